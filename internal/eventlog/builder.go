@@ -1,0 +1,124 @@
+package eventlog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// A role is what a column or an attribute says about an event.
+type role int
+
+const (
+	caseRole role = iota
+	activityRole
+	subjectRole
+	timeRole
+	transitionRole
+	roles
+)
+
+func (r role) String() string {
+	return [roles]string{"case", "activity", "subject", "time", "transition"}[r]
+}
+
+func (r role) flag() string { return "--" + r.String() + "-column" }
+
+func (o Options) columns() [roles]string {
+	return [roles]string{o.CaseColumn, o.ActivityColumn, o.SubjectColumn, o.TimeColumn, o.TransitionColumn}
+}
+
+// An event holds the trimmed values of one row or element.
+type event [roles][]byte
+
+// A builder gathers events of either format into a Log.
+type builder struct {
+	cases, activities, people *table
+
+	file      *counter
+	calendar  calendar
+	events    int
+	steps     []Step
+	completes bool     // some transition was "complete"
+	timed     bool     // some event had a time
+	untimed   int      // the line of the first step without one, or 0
+	retimes   []retime // to apply if months turn out to come first
+}
+
+type retime struct {
+	step int
+	time int64
+}
+
+func newBuilder(opts Options, src *source) *builder {
+	return &builder{
+		cases: newTable("case"), activities: newTable("activity"), people: newTable("person"),
+		file: src.file, calendar: newCalendar(opts),
+	}
+}
+
+func (b *builder) add(line int, caseIndex int32, e *event) (err error) {
+	switch b.events++; {
+	case b.events > MaxEvents:
+		return fmt.Errorf("the log has more than the limit of %d events; split it by case", MaxEvents)
+	case int64(b.events) > max(densityGrace, MaxEventsPerByte*b.file.n):
+		return errBomb
+	case len(e[activityRole]) == 0:
+		return errors.New("the event names no activity; fill it in, remove the event, or pass --activity-column")
+	}
+	step := Step{Case: caseIndex}
+	if step.Activity, err = b.activities.number(e[activityRole]); err != nil {
+		return err
+	}
+	timed, ifMonthFirst := !isMissing(e[timeRole]), int64(0)
+	if timed {
+		b.timed = true
+		if step.Time, ifMonthFirst, err = b.calendar.read(line, string(e[timeRole])); err != nil {
+			return err
+		}
+	}
+	complete := isComplete(e[transitionRole])
+	if complete && !b.completes {
+		// The events so far were steps only as long as none was complete.
+		b.completes, b.steps, b.retimes, b.untimed = true, b.steps[:0], nil, 0
+	}
+	if isMissing(e[subjectRole]) {
+		return nil
+	}
+	if step.Person, err = b.people.number(e[subjectRole]); err != nil || complete != b.completes {
+		return err
+	}
+	if !timed && b.untimed == 0 {
+		b.untimed = line
+	}
+	if ifMonthFirst != step.Time {
+		b.retimes = append(b.retimes, retime{len(b.steps), ifMonthFirst})
+	}
+	b.steps = append(b.steps, step)
+	return nil
+}
+
+func (b *builder) finish(f fields) (*Log, error) {
+	switch {
+	case b.events == 0:
+		return nil, errors.New("the log has no events")
+	case len(b.steps) == 0:
+		return nil, f.nobody(b.events, len(b.people.names) > 0)
+	case b.timed && b.untimed != 0:
+		return nil, atLine(b.untimed, errors.New("the step has no time, so it cannot be ordered among those that do; fill it in, remove the event, or pass --time-column"))
+	}
+	if len(b.retimes) > 0 {
+		monthFirst, err := b.calendar.monthFirst()
+		if err != nil {
+			return nil, err
+		}
+		if monthFirst {
+			for _, r := range b.retimes {
+				b.steps[r.step].Time = r.time
+			}
+		}
+	}
+	slices.SortStableFunc(b.steps, func(x, y Step) int { return cmp.Compare(x.Time, y.Time) })
+	return &Log{Cases: b.cases.names, Activities: b.activities.names, People: b.people.names, Events: b.events, Steps: b.steps}, nil
+}

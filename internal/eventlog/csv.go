@@ -1,0 +1,154 @@
+package eventlog
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"time"
+)
+
+var (
+	separatorLine = regexp.MustCompile(`^\s*"?(?i:sep)=([[:punct:]\t ])`)
+	hoursOnly     = regexp.MustCompile(`^\d\d?:\d\d`)
+	rounded       = regexp.MustCompile(`^\d(?:[.,]\d{1,10})?E\+\d\d$`)
+)
+
+func readCSV(text *bufio.Reader, opts Options, b *builder) (fields, error) {
+	h, err := findHeader(text, opts.columns())
+	if err != nil {
+		return fields{}, err
+	}
+	c := csvReader{rows: rows{text: text, separator: h.separator}, header: h, dateColumn: h.dateColumn(), log: b}
+	for {
+		if err := c.next(); errors.Is(err, io.EOF) {
+			return h.fields(), nil
+		} else if err != nil && c.line >= h.line {
+			return fields{}, err
+		}
+		// Files that were joined repeat their header.
+		if c.line > h.line && !slices.EqualFunc(c.cells, h.names, func(cell []byte, name string) bool { return string(cell) == name }) {
+			if err := c.addRow(); err != nil {
+				return fields{}, atLine(c.line, err)
+			}
+		}
+	}
+}
+
+// findHeader looks ahead for the row, and the separator, that give the most
+// roles a column. Of rows that give none, the widest is the one to complain of.
+func findHeader(text *bufio.Reader, given [roles]string) (*header, error) {
+	head, err := peek(text, MaxRowBytes)
+	if err != nil {
+		return nil, err
+	}
+	separators := []byte(",;\t|")
+	if m := separatorLine.FindSubmatch(head); m != nil {
+		separators = m[1]
+	}
+	var best *header
+	failure := errors.New("the log has no header row")
+	for _, separator := range separators {
+		r := rows{text: bufio.NewReaderSize(bytes.NewReader(head), MaxRowBytes), separator: separator}
+		for range MaxTitleRows + 1 {
+			if err := r.next(); errors.Is(err, io.EOF) {
+				break
+			} else if err != nil {
+				failure = err // a title need not be valid CSV
+				continue
+			}
+			h := newHeader(&r, given)
+			if best == nil || cmp.Or(h.known-best.known, min(2, len(h.names))-min(2, len(best.names))) > 0 ||
+				(h.known == 0 && best.known == 0 && len(h.names) > len(best.names)) {
+				best = h
+			}
+			if h.column(caseRole) >= 0 && h.column(activityRole) >= 0 {
+				break
+			}
+		}
+	}
+	if best == nil {
+		return nil, failure
+	}
+	if err := best.check(given); err != nil {
+		return nil, atLine(best.line, err)
+	}
+	return best, nil
+}
+
+type csvReader struct {
+	rows
+	header     *header
+	dateColumn int
+	log        *builder
+}
+
+// cell is empty for a column that the log lacks, or that a short row leaves off.
+func (c *csvReader) cell(column int) []byte {
+	if column < 0 || column >= len(c.cells) {
+		return nil
+	}
+	return c.cells[column]
+}
+
+func (c *csvReader) addRow() error {
+	if err := c.checkRow(); err != nil {
+		return err
+	}
+	var e event
+	for r := range roles {
+		e[r] = c.cell(c.header.column(r))
+	}
+	if c.dateColumn >= 0 && hoursOnly.Match(e[timeRole]) {
+		e[timeRole] = slices.Concat(c.cell(c.dateColumn), []byte(" "), e[timeRole])
+	}
+	if len(e[caseRole]) == 0 {
+		return errors.New("the row names no case; fill it in, remove the row, or pass --case-column")
+	}
+	for _, r := range []role{caseRole, subjectRole} {
+		if bytes.Contains(e[r], []byte("E+")) && rounded.Match(e[r]) {
+			return fmt.Errorf("the %s %s is a number that a spreadsheet rounded, which may have merged several; export the column as text", r, quote(e[r]))
+		}
+	}
+	caseIndex, err := c.log.cases.number(e[caseRole])
+	if err != nil {
+		return err
+	}
+	return c.log.add(c.line, caseIndex, &e)
+}
+
+func (c *csvReader) checkRow() error {
+	width := len(c.header.names)
+	for i := width; i < len(c.cells); i++ {
+		if len(c.cells[i]) > 0 {
+			return fmt.Errorf("the row has %d cells, up to %s, but the header has %d; put a value that contains %q in quotation marks",
+				len(c.cells), quote(c.cells[i]), width, c.separator)
+		}
+	}
+	for r := range roles {
+		// Some programs leave off empty cells at the end, and the subject may be empty.
+		if c.header.column(r) >= len(c.cells) && (r != subjectRole || c.cutOff) {
+			return fmt.Errorf("the row ends at %s, before its %s; complete or remove it", quote(c.cells[len(c.cells)-1]), r)
+		}
+	}
+	if c.log.events == 0 && c.header.column(timeRole) < 0 {
+		return c.checkUntimed()
+	}
+	return nil
+}
+
+// checkUntimed keeps a time column with an unusual name from passing unnoticed,
+// which would leave the steps in the order of the file.
+func (c *csvReader) checkUntimed() error {
+	used := slices.Concat(c.header.best[:]...)
+	for i, name := range c.header.names {
+		if _, ok := parseStamp(string(c.cell(i)), time.UTC); ok && !number.Match(c.cell(i)) && !slices.Contains(used, i) {
+			return fmt.Errorf("no column has a usual name for the time, but %s holds %s; name the time column with --time-column", quote(name), quote(c.cell(i)))
+		}
+	}
+	return nil
+}

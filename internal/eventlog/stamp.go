@@ -1,0 +1,174 @@
+package eventlog
+
+import (
+	"math"
+	"regexp"
+	"strings"
+	"time"
+)
+
+const (
+	// The whole years that Unix nanoseconds can express.
+	minYear, maxYear = 1678, 2261
+	// maxStampBytes is above the longest spelling of a time.
+	maxStampBytes = 100
+)
+
+// A stamp is a time as written, not yet known to exist.
+type stamp struct {
+	year, month, day           int
+	hour, minute, second, nano int
+	zone                       *time.Location
+	orderInDoubt               bool // 01/02/2024, held here day first
+	yearInDoubt                bool // 24-01-02
+}
+
+// The patterns match lower-case text. A date's last group is what follows it.
+const (
+	afterDate = `(?:(?:,? at | - |, ?|[t _:])(.+))?$`
+	ordinal   = `(?:st|nd|rd|th)?`
+)
+
+var (
+	weekday    = regexp.MustCompile(`^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? `)
+	yearFirst  = regexp.MustCompile(`^(\d{4})[-/.](\d\d?|[a-z]+)[-/.](\d\d?)` + afterDate)
+	compact    = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)[t _]?(\d{6}(?:\D.*)?|\d\d:.*)?$`)
+	yearLast   = regexp.MustCompile(`^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)` + afterDate)
+	dayNamed   = regexp.MustCompile(`^(\d\d?)` + ordinal + `\.?[-/ ]?([a-z]+)[.,]?[-/ ]?(\d{4}|\d\d)` + afterDate)
+	monthNamed = regexp.MustCompile(`^([a-z]+)\.?[-/ ](\d\d?)` + ordinal + `,?[-/ ](\d{4})` + afterDate)
+	timeOfDay  = regexp.MustCompile(`^(\d\d?)[:.]?(\d\d)(?:[:.]?(\d\d)(?:[.,:](\d+))?)? ?(?:([ap])\.?m\.?)? ?(z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?(?: [a-z]{3,5}|\[[^]]+\])?)?$`)
+	number     = regexp.MustCompile(`^(\d+)(?:[.,](\d+))?$`)
+)
+
+func parseStamp(value string, zone *time.Location) (stamp, bool) {
+	if len(value) > maxStampBytes {
+		return stamp{}, false
+	}
+	if t, err := time.Parse(time.RFC3339, value); err == nil {
+		return stampOf(t.UTC(), time.UTC), true
+	}
+	value = strings.ToLower(strings.Join(strings.Fields(value), " "))
+	// A leading apostrophe is how a spreadsheet is told to leave a date alone.
+	value = strings.TrimPrefix(value, "'")
+	value = value[len(weekday.FindString(value)):]
+	s := stamp{zone: zone}
+	var year, month, day, rest string
+	if m := yearFirst.FindStringSubmatch(value); m != nil {
+		year, month, day, rest = m[1], m[2], m[3], m[4]
+	} else if m := yearLast.FindStringSubmatch(value); m != nil {
+		day, month, year, rest = m[1], m[2], m[3], m[4]
+		s.orderInDoubt, s.yearInDoubt = true, len(year) == 2 && len(day) == 2 && value[2] == '-'
+	} else if m := compact.FindStringSubmatch(value); m != nil {
+		year, month, day, rest = m[1], m[2], m[3], m[4]
+	} else if m := dayNamed.FindStringSubmatch(value); m != nil {
+		day, month, year, rest = m[1], m[2], m[3], m[4]
+	} else if m := monthNamed.FindStringSubmatch(value); m != nil {
+		month, day, year, rest = m[1], m[2], m[3], m[4]
+	} else {
+		return parseNumber(value, zone)
+	}
+	s.year, s.month, s.day = fullYear(year), monthNumber(month), int(digits(day))
+	ok := s.month >= 0 && (rest == "" || s.setTimeOfDay(rest))
+	return s, ok
+}
+
+func (s *stamp) setTimeOfDay(value string) bool {
+	m := timeOfDay.FindStringSubmatch(value)
+	if m == nil {
+		return false
+	}
+	s.hour, s.minute, s.second, s.nano = int(digits(m[1])), int(digits(m[2])), int(digits(m[3])), int(billionths(m[4]))
+	half, utc, sign, hours, minutes := m[5], m[6], m[7], digits(m[8]), digits(m[9])
+	if half != "" {
+		if s.hour > 12 {
+			return false
+		}
+		if s.hour %= 12; half == "p" {
+			s.hour += 12
+		}
+	}
+	if utc != "" || sign != "" {
+		offset := int(hours*3600 + minutes*60)
+		if sign == "-" {
+			offset = -offset
+		}
+		s.zone = time.FixedZone("", offset)
+	}
+	return hours < 24 && minutes < 60
+}
+
+// parseNumber tells the unit of a bare number from its length.
+func parseNumber(value string, zone *time.Location) (stamp, bool) {
+	m := number.FindStringSubmatch(value)
+	if m == nil {
+		return stamp{}, false
+	}
+	whole, fraction := digits(m[1]), billionths(m[2])
+	var t time.Time
+	switch len(m[1]) {
+	case 5: // a spreadsheet's days, on the local clock
+		sinceMidnight := time.Duration(fraction * 86400).Round(time.Millisecond)
+		return stampOf(time.Date(1899, 12, 30+int(whole), 0, 0, 0, 0, time.UTC).Add(sinceMidnight), zone), true
+	case 9, 10:
+		t = time.Unix(whole, fraction)
+	case 13: // twelve digits could be a date and a time without seconds
+		t = time.UnixMilli(whole)
+	case 15, 16:
+		t = time.UnixMicro(whole)
+	case 18, 19:
+		t = time.Unix(0, whole)
+	}
+	// A number that would be past 2100 is more likely something else.
+	return stampOf(t.UTC(), time.UTC), !t.IsZero() && t.Year() < 2100
+}
+
+func stampOf(t time.Time, zone *time.Location) stamp {
+	s := stamp{year: t.Year(), month: int(t.Month()), day: t.Day(), nano: t.Nanosecond(), zone: zone}
+	s.hour, s.minute, s.second = t.Clock()
+	return s
+}
+
+func (s stamp) unixNano() (int64, bool) {
+	lastDay := time.Date(s.year, time.Month(s.month+1), 0, 0, 0, 0, 0, time.UTC).Day()
+	endOfDay := s.hour == 24 && s.minute+s.second+s.nano == 0
+	if s.year < minYear || s.year > maxYear || s.month < 1 || s.month > 12 || s.day < 1 || s.day > lastDay ||
+		(s.hour > 23 && !endOfDay) || s.minute > 59 || s.second > 60 {
+		return 0, false
+	}
+	return time.Date(s.year, time.Month(s.month), s.day, s.hour, s.minute, s.second, s.nano, s.zone).UnixNano(), true
+}
+
+// fullYear reads two digits as POSIX does, from 1969 to 2068.
+func fullYear(year string) int {
+	n := int(digits(year))
+	if len(year) == 2 {
+		return 1969 + (n+31)%100
+	}
+	return n
+}
+
+// monthNumber reads digits or an English name, and returns -1 for another word.
+func monthNumber(month string) int {
+	if month[0] <= '9' {
+		return int(digits(month))
+	}
+	for m := time.January; m <= time.December; m++ {
+		if len(month) >= 3 && strings.HasPrefix(strings.ToLower(m.String()), month) {
+			return int(m)
+		}
+	}
+	return -1
+}
+
+// digits reads decimal digits, of which there may be none, and saturates.
+func digits(s string) (n int64) {
+	for _, digit := range []byte(s) {
+		if n >= math.MaxInt64/10 {
+			return math.MaxInt64
+		}
+		n = n*10 + int64(digit-'0')
+	}
+	return n
+}
+
+func billionths(fraction string) int64 { return digits((fraction + "000000000")[:9]) }
