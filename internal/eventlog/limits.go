@@ -22,7 +22,7 @@ const (
 	// MaxExpansion bounds how many times its size a gzip stream unpacks to, once
 	// past expansionGrace bytes. XES, the wordier format, packs 20 to 60 times.
 	MaxExpansion   = 200
-	expansionGrace = 8 << 20
+	expansionGrace = 4 << 20
 	// MaxEventsPerByte bounds the events for each byte of the file, once past
 	// densityGrace events, so that a small archive of tiny rows cannot fill the
 	// memory. Real logs spend several packed bytes on an event.
