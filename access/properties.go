@@ -1,0 +1,120 @@
+package access
+
+import (
+	stdjson "encoding/json"
+	"errors"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Properties is a free-form JSON object. When it is read from JSON, numbers keep their digits as
+// [encoding/json.Number], so neither an amount nor a 64-bit id is rounded.
+type Properties map[string]any
+
+// UnmarshalJSON reads an object, refusing repeated keys, broken UTF-8 and input past the limits.
+func (p *Properties) UnmarshalJSON(data []byte) error { return json.Unmarshal(data, p) }
+
+// UnmarshalJSONFrom is the streaming form of UnmarshalJSON.
+func (p *Properties) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
+	value, err := readValue(dec, 1)
+	if err != nil {
+		return err
+	}
+	object, ok := value.(map[string]any)
+	if !ok && value != nil {
+		return errors.New("must be an object")
+	}
+	*p = object
+	return nil
+}
+
+// Clone returns a deep copy made of plain JSON values, as it would be after a round trip through the store.
+func (p Properties) Clone() (Properties, error) {
+	if len(p) == 0 {
+		return nil, nil
+	}
+	data, err := json.Marshal(p)
+	if err != nil {
+		return nil, Invalid.Errorf("cannot be written as JSON: %v", err)
+	}
+	if len(data) > MaxBody {
+		return nil, TooLarge.Errorf("is over the limit of %d bytes", MaxBody)
+	}
+	var clone Properties
+	if err := json.Unmarshal(data, &clone); err != nil {
+		if refusal, ok := errors.AsType[*Error](err); ok {
+			return nil, refusal
+		}
+		return nil, Invalid.Errorf("%v", err)
+	}
+	return clone, nil
+}
+
+func readValue(dec *jsontext.Decoder, depth int) (any, error) {
+	token, err := dec.ReadToken()
+	if err != nil {
+		return nil, err
+	}
+	switch token.Kind() {
+	case '"':
+		return token.String(), nil
+	case 't', 'f':
+		return token.Bool(), nil
+	case '0':
+		return readNumber(token.String())
+	case '{', '[':
+		if depth > MaxDepth {
+			return nil, TooLarge.Errorf("is nested deeper than the limit of %d", MaxDepth)
+		}
+		if token.Kind() == '[' {
+			return readArray(dec, depth)
+		}
+		return readObject(dec, depth)
+	}
+	return nil, nil
+}
+
+// readNumber keeps exact arithmetic cheap: 1e999999999 is short to write and slow to compare.
+func readNumber(text string) (stdjson.Number, error) {
+	if len(text) > maxNumber {
+		return "", TooLarge.Errorf("is a number of more than %d characters", maxNumber)
+	}
+	if at := strings.IndexAny(text, "eE"); at >= 0 {
+		if exponent, err := strconv.Atoi(text[at+1:]); err != nil || exponent > maxExponent || exponent < -maxExponent {
+			return "", TooLarge.Errorf("is a number with an exponent beyond ±%d", maxExponent)
+		}
+	}
+	return stdjson.Number(text), nil
+}
+
+func readArray(dec *jsontext.Decoder, depth int) ([]any, error) {
+	array := []any{}
+	for dec.PeekKind() != ']' {
+		value, err := readValue(dec, depth+1)
+		if err != nil {
+			return nil, err
+		}
+		array = append(array, value)
+	}
+	_, err := dec.ReadToken()
+	return array, err
+}
+
+func readObject(dec *jsontext.Decoder, depth int) (map[string]any, error) {
+	object := map[string]any{}
+	for dec.PeekKind() != '}' {
+		token, err := dec.ReadToken()
+		if err != nil {
+			return nil, err
+		}
+		key := token.String()
+		if object[key], err = readValue(dec, depth+1); err != nil {
+			return nil, err
+		}
+	}
+	_, err := dec.ReadToken()
+	return object, err
+}

@@ -1,0 +1,165 @@
+package cache
+
+import (
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// Check answers a request from memory. If ok is false, the memory cannot tell. A hit allocates nothing,
+// unless one of the project's rules objects or a recipient is refused.
+func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) {
+	// Read first: whatever is found afterwards and is no newer was true at this very moment.
+	shown := m.shown.Load()
+	entry := m.Subject(r.Subject.ID)
+	if shown < 0 || entry != nil && entry.Version > shown || !wellFormed(r, entry != nil) {
+		return access.Decision{}, false
+	}
+	c := check{Memory: m, Env: Env{Request: r, Standing: StandingOf(entry, r.Subject.Type)}, shown: shown}
+	var decision access.Decision
+	if key := KeyOf(&r.Resource); key.Kind == Objects && key.Instance == "" {
+		decision, ok = c.anyInstance()
+	} else {
+		decision, ok = c.entry(m.Entry(key))
+	}
+	decision.Cached = ok
+	return decision, ok
+}
+
+// wellFormed leaves requests that [access.Request.Normalize] would refuse or change to the slow path. Ids
+// that are found in memory need no checking.
+func wellFormed(r *access.Request, knownSubject bool) bool {
+	if len(r.Resource.Properties) > 0 && r.Resource.Properties["instance"] != nil {
+		return false
+	}
+	valid := func(id string) bool { return access.CheckID("", id) == nil }
+	switch {
+	case !knownSubject && !valid(r.Subject.ID):
+		return false
+	case r.Subject.Type != access.User && r.Subject.Type != "" && !valid(r.Subject.Type):
+		return false
+	case r.Resource.IsObject():
+		return valid(r.Action.Name) && valid(r.Resource.Type) && valid(r.Resource.ID)
+	}
+	return r.Resource.Type == access.Task || r.Resource.Instance == "" || valid(r.Resource.Instance)
+}
+
+// check is one request on its way through a memory.
+type check struct {
+	*Memory
+	Env
+	shown int64
+}
+
+func (c *check) entry(entry *Entry) (access.Decision, bool) {
+	if entry == nil || entry.Version > c.shown {
+		return access.Decision{}, false
+	}
+	var first access.Decision
+	covered := false
+	for i := range entry.Uses {
+		if use := &entry.Uses[i]; use.Covers(c.Request) {
+			decision, ok := c.table(&use.Table, UseObject)
+			if !ok || decision.Permit {
+				return decision, ok
+			}
+			if !covered {
+				first, covered = decision, true
+			}
+		}
+	}
+	if covered {
+		return first, true
+	}
+	return c.table(&entry.Table, entry.Key.Kind.Verb(c.Request.Action.Name))
+}
+
+// anyInstance decides about a business object when no instance is named. One entry is enough to permit, but
+// to deny one must know them all, which a memory cannot be sure of.
+func (c *check) anyInstance() (access.Decision, bool) {
+	r := c.Request
+	if contains(c.policy.Used, r.Resource.Type) {
+		for _, object := range [...]string{r.Resource.ID, ""} {
+			held, _ := c.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
+			for _, entry := range held {
+				if c.permitsIn(entry) {
+					return access.Decision{Permit: true}, true
+				}
+			}
+		}
+		return access.Decision{}, false
+	}
+	decision, ok := c.table(&c.unbound, UseObject)
+	return decision, ok && (decision.Permit || !c.policy.Rules.MayGrantInInstance(c.Request, c.Standing))
+}
+
+// permitsIn decides as if the request named the entry's instance.
+func (c *check) permitsIn(entry *Entry) bool {
+	named := *c.Request
+	named.Resource.Instance = entry.Key.Instance
+	in := check{Memory: c.Memory, Env: Env{Request: &named, Standing: c.Standing}, shown: c.shown}
+	decision, ok := in.entry(entry)
+	return ok && decision.Permit
+}
+
+func (c *check) table(t *Table, verb Verb) (access.Decision, bool) {
+	decision, ok := c.verdict(t, verb, c.Request.Subject.ID, c.Standing)
+	if ok && (verb == Assign || verb == Delegate) {
+		decision, ok = c.recipient(t, decision)
+	}
+	if !ok || len(c.policy.Rules) == 0 {
+		return decision, ok
+	}
+	c.Facts = t.Facts
+	ruling, ok := c.policy.Rules.Settle(&c.Env)
+	return ruling.Decide(decision, c.Standing), ok
+}
+
+func (c *check) verdict(t *Table, verb Verb, subject string, standing Standing) (access.Decision, bool) {
+	class := t.Class(subject, standing)
+	verdict := t.Row(subject)[verb][class]
+	if verdict == nil {
+		return access.Decision{}, false
+	}
+	var failed uint32
+	if len(verdict.Open) > 0 {
+		var ok bool
+		if failed, ok = verdict.Settle(c.Request.Action.Properties, t.Since, c.clock); !ok {
+			return access.Decision{}, false
+		}
+	}
+	if failed == 0 && len(verdict.Reasons) == 0 {
+		return access.Decision{Permit: true}, true
+	}
+	return access.DenyLazily(t, subject, detail(verb, class, failed)), true
+}
+
+// recipient adds the verdict on whoever is to receive the task. A reason asks for an override, which
+// depends on the whole directory.
+func (c *check) recipient(t *Table, giver access.Decision) (access.Decision, bool) {
+	to := c.Request.Recipient()
+	entry := c.Subject(to)
+	if access.CheckID("", to) != nil || entry != nil && entry.Version > c.shown {
+		return access.Decision{}, false
+	}
+	receiver, ok := c.verdict(t, Receive, to, RecipientStanding(entry))
+	both := Both(giver, receiver)
+	return both, ok && (both.Permit || c.Request.Action.Properties["reason"] == nil)
+}
+
+// Both permits if a and b do, and gives the reasons of both without repeating one.
+func Both(a, b access.Decision) access.Decision {
+	switch {
+	case a.Permit:
+		return b
+	case b.Permit:
+		return a
+	}
+	reasons := a.Reasons()
+	for _, reason := range b.Reasons() {
+		if !slices.Contains(reasons, reason) {
+			reasons = append(reasons, reason)
+		}
+	}
+	return access.Deny(reasons...)
+}

@@ -1,0 +1,170 @@
+package cache
+
+import (
+	"iter"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/puzpuzpuz/xsync/v4"
+)
+
+// A Policy is what a memory needs besides entries. It changes only with the project.
+type Policy struct {
+	Rules Rules `json:"rules,omitempty"`
+	// Unbound decides requests for business objects that involve no instance.
+	Unbound *Row `json:"unbound"`
+	// Used lists the types of business object that some task uses. It is sorted.
+	Used []string `json:"used,omitempty"`
+}
+
+// Memory is the tier of the cache that lives in a process. Checks take no lock.
+//
+// Its owner makes a change in three steps: revoke what it outdates, put what replaces that, and show its
+// position. What is newer than the shown position is not served, so no check mixes two states.
+type Memory struct {
+	policy  Policy
+	unbound Table
+	clock   Clock
+	limit   int
+
+	shown    atomic.Int64
+	entries  *xsync.Map[Key, *Entry]
+	subjects *xsync.Map[string, *Subject]
+	// holders finds the entries that could permit a request which names no instance. Its slices are
+	// never changed.
+	holders *xsync.Map[holder, []*Entry]
+
+	mu         sync.Mutex // serializes changes to entries
+	byInstance map[string][]*Entry
+	size       int
+	evicted    int64
+}
+
+type holder struct{ subject, resource, object string }
+
+// NewMemory returns an empty memory that holds at most limit entries. It serves nothing until Show is called.
+func NewMemory(policy Policy, limit int, clock Clock) *Memory {
+	m := &Memory{
+		policy: policy, unbound: Table{Others: policy.Unbound}, clock: clock, limit: limit,
+		entries:    xsync.NewMap[Key, *Entry](),
+		subjects:   xsync.NewMap[string, *Subject](),
+		holders:    xsync.NewMap[holder, []*Entry](),
+		byInstance: map[string][]*Entry{},
+	}
+	m.Hide()
+	return m
+}
+
+// Policy returns what the memory was made with.
+func (m *Memory) Policy() Policy { return m.policy }
+
+// Show serves what is true at the given position of the log.
+func (m *Memory) Show(position int64) { m.shown.Store(position) }
+
+// Hide serves nothing until the next Show.
+func (m *Memory) Hide() { m.shown.Store(-1) }
+
+// Subject returns the directory's entry for an id, or nil.
+func (m *Memory) Subject(id string) *Subject {
+	subject, _ := m.subjects.Load(id)
+	return subject
+}
+
+// Subjects yields the whole directory.
+func (m *Memory) Subjects() iter.Seq2[string, *Subject] { return m.subjects.Range }
+
+// PutSubject adds a subject to the directory or replaces it. Subjects are never evicted.
+func (m *Memory) PutSubject(subject *Subject) { m.subjects.Store(subject.ID, subject) }
+
+// Entry returns the entry with the given key, or nil.
+func (m *Memory) Entry(key Key) *Entry {
+	entry, _ := m.entries.Load(key)
+	return entry
+}
+
+// Entries returns the entries of an instance.
+func (m *Memory) Entries(instance string) []*Entry {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Clone(m.byInstance[instance])
+}
+
+// Len returns how many entries there are, and how many have been evicted to stay within the limit.
+func (m *Memory) Len() (entries int, evicted int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.size, m.evicted
+}
+
+// Put stores an entry. The caller must know that no change has outdated it since it was computed.
+// At the limit, an entry of a random instance makes room.
+func (m *Memory) Put(entry *Entry) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.revoke(entry.Key)
+	if m.size >= m.limit {
+		for _, entries := range m.byInstance {
+			m.revoke(entries[len(entries)-1].Key)
+			m.evicted++
+			break
+		}
+	}
+	m.size++
+	m.byInstance[entry.Key.Instance] = append(m.byInstance[entry.Key.Instance], entry)
+	m.entries.Store(entry.Key, entry)
+	for i := range entry.Uses {
+		key := entry.Uses[i].holder()
+		if held, _ := m.holders.Load(key); len(held) == 0 || held[len(held)-1] != entry {
+			m.holders.Store(key, append(held, entry)) // readers of the shorter slice never see the new item
+		}
+	}
+}
+
+// Revoke removes an entry.
+func (m *Memory) Revoke(key Key) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.revoke(key)
+}
+
+// RevokeInstance removes every entry of an instance.
+func (m *Memory) RevokeInstance(instance string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, entry := range m.byInstance[instance] {
+		m.unlink(entry)
+	}
+	delete(m.byInstance, instance)
+}
+
+func (m *Memory) revoke(key Key) {
+	entry := m.Entry(key)
+	if entry == nil {
+		return
+	}
+	m.unlink(entry)
+	entries := m.byInstance[key.Instance]
+	if len(entries) == 1 {
+		delete(m.byInstance, key.Instance)
+		return
+	}
+	at := slices.Index(entries, entry)
+	m.byInstance[key.Instance] = slices.Delete(entries, at, at+1)
+}
+
+func (m *Memory) unlink(entry *Entry) {
+	m.size--
+	m.entries.Delete(entry.Key)
+	for i := range entry.Uses {
+		key := entry.Uses[i].holder()
+		held, _ := m.holders.Load(key)
+		if at := slices.Index(held, entry); at >= 0 && len(held) == 1 {
+			m.holders.Delete(key)
+		} else if at >= 0 {
+			m.holders.Store(key, slices.Concat(held[:at], held[at+1:]))
+		}
+	}
+}
+
+func (u *Use) holder() holder { return holder{u.Table.Owner, u.Resource, u.Object} }

@@ -1,0 +1,83 @@
+package cache
+
+import (
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// A Rule is one of the project's allow or deny rules, as far as data can say it.
+type Rule struct {
+	Allow bool `json:"allow,omitzero"`
+	// When must hold for the rule to apply.
+	When Condition `json:"when"`
+	// Opaque is set if there is more to the rule than When and Message. Where it applies, only Rego can tell.
+	Opaque  bool   `json:"opaque,omitzero"`
+	Message string `json:"message,omitempty"`
+	// ReadsInstance is set if the rule reads the instance or its id.
+	ReadsInstance bool `json:"reads_instance,omitzero"`
+}
+
+// A Ruling is what the project's rules say about a request.
+type Ruling struct {
+	Allow bool
+	Deny  []string // sorted
+}
+
+// Applies reports whether the rule may apply to the request, and whether that alone settles what it does.
+func (r *Rule) Applies(env *Env) (applies, settled bool) {
+	if r.Allow && !env.Request.Resource.IsObject() {
+		return false, true
+	}
+	holds := r.When.holds(env)
+	return holds != no, holds == no || holds == yes && !r.Opaque
+}
+
+// Rules are all of a project's rules.
+type Rules []Rule
+
+// Settle applies the rules. If ok is false, only an evaluation can tell.
+func (rules Rules) Settle(env *Env) (ruling Ruling, ok bool) {
+	for i := range rules {
+		switch applies, settled := rules[i].Applies(env); {
+		case !settled:
+			return Ruling{}, false
+		case !applies:
+		case rules[i].Allow:
+			ruling.Allow = true
+		default:
+			ruling.Deny = append(ruling.Deny, rules[i].Message)
+		}
+	}
+	if len(ruling.Deny) > 1 {
+		slices.Sort(ruling.Deny)
+		ruling.Deny = slices.Compact(ruling.Deny)
+	}
+	return ruling, true
+}
+
+// MayGrantInInstance reports whether naming some instance could make an allow rule grant the request.
+func (rules Rules) MayGrantInInstance(r *access.Request, standing Standing) bool {
+	env := Env{Request: r, Standing: standing, anyInstance: true}
+	for i := range rules {
+		if rule := &rules[i]; rule.Allow && rule.ReadsInstance && rule.When.holds(&env) != no {
+			return true
+		}
+	}
+	return false
+}
+
+// Decide joins the ruling with the library's decision: something must grant, and nothing may object.
+func (r Ruling) Decide(library access.Decision, standing Standing) access.Decision {
+	if r.Allow && !standing.Barred {
+		library = access.Decision{Permit: true}
+	}
+	if len(r.Deny) == 0 {
+		return library
+	}
+	reasons := library.Reasons()
+	for _, message := range r.Deny {
+		reasons = append(reasons, access.Reason{Code: "policy", Message: message})
+	}
+	return access.Deny(reasons...)
+}

@@ -1,0 +1,172 @@
+package policies
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/rego"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+)
+
+// RuleTimeout is how long a project's rules may take over one request.
+const RuleTimeout = 2 * time.Second
+
+// Rules are a project's own allow and deny rules, compiled. They are safe for concurrent use.
+//
+// A request is settled by the first of three means that can: the rules' conditions, which are data; a memo
+// keyed on the values that the applicable rules read; and OPA.
+type Rules struct {
+	data  cache.Rules
+	reads []*reads // parallel to data
+	facts map[string][]string
+
+	denyOnly, denyAndAllow rego.PreparedEvalQuery
+	rulings                memo[cache.Ruling]
+	evaluations            atomic.Int64
+}
+
+// maxMemoKey keeps one huge request from flushing the memo.
+const maxMemoKey = 16 << 10
+
+// Data returns the rules as far as data can say them.
+func (r *Rules) Data() cache.Rules { return r.data }
+
+// Evaluations returns how often the rules have run OPA.
+func (r *Rules) Evaluations() int64 { return r.evaluations.Load() }
+
+// Memoizes reports whether some rule needs OPA and has results that can be remembered.
+func (r *Rules) Memoizes() bool {
+	for i, rule := range r.data {
+		if rule.Opaque && r.reads[i].volatile == "" {
+			return true
+		}
+	}
+	return false
+}
+
+// Decide returns the ruling on a normalized request, and whether it was known without running OPA.
+func (r *Rules) Decide(ctx context.Context, req *access.Request, standing cache.Standing, setting *Setting, now time.Time) (_ cache.Ruling, known bool, _ error) {
+	return r.decide(ctx, req, standing, setting, now, false)
+}
+
+// Prepare evaluates a request ahead of time, unless the result could not be remembered.
+func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing cache.Standing, setting *Setting) {
+	_, _, _ = r.decide(ctx, req, standing, setting, time.Time{}, true) // a real request will meet the error again
+}
+
+func (r *Rules) decide(ctx context.Context, req *access.Request, standing cache.Standing, setting *Setting, now time.Time, ahead bool) (cache.Ruling, bool, error) {
+	env := cache.Env{Request: req, Standing: standing, Facts: r.Facts(setting)}
+	if ruling, ok := r.data.Settle(&env); ok {
+		return ruling, true, nil
+	}
+	input, err := ast.InterfaceToValue(ruleInput(req, standing, setting))
+	if err != nil {
+		return cache.Ruling{}, false, fmt.Errorf("the request's properties are not JSON: %w", err)
+	}
+	key := r.key(&env, input)
+	if ruling, found := r.rulings.get(key); found || key == nil && ahead {
+		return ruling, found, nil
+	}
+	ruling, err := r.run(ctx, req, input, now)
+	if err == nil && key != nil {
+		r.rulings.put(key, ruling)
+	}
+	return ruling, false, err
+}
+
+// key encodes all that the ruling depends on, or is nil if that is more than the input.
+func (r *Rules) key(env *cache.Env, input ast.Value) []byte {
+	key := make([]byte, 0, 128)
+	for i := range r.data {
+		applies, settled := r.data[i].Applies(env)
+		if key = append(key, bits(applies, settled)); settled {
+			continue
+		}
+		if r.reads[i].volatile != "" {
+			return nil
+		}
+		for _, path := range r.reads[i].paths {
+			ref := make(ast.Ref, len(path))
+			for j, name := range path {
+				ref[j] = ast.StringTerm(name)
+			}
+			text := "" // undefined; no value is written as nothing
+			if value, err := input.Find(ref); err == nil {
+				text = value.String()
+			}
+			key = appendTexts(key, text)
+		}
+	}
+	if len(key) > maxMemoKey {
+		return nil
+	}
+	return key
+}
+
+// Evaluate runs OPA on a normalized request, using neither conditions nor the memo.
+func (r *Rules) Evaluate(ctx context.Context, req *access.Request, standing cache.Standing, setting *Setting, now time.Time) (cache.Ruling, error) {
+	if len(r.data) == 0 {
+		return cache.Ruling{}, nil
+	}
+	input, err := ast.InterfaceToValue(ruleInput(req, standing, setting))
+	if err != nil {
+		return cache.Ruling{}, fmt.Errorf("the request's properties are not JSON: %w", err)
+	}
+	return r.run(ctx, req, input, now)
+}
+
+func (r *Rules) run(ctx context.Context, req *access.Request, input ast.Value, now time.Time) (ruling cache.Ruling, err error) {
+	r.evaluations.Add(1)
+	ctx, cancel := context.WithTimeoutCause(ctx, RuleTimeout, fmt.Errorf("the project's rules took longer than %s", RuleTimeout))
+	defer cancel()
+	defer func() {
+		if fault := recover(); fault != nil {
+			ruling, err = cache.Ruling{}, fmt.Errorf("the project's rules crashed: %v", fault)
+		}
+	}()
+	query := &r.denyOnly
+	if req.Resource.IsObject() {
+		query = &r.denyAndAllow
+	}
+	results, err := query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(now))
+	switch {
+	case ctx.Err() != nil: // a cancelled http.send can look like a result
+		return ruling, context.Cause(ctx)
+	case err != nil:
+		return ruling, fmt.Errorf("a project rule failed: %w", err)
+	case len(results) != 1:
+		return ruling, errors.New("the project's rules gave no result")
+	}
+	return readRuling(results[0].Bindings)
+}
+
+func readRuling(bindings rego.Vars) (ruling cache.Ruling, _ error) {
+	allows, _ := bindings["allow"].([]any)
+	for _, allow := range allows {
+		var isBool bool
+		if ruling.Allow, isBool = allow.(bool); !isBool {
+			return cache.Ruling{}, fmt.Errorf("allow is %v, but must be true or false", allow)
+		}
+	}
+	denies, ok := bindings["deny"].([]any)
+	if !ok {
+		return cache.Ruling{}, errors.New("deny is not a set")
+	}
+	for _, deny := range denies {
+		message, isText := deny.(string)
+		if !isText {
+			message = ast.MustInterfaceToValue(deny).String()
+		}
+		ruling.Deny = append(ruling.Deny, message)
+	}
+	slices.Sort(ruling.Deny)
+	ruling.Deny = slices.Compact(ruling.Deny)
+	return ruling, nil
+}
