@@ -4,6 +4,8 @@ package access
 type Reason struct {
 	Code    string `json:"code"`
 	Message string `json:"message"`
+	// Constraint is the duty that objects, if one does, written as in a definition.
+	Constraint string `json:"constraint,omitempty"`
 }
 
 // A Decision is the answer to a request. The zero value denies.

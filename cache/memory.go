@@ -37,8 +37,15 @@ type Memory struct {
 
 	mu         sync.Mutex // serializes changes to entries
 	byInstance map[string][]*Entry
-	size       int
-	evicted    int64
+	usage      Usage
+}
+
+// Usage counts a memory's entries.
+type Usage struct {
+	Entries int // now
+	Peak    int
+	Written int64
+	Evicted int64 // to stay within the limit
 }
 
 type holder struct{ subject, resource, object string }
@@ -90,11 +97,11 @@ func (m *Memory) Entries(instance string) []*Entry {
 	return slices.Clone(m.byInstance[instance])
 }
 
-// Len returns how many entries there are, and how many have been evicted to stay within the limit.
-func (m *Memory) Len() (entries int, evicted int64) {
+// Usage returns the counts so far.
+func (m *Memory) Usage() Usage {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.size, m.evicted
+	return m.usage
 }
 
 // Put stores an entry. The caller must know that no change has outdated it since it was computed.
@@ -103,14 +110,16 @@ func (m *Memory) Put(entry *Entry) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.revoke(entry.Key)
-	if m.size >= m.limit {
+	if m.usage.Entries >= m.limit {
 		for _, entries := range m.byInstance {
 			m.revoke(entries[len(entries)-1].Key)
-			m.evicted++
+			m.usage.Evicted++
 			break
 		}
 	}
-	m.size++
+	m.usage.Entries++
+	m.usage.Written++
+	m.usage.Peak = max(m.usage.Peak, m.usage.Entries)
 	m.byInstance[entry.Key.Instance] = append(m.byInstance[entry.Key.Instance], entry)
 	m.entries.Store(entry.Key, entry)
 	for i := range entry.Uses {
@@ -154,7 +163,7 @@ func (m *Memory) revoke(key Key) {
 }
 
 func (m *Memory) unlink(entry *Entry) {
-	m.size--
+	m.usage.Entries--
 	m.entries.Delete(entry.Key)
 	for i := range entry.Uses {
 		key := entry.Uses[i].holder()

@@ -37,6 +37,7 @@ type dutyFacts struct {
 	Times          int                     `json:"times,omitzero"`
 	ForgetReleased bool                    `json:"forget_released,omitzero"`
 	Tasks          []memberFacts           `json:"tasks"`
+	Text           string                  `json:"text"` // worded from the rest
 }
 
 // memberFacts sum up the other tasks of one name. What the kind of duty does not read stays zero, which
@@ -143,9 +144,11 @@ func (f *Facts) input(verb cache.Verb, class cache.Class) *libraryInput {
 	}
 	for _, duty := range f.duties {
 		duty.Tasks = append([]memberFacts(nil), duty.Tasks...)
-		for i := range duty.Tasks {
-			duty.Tasks[i].Name = duty.Tasks[i].Ref.String()
+		constraint := workflow.Constraint{Kind: duty.Kind, Times: duty.Times}
+		for i, member := range duty.Tasks {
+			duty.Tasks[i].Name, constraint.Tasks = member.Ref.String(), append(constraint.Tasks, member.Ref)
 		}
+		duty.Text = constraint.String()
 		in.Duties = append(in.Duties, duty)
 	}
 	return in

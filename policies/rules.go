@@ -51,6 +51,38 @@ func (r *Rules) Memoizes() bool {
 	return false
 }
 
+// Actions returns the names that the rules' conditions compare the action with.
+func (r *Rules) Actions() (names []string) {
+	var visit func(c *cache.Condition)
+	visit = func(c *cache.Condition) {
+		for i := range c.Of {
+			visit(&c.Of[i])
+		}
+		if c.Left.From != cache.ActionName && c.Right.From != cache.ActionName {
+			return
+		}
+		values, _ := c.Right.Constant["value"].([]any)
+		for _, value := range append([]any{c.Left.Constant["value"], c.Right.Constant["value"]}, values...) {
+			if name, isText := value.(string); isText {
+				names = append(names, name)
+			}
+		}
+	}
+	for i := range r.data {
+		visit(&r.data[i].When)
+	}
+	return names
+}
+
+// MayAllow reports whether the conditions of some allow rule hold, or might.
+func (r *Rules) MayAllow(req *access.Request, standing cache.Standing, setting *Setting) bool {
+	env := cache.Env{Request: req, Standing: standing, Facts: r.Facts(setting)}
+	return slices.ContainsFunc(r.data, func(rule cache.Rule) bool {
+		applies, _ := rule.Applies(&env)
+		return rule.Allow && applies
+	})
+}
+
 // Decide returns the ruling on a normalized request, and whether it was known without running OPA.
 func (r *Rules) Decide(ctx context.Context, req *access.Request, standing cache.Standing, setting *Setting, now time.Time) (_ cache.Ruling, known bool, _ error) {
 	return r.decide(ctx, req, standing, setting, now, false)

@@ -134,7 +134,7 @@ func (s *Scene) Facts(subject string) Facts {
 		for j := range members {
 			members[j] = s.member(duty, j, subject)
 		}
-		facts.duties[i] = dutyFacts{duty.Kind, duty.Times, duty.ForgetReleased, members}
+		facts.duties[i] = dutyFacts{Kind: duty.Kind, Times: duty.Times, ForgetReleased: duty.ForgetReleased, Tasks: members}
 	}
 	return facts
 }
@@ -160,21 +160,19 @@ func (s *Scene) member(duty workflow.Duty, i int, subject string) memberFacts {
 	return m
 }
 
-// Ahead returns the facts that entries for an unclaimed task will need once someone has claimed it.
-func (s *Scene) Ahead() []Facts {
+// Ahead returns the facts that an unclaimed task's entries need now, and will need once someone has claimed it.
+func (s *Scene) Ahead(uses []workflow.Use) []Facts {
 	var ahead []Facts
 	for _, subject := range append(s.Named(), "") {
-		facts := s.Facts(subject)
-		facts.task.Status = workflow.Claimed
-		for _, facts.task.Owner = range []string{"other", "subject"} {
-			ahead = append(ahead, facts)
+		open := s.Facts(subject)
+		taken, owned := open, open
+		taken.task.Status, taken.task.Owner = workflow.Claimed, "other"
+		owned.task.Status, owned.task.Owner = workflow.Claimed, "subject"
+		ahead = append(ahead, open, taken, owned)
+		for _, use := range uses {
+			owned.kind, owned.bounds = cache.Objects, use.Bounds
+			ahead = append(ahead, owned)
 		}
 	}
 	return ahead
-}
-
-// Using returns the facts about a business object that the task uses, if these are its owner's facts.
-func (f Facts) Using(use *workflow.Use) (_ Facts, owner bool) {
-	f.kind, f.bounds = cache.Objects, use.Bounds
-	return f, f.task.Owner == "subject"
 }

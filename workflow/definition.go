@@ -4,7 +4,9 @@ package workflow
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
+	"strings"
 	"sync"
 )
 
@@ -87,6 +89,18 @@ type Constraint struct {
 	Times int            `json:"times,omitzero"` // for Limit
 	// ForgetReleased makes Separate overlook people who released a task.
 	ForgetReleased bool `json:"forget_released,omitzero"`
+}
+
+// String writes the constraint as a definition would.
+func (c *Constraint) String() string {
+	names := make([]string, len(c.Tasks))
+	for i, ref := range c.Tasks {
+		names[i] = ref.String()
+	}
+	if c.Kind == Limit {
+		return fmt.Sprintf("limit: {task: %s, times: %d}", names[0], c.Times)
+	}
+	return fmt.Sprintf("%s: [%s]", c.Kind, strings.Join(names, ", "))
 }
 
 // A TaskRef names a task of a constraint.

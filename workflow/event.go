@@ -146,6 +146,12 @@ func (e *Event) Equal(other *Event) bool {
 	return e.Time.Equal(other.Time) && reflect.DeepEqual(a, b)
 }
 
+// A Receipt says what became of a batch of events.
+type Receipt struct {
+	Accepted   int `json:"accepted"`
+	Duplicates int `json:"duplicates"`
+}
+
 // A Record is an event as it was stored.
 type Record struct {
 	Event

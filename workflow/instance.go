@@ -65,6 +65,9 @@ type Change struct {
 	// Duties is set when every constraint is affected, and Tallied lists the tasks whose constraints are.
 	Duties  bool
 	Tallied []string
+
+	// witness, if set, is called just before a record makes a subject the performer of a task.
+	witness func(in *Instance, task *Task, subject string, r *Record)
 }
 
 // A TaskChange is a task before and after a change. A side on which it was not active is nil.

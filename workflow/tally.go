@@ -57,9 +57,6 @@ func (t *Tally) record(before, after *Task, cause EventType) {
 	if after.Status == Completed && after.Performer == "" {
 		t.Unknown++
 	}
-	if before.Performer == after.Performer {
-		return
-	}
 	if before.Performer != "" {
 		part := t.People[before.Performer]
 		part.Performs--

@@ -49,8 +49,13 @@ func (in *Instance) applyToTask(r *Record, change *Change) {
 		in.wait(r.TaskID, r, change)
 	default:
 		if after, changed := before.after(r); changed {
-			in.tally(before.Name).record(before, after, r.Type)
-			change.Tallied = append(change.Tallied, before.Name)
+			if change.witness != nil && r.namesPerformer() && after.Performer != "" {
+				change.witness(in, before, after.Performer, r)
+			}
+			if before.Performer != after.Performer || after.Status == Completed && after.Performer == "" {
+				in.tally(before.Name).record(before, after, r.Type)
+				change.Tallied = append(change.Tallied, before.Name)
+			}
 			in.replace(before, after, change)
 		}
 	}

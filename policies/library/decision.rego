@@ -56,10 +56,10 @@ reasons contains unmet[need] if {
 	not met[need]
 }
 
-reasons contains objection if {
+reasons contains objected if {
 	holding
 	not input.task.waived
-	some objection in objections
+	some objected in objections
 }
 
 # When the thing asked about is not there, that is the only reason worth giving.

@@ -2,7 +2,7 @@
 # the other tasks of each name that it lists.
 package forecheck
 
-objections contains reason("separation", sprintf("{subject} %s, so someone else must do {name}", [did(other)])) if {
+objections contains objection(duty, "separation", sprintf("{subject} %s, so someone else must do {name}", [did(other)])) if {
 	some duty in input.duties
 	duty.kind == "separate"
 	some other in duty.tasks
@@ -10,7 +10,7 @@ objections contains reason("separation", sprintf("{subject} %s, so someone else 
 	took_part(duty, other)
 }
 
-objections contains reason("binding", sprintf("{name} is bound to whoever did %s: {%d}, not {subject}", [names, i])) if {
+objections contains objection(duty, "binding", sprintf("{name} is bound to whoever did %s: {%d}, not {subject}", [names, i])) if {
 	some i, duty in input.duties
 	duty.kind == "bind"
 	done := [task | some task in duty.tasks; task.performed]
@@ -21,15 +21,16 @@ objections contains reason("binding", sprintf("{name} is bound to whoever did %s
 	names := concat(" and ", [label(task) | some task in done])
 }
 
-objections contains reason("cardinality", message) if {
+objections contains objection(duty, "cardinality", message) if {
 	some duty in input.duties
 	duty.kind == "limit"
 	duty.tasks[0].by_subject >= duty.times
 	message := sprintf("{subject} has done {name} %s in this instance, which is the limit, so someone else must", [times(duty.times)])
 }
 
-objections contains reason("incomplete", message) if {
-	some task in input.duties[_].tasks
+objections contains objection(duty, "incomplete", message) if {
+	some duty in input.duties
+	some task in duty.tasks
 	task.unknown
 	message := sprintf("it is unknown who did %s, so the duties on {name} cannot be checked; report who it was", [label(task)])
 }
@@ -38,6 +39,8 @@ objections contains reason("incomplete", message) if {
 	input.in_doubt
 	message := "events are missing (a task.created or a calling process's start), so the duties on {name} cannot be checked yet"
 }
+
+objection(duty, code, message) := {"code": code, "message": message, "constraint": object.get(duty, "text", "")}
 
 took_part(duty, task) if {
 	not duty.forget_released

@@ -1,0 +1,51 @@
+// Command forecheck serves, checks and replays Forecheck projects.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/forecheck/forecheck/internal/terminal"
+	"github.com/forecheck/forecheck/internal/yamlfile"
+)
+
+type commands struct {
+	Serve  serveCommand  `cmd:"" help:"Serve a project's decisions over HTTP."`
+	Replay replayCommand `cmd:"" help:"Play an XES or CSV event log through the engine."`
+}
+
+// errReported ends a command that has said what is wrong already.
+var errReported = errors.New("reported")
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	command := kong.Parse(&commands{},
+		kong.Name("forecheck"), kong.Description("Authorization for business processes that has the answer before the question."),
+		kong.BindTo(ctx, (*context.Context)(nil)), kong.ShortUsageOnError(), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
+	err := command.Run()
+	if problems, ok := errors.AsType[yamlfile.Problems](err); ok {
+		fmt.Fprintln(os.Stderr, problems)
+	} else if err != nil && !errors.Is(err, errReported) {
+		fmt.Fprintln(os.Stderr, "forecheck:", terminal.Safe(err.Error()))
+	}
+	if err != nil {
+		os.Exit(1)
+	}
+}
+
+func printJSON[T any](value T) error {
+	data, err := json.Marshal(value, json.Deterministic(true), jsontext.WithIndent("  "), jsontext.AllowInvalidUTF8(true))
+	if err == nil {
+		_, err = fmt.Printf("%s\n", data)
+	}
+	return err
+}

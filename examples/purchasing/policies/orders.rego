@@ -1,0 +1,22 @@
+package policy
+
+allow if {
+	"auditor" in input.subject.roles
+	input.action.name == "read"
+	input.resource.type == "order"
+}
+
+deny contains "the order is on hold, so it can be neither released nor paid" if {
+	input.action.name in {"release", "pay"}
+	input.resource.type == "order"
+	input.instance.variables.on_hold == true
+}
+
+deny contains "releasing more than 25000 takes a head of department" if {
+	input.action.name == "release"
+	input.resource.type == "order"
+	input.action.properties.amount > 25000
+	not head_of_department
+}
+
+head_of_department if "head-of-department" in input.subject.roles

@@ -1,0 +1,2 @@
+head-of-department: {inherits: [approver, process-owner]}
+approver: {inherits: [requester]}

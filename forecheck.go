@@ -1,0 +1,131 @@
+// Package forecheck is authorization for business processes that has the answer before the question.
+//
+// An [Engine] takes a workflow engine's life-cycle events, works out the decisions that will be asked for
+// next, and answers checks from memory. Once a change has returned, no check is answered from before it.
+package forecheck
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"path/filepath"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// Options adjust an [Engine]. The zero value is a good one.
+type Options struct {
+	// Store is the path of a SQLite file. It defaults to .forecheck/store.db in the project folder.
+	Store string
+	// MaxEntries bounds the entries in memory. A check whose entry is not there is evaluated on the spot.
+	MaxEntries int
+	// Clock replaces [time.Now] for hours, deadlines and the arrival of events.
+	Clock func() time.Time
+	// Log replaces [slog.Default].
+	Log *slog.Logger
+}
+
+// An Engine decides requests for one project, in the caller's process. It is safe for concurrent use.
+//
+// Whenever a method returns an error with a decision, the decision is a deny that says so. Input that is
+// refused gives an [*access.Error] and changes nothing.
+type Engine struct {
+	core *engine.Engine
+	dir  string
+}
+
+// Open starts an engine on the project in a folder. The error for a bad project lists every fault with its
+// file and line.
+func Open(ctx context.Context, dir string, options Options) (*Engine, error) {
+	p, problems := project.Load(dir)
+	if err := problems.Err(); err != nil {
+		return nil, err
+	}
+	s, err := store.Open(ctx, cmp.Or(options.Store, filepath.Join(dir, store.DefaultPath)))
+	if err != nil {
+		return nil, err
+	}
+	core, err := engine.Open(ctx, p, s, engine.Options{MaxEntries: options.MaxEntries, Clock: options.Clock, Log: options.Log})
+	if err != nil {
+		return nil, err
+	}
+	return &Engine{core, dir}, nil
+}
+
+// Close stops the engine and closes its store.
+func (e *Engine) Close() error { return e.core.Close() }
+
+// Reload reads the project folder again. A good project takes effect atomically. After a bad one, the engine
+// goes on as it was.
+func (e *Engine) Reload(ctx context.Context) error {
+	p, problems := project.Load(e.dir)
+	if err := problems.Err(); err != nil {
+		return err
+	}
+	return e.core.Deploy(ctx, p)
+}
+
+// Check decides a request. A hit takes no lock and allocates nothing.
+func (e *Engine) Check(ctx context.Context, r access.Request) (access.Decision, error) {
+	return e.core.Check(ctx, &r)
+}
+
+// CheckMany decides each request, and returns the first error with all the decisions.
+func (e *Engine) CheckMany(ctx context.Context, requests []access.Request) ([]access.Decision, error) {
+	decisions := make([]access.Decision, len(requests))
+	var first error
+	for i := range requests {
+		var err error
+		decisions[i], err = e.core.Check(ctx, &requests[i])
+		first = cmp.Or(first, err)
+	}
+	return decisions, first
+}
+
+// Worklist returns the tasks on which the subject may do the action: "claim" for open tasks, or "complete" to
+// include its own. They are sorted by instance and id.
+func (e *Engine) Worklist(ctx context.Context, subject access.Subject, action string) ([]access.Resource, error) {
+	found, err := e.core.SearchResources(ctx, access.Request{
+		Subject: subject, Action: access.Action{Name: action}, Resource: access.Resource{Type: access.Task},
+	})
+	if err != nil {
+		return nil, err
+	}
+	tasks := make([]access.Resource, len(found))
+	for i, task := range found {
+		tasks[i] = access.Resource{Type: access.Task, ID: task.ID, Instance: task.Instance}
+	}
+	return tasks, nil
+}
+
+// Perform decides a request and, if it is permitted, records the action, as one atomic step: of two performs
+// that exclude each other, exactly one is permitted. The same subject and id get the first answer again, so
+// after an error it is safe to retry.
+func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
+	return e.core.Perform(ctx, id, r)
+}
+
+// Apply records events, all or none. It returns once they are durable and no entry that they outdate can be
+// served. Events that were recorded before are skipped.
+func (e *Engine) Apply(ctx context.Context, events ...workflow.Event) (workflow.Receipt, error) {
+	return e.core.Apply(ctx, events)
+}
+
+// Wait returns once everything that the changes so far call for has been pre-evaluated. Answers are right
+// without it; it only makes sure that they are hits.
+func (e *Engine) Wait(ctx context.Context) error { return e.core.Wait(ctx) }
+
+// PutSubject adds a subject to the directory with the given roles, or replaces it.
+func (e *Engine) PutSubject(ctx context.Context, subject access.Subject, roles ...string) error {
+	return e.core.PutSubject(ctx, subject.ID, project.Subject{Type: subject.Type, Roles: roles, Properties: subject.Properties})
+}
+
+// DeleteSubject takes every grant from a subject, until it is put again.
+func (e *Engine) DeleteSubject(ctx context.Context, id string) error {
+	return e.core.DeleteSubject(ctx, id)
+}

@@ -1,0 +1,174 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// An effect is what some changes did to one instance.
+type effect struct {
+	*resident
+	records []*workflow.Record
+	change  workflow.Change
+	// outdated lists the entries that the change outdates, unless it outdates all.
+	outdated []cache.Key
+}
+
+// effects keeps the order in which instances were first touched.
+type effects struct {
+	list []*effect
+	byID map[string]*effect
+}
+
+func (es *effects) on(r *resident) *effect {
+	if es.byID[r.ID] == nil {
+		es.byID[r.ID] = &effect{resident: r}
+		es.list = append(es.list, es.byID[r.ID])
+	}
+	return es.byID[r.ID]
+}
+
+// apply makes committed changes take effect. Loaded has the instances that they need and that are not
+// resident, and next is the last project among them, compiled.
+func (e *Engine) apply(changes []store.Change, loaded map[string]*resident, next *edition) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	es := effects{byID: map[string]*effect{}}
+	for id, r := range loaded {
+		e.residents[id] = r
+		es.on(r).change.All = r.Live()
+		for _, task := range r.Active {
+			e.worklists.update(r, []workflow.TaskChange{{After: task}})
+		}
+	}
+	var deployedAt int64
+	for _, change := range changes {
+		switch e.position = change.Position; {
+		case change.Project != nil:
+			deployedAt = change.Position
+		case change.Subject != nil:
+			if e.overrides[change.Subject.ID] = change; next == nil {
+				e.edition.Load().putSubject(change.Subject, change.Position)
+			}
+		case change.Event != nil:
+			effect := es.on(e.residents[change.Event.Instance])
+			effect.records = append(effect.records, change.Event)
+			if parent := change.Event.Parent; parent != "" {
+				e.residents[parent].join(effect.resident)
+				effect.change.Duties = true
+			}
+		}
+	}
+	if next != nil {
+		e.activate(next, e.edition.Load().catalog.with(changes), deployedAt)
+	}
+	ed := e.edition.Load()
+	e.fold(ed, &es)
+	for _, effect := range es.list {
+		effect.revoke(ed)
+	}
+	for _, effect := range es.list {
+		e.follow(ed, effect)
+	}
+	ed.memory.Show(e.position)
+}
+
+func (e *Engine) fold(ed *edition, es *effects) {
+	spread := map[*kin]bool{}
+	for _, effect := range slices.Clone(es.list) {
+		if len(effect.records) == 0 {
+			continue
+		}
+		before := effect.change
+		effect.change = effect.Append(ed.catalog.definition, effect.records...)
+		effect.change.All, effect.change.Duties = effect.change.All || before.All, effect.change.Duties || before.Duties
+		effect.version = e.position
+		e.worklists.update(effect.resident, effect.change.Tasks)
+		c := &effect.change
+		if effect.kin != nil && len(ed.catalog.spanned) > 0 && (c.All || c.Duties || len(c.Tallied) > 0) && !spread[effect.kin] {
+			spread[effect.kin] = true
+			for _, member := range effect.members() {
+				es.on(member).change.Duties, member.version = true, e.position
+			}
+		}
+	}
+}
+
+// revoke removes the entries that the effect outdates.
+func (f *effect) revoke(ed *edition) {
+	if f.change.All = f.change.All || slices.ContainsFunc(f.change.Variables, ed.rules.ComparesVariable); f.change.All {
+		ed.memory.RevokeInstance(f.ID)
+		return
+	}
+	if !f.Live() {
+		return
+	}
+	p, objects := ed.catalog.byDef[f.Definition], false
+	outdate := func(task *workflow.Task) {
+		if task == nil {
+			return
+		}
+		if key := (cache.Key{Kind: cache.Task, Instance: f.ID, ID: task.ID}); len(f.outdated) == 0 || f.outdated[len(f.outdated)-1] != key {
+			f.outdated = append(f.outdated, key)
+		}
+		objects = objects || len(usesOf(task)) > 0
+	}
+	for _, change := range f.change.Tasks {
+		outdate(change.Before)
+		outdate(change.After)
+	}
+	if f.change.Duties || len(f.change.Tallied) > 0 || len(f.change.Variables) > 0 {
+		slices.Sort(f.change.Tallied)
+		tallied := slices.Compact(f.change.Tallied)
+		for _, task := range f.Active {
+			if f.change.Duties && (len(p.constraints[task.Name]) > 0 || ed.catalog.isSpanned(&f.Instance, task)) ||
+				slices.ContainsFunc(tallied, func(name string) bool { return p.tied(task.Name, name) }) {
+				outdate(task)
+			}
+			objects = objects || slices.ContainsFunc(usesOf(task), func(use workflow.Use) bool {
+				return use.Variable != "" && slices.Contains(f.change.Variables, use.Variable)
+			})
+		}
+	}
+	if objects || slices.ContainsFunc(f.records, func(r *workflow.Record) bool { return p.plan.Touches(&f.Instance, r) }) {
+		f.outdated = append(f.outdated, cache.Key{Kind: cache.Objects, Instance: f.ID})
+	}
+	for _, key := range f.outdated {
+		ed.memory.Revoke(key)
+	}
+}
+
+// usesOf returns the business objects that the task's owner, if it has one, may use.
+func usesOf(task *workflow.Task) []workflow.Use {
+	if task.Status != workflow.Claimed || task.Definition == nil {
+		return nil
+	}
+	return task.Definition.Uses
+}
+
+// follow lets go of a family that has ended. For a live instance it puts back the entries that need no
+// evaluation, so that they are there when the change returns, and leaves the rest to the background.
+func (e *Engine) follow(ed *edition, f *effect) {
+	const most = 32 // entries of one instance; more would hold up the writer
+	switch {
+	case e.residents[f.ID] == nil:
+	case !f.familyIsLive():
+		for _, member := range f.members() {
+			delete(e.residents, member.ID)
+		}
+	case f.Live() && (f.change.All || len(f.outdated) > 0 || len(f.change.Variables) > 0):
+		filler := filler{edition: ed, library: e.library, resident: f.resident}
+		switch {
+		case f.change.All && len(f.Active) <= most:
+			filler.fillDue()
+		case len(f.outdated) <= most:
+			for _, key := range f.outdated {
+				filler.fillIfDue(key)
+			}
+		}
+		e.backlog.add(f.ID)
+	}
+}

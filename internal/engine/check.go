@@ -1,0 +1,77 @@
+package engine
+
+import (
+	"context"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+)
+
+// Check decides a request. With an error comes a deny that says so.
+func (e *Engine) Check(ctx context.Context, r *access.Request) (access.Decision, error) {
+	if decision, ok := e.edition.Load().memory.Check(r); ok {
+		return decision, nil
+	}
+	return e.evaluate(ctx, *r, memoized)
+}
+
+// CheckUncached decides a request with OPA alone, using no entry and nothing that was worked out before.
+func (e *Engine) CheckUncached(ctx context.Context, r *access.Request) (access.Decision, error) {
+	return e.evaluate(ctx, *r, uncached)
+}
+
+// Uncached takes the state for a request now, and returns a function that decides it later as
+// [Engine.CheckUncached] would have.
+func (e *Engine) Uncached(ctx context.Context, r access.Request) (func() (access.Decision, error), error) {
+	q, err := e.askWhenReady(ctx, &r)
+	return func() (access.Decision, error) { return q.decide(ctx, uncached) }, err
+}
+
+func (e *Engine) askWhenReady(ctx context.Context, r *access.Request) (*question, error) {
+	if err := r.Normalize(); err != nil {
+		return nil, err
+	}
+	ready := e.current
+	if needsEveryInstance(r) {
+		ready = e.complete
+	}
+	if err := ready(ctx); err != nil {
+		return nil, err
+	}
+	return e.ask(ctx, r)
+}
+
+func (e *Engine) evaluate(ctx context.Context, r access.Request, how method) (decision access.Decision, err error) {
+	defer func() {
+		if err != nil {
+			decision = access.Failed(err)
+		}
+	}()
+	q, err := e.askWhenReady(ctx, &r)
+	if err != nil {
+		return decision, err
+	}
+	e.urgent.Add(1)
+	defer e.urgent.Add(-1)
+	if decision, err = q.decide(ctx, how); err == nil && how == memoized && !q.entered {
+		e.fillAfterMiss(cache.KeyOf(&r.Resource))
+	}
+	return decision, err
+}
+
+// needsEveryInstance reports whether the request cannot be decided from one family of instances.
+func needsEveryInstance(r *access.Request) bool {
+	return r.Resource.IsObject() && r.Resource.Instance == "" || overrideReason(r) != ""
+}
+
+func (e *Engine) fillAfterMiss(key cache.Key) {
+	e.mu.RLock()
+	defer e.mu.RUnlock()
+	f := filler{edition: e.edition.Load(), library: e.library, resident: e.residents[key.Instance]}
+	if f.resident == nil && key.Kind != cache.Definition {
+		return
+	}
+	if f.fill(key); len(f.missing) > 0 {
+		e.backlog.add(key.Instance)
+	}
+}

@@ -1,0 +1,110 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"iter"
+	"reflect"
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// PutSubject adds a subject to the directory or replaces it.
+func (e *Engine) PutSubject(ctx context.Context, id string, entry project.Subject) (err error) {
+	if entry.Type != "" {
+		if err := access.CheckID("type", entry.Type); err != nil {
+			return err
+		}
+	}
+	if len(entry.Roles) > access.MaxBatch {
+		return access.TooLarge.Errorf("roles has %d items, over the limit of %d", len(entry.Roles), access.MaxBatch)
+	}
+	if entry.Roles, err = workflow.SortedNames("roles", entry.Roles); err != nil {
+		return err
+	}
+	if entry.Properties, err = entry.Properties.Clone(); err != nil {
+		return fmt.Errorf("properties %w", err)
+	}
+	return e.changeSubject(ctx, &store.Subject{ID: id, Entry: entry})
+}
+
+// DeleteSubject takes every grant from a subject, until it is put again.
+func (e *Engine) DeleteSubject(ctx context.Context, id string) error {
+	return e.changeSubject(ctx, &store.Subject{ID: id, Deleted: true})
+}
+
+func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) error {
+	if err := access.CheckID("the subject's id", subject.ID); err != nil {
+		return err
+	}
+	return e.submit(ctx, &op{plan: func(b *batch) error {
+		if b.subjects[subject.ID] || !reflect.DeepEqual(e.overrides[subject.ID].Subject, subject) {
+			b.add(store.Change{Subject: subject})
+			b.subjects[subject.ID] = true
+		}
+		return nil
+	}})
+}
+
+// Subject returns the directory's entry for an id, with inherited roles.
+func (e *Engine) Subject(ctx context.Context, id string) (*cache.Subject, error) {
+	if err := e.current(ctx); err != nil {
+		return nil, err
+	}
+	subject := e.edition.Load().memory.Subject(id)
+	if subject == nil || subject.Deleted {
+		return nil, access.NotFound.Errorf("the directory has no subject %q", id)
+	}
+	return subject, nil
+}
+
+// putSubject outdates no entry: entries say which roles count, and a check looks up who holds them.
+func (ed *edition) putSubject(s *store.Subject, position int64) {
+	if old := ed.memory.Subject(s.ID); old != nil {
+		for _, role := range old.Roles {
+			if delete(ed.members[role], s.ID); len(ed.members[role]) == 0 {
+				delete(ed.members, role)
+			}
+		}
+	}
+	roles := slices.Clone(s.Entry.Roles)
+	for _, role := range s.Entry.Roles {
+		roles = append(roles, ed.implied[role]...)
+	}
+	slices.Sort(roles)
+	roles = slices.Compact(roles)
+	for _, role := range roles {
+		if ed.members[role] == nil {
+			ed.members[role] = map[string]struct{}{}
+		}
+		ed.members[role][s.ID] = struct{}{}
+	}
+	ed.memory.PutSubject(&cache.Subject{
+		ID: s.ID, Type: cmp.Or(s.Entry.Type, access.User), Roles: roles, Properties: s.Entry.Properties,
+		Deleted: s.Deleted, Version: position,
+	})
+}
+
+// people yields who holds one of the roles or is one of the users, some perhaps twice. The caller holds mu.
+func (ed *edition) people(roles, users []string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, id := range users {
+			if entry := ed.memory.Subject(id); (entry == nil || !entry.Deleted) && !yield(id) {
+				return
+			}
+		}
+		for _, role := range roles {
+			for id := range ed.members[role] {
+				if !yield(id) {
+					return
+				}
+			}
+		}
+	}
+}

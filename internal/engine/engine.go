@@ -1,0 +1,195 @@
+// Package engine joins the parts: it appends changes to the store, folds them, revokes what they outdate,
+// works out what comes next, and answers requests.
+//
+// The engine is a replica of the store's log. One goroutine, the writer, plans changes against the state
+// without touching it, commits them, and only then applies them. So there is never anything to undo, and
+// readers never see what is not durable.
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/policies"
+)
+
+// DefaultMaxEntries is the bound on entries in memory, unless Options sets another.
+const DefaultMaxEntries = 4_000_000
+
+// ErrClosed is returned by an engine that has been closed.
+var ErrClosed = errors.New("the engine is closed")
+
+// A Store is the log of changes: a [store.SQL] or a [store.Discard].
+type Store interface {
+	Append(ctx context.Context, plan func(head int64) (store.Batch, error)) error
+	Head(ctx context.Context) (int64, error)
+	Between(ctx context.Context, after, upTo int64) ([]store.Change, error)
+	All(ctx context.Context, kind store.Kind, upTo int64) ([]store.Change, error)
+	Find(ctx context.Context, kind store.Kind, keys []string, upTo int64) ([]store.Change, error)
+	Live(ctx context.Context) ([]string, error)
+	Close() error
+}
+
+// Options adjust an engine. The zero value is a good one.
+type Options struct {
+	MaxEntries int
+	Clock      cache.Clock
+	Log        *slog.Logger
+}
+
+// An Engine decides requests for one project. It is safe for concurrent use.
+type Engine struct {
+	store   Store
+	library *policies.Library
+	options Options
+
+	// edition is replaced only under mu. Hits read it without.
+	edition atomic.Pointer[edition]
+
+	// mu guards the state below and all residents. Only the writer changes them, so it reads them freely.
+	// An entry is built and stored under one hold of mu, which is why none can be stored stale.
+	mu        sync.RWMutex
+	position  int64                   // of the last change applied
+	overrides map[string]store.Change // the latest change to each subject, which hides the seed
+	residents map[string]*resident
+	worklists worklists
+
+	// behind is set while the store may hold changes that are not applied, as after a failed commit.
+	behind atomic.Bool
+	// loaded is closed once every live instance is resident.
+	loaded chan struct{}
+
+	ops      chan *op
+	backlog  backlog
+	urgent   atomic.Int32 // requests that are being evaluated on the spot
+	stranded strandedCount
+	counts   counts
+
+	ctx     context.Context // ends with Close
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+	close   func() error
+}
+
+// Open starts an engine, which owns the store from then on. It answers correctly as soon as it returns, and
+// rebuilds the entries of live instances in the background.
+func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ *Engine, err error) {
+	options.MaxEntries = cmp.Or(max(options.MaxEntries, 0), DefaultMaxEntries)
+	options.Log = cmp.Or(options.Log, slog.Default())
+	if options.Clock == nil {
+		options.Clock = time.Now
+	}
+	e := &Engine{
+		store: s, options: options, overrides: map[string]store.Change{}, residents: map[string]*resident{},
+		worklists: worklists{}, loaded: make(chan struct{}), ops: make(chan *op, queuedOps),
+	}
+	e.backlog.init()
+	e.ctx, e.stop = context.WithCancel(context.WithoutCancel(ctx))
+	e.close = sync.OnceValue(func() error {
+		e.stop()
+		e.workers.Wait()
+		e.hide()
+		return s.Close()
+	})
+	defer func() {
+		if err != nil {
+			_ = e.Close() // the first error says more
+		}
+	}()
+	if e.library, err = policies.NewLibrary(); err != nil {
+		return nil, err
+	}
+	if err := e.restore(ctx, p); err != nil {
+		return nil, err
+	}
+	e.workers.Go(e.write)
+	e.workers.Go(e.preEvaluate)
+	if err := e.Deploy(ctx, p); err != nil {
+		return nil, err
+	}
+	e.workers.Go(e.admitLive)
+	return e, nil
+}
+
+// restore reads all that the store has but events, which are read instance by instance.
+func (e *Engine) restore(ctx context.Context, p *project.Project) (err error) {
+	if e.position, err = e.store.Head(ctx); err != nil {
+		return err
+	}
+	subjects, err := e.store.All(ctx, store.Subjects, e.position)
+	if err != nil {
+		return err
+	}
+	for _, change := range subjects {
+		e.overrides[change.Subject.ID] = change
+	}
+	projects, err := e.store.All(ctx, store.Projects, e.position)
+	if err != nil {
+		return err
+	}
+	// Stored rules are compiled only if they are the ones to serve, so that rules which an upgrade has broken
+	// can still be replaced. Otherwise an empty edition stands in until p is deployed.
+	stored, position := &project.Project{}, int64(0)
+	if n := len(projects); n > 0 && projects[n-1].Project.Version() == p.Version() {
+		stored, position = projects[n-1].Project, projects[n-1].Position
+	}
+	ed, err := e.compile(ctx, stored)
+	if err != nil {
+		return err
+	}
+	if position == 0 {
+		ed.version = ""
+	}
+	e.activate(ed, catalog{}.with(projects), position)
+	ed.memory.Show(e.position)
+	return nil
+}
+
+// Close stops the engine and closes its store. Every later request is denied.
+func (e *Engine) Close() error { return e.close() }
+
+// hide stops hits until the writer has caught up with the store.
+func (e *Engine) hide() {
+	e.behind.Store(true)
+	if ed := e.edition.Load(); ed != nil {
+		ed.memory.Hide()
+	}
+}
+
+// current returns once the state is no older than any change that has returned.
+func (e *Engine) current(ctx context.Context) error {
+	if e.behind.Load() {
+		return e.submit(ctx, &op{})
+	}
+	return nil
+}
+
+// complete returns once the state is current and has every live instance.
+func (e *Engine) complete(ctx context.Context) error {
+	select {
+	case <-e.loaded:
+		return e.current(ctx)
+	case <-e.ctx.Done():
+		return ErrClosed
+	case <-ctx.Done():
+		return fmt.Errorf("waiting for the live instances to load: %w", ctx.Err())
+	}
+}
+
+// Ready returns an error if the engine cannot reach its store.
+func (e *Engine) Ready(ctx context.Context) error {
+	if err := e.current(ctx); err != nil {
+		return err
+	}
+	_, err := e.store.Head(ctx)
+	return err
+}

@@ -1,0 +1,155 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+type eventKey struct{ instance, id string }
+
+// A touch is what a batch has done to an instance so far.
+type touch struct {
+	reported, numbered bool // it has events from its engine, and they carry a seq
+	started, ended     bool
+}
+
+// Apply records events, all or none. It returns once they are durable and no entry that they outdate can be
+// served.
+func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.Receipt, error) {
+	if len(events) > access.MaxBatch {
+		return workflow.Receipt{}, access.TooLarge.Errorf("the batch has %d events, over the limit of %d", len(events), access.MaxBatch)
+	}
+	records := make([]*workflow.Record, len(events))
+	var instances []string
+	for i := range events {
+		records[i] = &workflow.Record{Event: events[i]}
+		if err := records[i].Normalize(); err != nil {
+			return workflow.Receipt{}, atEvent(i, &events[i], err)
+		}
+		instances = appendInstances(instances, &events[i])
+	}
+	var accepted int
+	err := e.submit(ctx, &op{instances: instances, plan: func(b *batch) error {
+		fresh, err := b.sift(records)
+		for _, record := range fresh {
+			b.addEvent(record)
+		}
+		accepted = len(fresh)
+		return err
+	}})
+	if err != nil {
+		return workflow.Receipt{}, err
+	}
+	e.counts.events.Add(int64(accepted))
+	e.counts.duplicates.Add(int64(len(events) - accepted))
+	return workflow.Receipt{Accepted: accepted, Duplicates: len(events) - accepted}, nil
+}
+
+func appendInstances(ids []string, event *workflow.Event) []string {
+	if len(ids) == 0 || ids[len(ids)-1] != event.Instance {
+		ids = append(ids, event.Instance)
+	}
+	if event.Parent != "" {
+		ids = append(ids, event.Parent)
+	}
+	return ids
+}
+
+func atEvent(i int, event *workflow.Event, err error) error {
+	if access.CheckID("id", event.ID) != nil {
+		return fmt.Errorf("events[%d]: %w", i, err)
+	}
+	return fmt.Errorf("events[%d] (id %q): %w", i, event.ID, err)
+}
+
+// sift drops repeats. If one event cannot be taken, it returns none.
+func (b *batch) sift(records []*workflow.Record) (fresh []*workflow.Record, _ error) {
+	own, numbered := make(map[eventKey]*workflow.Event, len(records)), map[string]bool{}
+	for i, record := range records {
+		event, in := &record.Event, b.instance(record.Instance)
+		key := eventKey{event.Instance, event.ID}
+		if earlier := cmp.Or(own[key], b.events[key], in.Event(event.ID)); earlier != nil {
+			if !earlier.Equal(event) {
+				return nil, atEvent(i, event, access.Conflict.Errorf("instance %q has an event with this id and other content", event.Instance))
+			}
+			continue
+		}
+		if _, known := numbered[event.Instance]; !known {
+			switch touched := b.touched[event.Instance]; {
+			case in.Len() > 0:
+				numbered[event.Instance] = in.Numbered()
+			case touched.reported:
+				numbered[event.Instance] = touched.numbered
+			default:
+				numbered[event.Instance] = event.Seq != nil
+			}
+		}
+		if err := b.admissible(event, numbered[event.Instance]); err != nil {
+			return nil, atEvent(i, event, err)
+		}
+		own[key], fresh = event, append(fresh, record)
+	}
+	maps.Copy(b.events, own)
+	return fresh, nil
+}
+
+func (b *batch) admissible(event *workflow.Event, numbered bool) error {
+	ed := b.engine.edition.Load()
+	switch {
+	case numbered && event.Seq == nil:
+		return access.Invalid.Errorf("seq is missing, but the other events of instance %q have one; put it on all or none", event.Instance)
+	case !numbered && event.Seq != nil:
+		return access.Invalid.Errorf("seq is set, but the other events of instance %q have none; put it on all or none", event.Instance)
+	case event.Type == workflow.ProcessStarted && ed.definition(event.Process) == nil:
+		var names []string
+		for _, p := range ed.project.Processes {
+			names = append(names, p.Definition.Process)
+		}
+		return access.Unknown.Errorf("process %q is not in the project%s", event.Process, suggest.Choices(event.Process, names))
+	}
+	return nil
+}
+
+func (b *batch) addEvent(record *workflow.Record) {
+	record.Arrived = b.now
+	b.add(store.Change{Event: record})
+	t := b.touched[record.Instance]
+	if !record.Performed {
+		t.reported, t.numbered = true, record.Seq != nil
+	}
+	t.started = t.started || record.Type == workflow.ProcessStarted
+	t.ended = t.ended || endsProcess(record)
+	b.touched[record.Instance] = t
+	if _, touched := b.touched[record.Parent]; !touched && record.Parent != "" {
+		b.touched[record.Parent] = touch{}
+	}
+}
+
+func endsProcess(r *workflow.Record) bool {
+	return r.Type == workflow.ProcessCompleted || r.Type == workflow.ProcessCancelled
+}
+
+// markLive keeps the store's list of live instances, from which a restart loads them.
+func (b *batch) markLive() {
+	for id, t := range b.touched {
+		if !t.started && !t.ended {
+			continue
+		}
+		in := b.instance(id)
+		ended := t.ended || in.Status.Ended() || in.Start == nil && slices.ContainsFunc(in.Waiting(), endsProcess)
+		if live := (t.started || in.Start != nil) && !ended; live != in.Live() {
+			if b.Live == nil {
+				b.Live = map[string]bool{}
+			}
+			b.Live[id] = live
+		}
+	}
+}

@@ -1,0 +1,147 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// An UndecidedError says that deciding failed, so that a perform was denied and nothing was recorded.
+type UndecidedError struct{ error }
+
+// Unwrap returns the cause.
+func (e UndecidedError) Unwrap() error { return e.error }
+
+// Perform decides a request and, if it is permitted, records the action, as one atomic step. The same subject
+// and id get the first answer again.
+func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
+	if err := preparePerform(id, &r); err != nil {
+		return access.Failed(err), err
+	}
+	key := cache.KeyOf(&r.Resource)
+	o := &op{answer: store.AnswerKey(r.Subject.ID, id)}
+	if key.Instance != "" {
+		o.instances = []string{key.Instance}
+	}
+	if needsEveryInstance(&r) { // the writer loads them, so it cannot be the one to wait
+		if err := e.complete(ctx); err != nil {
+			return access.Failed(err), err
+		}
+	}
+	var answer *store.Answer
+	o.plan = func(b *batch) (err error) {
+		answer, err = b.perform(ctx, id, &r)
+		return err
+	}
+	if err := e.submit(ctx, o); err != nil {
+		return access.Failed(err), err
+	}
+	if answer.Permit {
+		return access.Decision{Permit: true}, nil
+	}
+	return access.Deny(answer.Reasons...), nil
+}
+
+// preparePerform gives the request the form that it has after a round trip through the store.
+func preparePerform(id string, r *access.Request) (err error) {
+	if err := access.CheckID("id", id); err != nil {
+		return err
+	}
+	if err := r.Normalize(); err != nil {
+		return err
+	}
+	for name, properties := range map[string]*access.Properties{
+		"subject.properties": &r.Subject.Properties, "action.properties": &r.Action.Properties,
+		"resource.properties": &r.Resource.Properties, "context": &r.Context,
+	} {
+		if *properties, err = properties.Clone(); err != nil {
+			return fmt.Errorf("%s %w", name, err)
+		}
+	}
+	return nil
+}
+
+func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*store.Answer, error) {
+	key := store.AnswerKey(r.Subject.ID, id)
+	if first := b.answers[key]; first != nil {
+		if !sameRequest(first.Request, *r) {
+			return nil, access.Conflict.Errorf("subject %q has used the id %q for another request", r.Subject.ID, id)
+		}
+		return first, nil
+	}
+	if b.bearsOn(r) {
+		return nil, errNextBatch
+	}
+	q, err := b.engine.ask(ctx, r)
+	if err != nil {
+		return nil, UndecidedError{err}
+	}
+	decision, err := q.decide(ctx, memoized)
+	if err != nil {
+		return nil, UndecidedError{err}
+	}
+	answer := &store.Answer{ID: id, Request: *r, At: b.now, Permit: decision.Permit, Reasons: decision.Reasons()}
+	b.answers[key] = answer
+	b.add(store.Change{Answer: answer})
+	if record := recordOf(id, r, q.overridden); decision.Permit && record != nil {
+		b.addEvent(record)
+	}
+	return answer, nil
+}
+
+func sameRequest(a, b access.Request) bool {
+	for _, r := range []*access.Request{&a, &b} {
+		r.Resource.Properties = r.Resource.AllProperties()
+		for _, p := range []*access.Properties{&r.Subject.Properties, &r.Action.Properties, &r.Resource.Properties, &r.Context} {
+			if len(*p) == 0 {
+				*p = nil
+			}
+		}
+	}
+	return reflect.DeepEqual(a, b)
+}
+
+// bearsOn reports whether the batch so far could change the decision on a request.
+func (b *batch) bearsOn(r *access.Request) bool {
+	id := cache.KeyOf(&r.Resource).Instance
+	switch {
+	case len(b.subjects) > 0:
+		return true
+	case id == "":
+		return r.Resource.IsObject() && len(b.touched) > 0
+	}
+	return slices.ContainsFunc(b.instance(id).members(), func(member *resident) bool {
+		_, touched := b.touched[member.ID]
+		return touched
+	})
+}
+
+// recordOf returns the event that a permitted request amounts to. Only a workflow engine's own
+// process.started creates an instance, so a start has none, and neither has an action on a business object.
+func recordOf(id string, r *access.Request, overridden bool) *workflow.Record {
+	key := cache.KeyOf(&r.Resource)
+	record := &workflow.Record{Event: workflow.Event{ID: id, Instance: key.Instance, TaskID: key.ID, Subject: r.Subject.ID}, Performed: true}
+	verb := key.Kind.Verb(r.Action.Name)
+	if record.Type = performedAs[verb]; record.Type == "" {
+		return nil
+	}
+	if record.Type == workflow.TaskAssigned {
+		record.Subject, record.By = r.Recipient(), r.Subject.ID
+	}
+	if overridden {
+		record.Override = overrideReason(r)
+	}
+	return record
+}
+
+var performedAs = map[cache.Verb]workflow.EventType{
+	cache.Claim: workflow.TaskClaimed, cache.Complete: workflow.TaskCompleted, cache.Release: workflow.TaskReleased,
+	cache.Assign: workflow.TaskAssigned, cache.Delegate: workflow.TaskAssigned,
+	cache.Cancel: workflow.ProcessCancelled, cache.Suspend: workflow.ProcessSuspended, cache.Resume: workflow.ProcessResumed,
+}

@@ -1,0 +1,170 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/policies"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// A question is a request with all the state that bears on it, taken at one moment. Deciding it needs no lock.
+type question struct {
+	engine  *Engine
+	edition *edition
+	request *access.Request
+	verb    cache.Verb
+
+	standing, recipient cache.Standing
+	// grounds are the ways in which it might be granted. There is at least one, and the first gives the
+	// reasons for a deny.
+	grounds []ground
+	// entered is set if the memory held an entry for every ground.
+	entered bool
+	// version is the position of the last change that bears on it.
+	version int64
+	now     time.Time
+
+	// Set by decide.
+	evaluated  bool // OPA ran
+	overridden bool // it is permitted only as an override
+}
+
+// A ground is one task, process or definition through which a request might be granted.
+type ground struct {
+	instance string // to be named in the request, if it names none
+	table    cache.Table
+	facts    policies.Facts
+	setting  policies.Setting
+
+	// For assigning and delegating.
+	recipient policies.Facts
+	override  []string         // the roles that may override, if the subject has one and asks to
+	holders   []policies.Facts // of the task's candidates, for an override
+}
+
+// ask gathers the state for a normalized request.
+func (e *Engine) ask(ctx context.Context, r *access.Request) (*question, error) {
+	key := cache.KeyOf(&r.Resource)
+	q := &question{engine: e, request: r, verb: key.Kind.Verb(r.Action.Name), entered: true, now: e.options.Clock()}
+	begin := func(ed *edition) {
+		q.edition, q.version = ed, ed.position
+		q.standing = cache.StandingOf(q.subject(r.Subject.ID), r.Subject.Type)
+		q.recipient = cache.RecipientStanding(q.subject(r.Recipient()))
+		if key.Kind == cache.Objects && key.Instance == "" {
+			q.inAnyInstance()
+		}
+	}
+	return q, e.view(ctx, key.Instance, begin, func(ed *edition, in *resident) {
+		if key.Kind == cache.Objects && key.Instance == "" {
+			return
+		}
+		q.depend(in, key)
+		switch key.Kind {
+		case cache.Definition:
+			q.add(policies.DefinitionScene(key.ID, ed.definition(key.ID)), in, nil)
+		case cache.Process:
+			q.add(policies.ProcessScene(&in.Instance), in, nil)
+		case cache.Task:
+			q.addTask(in, key.ID)
+		default:
+			for _, task := range in.Active {
+				q.addUses(in, task)
+			}
+			if len(q.grounds) == 0 {
+				q.add(policies.UnboundScene(), in, nil)
+			}
+		}
+	})
+}
+
+func (q *question) subject(id string) *cache.Subject {
+	entry := q.edition.memory.Subject(id)
+	if entry != nil {
+		q.version = max(q.version, entry.Version)
+	}
+	return entry
+}
+
+func (q *question) depend(in *resident, key cache.Key) {
+	q.version = max(q.version, in.version)
+	q.entered = q.entered && q.verb != cache.Other && q.edition.memory.Entry(key) != nil
+}
+
+func (q *question) add(scene policies.Scene, in *resident, task *workflow.Task) *ground {
+	q.grounds = append(q.grounds, ground{
+		instance: in.ID, table: scene.Table(), facts: scene.Facts(q.request.Subject.ID), setting: policies.SettingOf(&in.Instance, task),
+	})
+	return &q.grounds[len(q.grounds)-1]
+}
+
+func (q *question) addTask(in *resident, id string) {
+	task := in.Task(id)
+	scene := in.taskScene(q.edition.catalog, id, task)
+	g := q.add(scene, in, task)
+	if to := q.request.Recipient(); to != "" {
+		g.recipient = scene.Facts(to)
+	}
+	// A live instance is resident, so the engine's lock is held and the directory can be read.
+	if overrideReason(q.request) != "" && in.Live() && task != nil && q.standing.HoldsAny(in.Definition.Override) {
+		g.override, g.holders = in.Definition.Override, q.edition.holders(&scene, task)
+		q.version = q.engine.position
+	}
+}
+
+func (q *question) addUses(in *resident, task *workflow.Task) {
+	r := q.request
+	if task.Owner() != r.Subject.ID {
+		return
+	}
+	for _, use := range usesOf(task) {
+		object, set := objectOf(&use, in.Variables)
+		if set && use.Action == r.Action.Name && use.Resource == r.Resource.Type && (object == "" || object == r.Resource.ID) {
+			q.add(in.taskScene(q.edition.catalog, task.ID, task).Using(&use), in, task)
+		}
+	}
+}
+
+// inAnyInstance gathers the grounds for a business object when no instance is named: the subject's tasks that
+// use it, or else no instance at all; and every live instance, if an allow rule asks about one.
+func (q *question) inAnyInstance() {
+	q.version = q.engine.position
+	objects := func(in *resident) cache.Key { return cache.Key{Kind: cache.Objects, Instance: in.ID} }
+	covered := map[*resident]bool{}
+	for task, in := range q.engine.worklists.owned(q.request.Subject.ID) {
+		before := len(q.grounds)
+		if q.addUses(in, task); len(q.grounds) > before {
+			covered[in] = true
+			q.depend(in, objects(in))
+		}
+	}
+	slices.SortStableFunc(q.grounds, func(a, b ground) int {
+		return cmp.Or(cmp.Compare(a.instance, b.instance), a.table.Since.Compare(b.table.Since), cmp.Compare(a.table.Name, b.table.Name))
+	})
+	if len(q.grounds) == 0 {
+		q.add(policies.UnboundScene(), &resident{}, nil)
+	}
+	if !q.edition.rules.Data().MayGrantInInstance(q.request, q.standing) {
+		return
+	}
+	q.entered = false
+	for _, in := range q.engine.residents {
+		if in.Live() && !covered[in] && q.edition.rules.MayAllow(q.named(in.ID), q.standing, new(policies.SettingOf(&in.Instance, nil))) {
+			q.add(policies.UnboundScene(), in, nil)
+		}
+	}
+}
+
+// named returns the request as it would be with the instance named.
+func (q *question) named(instance string) *access.Request {
+	if !q.request.Resource.IsObject() || q.request.Resource.Instance == instance {
+		return q.request
+	}
+	named := *q.request
+	named.Resource.Instance = instance
+	return &named
+}

@@ -1,0 +1,160 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+)
+
+// search checks each of the items that gather finds, so its results are always those of single checks.
+func search[T any](ctx context.Context, e *Engine, r access.Request, gather func(*edition) []T, order func(a, b T) int, put func(*access.Request, T)) ([]T, error) {
+	if err := e.complete(ctx); err != nil {
+		return nil, err
+	}
+	e.mu.RLock()
+	items := gather(e.edition.Load())
+	e.mu.RUnlock()
+	slices.SortFunc(items, order)
+	items = slices.CompactFunc(items, func(a, b T) bool { return order(a, b) == 0 })
+	permitted := items[:0]
+	for _, item := range items {
+		put(&r, item)
+		// What cannot be decided is denied, and so left out, as a single check would leave it out.
+		if decision, _ := e.Check(ctx, &r); decision.Permit {
+			permitted = append(permitted, item)
+		}
+	}
+	return permitted, cmp.Or(ctx.Err(), e.current(ctx))
+}
+
+// A Found is a resource that a search found.
+type Found struct{ Instance, ID string }
+
+// Compare orders by instance, then by id.
+func (a Found) Compare(b Found) int {
+	if a.Instance != b.Instance {
+		return cmp.Compare(a.Instance, b.Instance)
+	}
+	return cmp.Compare(a.ID, b.ID)
+}
+
+// SearchResources returns the resources of the request's type on which it is permitted, sorted by instance and
+// id. For tasks that is the worklist. If the request names an instance, only that one is searched.
+func (e *Engine) SearchResources(ctx context.Context, r access.Request) ([]Found, error) {
+	r.Resource.ID = "any"
+	if err := r.Normalize(); err != nil {
+		return nil, err
+	}
+	only := r.Resource.Instance
+	if r.Resource.Properties["instance"] != nil {
+		r.Resource.Properties = maps.Clone(r.Resource.Properties)
+		delete(r.Resource.Properties, "instance")
+	}
+	gather := func(ed *edition) []Found {
+		found := e.resources(ed, &r)
+		if only != "" && r.Resource.Type != access.Definition {
+			found = slices.DeleteFunc(found, func(f Found) bool { return f.Instance != only })
+		}
+		return found
+	}
+	return search(ctx, e, r, gather, Found.Compare, func(r *access.Request, f Found) { r.Resource.Instance, r.Resource.ID = f.Instance, f.ID })
+}
+
+func (e *Engine) resources(ed *edition, r *access.Request) (found []Found) {
+	standing := cache.StandingOf(ed.memory.Subject(r.Subject.ID), r.Subject.Type)
+	kind := cache.KeyOf(&r.Resource).Kind
+	switch verb := kind.Verb(r.Action.Name); verb {
+	case cache.Other:
+	case cache.Start:
+		for _, p := range ed.project.Processes {
+			found = append(found, Found{ID: p.Definition.Process})
+		}
+	case cache.UseObject:
+		for task, in := range e.worklists.owned(r.Subject.ID) {
+			for _, use := range usesOf(task) {
+				if id, _ := objectOf(&use, in.Variables); id != "" && use.Resource == r.Resource.Type {
+					found = append(found, Found{in.ID, id})
+				}
+			}
+		}
+	case cache.Claim, cache.Complete:
+		for task, in := range e.worklists.open(ed.catalog, r.Subject.ID, standing) {
+			found = append(found, Found{in.ID, task.ID})
+		}
+		fallthrough
+	case cache.Delegate:
+		for task, in := range e.worklists.owned(r.Subject.ID) {
+			found = append(found, Found{in.ID, task.ID})
+		}
+	default: // what managers do
+		for _, in := range e.residents {
+			if kind == cache.Process && in.Live() {
+				found = append(found, Found{in.ID, in.ID})
+				continue
+			}
+			for _, task := range in.Active {
+				found = append(found, Found{in.ID, task.ID})
+			}
+		}
+	}
+	return found
+}
+
+// SearchSubjects returns the ids of the subjects of the request's type for whom it is permitted, sorted. It
+// knows the directory and the users that active tasks name.
+func (e *Engine) SearchSubjects(ctx context.Context, r access.Request) ([]string, error) {
+	r.Subject.ID = "any"
+	if err := r.Normalize(); err != nil {
+		return nil, err
+	}
+	gather := func(ed *edition) (ids []string) {
+		for id, subject := range ed.memory.Subjects() {
+			if subject.Type == r.Subject.Type {
+				ids = append(ids, id)
+			}
+		}
+		if in := e.residents[r.Resource.Instance]; in != nil {
+			for _, task := range in.Active {
+				ids = append(ids, task.Candidates.Users...)
+			}
+		}
+		for l := range e.worklists {
+			if l.owner != "" {
+				ids = append(ids, l.owner)
+			}
+		}
+		return ids
+	}
+	return search(ctx, e, r, gather, cmp.Compare, func(r *access.Request, id string) { r.Subject.ID = id })
+}
+
+// SearchActions returns the actions that the subject may do on the resource, sorted. For business objects it
+// knows the actions that uses, relations and the conditions of rules name.
+func (e *Engine) SearchActions(ctx context.Context, r access.Request) ([]string, error) {
+	r.Action.Name = "any"
+	if err := r.Normalize(); err != nil {
+		return nil, err
+	}
+	gather := func(ed *edition) (names []string) {
+		kind := cache.KeyOf(&r.Resource).Kind
+		if kind != cache.Objects {
+			for _, verb := range kind.Verbs() {
+				names = append(names, verb.String())
+			}
+			return names
+		}
+		for _, p := range ed.catalog.byDef {
+			for _, relation := range p.plan.Relations() {
+				if relation.Request.Resource == r.Resource.Type {
+					names = append(names, relation.Request.Action)
+				}
+			}
+		}
+		return append(names, ed.rules.Actions()...)
+	}
+	return search(ctx, e, r, gather, cmp.Compare, func(r *access.Request, name string) { r.Action.Name = name })
+}

@@ -1,0 +1,84 @@
+package engine
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// worklists index the active tasks by who might do them, so that a search visits only those.
+type worklists map[listing]map[*workflow.Task]*resident
+
+// A listing is one list of tasks. A claimed task is on its owner's. An open one is on the lists of the users
+// and roles that its event named, or else on the one list of its definition, however many candidates that has.
+type listing struct {
+	owner, user, role string
+	definition        *workflow.TaskDefinition
+}
+
+func listingsOf(task *workflow.Task, yield func(listing)) {
+	switch {
+	case task == nil || task.Definition == nil:
+	case task.Status == workflow.Claimed:
+		yield(listing{owner: task.Performer})
+	case task.Candidates == &task.Definition.Candidates:
+		yield(listing{definition: task.Definition})
+	default:
+		for _, user := range task.Candidates.Users {
+			yield(listing{user: user})
+		}
+		for _, role := range task.Candidates.Roles {
+			yield(listing{role: role})
+		}
+	}
+}
+
+func (w worklists) update(in *resident, changes []workflow.TaskChange) {
+	for _, change := range changes {
+		listingsOf(change.Before, func(l listing) {
+			if delete(w[l], change.Before); len(w[l]) == 0 {
+				delete(w, l)
+			}
+		})
+		listingsOf(change.After, func(l listing) {
+			if w[l] == nil {
+				w[l] = map[*workflow.Task]*resident{}
+			}
+			w[l][change.After] = in
+		})
+	}
+}
+
+func (w worklists) owned(subject string) iter.Seq2[*workflow.Task, *resident] {
+	return w.on(listing{owner: subject})
+}
+
+// open yields the unclaimed tasks that the subject is a candidate for, some perhaps twice.
+func (w worklists) open(c catalog, subject string, standing cache.Standing) iter.Seq2[*workflow.Task, *resident] {
+	listings := []listing{{user: subject}}
+	for _, role := range standing.Roles() {
+		listings = append(listings, listing{role: role})
+	}
+	for def := range c.byDef {
+		for _, task := range def.Tasks {
+			if _, named := slices.BinarySearch(task.Candidates.Users, subject); named || standing.HoldsAny(task.Candidates.Roles) {
+				listings = append(listings, listing{definition: task})
+			}
+		}
+	}
+	return w.on(listings...)
+}
+
+func (w worklists) on(listings ...listing) iter.Seq2[*workflow.Task, *resident] {
+	return func(yield func(*workflow.Task, *resident) bool) {
+		for _, l := range listings {
+			for task, in := range w[l] {
+				if !yield(task, in) {
+					return
+				}
+			}
+		}
+	}
+}

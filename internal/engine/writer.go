@@ -1,0 +1,210 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+const (
+	// queuedOps is how many writes may wait. Further writers block, which is their back-pressure.
+	queuedOps = 1024
+	// groupSize is the number of instances after which a commit takes no more ops.
+	groupSize    = 4096
+	writeTimeout = 30 * time.Second
+)
+
+// An op is one caller's write.
+type op struct {
+	// instances and answer name what plan needs to have at hand.
+	instances []string
+	answer    string
+	// plan adds the op's changes to the batch: all of them, or none if it fails. It may be nil.
+	plan func(*batch) error
+
+	ctx  context.Context
+	err  error
+	done chan error
+}
+
+// errNextBatch is returned by a plan that must see the effect of what is in the batch already.
+var errNextBatch = errors.New("the op must wait for the next batch")
+
+// A batch is one commit in the making.
+type batch struct {
+	store.Batch
+	engine *Engine
+	head   int64
+	now    time.Time
+	// loaded has the instances that the ops need and that are not resident.
+	loaded  map[string]*resident
+	answers map[string]*store.Answer
+
+	// What the ops so far have added.
+	events   map[eventKey]*workflow.Event
+	touched  map[string]touch
+	subjects map[string]bool
+	edition  *edition
+}
+
+func (b *batch) add(change store.Change) {
+	change.Position = b.head + int64(len(b.Changes)) + 1
+	if change.Event != nil {
+		change.Event.Position = change.Position
+	}
+	b.Changes = append(b.Changes, change)
+}
+
+func (b *batch) instance(id string) *resident {
+	if r := b.engine.residents[id]; r != nil {
+		return r
+	}
+	return b.loaded[id]
+}
+
+// submit hands an op to the writer and waits until it is durable and nothing that it outdates can be served.
+// After an error that is not a refusal, the op may or may not have taken effect.
+func (e *Engine) submit(ctx context.Context, o *op) error {
+	o.ctx, o.done = ctx, make(chan error, 1)
+	select {
+	case e.ops <- o:
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-e.ctx.Done():
+		return ErrClosed
+	}
+	select {
+	case err := <-o.done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-e.ctx.Done():
+		return ErrClosed
+	}
+}
+
+// write is the writer. Ops that arrive during one commit share the next.
+func (e *Engine) write() {
+	var ops []*op
+	for e.ctx.Err() == nil {
+		if len(ops) == 0 {
+			select {
+			case o := <-e.ops:
+				ops = append(ops, o)
+			case <-e.ctx.Done():
+				return
+			}
+		}
+		for size := len(ops); size < groupSize && len(e.ops) > 0; {
+			ops = append(ops, <-e.ops)
+			size += 1 + len(ops[len(ops)-1].instances)
+		}
+		err := e.commit(ops)
+		if err != nil {
+			e.hide()
+			e.options.Log.Error("a commit failed", "error", err)
+		}
+		ops = slices.DeleteFunc(ops, func(o *op) bool {
+			switch {
+			case err != nil:
+				o.done <- err
+			case errors.Is(o.err, errNextBatch):
+				return false
+			default:
+				o.done <- o.err
+			}
+			return true
+		})
+	}
+}
+
+func (e *Engine) commit(ops []*op) error {
+	// A commit that has begun is finished even if the engine is closed meanwhile.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(e.ctx), writeTimeout)
+	defer cancel()
+	b := &batch{engine: e, events: map[eventKey]*workflow.Event{}, touched: map[string]touch{}, subjects: map[string]bool{}}
+	err := e.store.Append(ctx, func(head int64) (store.Batch, error) {
+		if err := e.catchUp(ctx, head); err != nil {
+			return store.Batch{}, err
+		}
+		b.head, b.now = head, e.options.Clock().UTC()
+		if err := b.fetch(ctx, ops); err != nil {
+			return store.Batch{}, err
+		}
+		for _, o := range ops {
+			switch o.err = o.ctx.Err(); {
+			case o.err != nil || o.plan == nil:
+			case b.edition != nil:
+				o.err = errNextBatch
+			default:
+				o.err = o.plan(b)
+			}
+		}
+		b.markLive()
+		return b.Batch, nil
+	})
+	if err == nil {
+		e.counts.commits.Add(1)
+		e.apply(b.Changes, b.loaded, b.edition)
+	}
+	return err
+}
+
+func (b *batch) fetch(ctx context.Context, ops []*op) (err error) {
+	var instances, answers []string
+	for _, o := range ops {
+		if instances = append(instances, o.instances...); o.answer != "" {
+			answers = append(answers, o.answer)
+		}
+	}
+	if b.loaded, err = b.engine.loadAbsent(ctx, instances); err != nil || answers == nil {
+		return err
+	}
+	found, err := b.engine.store.Find(ctx, store.Answers, answers, b.head)
+	b.answers = map[string]*store.Answer{}
+	for _, change := range found {
+		b.answers[store.AnswerKey(change.Answer.Request.Subject.ID, change.Answer.ID)] = change.Answer
+	}
+	return err
+}
+
+// catchUp applies what the store has and the engine lacks: another server's changes, or those of a commit
+// that seemed to fail.
+func (e *Engine) catchUp(ctx context.Context, head int64) error {
+	if head < e.position {
+		return fmt.Errorf("the store has gone back from change %d to %d; if it was restored, restart Forecheck", e.position, head)
+	}
+	if head == e.position && !e.behind.Load() {
+		return nil
+	}
+	changes, err := e.store.Between(ctx, e.position, head)
+	if err != nil {
+		return err
+	}
+	var ids []string
+	var deployed *store.Change
+	for i, change := range changes {
+		if change.Project != nil {
+			deployed = &changes[i]
+		} else if change.Event != nil {
+			ids = appendInstances(ids, &change.Event.Event)
+		}
+	}
+	var next *edition
+	if deployed != nil {
+		if next, err = e.compile(ctx, deployed.Project); err != nil {
+			return fmt.Errorf("compiling the project that another server deployed: %w", err)
+		}
+	}
+	loaded, err := e.loadAbsent(ctx, ids)
+	if err == nil {
+		e.behind.Store(false)
+		e.apply(changes, loaded, next)
+	}
+	return err
+}

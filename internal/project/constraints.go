@@ -1,0 +1,105 @@
+package project
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+func (l *loader) readConstraints(d *draft) {
+	for item := range d.constraints.Items() {
+		var c workflow.Constraint
+		kinds, complete := 0, true
+		list := func(n yamlfile.Node) {
+			for _, name := range n.NameNodes() {
+				ref, found := l.resolve(d, name)
+				if complete = complete && found; found && !slices.Contains(c.Tasks, ref) {
+					c.Tasks = append(c.Tasks, ref)
+				}
+			}
+		}
+		kind := func(kind workflow.ConstraintKind, read func(yamlfile.Node)) func(yamlfile.Node) {
+			return func(n yamlfile.Node) {
+				c.Kind, kinds = kind, kinds+1
+				read(n)
+			}
+		}
+		before := len(l.problems)
+		item.Fields(yamlfile.Fields{
+			"separate": kind(workflow.Separate, list),
+			"bind":     kind(workflow.Bind, list),
+			"limit": kind(workflow.Limit, func(n yamlfile.Node) {
+				n.Fields(yamlfile.Fields{"task": list, "times": yamlfile.Into(&c.Times, yamlfile.Node.Count)}, "task", "times")
+			}),
+			"forget_released": yamlfile.Into(&c.ForgetReleased, yamlfile.Node.Bool),
+		})
+		if !complete || l.problems[before:].Err() != nil {
+			continue
+		}
+		if fault := constraintFault(&c, kinds); fault != "" {
+			item.Errorf("%s", fault)
+			continue
+		}
+		d.def.Constraints, d.constraintPlaces = append(d.def.Constraints, &c), append(d.constraintPlaces, item)
+	}
+}
+
+func constraintFault(c *workflow.Constraint, kinds int) string {
+	onlyStart := len(c.Tasks) == 1 && c.Tasks[0].Task == workflow.Start
+	switch {
+	case kinds != 1:
+		return `a constraint is exactly one of separate, bind and limit; begin each with "- "`
+	case c.ForgetReleased && c.Kind != workflow.Separate:
+		return "forget_released goes only with separate"
+	case c.Kind == workflow.Separate && len(c.Tasks) < 2:
+		return "separate needs two different tasks; to get different people for repeats of one task, use limit: {task: …, times: 1}"
+	case c.Kind == workflow.Limit && (len(c.Tasks) != 1 || onlyStart):
+		return "limit takes one task, which cannot be " + workflow.Start
+	case c.Kind == workflow.Limit && c.Times < 1:
+		return "times must be at least 1"
+	case len(c.Tasks) == 0 || onlyStart:
+		return "bind needs a task"
+	}
+	return ""
+}
+
+// resolve finds a task of a constraint: in the process itself, as process/task, or in the one other process
+// that has the name.
+func (l *loader) resolve(d *draft, n yamlfile.Node) (workflow.TaskRef, bool) {
+	name := n.Name()
+	if name == workflow.Start {
+		return workflow.TaskRef{Task: name}, true
+	}
+	if len(d.byName[name]) == 0 && !d.fromLog {
+		var refs []workflow.TaskRef
+		for _, other := range l.drafts {
+			local, qualified := strings.CutPrefix(name, other.def.Process+"/")
+			if qualified {
+				task := other.task(n, local)
+				if task == nil {
+					return workflow.TaskRef{}, false
+				}
+				return workflow.TaskRef{Process: other.def.Process, Task: task.Name}, true
+			}
+			for _, task := range other.byName[name] {
+				refs = append(refs, workflow.TaskRef{Process: other.def.Process, Task: task.Name})
+			}
+		}
+		switch len(refs) {
+		case 0:
+		case 1:
+			n.Warnf("%q is taken to be the task of the process %s, which counts only where one instance is the other's parent; write %q to say so", name, refs[0].Process, refs[0])
+			return refs[0], true
+		default:
+			n.Errorf("%q could be %q or %q; write which", name, refs[0], refs[1])
+			return workflow.TaskRef{}, false
+		}
+	}
+	task := d.task(n, name)
+	if task == nil {
+		return workflow.TaskRef{}, false
+	}
+	return workflow.TaskRef{Task: task.Name}, true
+}

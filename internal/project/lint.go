@@ -1,0 +1,111 @@
+package project
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// lint looks for what is well formed but cannot work.
+func (l *loader) lint() {
+	holders := l.holders()
+	for _, d := range l.drafts {
+		d.lintContradictions()
+		if !d.fromLog {
+			d.lintCandidates(holders)
+		}
+	}
+}
+
+// lintContradictions finds tasks that are separated and also bound, directly or through other tasks.
+func (d *draft) lintContradictions() {
+	type link struct {
+		to   workflow.TaskRef
+		line int
+	}
+	links := map[workflow.TaskRef]link{} // a union-find forest
+	root := func(ref workflow.TaskRef) (_ workflow.TaskRef, line int) {
+		for up, found := links[ref]; found; up, found = links[ref] {
+			ref, line = up.to, max(line, up.line)
+		}
+		return ref, line
+	}
+	for i, c := range d.def.Constraints {
+		for _, ref := range c.Tasks[1:] {
+			first, _ := root(c.Tasks[0])
+			if other, _ := root(ref); c.Kind == workflow.Bind && other != first {
+				links[other] = link{first, d.constraintPlaces[i].Line()}
+			}
+		}
+	}
+	for i, c := range d.def.Constraints {
+		if c.Kind != workflow.Separate {
+			continue
+		}
+		byRoot := map[workflow.TaskRef]workflow.TaskRef{}
+		for _, ref := range c.Tasks {
+			top, line := root(ref)
+			if other, clash := byRoot[top]; clash {
+				_, otherLine := root(other)
+				d.constraintPlaces[i].Errorf("%q and %q are separated here but bound to one person on line %d, so the constraints contradict each other; drop one", other, ref, max(line, otherLine))
+			}
+			byRoot[top] = ref
+		}
+	}
+}
+
+// holders returns who holds each role according to the seed. Two holders are enough to tell.
+func (l *loader) holders() map[string][]string {
+	holders := map[string][]string{}
+	var grant func(role, id string)
+	grant = func(role, id string) {
+		if len(holders[role]) < 2 && !slices.Contains(holders[role], id) {
+			holders[role] = append(holders[role], id)
+			for _, inherited := range l.project.Inherits[role] {
+				grant(inherited, id)
+			}
+		}
+	}
+	for id, subject := range l.project.Subjects {
+		for _, role := range subject.Roles {
+			grant(role, id)
+		}
+	}
+	return holders
+}
+
+// lintCandidates only warns, since events can name candidates and the API can add people.
+func (d *draft) lintCandidates(holders map[string][]string) {
+	people := map[string][]string{}
+	roles := slices.Sorted(maps.Keys(holders))
+	for _, task := range d.def.Tasks {
+		who := task.Candidates.Users
+		for _, role := range task.Candidates.Roles {
+			who = union(who, holders[role])
+		}
+		switch people[task.Name] = who; {
+		case len(who) > 0:
+		case len(task.Candidates.Roles) == 0:
+			d.places[task].Warnf("nobody can do %q unless its task.created names candidates; give it roles or users", task.Name)
+		case len(holders) > 0:
+			role := task.Candidates.Roles[0]
+			d.places[task].Warnf("nobody can do %q, since nobody in subjects.yaml has the role %q%s", task.Name, role, suggest.Hint(role, roles[:min(len(roles), 200)]))
+		}
+	}
+	for i, c := range d.def.Constraints {
+		if c.Kind != workflow.Separate {
+			continue
+		}
+		alone := map[string]workflow.TaskRef{}
+		for _, ref := range c.Tasks {
+			if who := people[ref.Task]; ref.Process == "" && len(who) == 1 {
+				if other, clash := alone[who[0]]; clash {
+					d.constraintPlaces[i].Warnf("%s is the only candidate for both %q and %q, so one of them can never be done; add a second person", who[0], other, ref)
+				}
+				alone[who[0]] = ref
+			}
+		}
+	}
+}

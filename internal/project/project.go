@@ -1,0 +1,55 @@
+// Package project reads a project folder: its processes, people, roles and rules.
+package project
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// A Project is everything that decisions follow. Its JSON form is part of the store's format.
+type Project struct {
+	Processes []*Process          `json:"processes,omitempty"`
+	Subjects  map[string]Subject  `json:"subjects,omitempty"`
+	Inherits  map[string][]string `json:"inherits,omitempty"` // from a role to the roles that it brings
+	Rules     map[string]string   `json:"rules,omitempty"`    // Rego source, by file name
+}
+
+// A Process is a definition with its declared relations.
+type Process struct {
+	Definition *workflow.Definition  `json:"definition"`
+	Relations  []dependency.Relation `json:"relations,omitempty"`
+}
+
+// A Subject is a person or a service, as the seed or the API describes it.
+type Subject struct {
+	Type       string            `json:"type,omitempty"`
+	Roles      []string          `json:"roles,omitempty"`
+	Properties access.Properties `json:"properties,omitempty"`
+}
+
+// Process returns the process with the given name, or nil.
+func (p *Project) Process(name string) *Process {
+	if at := slices.IndexFunc(p.Processes, func(p *Process) bool { return p.Definition.Process == name }); at >= 0 {
+		return p.Processes[at]
+	}
+	return nil
+}
+
+// Version is a short digest of the project's content.
+func (p *Project) Version() string { return digest(p) }
+
+// Version is a short digest of the process's content.
+func (p *Process) Version() string { return digest(p) }
+
+func digest[T any](content T) string {
+	hash := sha256.New()
+	_ = json.MarshalWrite(hash, content, json.Deterministic(true)) // what was read from files can be written
+	return hex.EncodeToString(hash.Sum(nil)[:8])
+}

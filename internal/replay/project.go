@@ -1,0 +1,76 @@
+package replay
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/forecheck/forecheck/internal/eventlog"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// projectFor returns the project to play a log under, and notes on what was filled in from the log.
+func projectFor(log *eventlog.Log, file string) (*project.Project, *project.Process, []string, error) {
+	process := &project.Process{Definition: &workflow.Definition{Process: "log"}}
+	p := &project.Project{Processes: []*project.Process{process}}
+	if file == "" {
+		for _, name := range log.Activities {
+			process.Definition.Tasks = append(process.Definition.Tasks, &workflow.TaskDefinition{Name: name})
+		}
+	} else {
+		loaded, named, problems := project.LoadProcess(file, log.Activities)
+		if err := problems.Err(); err != nil {
+			return nil, nil, nil, err
+		}
+		p, process = loaded, named
+	}
+	def, names := process.Definition, taskNames(log, process.Definition)
+	for _, constraint := range def.Constraints {
+		for _, ref := range constraint.Tasks {
+			if ref.Task != workflow.Start && (ref.Process != "" || !slices.Contains(names, ref.Task)) {
+				return nil, nil, nil, fmt.Errorf("%s: the log has no activity %q, which %s names%s", file, ref, constraint, suggest.Choices(ref.Task, log.Activities))
+			}
+		}
+	}
+	var notes []string
+	if filled := fillCandidates(log, p, def, names); filled > 0 {
+		notes = append(notes, fmt.Sprintf("For %d of %d tasks, the candidates are the people who ever perform it in the log.", filled, len(def.Tasks)))
+	}
+	if unknown := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return def.Task(name) != nil }); len(unknown) > 0 {
+		notes = append(notes, fmt.Sprintf("%d of the log's activities, such as %q, are not tasks of the process, so their checks are denied.", len(unknown), unknown[0]))
+	}
+	return p, process, notes, nil
+}
+
+// taskNames returns, for each activity, the name of its task, or its own if the process has none.
+func taskNames(log *eventlog.Log, def *workflow.Definition) []string {
+	names := slices.Clone(log.Activities)
+	for i, activity := range names {
+		if task := def.Task(activity); task != nil {
+			names[i] = task.Name
+		}
+	}
+	return names
+}
+
+// fillCandidates gives a task its performers as candidates, unless it names users, or roles that a directory
+// could fill.
+func fillCandidates(log *eventlog.Log, p *project.Project, def *workflow.Definition, names []string) (filled int) {
+	performers := map[string]map[string]bool{}
+	for _, step := range log.Steps {
+		name := names[step.Activity]
+		if performers[name] == nil {
+			performers[name] = map[string]bool{}
+		}
+		performers[name][log.People[step.Person]] = true
+	}
+	for _, task := range def.Tasks {
+		if len(task.Candidates.Users) == 0 && (len(task.Candidates.Roles) == 0 || len(p.Subjects) == 0) {
+			task.Candidates.Users = slices.Sorted(maps.Keys(performers[task.Name]))
+			filled++
+		}
+	}
+	return filled
+}

@@ -1,0 +1,198 @@
+package server
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"reflect"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/suggest"
+)
+
+// readBody returns a request's JSON, once it is known to be within the limits.
+func readBody(r *http.Request) ([]byte, error) {
+	if given := r.Header.Get("Content-Type"); given != jsonType[0] {
+		if media, _, _ := mime.ParseMediaType(given); media != jsonType[0] {
+			return nil, access.Invalid.Errorf("the header Content-Type must be application/json, not %q", given)
+		}
+	}
+	var body bytes.Buffer
+	if r.ContentLength <= access.MaxBody {
+		body.Grow(int(min(max(r.ContentLength, 0), 64<<10)) + bytes.MinRead)
+		if _, err := body.ReadFrom(io.LimitReader(r.Body, access.MaxBody+1)); err != nil {
+			return nil, access.Invalid.Errorf("the body could not be read: %v", err)
+		}
+	}
+	if r.ContentLength > access.MaxBody || body.Len() > access.MaxBody {
+		return nil, access.TooLarge.Errorf("the body is over the limit of %d MiB; send it in parts", access.MaxBody>>20)
+	}
+	data := bytes.TrimSpace(bytes.TrimPrefix(body.Bytes(), []byte("\ufeff")))
+	if len(data) == 0 {
+		return nil, access.Invalid.Errorf("the body is empty; it must be JSON")
+	}
+	return data, checkDepth(data)
+}
+
+func checkDepth(data []byte) error {
+	if bytes.Count(data, []byte("{"))+bytes.Count(data, []byte("[")) <= access.MaxDepth {
+		return nil
+	}
+	depth, quoted := 0, false
+	for i := 0; i < len(data); i++ {
+		switch c := data[i]; {
+		case c == '"':
+			quoted = !quoted
+		case quoted && c == '\\':
+			i++
+		case quoted:
+		case c == '}' || c == ']':
+			depth--
+		case c == '{' || c == '[':
+			if depth++; depth > access.MaxDepth {
+				return access.TooLarge.Errorf("%s is nested deeper than the limit of %d", placeOf(data[:i]), access.MaxDepth)
+			}
+		}
+	}
+	return nil
+}
+
+// placeOf names the field in which a beginning of some JSON ends.
+func placeOf(beginning []byte) string {
+	const levels = 4
+	dec := jsontext.NewDecoder(bytes.NewReader(beginning))
+	for {
+		if _, err := dec.ReadToken(); err != nil {
+			tokens := strings.SplitN(string(dec.StackPointer()), "/", levels+2)
+			return fieldName("", jsontext.Pointer(strings.Join(tokens[:min(len(tokens), levels+1)], "/")))
+		}
+	}
+}
+
+// read decodes a request's body, ignoring unknown fields as AuthZEN demands.
+func read[T any](r *http.Request) (body T, _ error) {
+	data, err := readBody(r)
+	if err != nil {
+		return body, err
+	}
+	if err := json.Unmarshal(data, &body); err != nil {
+		return body, explainJSON("", err)
+	}
+	return body, nil
+}
+
+// decodeStrictly refuses unknown fields, where a misspelt one could widen what is permitted.
+func decodeStrictly[T any](root string, data []byte, target *T) error {
+	if err := json.Unmarshal(data, target, json.RejectUnknownMembers(true)); err != nil {
+		return explainJSON(root, err)
+	}
+	return nil
+}
+
+// A batch is an array that is refused as soon as it has too many items.
+type batch[T any] []T
+
+func (b *batch[T]) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
+	switch token, err := dec.ReadToken(); {
+	case err != nil || token.Kind() == 'n':
+		return err
+	case token.Kind() != '[':
+		return errors.New("must be an array")
+	}
+	for dec.PeekKind() != ']' {
+		if len(*b) == access.MaxBatch {
+			return access.TooLarge.Errorf("has more than %d items, which is the limit; send them in parts", access.MaxBatch)
+		}
+		*b = append(*b, *new(T))
+		if err := json.UnmarshalDecode(dec, &(*b)[len(*b)-1]); err != nil {
+			return err
+		}
+	}
+	_, err := dec.ReadToken()
+	return err
+}
+
+// explainJSON turns a decoder's error into a refusal that names the item and the field.
+func explainJSON(root string, err error) error {
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return access.Invalid.Errorf("%s is not valid JSON: %v (at byte %d)", fieldName(root, syntax.JSONPointer), syntax.Err, syntax.ByteOffset)
+	}
+	semantic, ok := errors.AsType[*json.SemanticError](err)
+	if !ok {
+		return access.Invalid.Errorf("%v", err)
+	}
+	field := fieldName(root, semantic.JSONPointer)
+	if refusal, ok := errors.AsType[*access.Error](err); ok {
+		return fmt.Errorf("%s %w", field, refusal)
+	}
+	if errors.Is(err, json.ErrUnknownName) {
+		return access.Invalid.Errorf("%s is not a known field%s", field, suggest.Choices(semantic.JSONPointer.LastToken(), fieldsOf(semantic.GoType)))
+	}
+	return access.Invalid.Errorf("%s must be %s", field, describeType(semantic.GoType))
+}
+
+func fieldName(root string, pointer jsontext.Pointer) string {
+	name := root
+	for token := range pointer.Tokens() {
+		if _, err := strconv.Atoi(token); err == nil {
+			name += "[" + token + "]"
+		} else {
+			name += "." + token[:min(len(token), 80)]
+		}
+	}
+	if name == "" {
+		return "the body"
+	}
+	return strings.TrimPrefix(name, ".")
+}
+
+func fieldsOf(t reflect.Type) (names []string) {
+	if t == nil || t.Kind() != reflect.Struct {
+		return nil
+	}
+	for field := range t.Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		names = append(names, name)
+	}
+	return names
+}
+
+func describeType(t reflect.Type) string {
+	switch {
+	case t == nil:
+		return "something else"
+	case t == reflect.TypeFor[time.Time]():
+		return `a time with its zone, such as "2026-03-02T09:15:00Z"`
+	case t.Kind() == reflect.String:
+		return "a string"
+	case t.Kind() == reflect.Slice:
+		return "an array"
+	case t.Kind() == reflect.Bool:
+		return "true or false"
+	case t.Kind() == reflect.Int64 || t.Kind() == reflect.Int:
+		return "a whole number that fits 64 bits"
+	}
+	return "an object"
+}
+
+// flag reads a query parameter that is true or false.
+func flag(r *http.Request, name string) (bool, error) {
+	if r.URL.RawQuery == "" || !r.URL.Query().Has(name) {
+		return false, nil
+	}
+	text := r.URL.Query().Get(name)
+	value, err := strconv.ParseBool(text)
+	if err != nil && text != "" {
+		return false, access.Invalid.Errorf("the parameter %s must be true or false", name)
+	}
+	return value || text == "", nil
+}

@@ -1,0 +1,92 @@
+package server
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+func (s *server) events(w http.ResponseWriter, r *http.Request) error {
+	data, err := readBody(r)
+	if err != nil {
+		return err
+	}
+	var events batch[workflow.Event]
+	if data[0] == '[' {
+		err = decodeStrictly("events", data, &events)
+	} else {
+		events = make(batch[workflow.Event], 1)
+		err = decodeStrictly("events[0]", data, &events[0])
+	}
+	if err != nil {
+		return err
+	}
+	return s.apply(w, r, events)
+}
+
+func (s *server) apply(w http.ResponseWriter, r *http.Request, events []workflow.Event) error {
+	wait, err := flag(r, "wait")
+	if err != nil {
+		return err
+	}
+	receipt, err := s.engine.Apply(r.Context(), events)
+	if err == nil && wait {
+		err = s.engine.Wait(r.Context())
+	}
+	if err != nil {
+		return err
+	}
+	return reply(w, receipt)
+}
+
+func (s *server) perform(w http.ResponseWriter, r *http.Request) error {
+	body, err := read[struct {
+		ID string `json:"id"`
+		access.Request
+	}](r)
+	if err != nil {
+		return err
+	}
+	explain, err := flag(r, "explain")
+	if err != nil {
+		return err
+	}
+	if err := checkRequest(&body.Request); err != nil {
+		return err
+	}
+	decision, err := s.engine.Perform(r.Context(), body.ID, body.Request)
+	if _, undecided := errors.AsType[engine.UndecidedError](err); err != nil && !undecided {
+		return err
+	}
+	s.metrics.performs.count(decision, err)
+	return reply(w, answerOf(decision, err, explain))
+}
+
+func (s *server) putSubject(w http.ResponseWriter, r *http.Request) error {
+	data, err := readBody(r)
+	if err != nil {
+		return err
+	}
+	if data[0] != '{' {
+		return access.Invalid.Errorf(`the body must be an object, such as {"roles": ["approver"]}`)
+	}
+	var subject project.Subject
+	if err := decodeStrictly("", data, &subject); err != nil {
+		return err
+	}
+	if err := s.engine.PutSubject(r.Context(), r.PathValue("id"), subject); err != nil {
+		return err
+	}
+	return reply(w, status{"ok"})
+}
+
+func (s *server) deleteSubject(w http.ResponseWriter, r *http.Request) error {
+	if err := s.engine.DeleteSubject(r.Context(), r.PathValue("id")); err != nil {
+		return err
+	}
+	return reply(w, status{"ok"})
+}

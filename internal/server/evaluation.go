@@ -1,0 +1,126 @@
+package server
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// An answer is an AuthZEN decision.
+type answer struct {
+	Decision bool          `json:"decision"`
+	Context  answerContext `json:"context,omitzero"`
+}
+
+type answerContext struct {
+	Reasons []access.Reason `json:"reasons,omitzero"`
+	Source  string          `json:"source,omitzero"`
+	Error   answerError     `json:"error,omitzero"`
+}
+
+type answerError struct {
+	Status  int    `json:"status"`
+	Message string `json:"message"`
+}
+
+// answerOf says that deciding failed even if no explanation was asked for.
+func answerOf(decision access.Decision, err error, explain bool) answer {
+	a := answer{Decision: decision.Permit}
+	if explain {
+		a.Context.Reasons, a.Context.Source = append([]access.Reason{}, decision.Reasons()...), decision.Source()
+	}
+	if err != nil {
+		a.Context.Error = answerError{statusOf(err), err.Error()}
+	}
+	return a
+}
+
+// checkRequest demands what AuthZEN does, which includes the subject's type.
+func checkRequest(r *access.Request) error {
+	if err := access.CheckID("subject.type", r.Subject.Type); err != nil {
+		return err
+	}
+	return r.Normalize()
+}
+
+func (s *server) evaluation(w http.ResponseWriter, r *http.Request) error {
+	request, err := read[access.Request](r)
+	if err != nil {
+		return err
+	}
+	return s.evaluateOne(w, r, &request)
+}
+
+func (s *server) evaluateOne(w http.ResponseWriter, r *http.Request, request *access.Request) error {
+	explain, err := flag(r, "explain")
+	if err = cmp.Or(err, checkRequest(request)); err != nil {
+		return err
+	}
+	decision, err := s.engine.Check(r.Context(), request)
+	s.metrics.checks.count(decision, err)
+	return reply(w, answerOf(decision, err, explain))
+}
+
+// An item is one request of a batch. What it has replaces the batch's default whole.
+type item struct {
+	Subject  *access.Subject    `json:"subject"`
+	Action   *access.Action     `json:"action"`
+	Resource *access.Resource   `json:"resource"`
+	Context  *access.Properties `json:"context"`
+}
+
+func (i item) over(defaults *access.Request) access.Request {
+	return access.Request{
+		Subject: *cmp.Or(i.Subject, &defaults.Subject), Action: *cmp.Or(i.Action, &defaults.Action),
+		Resource: *cmp.Or(i.Resource, &defaults.Resource), Context: *cmp.Or(i.Context, &defaults.Context),
+	}
+}
+
+type evaluationsBody struct {
+	access.Request
+	Evaluations batch[item] `json:"evaluations"`
+	Options     struct {
+		Semantic string `json:"evaluations_semantic"`
+	} `json:"options"`
+}
+
+func (s *server) evaluations(w http.ResponseWriter, r *http.Request) error {
+	body, err := read[evaluationsBody](r)
+	if err != nil {
+		return err
+	}
+	semantic := cmp.Or(body.Options.Semantic, "execute_all")
+	if semantic != "execute_all" && semantic != "deny_on_first_deny" && semantic != "permit_on_first_permit" {
+		return access.Invalid.Errorf("options.evaluations_semantic must be execute_all, deny_on_first_deny or permit_on_first_permit")
+	}
+	if len(body.Evaluations) == 0 {
+		return s.evaluateOne(w, r, &body.Request)
+	}
+	explain, err := flag(r, "explain")
+	if err != nil {
+		return err
+	}
+	answers := make([]answer, 0, len(body.Evaluations))
+	for i, item := range body.Evaluations {
+		request := item.over(&body.Request)
+		var decision access.Decision
+		if err = checkRequest(&request); err == nil {
+			decision, err = s.engine.Check(r.Context(), &request)
+		} else if err = fmt.Errorf("evaluations[%d]: %w", i, err); errors.Is(err, access.TooLarge) {
+			return err
+		} else {
+			decision = access.Failed(err)
+		}
+		s.metrics.checks.count(decision, err)
+		answers = append(answers, answerOf(decision, err, explain))
+		if semantic == "deny_on_first_deny" && !decision.Permit || semantic == "permit_on_first_permit" && decision.Permit {
+			break
+		}
+	}
+	return reply(w, struct {
+		Evaluations []answer `json:"evaluations"`
+	}{answers})
+}

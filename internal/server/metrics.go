@@ -1,0 +1,92 @@
+package server
+
+import (
+	"context"
+	"math"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+)
+
+type metrics struct {
+	handler          http.Handler
+	checks, performs outcomes
+}
+
+// outcomes holds its counters ready, since finding one by its labels costs more than a hit.
+type outcomes struct {
+	decided [2][2]prometheus.Counter // by Permit and Cached
+	failed  prometheus.Counter
+}
+
+func newOutcomes(factory promauto.Factory, name, help string) (o outcomes) {
+	vector := factory.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{"decision", "source"})
+	for i, decision := range []string{"deny", "permit"} {
+		for j, source := range []string{"evaluated", "cache"} {
+			o.decided[i][j] = vector.WithLabelValues(decision, source)
+		}
+	}
+	o.failed = vector.WithLabelValues("error", "evaluated")
+	return o
+}
+
+func (o *outcomes) count(d access.Decision, err error) {
+	if err != nil {
+		o.failed.Inc()
+		return
+	}
+	o.decided[index(d.Permit)][index(d.Cached)].Inc()
+}
+
+func index(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func newMetrics(e *engine.Engine) *metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	factory := promauto.With(prometheus.WrapRegistererWithPrefix("forecheck_", registry))
+	gauge := func(name, help string, read func(engine.Stats) int) {
+		factory.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(read(e.Stats())) })
+	}
+	counter := func(name, help string, read func(engine.Stats) int64) {
+		factory.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(read(e.Stats())) })
+	}
+	gauge("entries", "Entries in memory.", func(s engine.Stats) int { return s.Entries })
+	gauge("instances", "Instances in memory.", func(s engine.Stats) int { return s.Instances })
+	gauge("backlog", "Instances that wait for pre-evaluation.", func(s engine.Stats) int { return s.Backlog })
+	counter("entries_written_total", "Entries stored since the last deployment.", func(s engine.Stats) int64 { return s.Written })
+	counter("entries_evicted_total", "Entries dropped to stay within the bound.", func(s engine.Stats) int64 { return s.Evicted })
+	counter("events_total", "Events accepted.", func(s engine.Stats) int64 { return s.Events })
+	counter("duplicate_events_total", "Events skipped as repeats.", func(s engine.Stats) int64 { return s.Duplicates })
+	counter("commits_total", "Group commits.", func(s engine.Stats) int64 { return s.Commits })
+	counter("opa_evaluations_total", "Runs of OPA.", func(s engine.Stats) int64 { return s.Evaluations })
+	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "stranded_tasks", Help: "Active tasks that no candidate may hold."}, func() float64 {
+		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+		defer cancel()
+		if count, err := e.StrandedCount(ctx); err == nil {
+			return float64(count)
+		}
+		return math.NaN()
+	})
+	return &metrics{
+		handler:  promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
+		checks:   newOutcomes(factory, "checks_total", "Checks answered."),
+		performs: newOutcomes(factory, "performs_total", "Performs answered."),
+	}
+}
+
+func (m *metrics) serve(w http.ResponseWriter, r *http.Request) error {
+	m.handler.ServeHTTP(w, r)
+	return nil
+}

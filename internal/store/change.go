@@ -1,0 +1,111 @@
+// Package store is the truth: one ordered log of changes in a SQL database.
+package store
+
+import (
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// A Change is one item of the log. Exactly one of its pointers is set.
+type Change struct {
+	// Position counts from 1, without gaps, in the order of commits.
+	Position int64
+	Event    *workflow.Record
+	Subject  *Subject
+	Answer   *Answer
+	Project  *project.Project
+}
+
+// A Subject is a change to the directory.
+type Subject struct {
+	ID      string          `json:"id"`
+	Entry   project.Subject `json:"entry,omitzero"`
+	Deleted bool            `json:"deleted,omitzero"`
+}
+
+// An Answer is the outcome of a perform, kept so that a retry gets it again.
+type Answer struct {
+	ID      string          `json:"id"`
+	Request access.Request  `json:"request"`
+	At      time.Time       `json:"at"`
+	Permit  bool            `json:"permit"`
+	Reasons []access.Reason `json:"reasons,omitempty"`
+}
+
+// A Kind is a kind of change. The values are part of the format.
+type Kind int
+
+// The kinds of change.
+const (
+	Events   Kind = 1
+	Subjects Kind = 2
+	Answers  Kind = 3
+	Projects Kind = 4
+)
+
+// AnswerKey is the key under which a perform's answer is found.
+func AnswerKey(subject, id string) string { return strconv.Itoa(len(subject)) + ":" + subject + id }
+
+// row is a change as the database holds it. Keys are bytes, since ids may hold what SQL text may not.
+type row struct {
+	kind        Kind
+	key, parent []byte
+	body        []byte
+}
+
+func (c *Change) row() (r row, err error) {
+	switch {
+	case c.Event != nil:
+		r.kind, r.key = Events, []byte(c.Event.Instance)
+		if c.Event.Parent != "" {
+			r.parent = []byte(c.Event.Parent)
+		}
+		r.body, err = json.Marshal(c.Event)
+	case c.Subject != nil:
+		r.kind, r.key = Subjects, []byte(c.Subject.ID)
+		r.body, err = json.Marshal(c.Subject)
+	case c.Answer != nil:
+		r.kind, r.key = Answers, []byte(AnswerKey(c.Answer.Request.Subject.ID, c.Answer.ID))
+		r.body, err = json.Marshal(c.Answer)
+	default:
+		r.kind, r.key = Projects, []byte{}
+		r.body, err = json.Marshal(c.Project)
+	}
+	return r, err
+}
+
+func decode(position int64, kind Kind, body []byte) (c Change, err error) {
+	c.Position = position
+	switch kind {
+	case Events:
+		if err = json.Unmarshal(body, &c.Event); err == nil {
+			c.Event.Position = position
+		}
+	case Subjects:
+		err = json.Unmarshal(body, &c.Subject)
+	case Answers:
+		err = json.Unmarshal(body, &c.Answer)
+	case Projects:
+		err = json.Unmarshal(body, &c.Project)
+	default:
+		err = fmt.Errorf("its kind %d is from a newer Forecheck", kind)
+	}
+	if err != nil {
+		return c, fmt.Errorf("reading change %d of the store: %w", position, err)
+	}
+	return c, nil
+}
+
+// A Batch is what one transaction appends.
+type Batch struct {
+	Changes []Change
+	// Live says, for the instances that start or end, whether they are live afterwards.
+	Live map[string]bool
+}

@@ -1,0 +1,31 @@
+package store
+
+import "context"
+
+// Discard is a store that keeps nothing, for runs in which no instance is asked about after its end.
+type Discard struct{ head int64 }
+
+// Append counts the changes and drops them.
+func (d *Discard) Append(_ context.Context, plan func(head int64) (Batch, error)) error {
+	batch, err := plan(d.head)
+	d.head += int64(len(batch.Changes))
+	return err
+}
+
+// Head returns how many changes there were.
+func (d *Discard) Head(context.Context) (int64, error) { return d.head, nil }
+
+// Between finds nothing.
+func (*Discard) Between(context.Context, int64, int64) ([]Change, error) { return nil, nil }
+
+// All finds nothing.
+func (*Discard) All(context.Context, Kind, int64) ([]Change, error) { return nil, nil }
+
+// Find finds nothing.
+func (*Discard) Find(context.Context, Kind, []string, int64) ([]Change, error) { return nil, nil }
+
+// Live finds nothing.
+func (*Discard) Live(context.Context) ([]string, error) { return nil, nil }
+
+// Close does nothing.
+func (*Discard) Close() error { return nil }

@@ -1,0 +1,121 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+
+	"github.com/gofrs/flock"
+	"github.com/pressly/goose/v3"
+	_ "modernc.org/sqlite" // the driver
+)
+
+//go:embed migrations
+var migrations embed.FS
+
+// DefaultPath is where the store is, from the project folder, unless another place is given.
+const DefaultPath = ".forecheck/store.db"
+
+// SQL is a store in a SQL database.
+type SQL struct {
+	writer, readers *pool
+	release         func() error
+}
+
+// Open opens the store at a file path, creating and migrating it as needed. With an empty location the store
+// is temporary: it is not synced to disk, and Close removes it.
+func Open(ctx context.Context, location string) (*SQL, error) {
+	s, err := openSQLite(ctx, location)
+	if err != nil {
+		return nil, fmt.Errorf("opening the store %s: %w", location, err)
+	}
+	return s, nil
+}
+
+func openSQLite(ctx context.Context, path string) (_ *SQL, err error) {
+	sync, cleanUp := "FULL", func() error { return nil }
+	if path == "" {
+		dir, err := os.MkdirTemp("", "forecheck-")
+		if err != nil {
+			return nil, err
+		}
+		path, sync, cleanUp = filepath.Join(dir, "store.db"), "OFF", func() error { return os.RemoveAll(dir) }
+	}
+	if path, err = realPath(path); err != nil {
+		return nil, err
+	}
+	// An engine on SQLite trusts its memory, which is right only while nobody else writes.
+	lock := flock.New(path + ".lock")
+	if locked, err := lock.TryLock(); err != nil {
+		return nil, err
+	} else if !locked {
+		return nil, errors.New("another Forecheck has it open; several servers need PostgreSQL and Redis")
+	}
+	dsn := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(path), RawQuery: url.Values{
+		"_pragma": {"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(" + sync + ")", "cache_size(-16000)"},
+		"_txlock": {"immediate"},
+	}.Encode()}
+	s := &SQL{release: func() error { return errors.Join(lock.Unlock(), cleanUp()) }}
+	return s, s.connect(ctx, "sqlite", dsn.String(), goose.DialectSQLite3)
+}
+
+// realPath follows links, so that two names for one file take the same lock.
+func realPath(path string) (string, error) {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return "", err
+	}
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600)
+	if err == nil {
+		err = file.Close()
+	}
+	if err != nil && !errors.Is(err, fs.ErrExist) {
+		return "", err
+	}
+	if path, err = filepath.EvalSymlinks(path); err != nil {
+		return "", err
+	}
+	return filepath.Abs(path)
+}
+
+func (s *SQL) connect(ctx context.Context, driver, dsn string, dialect goose.Dialect) (err error) {
+	defer func() {
+		if err != nil {
+			_ = s.Close() // the first error says more
+		}
+	}()
+	if s.writer, err = openPool(driver, dsn, 1); err != nil {
+		return err
+	}
+	if s.readers, err = openPool(driver, dsn, 8); err != nil {
+		return err
+	}
+	return migrate(ctx, s.readers.db, dialect, driver)
+}
+
+func migrate(ctx context.Context, db *sql.DB, dialect goose.Dialect, folder string) error {
+	files, err := fs.Sub(migrations, "migrations/"+folder)
+	if err != nil {
+		return err
+	}
+	provider, err := goose.NewProvider(dialect, db, files, goose.WithTableName("forecheck_versions"), goose.WithDisableGlobalRegistry(true))
+	if err != nil {
+		return err
+	}
+	if _, err = provider.Up(ctx); err != nil {
+		return err
+	}
+	have, known, err := provider.GetVersions(ctx)
+	if err == nil && have > known {
+		err = fmt.Errorf("it has format %d, and this Forecheck knows only up to %d; use a newer one", have, known)
+	}
+	return err
+}
+
+// Close closes the database.
+func (s *SQL) Close() error { return errors.Join(s.readers.close(), s.writer.close(), s.release()) }

@@ -1,0 +1,68 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"strings"
+	"sync"
+)
+
+// A pool is a set of connections that prepares each statement once.
+type pool struct {
+	db *sql.DB
+
+	mu         sync.Mutex
+	statements map[string]*sql.Stmt
+}
+
+func openPool(driver, dsn string, connections int) (*pool, error) {
+	db, err := sql.Open(driver, dsn)
+	if err != nil {
+		return nil, err
+	}
+	db.SetMaxOpenConns(connections + 1) // one more, to prepare a statement on while a transaction is open
+	db.SetMaxIdleConns(connections + 1)
+	return &pool{db: db, statements: map[string]*sql.Stmt{}}, nil
+}
+
+func (p *pool) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
+	p.mu.Lock()
+	statement := p.statements[query]
+	p.mu.Unlock()
+	if statement != nil {
+		return statement, nil
+	}
+	statement, err := p.db.PrepareContext(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.statements[query] = statement // one that a race replaces is closed with the pool
+	return statement, nil
+}
+
+func (p *pool) close() error {
+	if p == nil {
+		return nil
+	}
+	return p.db.Close()
+}
+
+// arguments are the values of a statement's placeholders.
+type arguments = []any
+
+// inChunks splits n items into runs of a few fixed sizes, which keeps the number of distinct statements small.
+func inChunks(n int, do func(from, to int) error) error {
+	for from, size := 0, 64; from < n; from += size {
+		for from+size > n {
+			size /= 4
+		}
+		if err := do(from, from+size); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func repeat(item string, n int) string { return item + strings.Repeat(","+item, n-1) }

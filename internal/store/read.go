@@ -1,0 +1,102 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+)
+
+const selectChanges = "SELECT position, kind, body FROM changes WHERE "
+
+// Head returns the position of the last change.
+func (s *SQL) Head(ctx context.Context) (position int64, err error) {
+	err = s.query(ctx, "SELECT position FROM head", nil, func(scan scanner) error { return scan(&position) })
+	return position, err
+}
+
+// Between returns the changes after one position, up to and including another.
+func (s *SQL) Between(ctx context.Context, after, upTo int64) ([]Change, error) {
+	return s.changes(ctx, nil, selectChanges+"position > ? AND position <= ? ORDER BY position", arguments{after, upTo})
+}
+
+// All returns the changes of one kind up to a position, in order.
+func (s *SQL) All(ctx context.Context, kind Kind, upTo int64) ([]Change, error) {
+	changes, err := s.changes(ctx, nil, selectChanges+"kind = ? AND position + 0 <= ?", arguments{int(kind), upTo})
+	return inOrder(changes), err
+}
+
+// Find returns the changes of one kind with any of the keys, up to a position, in order. For events it adds
+// the starts of the instances that name one of the keys as their parent.
+func (s *SQL) Find(ctx context.Context, kind Kind, keys []string, upTo int64) (changes []Change, err error) {
+	err = inChunks(len(keys), func(from, to int) error {
+		args := make(arguments, 0, 2*(to-from)+3)
+		for _, key := range keys[from:to] {
+			args = append(args, []byte(key))
+		}
+		// "+ 0" keeps the planner from walking the log by position.
+		in := " IN (" + repeat("?", to-from) + ") AND position + 0 <= ?"
+		query := selectChanges + "key" + in
+		if args = append(args, upTo); kind == Events {
+			query, args = selectChanges+"parent"+in+" UNION ALL "+query, append(args, args...)
+		}
+		changes, err = s.changes(ctx, changes, query+" AND kind = ?", append(args, int(kind)))
+		return err
+	})
+	return inOrder(changes), err
+}
+
+func inOrder(changes []Change) []Change {
+	slices.SortFunc(changes, func(a, b Change) int { return cmp.Compare(a.Position, b.Position) })
+	return slices.CompactFunc(changes, func(a, b Change) bool { return a.Position == b.Position })
+}
+
+// Live returns the instances that have started and not ended.
+func (s *SQL) Live(ctx context.Context) (ids []string, err error) {
+	err = s.query(ctx, "SELECT instance FROM live", nil, func(scan scanner) error {
+		var id []byte
+		err := scan(&id)
+		ids = append(ids, string(id))
+		return err
+	})
+	return ids, err
+}
+
+func (s *SQL) changes(ctx context.Context, changes []Change, query string, args arguments) ([]Change, error) {
+	err := s.query(ctx, query, args, func(scan scanner) error {
+		var position int64
+		var r row
+		if err := scan(&position, &r.kind, &r.body); err != nil {
+			return err
+		}
+		change, err := decode(position, r.kind, r.body)
+		changes = append(changes, change)
+		return err
+	})
+	return changes, err
+}
+
+type scanner func(targets ...any) error
+
+func (s *SQL) query(ctx context.Context, query string, args arguments, each func(scanner) error) (err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("reading the store: %w", err)
+		}
+	}()
+	statement, err := s.readers.prepared(ctx, query)
+	if err != nil {
+		return err
+	}
+	rows, err := statement.QueryContext(ctx, args...)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		if err := each(rows.Scan); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}

@@ -1,0 +1,100 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+)
+
+// Append locks the log and calls plan with its head. Unless the batch that plan returns is empty, it is
+// durable when Append returns nil. After an error, it may or may not have been committed.
+func (s *SQL) Append(ctx context.Context, plan func(head int64) (Batch, error)) error {
+	tx, err := s.writer.db.BeginTx(ctx, nil)
+	if err != nil {
+		return fmt.Errorf("writing to the store: %w", err)
+	}
+	defer func() { _ = tx.Rollback() }() // a no-op after a commit
+	w := writing{ctx, s.writer, tx}
+	var head int64
+	statement, err := w.statement("SELECT position FROM head")
+	if err == nil {
+		err = statement.QueryRowContext(ctx).Scan(&head)
+	}
+	if err != nil {
+		return fmt.Errorf("locking the store: %w", err)
+	}
+	batch, err := plan(head)
+	if err != nil || len(batch.Changes) == 0 {
+		return err
+	}
+	if err := w.commit(batch); err != nil {
+		return fmt.Errorf("writing to the store: %w", err)
+	}
+	return nil
+}
+
+type writing struct {
+	ctx  context.Context
+	pool *pool
+	tx   *sql.Tx
+}
+
+func (w writing) statement(query string) (*sql.Stmt, error) {
+	statement, err := w.pool.prepared(w.ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	return w.tx.StmtContext(w.ctx, statement), nil
+}
+
+func (w writing) exec(query string, args arguments) error {
+	statement, err := w.statement(query)
+	if err == nil {
+		_, err = statement.ExecContext(w.ctx, args...)
+	}
+	return err
+}
+
+func (w writing) commit(batch Batch) error {
+	err := inChunks(len(batch.Changes), func(from, to int) error {
+		args := make(arguments, 0, 5*(to-from))
+		for _, change := range batch.Changes[from:to] {
+			r, err := change.row()
+			if err != nil {
+				return err
+			}
+			args = append(args, change.Position, int(r.kind), r.key, sql.Null[[]byte]{V: r.parent, Valid: r.parent != nil}, r.body)
+		}
+		return w.exec("INSERT INTO changes VALUES "+repeat("(?,?,?,?,?)", to-from), args)
+	})
+	if err != nil {
+		return err
+	}
+	if err := w.markLive(batch.Live); err != nil {
+		return err
+	}
+	if err := w.exec("UPDATE head SET position = ?", arguments{batch.Changes[len(batch.Changes)-1].Position}); err != nil {
+		return err
+	}
+	return w.tx.Commit()
+}
+
+func (w writing) markLive(live map[string]bool) error {
+	var started, ended arguments
+	for id, isLive := range live {
+		if isLive {
+			started = append(started, []byte(id))
+		} else {
+			ended = append(ended, []byte(id))
+		}
+	}
+	err := inChunks(len(started), func(from, to int) error {
+		return w.exec("INSERT INTO live VALUES "+repeat("(?)", to-from)+" ON CONFLICT DO NOTHING", started[from:to])
+	})
+	if err != nil {
+		return err
+	}
+	return inChunks(len(ended), func(from, to int) error {
+		return w.exec("DELETE FROM live WHERE instance IN ("+repeat("?", to-from)+")", ended[from:to])
+	})
+}
