@@ -31,6 +31,20 @@ func (p *Properties) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
 	return nil
 }
 
+// The encoder would take a number, being of a string type, for text.
+var numbersAsDigits = json.JoinOptions(json.Deterministic(true), json.WithMarshalers(
+	json.MarshalToFunc(func(enc *jsontext.Encoder, n stdjson.Number) error {
+		if digits := jsontext.Value(n); digits.Kind() == '0' {
+			return enc.WriteValue(digits)
+		}
+		return errors.New(strconv.Quote(string(n)) + " is not a number")
+	})))
+
+// MarshalJSON writes the object with its keys in order and its numbers' digits as they are.
+func (p Properties) MarshalJSON() ([]byte, error) {
+	return json.Marshal(map[string]any(p), numbersAsDigits)
+}
+
 // Clone returns a deep copy made of plain JSON values, as it would be after a round trip through the store.
 func (p Properties) Clone() (Properties, error) {
 	if len(p) == 0 {
