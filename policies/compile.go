@@ -150,11 +150,15 @@ func (c *compilation) simplify(rule *ast.Rule) cache.Rule {
 func (c *compilation) lint(rule *ast.Rule) {
 	name := nameOf(rule)
 	if !c.used[rule] {
-		switch near := suggest.Near(name, []string{"allow", "deny"}); {
+		near := suggest.Near(name, []string{"allow", "deny"})
+		if slices.Contains([]string{"edny", "dney", "deyn"}, name) { // a swap is two edits, too many for so short a name
+			near = "deny"
+		}
+		switch {
 		case name == near && !rule.Module.Package.Path.Equal(policyPackage):
 			c.report(rule.Location, false, "this %s is in %s, where nothing reads it; a project's rules are package policy", name, rule.Module.Package)
 		case name != near:
-			c.report(rule.Location, near != "deny", "%s is used by no allow or deny%s", name, suggest.Hint(name, []string{"allow", "deny"}))
+			c.report(rule.Location, near != "deny", "%s is used by no allow or deny%s", name, suggest.Hint(near, []string{"allow", "deny"}))
 		}
 		return
 	}

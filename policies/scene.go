@@ -55,6 +55,7 @@ func TaskScene(family workflow.Family, in *workflow.Instance, id string, task *w
 	if task.Definition == nil {
 		return s
 	}
+	s.table.Name = task.Definition.Title()
 	s.base.defined, s.base.task.Hours, s.base.task.WithinNanos = true, task.Definition.Hours, task.Definition.WithinNanos
 	s.base.inDoubt = spanned && !family.Whole()
 	s.duties = family.Duties(in, task.Definition)
@@ -140,7 +141,7 @@ func (s *Scene) Facts(subject string) Facts {
 }
 
 func (s *Scene) member(duty workflow.Duty, i int, subject string) memberFacts {
-	m := memberFacts{Ref: duty.Tasks[i], Self: i == duty.Self}
+	m := memberFacts{Ref: duty.Shown(i), Self: i == duty.Self}
 	bySubject, byAnyone := -s.own(duty, i, subject), -s.own(duty, i, s.task.Performer)
 	involved, kept := false, false
 	for _, tally := range duty.Tallies[i] {

@@ -3,6 +3,7 @@
 package workflow
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -29,6 +30,8 @@ type Definition struct {
 // A TaskDefinition is one kind of human task.
 type TaskDefinition struct {
 	Name string `json:"name"`
+	// Label is what a model calls it. Reasons use it; other tasks may have the same.
+	Label string `json:"label,omitempty"`
 	// Aliases are other names that events may use: its label in a model, or what it was called before.
 	Aliases    []string   `json:"aliases,omitempty"`
 	Candidates Candidates `json:"candidates,omitzero"`
@@ -38,6 +41,9 @@ type TaskDefinition struct {
 	WithinNanos int64 `json:"within_ns,omitzero"`
 	Uses        []Use `json:"uses,omitempty"`
 }
+
+// Title returns the label, or else the name.
+func (t *TaskDefinition) Title() string { return cmp.Or(t.Label, t.Name) }
 
 // Candidates are who may be given a task. Both lists are sorted.
 type Candidates struct {
@@ -86,16 +92,26 @@ const (
 type Constraint struct {
 	Kind  ConstraintKind `json:"kind"`
 	Tasks []TaskRef      `json:"tasks"`
-	Times int            `json:"times,omitzero"` // for Limit
+	// Labels, if there are any, are what a model calls each of the tasks.
+	Labels []string `json:"labels,omitempty"`
+	Times  int      `json:"times,omitzero"` // for Limit
 	// ForgetReleased makes Separate overlook people who released a task.
 	ForgetReleased bool `json:"forget_released,omitzero"`
+}
+
+// Shown returns one of the tasks as people know it.
+func (c *Constraint) Shown(i int) TaskRef {
+	if i < len(c.Labels) {
+		return TaskRef{c.Tasks[i].Process, c.Labels[i]}
+	}
+	return c.Tasks[i]
 }
 
 // String writes the constraint as a definition would.
 func (c *Constraint) String() string {
 	names := make([]string, len(c.Tasks))
-	for i, ref := range c.Tasks {
-		names[i] = ref.String()
+	for i := range c.Tasks {
+		names[i] = c.Shown(i).String()
 	}
 	if c.Kind == Limit {
 		return fmt.Sprintf("limit: {task: %s, times: %d}", names[0], c.Times)

@@ -38,7 +38,7 @@ func newProcess(p *project.Process, version string) *process {
 	made := &process{p.Definition, version, dependency.NewPlan(p.Definition, p.Relations), map[string][]int{}}
 	for i, constraint := range p.Definition.Constraints {
 		for _, ref := range constraint.Tasks {
-			if ref.Process == "" {
+			if ref.Process == "" || ref.Process == p.Definition.Process { // an instance is in its own family
 				made.constraints[ref.Task] = append(made.constraints[ref.Task], i)
 			}
 		}

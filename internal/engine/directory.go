@@ -54,6 +54,9 @@ func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) erro
 
 // Subject returns the directory's entry for an id, with inherited roles.
 func (e *Engine) Subject(ctx context.Context, id string) (*cache.Subject, error) {
+	if err := access.CheckID("the subject's id", id); err != nil {
+		return nil, err
+	}
 	if err := e.current(ctx); err != nil {
 		return nil, err
 	}

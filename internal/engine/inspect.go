@@ -84,6 +84,13 @@ func (e *Engine) Instance(ctx context.Context, id string) (*Instance, error) {
 	if err := e.judge(ctx, view, deeds); err != nil {
 		return nil, err
 	}
+	select {
+	case <-e.loaded:
+	default: // only a resident's tasks are found stranded, and it may not be one yet
+		if err := e.submit(ctx, &op{instances: []string{id}}); err != nil {
+			return nil, err
+		}
+	}
 	stranded, err := e.strandedIn(ctx, id)
 	for i := range view.Tasks {
 		view.Tasks[i].Stranded = slices.ContainsFunc(stranded, func(t TaskRef) bool { return t.ID == view.Tasks[i].ID })

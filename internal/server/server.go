@@ -46,15 +46,17 @@ func New(e *engine.Engine, log *slog.Logger) http.Handler {
 		"GET /metrics":                    s.metrics.serve,
 	} {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-			if id := r.Header["X-Request-Id"]; id != nil {
-				w.Header()["X-Request-Id"] = id
-			}
 			if err := h(w, r); err != nil {
 				s.fail(w, r, err)
 			}
 		})
 	}
-	return mux
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if id := r.Header["X-Request-Id"]; id != nil {
+			w.Header()["X-Request-Id"] = id
+		}
+		mux.ServeHTTP(w, r)
+	})
 }
 
 // Serve answers on the listener until the context ends, and then lets the requests under way finish.

@@ -13,7 +13,8 @@ import (
 
 	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
-	_ "modernc.org/sqlite" // the driver
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
 )
 
 //go:embed migrations
@@ -22,10 +23,15 @@ var migrations embed.FS
 // DefaultPath is where the store is, from the project folder, unless another place is given.
 const DefaultPath = ".forecheck/store.db"
 
+const versionsTable = "forecheck_versions"
+
 // SQL is a store in a SQL database.
 type SQL struct {
 	writer, readers *pool
 	release         func() error
+	// turn is held by the one Append under way. A second would take the connection that the first needs to
+	// prepare its statements on.
+	turn chan struct{}
 }
 
 // Open opens the store at a file path, creating and migrating it as needed. With an empty location the store
@@ -61,12 +67,38 @@ func openSQLite(ctx context.Context, path string) (_ *SQL, err error) {
 		"_pragma": {"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(" + sync + ")", "cache_size(-16000)"},
 		"_txlock": {"immediate"},
 	}.Encode()}
-	s := &SQL{release: func() error { return errors.Join(lock.Unlock(), cleanUp()) }}
+	s := &SQL{turn: make(chan struct{}, 1), release: func() error { return errors.Join(lock.Unlock(), cleanUp()) }}
+	if err := refuseForeign(ctx, path, dsn); err != nil {
+		return nil, errors.Join(err, s.release())
+	}
 	return s, s.connect(ctx, "sqlite", dsn.String(), goose.DialectSQLite3)
+}
+
+// refuseForeign keeps a mistaken path from turning someone else's file into a store.
+func refuseForeign(ctx context.Context, path string, dsn url.URL) error {
+	const smallestPage = 512 // SQLite takes a file of one byte for an empty database
+	info, err := os.Stat(path)
+	if err != nil || info.Size() == 0 {
+		return err
+	}
+	dsn.RawQuery = "_pragma=busy_timeout(10000)" // setting the journal mode would write to it
+	db, err := sql.Open("sqlite", dsn.String())
+	if err != nil {
+		return err
+	}
+	var foreign bool
+	err = db.QueryRowContext(ctx, "SELECT count(*) > 0 AND total(name = ?) = 0 FROM sqlite_schema", versionsTable).Scan(&foreign)
+	if fault, ok := errors.AsType[*sqlite.Error](err); foreign || info.Size() < smallestPage || ok && fault.Code() == sqlite3.SQLITE_NOTADB {
+		err = errors.New("the file is not a Forecheck store; name one that is, or one that does not exist yet")
+	}
+	return errors.Join(err, db.Close())
 }
 
 // realPath follows links, so that two names for one file take the same lock.
 func realPath(path string) (string, error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return "", fmt.Errorf("it is a folder; name a file, such as %s", filepath.Join(path, "store.db"))
+	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return "", err
 	}
@@ -103,7 +135,7 @@ func migrate(ctx context.Context, db *sql.DB, dialect goose.Dialect, folder stri
 	if err != nil {
 		return err
 	}
-	provider, err := goose.NewProvider(dialect, db, files, goose.WithTableName("forecheck_versions"), goose.WithDisableGlobalRegistry(true))
+	provider, err := goose.NewProvider(dialect, db, files, goose.WithTableName(versionsTable), goose.WithDisableGlobalRegistry(true))
 	if err != nil {
 		return err
 	}

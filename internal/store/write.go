@@ -9,6 +9,12 @@ import (
 // Append locks the log and calls plan with its head. Unless the batch that plan returns is empty, it is
 // durable when Append returns nil. After an error, it may or may not have been committed.
 func (s *SQL) Append(ctx context.Context, plan func(head int64) (Batch, error)) error {
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+	case <-ctx.Done():
+		return fmt.Errorf("locking the store: %w", ctx.Err())
+	}
 	tx, err := s.writer.db.BeginTx(ctx, nil)
 	if err != nil {
 		return fmt.Errorf("writing to the store: %w", err)

@@ -1,0 +1,214 @@
+package engine_test
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"math/big"
+	"slices"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+type modelSubject struct {
+	id         string
+	barred     bool // deleted, or of another type
+	stranger   bool // the directory has never had it
+	roles      []string
+	properties access.Properties
+}
+
+func (s modelSubject) holds(roles []string) bool {
+	return !s.barred && slices.ContainsFunc(roles, func(role string) bool { return slices.Contains(s.roles, role) })
+}
+
+func (m *model) subject(asker access.Subject) modelSubject {
+	entry, known := m.entry(asker.ID)
+	s := modelSubject{id: asker.ID, stranger: !known, properties: access.Properties{}}
+	maps.Copy(s.properties, asker.Properties)
+	if s.barred = entry == nil || cmp.Or(asker.Type, access.User) != cmp.Or(entry.Type, access.User); s.barred {
+		return s
+	}
+	maps.Copy(s.properties, entry.Properties)
+	s.roles = slices.Clone(entry.Roles)
+	for i := 0; i < len(s.roles); i++ {
+		for _, role := range m.project().Inherits[s.roles[i]] {
+			if !slices.Contains(s.roles, role) {
+				s.roles = append(s.roles, role)
+			}
+		}
+	}
+	return s
+}
+
+// recipient is the subject that a task is handed to, whatever its type.
+func (m *model) recipient(id string) modelSubject {
+	if entry, _ := m.entry(id); entry != nil {
+		return m.subject(access.Subject{Type: entry.Type, ID: id})
+	}
+	return m.subject(access.Subject{ID: id})
+}
+
+// entry is nil for a deleted subject.
+func (m *model) entry(id string) (_ *project.Subject, known bool) {
+	if entry, changed := m.changed[id]; changed {
+		return entry, true
+	}
+	seed, known := m.project().Subjects[id]
+	return &seed, known
+}
+
+// A modelView is the folded state that one question is answered from.
+type modelView struct {
+	*model
+	all map[string]*modelInstance
+}
+
+func (m *model) view() modelView { return modelView{m, m.instances()} }
+
+func (v modelView) permits(r access.Request) bool {
+	s := modelSetting{request: r, subject: v.subject(r.Subject), instance: v.started(r.Resource.Instance)}
+	granted := false
+	switch r.Resource.Type {
+	case access.Definition:
+		def := modelDefinitionOf(v.project(), r.Resource.ID)
+		granted = def != nil && r.Action.Name == "start" && s.subject.holds(def.Start)
+	case access.Process:
+		s.instance = v.started(r.Resource.ID)
+		granted = s.instance != nil && s.subject.holds(s.instance.def.Manage) && map[string]bool{
+			"cancel":  !modelEnded(s.instance.status),
+			"suspend": s.instance.status == workflow.Running,
+			"resume":  s.instance.status == workflow.Suspended,
+		}[r.Action.Name]
+	case access.Task:
+		s.task = v.task(r.Resource)
+		to, _ := r.Action.Properties["to"].(string)
+		granted = s.task != nil && v.grantsTask(s.subject, r.Action.Name, s.task, to)
+	default:
+		return v.permitsObject(s)
+	}
+	return granted && !v.denies(s)
+}
+
+func (v modelView) started(id string) *modelInstance {
+	if in := v.all[id]; in != nil && in.def != nil {
+		return in
+	}
+	return nil
+}
+
+func (v modelView) task(r access.Resource) *modelTask {
+	if in := v.started(r.Instance); in != nil && r.Type == access.Task {
+		return in.tasks[r.ID]
+	}
+	return nil
+}
+
+func (v modelView) grantsTask(s modelSubject, action string, t *modelTask, to string) bool {
+	if t.def == nil {
+		return false
+	}
+	owns, manages := !s.barred && t.owner() == s.id, s.holds(t.in.def.Manage)
+	switch action {
+	case "claim":
+		return v.mayHold(s, t) && t.owner() == ""
+	case "complete":
+		inTime := t.def.WithinNanos == 0 || v.now.Sub(t.since) <= time.Duration(t.def.WithinNanos)
+		return v.mayHold(s, t) && (t.owner() == "" || owns && inTime)
+	case "release":
+		return (owns || manages) && t.status == workflow.Claimed && t.in.status == workflow.Running
+	case "assign", "delegate":
+		return (action == "assign" && manages || action == "delegate" && owns) &&
+			to != "" && to != t.owner() && v.mayHold(v.recipient(to), t)
+	}
+	return false
+}
+
+func (v modelView) mayHold(s modelSubject, t *modelTask) bool {
+	return t.offeredTo(s) && modelWithinHours(t.def.Hours, v.now) && len(v.objections(s.id, t)) == 0
+}
+
+func (t *modelTask) offeredTo(s modelSubject) bool {
+	return t.def != nil && t.in.status == workflow.Running && !modelEnded(t.status) && !s.barred &&
+		(s.holds(t.candidates.Roles) || slices.Contains(t.candidates.Users, s.id))
+}
+
+func modelWithinHours(h *workflow.Hours, now time.Time) bool {
+	if h == nil {
+		return true
+	}
+	zone, err := time.LoadLocation(h.Zone)
+	if err != nil {
+		panic(err)
+	}
+	local := now.In(zone)
+	minute, today := local.Hour()*60+local.Minute(), int(local.Weekday())
+	opens := func(day int) bool { return len(h.Days) == 0 || slices.Contains(h.Days, day) }
+	if h.From < h.To {
+		return opens(today) && h.From <= minute && minute < h.To
+	}
+	return opens(today) && minute >= h.From || opens((today+6)%7) && minute < h.To
+}
+
+func (v modelView) permitsObject(s modelSetting) bool {
+	used := false
+	for _, in := range v.all {
+		if named := s.request.Resource.Instance; named != "" && named != in.id || in.def == nil || modelEnded(in.status) {
+			continue
+		}
+		usedHere := false
+		for _, t := range in.tasks {
+			if t.def == nil || t.owner() != s.subject.id {
+				continue
+			}
+			for _, use := range t.def.Uses {
+				if !modelUses(use, in, s.request) {
+					continue
+				}
+				used, usedHere = true, true
+				inTask := modelSetting{s.request, s.subject, in, t}
+				granted := v.grantsTask(s.subject, "complete", t, "") && modelInBounds(use.Bounds, s.request.Action.Properties)
+				if (granted || v.allows(inTask)) && !v.denies(inTask) {
+					return true
+				}
+			}
+		}
+		if here := (modelSetting{s.request, s.subject, in, nil}); !usedHere && !v.allows(s) && v.allows(here) && !v.denies(here) {
+			return true
+		}
+	}
+	return !used && v.allows(s) && !v.denies(s)
+}
+
+func modelUses(use workflow.Use, in *modelInstance, r access.Request) bool {
+	if use.Action != r.Action.Name || use.Resource != r.Resource.Type {
+		return false
+	}
+	if n := modelNumber(in.variables[use.Variable]); n != nil {
+		return n.IsInt() && n.Num().String() == r.Resource.ID
+	}
+	return use.Variable == "" || in.variables[use.Variable] == r.Resource.ID
+}
+
+func modelInBounds(bounds []workflow.Bound, properties access.Properties) bool {
+	return !slices.ContainsFunc(bounds, func(b workflow.Bound) bool {
+		n, limit := modelNumber(properties[b.Property]), modelNumber(b.Limit)
+		return n == nil || b.Max && n.Cmp(limit) > 0 || !b.Max && n.Cmp(limit) < 0
+	})
+}
+
+func modelNumber(v any) *big.Rat {
+	switch v := v.(type) {
+	case int:
+		return big.NewRat(int64(v), 1)
+	case float64:
+		return new(big.Rat).SetFloat64(v)
+	case json.Number:
+		n, _ := new(big.Rat).SetString(string(v))
+		return n
+	}
+	return nil
+}

@@ -1,0 +1,180 @@
+package engine_test
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// The worlds are small, so that random choices often meet.
+var (
+	propPeople        = []string{"ann", "ben", "{cy}", "dee"}
+	propRoles         = []string{"auditor", "boss", "clerk"}
+	propProcesses     = []string{"main", "sub"}
+	propTaskNames     = []string{"a", "b", "c"}
+	propObjectActions = []string{"pay", "read", "view"}
+	propObjectTypes   = []string{"order", "order", "order", "file"}
+	propDepartments   = []string{"ops", "legal"}
+)
+
+// propNumber draws evenly below n, where rapid's integers favour the small ones. It shrinks towards 0.
+func propNumber(t *rapid.T, n int) int {
+	return rapid.Custom(func(t *rapid.T) (number int) {
+		for span := 1; span < 8*n; span *= 2 {
+			if rapid.Bool().Draw(t, "") {
+				number += span
+			}
+		}
+		return number % n
+	}).Draw(t, "n")
+}
+
+func propOneIn(t *rapid.T, n int) bool { return propNumber(t, n) == n-1 }
+
+func propPick[T any](t *rapid.T, items ...T) T { return items[propNumber(t, len(items))] }
+
+// propSome keeps each item with a chance of one in n.
+func propSome[T any](t *rapid.T, n int, items []T) (some []T) {
+	for _, item := range items {
+		if propOneIn(t, n) {
+			some = append(some, item)
+		}
+	}
+	return some
+}
+
+func propSorted(names ...string) []string {
+	return slices.Compact(slices.Sorted(slices.Values(names)))
+}
+
+func propProject(t *rapid.T) *project.Project {
+	p := &project.Project{Subjects: map[string]project.Subject{}, Inherits: map[string][]string{}, Rules: map[string]string{}}
+	for _, id := range propPeople[:3] {
+		p.Subjects[id] = propSubject(t)
+	}
+	for _, role := range propSome(t, 3, propRoles) {
+		p.Inherits[role] = []string{propPick(t, propRoles...)}
+	}
+	for _, rule := range propSome(t, 3, modelRules) {
+		p.Rules[rule.file] = "package policy\n\n" + rule.rego
+	}
+	names := map[string][]string{}
+	for _, process := range propProcesses {
+		names[process] = propPick(t, propTaskNames, propTaskNames, propTaskNames, propTaskNames[:2])
+	}
+	for i, process := range propProcesses {
+		p.Processes = append(p.Processes, propProcess(t, process, propProcesses[1-i], names))
+	}
+	return p
+}
+
+func propSubject(t *rapid.T) project.Subject {
+	s := project.Subject{Roles: propSome(t, 2, propRoles)}
+	if !propOneIn(t, 4) {
+		s.Roles = propSorted(append(s.Roles, "clerk")...)
+	}
+	if propOneIn(t, 12) {
+		s.Type = "service"
+	}
+	if propOneIn(t, 2) {
+		s.Properties = access.Properties{"department": propPick(t, propDepartments...)}
+	}
+	return s
+}
+
+func propProcess(t *rapid.T, name, other string, names map[string][]string) *project.Process {
+	def := &workflow.Definition{Process: name, Start: propSome(t, 2, propRoles), Manage: propSome(t, 2, propRoles)}
+	var refs []workflow.TaskRef
+	for _, task := range names[name] {
+		def.Tasks, refs = append(def.Tasks, propTask(t, task, names[name])), append(refs, workflow.TaskRef{Task: task})
+		if propOneIn(t, 8) {
+			refs[len(refs)-1].Process = name
+		}
+	}
+	for _, task := range propSome(t, 3, names[other]) {
+		refs = append(refs, workflow.TaskRef{Process: other, Task: task})
+	}
+	for range propNumber(t, 4) {
+		def.Constraints = append(def.Constraints, propConstraint(t, refs))
+	}
+	process := &project.Process{Definition: def}
+	for range propNumber(t, 3) {
+		trigger := func() dependency.Trigger {
+			return dependency.Trigger{Event: propPick(t, workflow.TaskCreated, workflow.TaskClaimed, workflow.TaskCompleted), Task: propPick(t, names[name]...)}
+		}
+		process.Relations = append(process.Relations, dependency.Relation{
+			Trigger: propPick(t, trigger(), dependency.Trigger{Event: workflow.ProcessStarted}),
+			Request: dependency.Request{Subjects: dependency.Subjects{Roles: propRoles}, Action: "read", Resource: "order"},
+			Revoke:  []dependency.Trigger{trigger(), {Event: workflow.ProcessCompleted}, {Event: workflow.ProcessCancelled}},
+			Source:  dependency.Declared,
+		})
+	}
+	return process
+}
+
+func propCandidates(t *rapid.T) workflow.Candidates {
+	c := workflow.Candidates{Users: propSorted(propSome(t, 4, propPeople)...)}
+	if !propOneIn(t, 6) {
+		c.Roles = propSorted(propPick(t, "clerk", "clerk", "boss"), propPick(t, propRoles...))
+	}
+	return c
+}
+
+func propTask(t *rapid.T, name string, names []string) *workflow.TaskDefinition {
+	task := &workflow.TaskDefinition{Name: name, Candidates: propCandidates(t), Next: propSome(t, 3, names)}
+	if propOneIn(t, 4) {
+		task.Hours = &workflow.Hours{
+			From: propPick(t, 6*60, 10*60, 22*60), To: propPick(t, 11*60, 20*60, 24*60),
+			Zone: propPick(t, "Europe/Berlin", "UTC"), Days: propPick(t, nil, []int{6}, []int{0, 5, 6}),
+		}
+	}
+	if propOneIn(t, 3) {
+		task.WithinNanos = int64(30 * time.Minute)
+	}
+	for range propNumber(t, 3) {
+		task.Uses = append(task.Uses, workflow.Use{
+			Action: propPick(t, propObjectActions[:2]...), Resource: "order", Variable: propPick(t, "order_id", "order_id", ""),
+			Bounds: propSome(t, 3, []workflow.Bound{{Property: "amount", Max: true, Limit: "100"}, {Property: "amount", Limit: "10"}}),
+		})
+	}
+	return task
+}
+
+func propConstraint(t *rapid.T, refs []workflow.TaskRef) *workflow.Constraint {
+	c := &workflow.Constraint{Kind: propPick(t, workflow.Separate, workflow.Bind, workflow.Limit, workflow.Separate)}
+	size := 1
+	switch c.Kind {
+	case workflow.Separate:
+		size, c.ForgetReleased = propPick(t, 2, 2, 3), propOneIn(t, 3)
+	case workflow.Bind:
+		size = propPick(t, 2, 1, 3)
+	case workflow.Limit:
+		c.Times = propPick(t, 1, 1, 2)
+	}
+	c.Tasks = rapid.Permutation(refs).Draw(t, "tasks")[:min(size, len(refs))]
+	if c.Kind != workflow.Limit && propOneIn(t, 4) {
+		c.Tasks = append(c.Tasks, workflow.TaskRef{Task: workflow.Start})
+	}
+	return c
+}
+
+func propVariables(t *rapid.T) access.Properties {
+	variables := access.Properties{}
+	if !propOneIn(t, 4) {
+		variables["order_id"] = propPick[any](t, "7", "x", 7, json.Number("7.0"), 7.5, "", nil)
+	}
+	if propOneIn(t, 3) {
+		variables["frozen"] = propOneIn(t, 2)
+	}
+	if propOneIn(t, 2) {
+		variables["department"] = propPick(t, propDepartments...)
+	}
+	return variables
+}

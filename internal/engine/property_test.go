@@ -1,0 +1,100 @@
+package engine_test
+
+import (
+	"errors"
+	"flag"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// propCheck runs the same few cases each time. For a wider search, pass -rapid.seed=0 -rapid.checks=5000.
+func propCheck(t *testing.T, checks string, property func(*rapid.T)) {
+	defaults := map[string]string{"rapid.seed": "1", "rapid.checks": checks, "rapid.nofailfile": "true"}
+	flag.Visit(func(given *flag.Flag) { delete(defaults, given.Name) })
+	for name, value := range defaults {
+		if err := flag.Lookup(name).Value.Set(value); err != nil {
+			t.Fatal(err)
+		}
+	}
+	rapid.Check(t, property)
+}
+
+func TestPropertyEngineAgreesWithModel(t *testing.T) {
+	propCheck(t, "20", func(t *rapid.T) {
+		sources := propSources(t, true, propBySeq, propByTime, propByArrival, propBySomeTimes)
+		w := propOpen(t, propProject(t), sources, propPick(t, 0, 0, 0, 0, 1, 3))
+		steps := slices.Concat(
+			slices.Repeat([]func(){w.emit}, 16), slices.Repeat([]func(){w.perform}, 5), slices.Repeat([]func(){w.deliverLate}, 3),
+			slices.Repeat([]func(){w.changeSubject, w.changeObject, w.moveClock}, 2), []func(){w.refuse, w.deploy, w.restart},
+		)
+		waitOneIn := propPick(t, 1, 2, 8)
+		step := rapid.Custom(func(t *rapid.T) int { return propNumber(t, len(steps)) })
+		for range 20 + propNumber(t, 40) {
+			steps[step.Draw(t, "step")]()
+			if propOneIn(t, waitOneIn) {
+				w.wait()
+			}
+			v := w.model.view()
+			for range 3 {
+				w.checkAllWays(v, w.request(v))
+			}
+			if !propOneIn(t, 4) {
+				w.sweep(v)
+			}
+			if propOneIn(t, 4) {
+				w.checkWorklist(v)
+			}
+			w.checkEntries(v)
+		}
+	})
+}
+
+func TestPropertyAnyDeliveryOrderEndsInTheSameState(t *testing.T) {
+	propCheck(t, "8", func(t *rapid.T) {
+		p, sources := propProject(t), propSources(t, false, propBySeq, propByTime)
+		var events []workflow.Event
+		for range 5 + propNumber(t, 30) {
+			events = append(events, propPick(t, sources...).next(t, propEpoch))
+		}
+		orderly, shuffled := propOpen(t, p, sources, 0), propOpen(t, p, sources, 0)
+		orderly.apply(events...)
+		mail := rapid.Permutation(slices.Concat(events, propSome(t, 4, events))).Draw(t, "mail")
+		for batch := range slices.Chunk(mail, propPick(t, 1, 2, 7)) {
+			shuffled.apply(batch...)
+			if propOneIn(t, 4) {
+				shuffled.wait()
+			}
+		}
+		if propOneIn(t, 3) {
+			shuffled.must(shuffled.engine.Close())
+			shuffled.open()
+		}
+		for _, source := range sources {
+			if got, want := shuffled.state(source.id), orderly.state(source.id); got != want {
+				t.Fatalf("shuffled events end in\n%s\nbut orderly ones in\n%s", got, want)
+			}
+		}
+		shuffled.wait()
+		shuffled.sweep(orderly.model.view())
+	})
+}
+
+// state describes an instance, less what goes by arrival.
+func (w *propWorld) state(id string) string {
+	in, err := w.engine.Instance(w.t.Context(), id)
+	if errors.Is(err, access.NotFound) {
+		return "not started"
+	}
+	w.must(err)
+	slices.Sort(in.Waiting)
+	slices.SortFunc(in.Violations, func(a, b engine.Violation) int {
+		return slices.Compare([]string{a.Event, a.TaskID, a.Message}, []string{b.Event, b.TaskID, b.Message})
+	})
+	return propJSON(in)
+}

@@ -1,0 +1,285 @@
+package engine_test
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// propEpoch is the Saturday before Berlin's clocks go forward.
+var propEpoch = time.Date(2026, time.March, 28, 9, 0, 0, 0, time.UTC)
+
+// A propWorld is an engine and its model. Each step changes both.
+type propWorld struct {
+	t          *rapid.T
+	model      *model
+	engine     *engine.Engine
+	path       string
+	maxEntries int
+	clock      atomic.Int64
+
+	sources    []*propSource
+	held, sent []workflow.Event
+	performs   []propPerform
+}
+
+type propPerform struct {
+	id      string
+	request access.Request
+	permit  bool
+}
+
+func propOpen(t *rapid.T, p *project.Project, sources []*propSource, maxEntries int) *propWorld {
+	dir, err := os.MkdirTemp("", "forecheck-property-")
+	w := &propWorld{
+		t: t, path: filepath.Join(dir, "store.db"), maxEntries: maxEntries, sources: sources,
+		model: &model{now: propEpoch, projects: []*project.Project{p}, changed: map[string]*project.Subject{}},
+	}
+	w.must(err)
+	t.Cleanup(func() { w.must(os.RemoveAll(dir)) })
+	w.clock.Store(propEpoch.UnixNano())
+	w.open()
+	t.Cleanup(func() { w.must(w.engine.Close()) })
+	w.log("project", p)
+	return w
+}
+
+func (w *propWorld) open() {
+	s, err := store.Open(w.t.Context(), w.path)
+	w.must(err)
+	opened, err := engine.Open(w.t.Context(), w.model.project(), s, engine.Options{
+		MaxEntries: w.maxEntries, Log: slog.New(slog.DiscardHandler),
+		Clock: func() time.Time { return time.Unix(0, w.clock.Load()).UTC() },
+	})
+	w.must(err)
+	w.engine = opened
+}
+
+func (w *propWorld) must(err error) {
+	if err != nil {
+		w.t.Helper()
+		w.t.Fatalf("unexpected error: %v", err)
+	}
+}
+
+func (w *propWorld) log(step string, what any) { w.t.Logf("step %s: %s", step, propJSON(what)) }
+
+func propJSON(v any) string {
+	text, err := json.Marshal(v)
+	if err != nil {
+		panic(err)
+	}
+	return string(text)
+}
+
+func (w *propWorld) apply(events ...workflow.Event) {
+	w.log("apply", events)
+	want, refusal := w.model.apply(events)
+	if got, err := w.engine.Apply(w.t.Context(), events); got != want || !errors.Is(err, refusal) {
+		w.t.Fatalf("Apply gave %+v, %v; want %+v, %v", got, err, want, refusal)
+	}
+	if refusal == nil {
+		w.sent = append(w.sent, events...)
+	}
+}
+
+// emit delivers new events, with repeats among them, and holds some back.
+func (w *propWorld) emit() {
+	var batch []workflow.Event
+	for range propPick(w.t, 1, 1, 1, 2, 5) {
+		if e := propPick(w.t, w.sources...).next(w.t, w.model.now); propOneIn(w.t, 10) {
+			w.held = append(w.held, e)
+		} else {
+			batch = append(batch, e)
+		}
+	}
+	if old := slices.Concat(w.sent, batch); len(old) > 0 && propOneIn(w.t, 5) {
+		batch = append(batch, propPick(w.t, old...))
+	}
+	if propOneIn(w.t, 4) {
+		batch = rapid.Permutation(batch).Draw(w.t, "shuffled")
+	}
+	w.apply(batch...)
+}
+
+// changeObject points the uses of a task that someone owns at another object.
+func (w *propWorld) changeObject() {
+	v := w.model.view()
+	for _, source := range w.sources {
+		in := v.started(source.id)
+		if in != nil && slices.ContainsFunc(propValues(in.tasks), func(t *modelTask) bool { return t.owner() != "" }) {
+			variables := access.Properties{"order_id": propPick(w.t, "7", "x")}
+			w.apply(source.stamp(w.t, workflow.Event{Type: workflow.ProcessUpdated, Variables: variables}, w.model.now))
+		}
+	}
+}
+
+func (w *propWorld) deliverLate() {
+	late := rapid.Permutation(w.held).Draw(w.t, "late")
+	n := min(len(late), propPick(w.t, 1, 2, len(late)))
+	w.apply(late[:n]...)
+	w.held = late[n:]
+}
+
+// refuse sends a batch that must change nothing, although its first event is good.
+func (w *propWorld) refuse() {
+	if len(w.sent) == 0 {
+		return
+	}
+	bad := propPick(w.t, w.sent...)
+	good := workflow.Event{ID: "good", Type: workflow.ProcessCancelled, Instance: bad.Instance, Seq: bad.Seq}
+	switch {
+	case propOneIn(w.t, 2):
+		bad.Time = propEpoch.AddDate(1, 0, 0)
+	case bad.Seq == nil:
+		bad.ID, bad.Seq = "mixed", new(int64(1))
+	default:
+		bad.ID, bad.Seq = "mixed", nil
+	}
+	w.apply(good, bad)
+}
+
+var propPerformedAs = map[string]workflow.EventType{
+	"task claim": workflow.TaskClaimed, "task complete": workflow.TaskCompleted, "task release": workflow.TaskReleased,
+	"task assign": workflow.TaskAssigned, "task delegate": workflow.TaskAssigned,
+	"process cancel": workflow.ProcessCancelled, "process suspend": workflow.ProcessSuspended, "process resume": workflow.ProcessResumed,
+}
+
+func (w *propWorld) perform() {
+	v := w.model.view()
+	p := propPerform{id: fmt.Sprint("e", len(w.performs))} // like an event's, which must not matter
+	for range 6 {
+		p.request = w.request(v)
+		if p.permit = v.permits(p.request); p.permit && p.request.Resource.Type == access.Task {
+			break
+		}
+	}
+	retry := len(w.performs) > 0 && propOneIn(w.t, 6)
+	if retry {
+		p = propPick(w.t, w.performs...)
+	}
+	w.log("perform "+p.id, p.request)
+	got, err := w.engine.Perform(w.t.Context(), p.id, p.request)
+	if w.must(err); got.Permit != p.permit {
+		w.t.Fatalf("Perform gave %v %v, but the model %v", got.Permit, got.Reasons(), p.permit)
+	}
+	w.performs = append(w.performs, p)
+	r := p.request
+	e := workflow.Event{Type: propPerformedAs[r.Resource.Type+" "+r.Action.Name], Instance: r.Resource.ID, Subject: r.Subject.ID}
+	if r.Resource.Type == access.Task {
+		e.Instance, e.TaskID = r.Resource.Instance, r.Resource.ID
+	}
+	if e.Type == workflow.TaskAssigned {
+		e.Subject, _ = r.Action.Properties["to"].(string)
+	}
+	if p.permit && !retry && e.Type != "" {
+		w.model.record(e, true)
+	}
+}
+
+func (w *propWorld) changeSubject() {
+	id := propPick(w.t, propPeople...)
+	if propOneIn(w.t, 4) {
+		w.model.changed[id] = nil
+		w.must(w.engine.DeleteSubject(w.t.Context(), id))
+	} else {
+		w.model.changed[id] = new(propSubject(w.t))
+		w.must(w.engine.PutSubject(w.t.Context(), id, *w.model.changed[id]))
+	}
+	w.log("subject "+id, w.model.changed[id])
+}
+
+func (w *propWorld) moveClock() {
+	w.model.now = w.model.now.Add(propPick(w.t,
+		time.Nanosecond, 10*time.Minute, 30*time.Minute, time.Hour, 10*time.Hour, 24*time.Hour, -30*time.Minute))
+	w.clock.Store(w.model.now.UnixNano())
+	w.log("clock", w.model.now)
+}
+
+// edit changes the model's project: one part of it, or back to an earlier one.
+func (w *propWorld) edit() {
+	next, other := *w.model.project(), propProject(w.t)
+	switch propNumber(w.t, 5) {
+	case 0:
+		next.Rules = other.Rules
+	case 1:
+		next.Subjects, next.Inherits = other.Subjects, other.Inherits
+	case 2:
+		next = *propPick(w.t, w.model.projects...)
+	default:
+		next.Processes = other.Processes
+	}
+	w.model.projects = append(w.model.projects, &next)
+	w.log("project", &next)
+}
+
+func (w *propWorld) deploy() {
+	w.edit()
+	w.must(w.engine.Deploy(w.t.Context(), w.model.project()))
+}
+
+func (w *propWorld) restart() {
+	w.must(w.engine.Close())
+	if propOneIn(w.t, 4) {
+		w.edit()
+	}
+	w.log("restart", nil)
+	w.open()
+}
+
+// request makes up a request, most often about something that is there.
+func (w *propWorld) request(v modelView) access.Request {
+	t, source := w.t, propPick(w.t, w.sources...)
+	r := access.Request{Subject: access.Subject{ID: propPick(t, propPeople...)}, Resource: access.Resource{Instance: source.id}}
+	var task *modelTask
+	if in := v.started(source.id); in != nil && len(in.tasks) > 0 {
+		if task = propPick(t, propValues(in.tasks)...); task.owner() != "" && !propOneIn(t, 3) {
+			r.Subject.ID = task.owner()
+		}
+	}
+	if propOneIn(t, 12) {
+		r.Subject.Type = propPick(t, "service", access.User)
+	}
+	if propOneIn(t, 6) {
+		r.Subject.Properties = access.Properties{"department": propPick(t, propDepartments...), "roles": []any{"boss"}}
+	}
+	switch n := propNumber(t, 16); {
+	case n < 9:
+		r.Resource.Type, r.Resource.ID = access.Task, "missing"
+		if task != nil {
+			r.Resource.ID = task.id
+		}
+		r.Action.Name = propPick(t, "claim", "claim", "claim", "complete", "complete", "release", "assign", "delegate", "cancel")
+		if !propOneIn(t, 8) {
+			r.Action.Properties = access.Properties{"to": propPick(t, propPeople...)}
+		}
+		if propOneIn(t, 20) {
+			r.Resource.Instance = propPick(t, "", "missing")
+		}
+	case n < 14:
+		r.Action.Name, r.Resource.Type, r.Resource.ID = propPick(t, propObjectActions...), propPick(t, propObjectTypes...), propPick(t, "7", "7", "x", "7.5")
+		r.Resource.Instance = propPick(t, source.id, source.id, "", "", "missing")
+		if !propOneIn(t, 6) {
+			r.Action.Properties = access.Properties{"amount": propPick[any](t, 50, 10, 100.0, 9.99, 101, json.Number("100.00000000000000001"), "50", nil)}
+		}
+	case n < 15:
+		r.Action.Name, r.Resource = propPick(t, "suspend", "resume", "cancel", "claim"), access.Resource{Type: access.Process, ID: source.id}
+	default:
+		r.Action.Name, r.Resource = "start", access.Resource{Type: access.Definition, ID: propPick(t, "main", "sub", "missing")}
+	}
+	return r
+}

@@ -1,0 +1,4 @@
+ann: {roles: [requester]}
+ben: {roles: [requester, approver]}
+cleo: {roles: [approver]}
+dev: {roles: [approver, manager]}
