@@ -15,10 +15,11 @@ func (l *loader) readConstraints(d *draft) {
 		list := func(n yamlfile.Node) {
 			for _, name := range n.NameNodes() {
 				ref, found := l.resolve(d, name)
-				if complete = complete && found; found && !slices.Contains(c.Tasks, ref) {
+				if complete = complete && found; found {
 					c.Tasks = append(c.Tasks, ref)
 				}
 			}
+			c.Tasks = distinct(c.Tasks)
 		}
 		kind := func(kind workflow.ConstraintKind, read func(yamlfile.Node)) func(yamlfile.Node) {
 			return func(n yamlfile.Node) {
@@ -42,6 +43,7 @@ func (l *loader) readConstraints(d *draft) {
 			item.Errorf("%s", fault)
 			continue
 		}
+		c.Labels = l.labels(d, c.Tasks)
 		d.def.Constraints, d.constraintPlaces = append(d.def.Constraints, &c), append(d.constraintPlaces, item)
 	}
 }
@@ -65,41 +67,58 @@ func constraintFault(c *workflow.Constraint, kinds int) string {
 	return ""
 }
 
-// resolve finds a task of a constraint: in the process itself, as process/task, or in the one other process
-// that has the name.
+// resolve finds a task of a constraint: in the process itself, as process/task, in a process that its model
+// calls, or in the one other process that has the name.
 func (l *loader) resolve(d *draft, n yamlfile.Node) (workflow.TaskRef, bool) {
 	name := n.Name()
 	if name == workflow.Start {
 		return workflow.TaskRef{Task: name}, true
 	}
-	if len(d.byName[name]) == 0 && !d.fromLog {
-		var refs []workflow.TaskRef
-		for _, other := range l.drafts {
-			local, qualified := strings.CutPrefix(name, other.def.Process+"/")
-			if qualified {
-				task := other.task(n, local)
-				if task == nil {
-					return workflow.TaskRef{}, false
-				}
-				return workflow.TaskRef{Process: other.def.Process, Task: task.Name}, true
-			}
-			for _, task := range other.byName[name] {
-				refs = append(refs, workflow.TaskRef{Process: other.def.Process, Task: task.Name})
-			}
-		}
-		switch len(refs) {
-		case 0:
-		case 1:
-			n.Warnf("%q is taken to be the task of the process %s, which counts only where one instance is the other's parent; write %q to say so", name, refs[0].Process, refs[0])
-			return refs[0], true
-		default:
-			n.Errorf("%q could be %q or %q; write which", name, refs[0], refs[1])
-			return workflow.TaskRef{}, false
+	if len(d.find(name)) > 0 || d.fromLog || d.unknowable {
+		return d.ref(n, "", name)
+	}
+	for _, other := range l.drafts {
+		if local, qualified := strings.CutPrefix(name, other.def.Process+"/"); qualified {
+			return other.ref(n, other.def.Process, local)
 		}
 	}
-	task := d.task(n, name)
+	has := func(other *draft) bool { return len(other.find(name)) > 0 }
+	owners, called := those(d.called, has), true
+	if len(owners) == 0 {
+		owners, called = those(l.drafts, has), false
+	}
+	switch len(owners) {
+	case 0:
+		if name != "" && !n.Flooded() && !slices.ContainsFunc(d.called, func(other *draft) bool { return other.unknowable }) {
+			n.Errorf("the process has no task %q%s", name, d.hints.choices(name, d.namesWithCalled))
+		}
+		return workflow.TaskRef{}, false
+	case 1:
+		ref, found := owners[0].ref(n, owners[0].def.Process, name)
+		if found && !called {
+			n.Warnf("%q is taken to be the task of the process %s, which counts only where one instance is the other's parent; write %q to say so", name, ref.Process, ref.Process+"/"+name)
+		}
+		return ref, found
+	}
+	n.Errorf("%q could be %q or %q; write which", name, owners[0].def.Process+"/"+name, owners[1].def.Process+"/"+name)
+	return workflow.TaskRef{}, false
+}
+
+func (d *draft) ref(at yamlfile.Node, process, name string) (workflow.TaskRef, bool) {
+	if name == "" && process != "" {
+		at.Errorf("expected a task's name after %q", process+"/")
+	}
+	task := d.task(at, name)
 	if task == nil {
 		return workflow.TaskRef{}, false
 	}
-	return workflow.TaskRef{Task: task.Name}, true
+	return workflow.TaskRef{Process: process, Task: task.Name}, true
+}
+
+func (d *draft) namesWithCalled() []string {
+	names := d.names()
+	for _, other := range d.called {
+		names = append(names, other.names()...)
+	}
+	return names
 }

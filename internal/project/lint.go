@@ -4,7 +4,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/suggest"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -13,8 +12,12 @@ func (l *loader) lint() {
 	holders := l.holders()
 	for _, d := range l.drafts {
 		d.lintContradictions()
-		if !d.fromLog {
-			d.lintCandidates(holders)
+		if d.fromLog {
+			continue
+		}
+		d.lintCandidates(holders)
+		if d.picked != nil && len(d.def.Tasks) == 0 && len(d.called) == 0 {
+			d.root.Warnf("the model's process %s has no user, manual or plain tasks", d.picked.ID)
 		}
 	}
 }
@@ -32,11 +35,20 @@ func (d *draft) lintContradictions() {
 		}
 		return ref, line
 	}
+	below := map[workflow.TaskRef]int{} // the smaller tree goes under the larger, which keeps them flat
 	for i, c := range d.def.Constraints {
+		if c.Kind != workflow.Bind {
+			continue
+		}
 		for _, ref := range c.Tasks[1:] {
-			first, _ := root(c.Tasks[0])
-			if other, _ := root(ref); c.Kind == workflow.Bind && other != first {
-				links[other] = link{first, d.constraintPlaces[i].Line()}
+			large, _ := root(c.Tasks[0])
+			small, _ := root(ref)
+			if below[small] > below[large] {
+				large, small = small, large
+			}
+			if small != large {
+				links[small] = link{large, d.constraintPlaces[i].Line()}
+				below[large] += below[small] + 1
 			}
 		}
 	}
@@ -49,7 +61,7 @@ func (d *draft) lintContradictions() {
 			top, line := root(ref)
 			if other, clash := byRoot[top]; clash {
 				_, otherLine := root(other)
-				d.constraintPlaces[i].Errorf("%q and %q are separated here but bound to one person on line %d, so the constraints contradict each other; drop one", other, ref, max(line, otherLine))
+				d.constraintPlaces[i].Errorf("%q and %q are separated here but bound to one person on line %d, so the constraints contradict each other; drop one", d.show(other), d.show(ref), max(line, otherLine))
 			}
 			byRoot[top] = ref
 		}
@@ -79,19 +91,25 @@ func (l *loader) holders() map[string][]string {
 // lintCandidates only warns, since events can name candidates and the API can add people.
 func (d *draft) lintCandidates(holders map[string][]string) {
 	people := map[string][]string{}
-	roles := slices.Sorted(maps.Keys(holders))
+	roles := func() []string { return slices.Sorted(maps.Keys(holders)) }
 	for _, task := range d.def.Tasks {
+		if d.dynamic[task] {
+			continue
+		}
 		who := task.Candidates.Users
 		for _, role := range task.Candidates.Roles {
-			who = union(who, holders[role])
+			if len(who) < 2 {
+				who = union(who, holders[role])
+			}
 		}
+		name := d.show(workflow.TaskRef{Task: task.Name})
 		switch people[task.Name] = who; {
 		case len(who) > 0:
 		case len(task.Candidates.Roles) == 0:
-			d.places[task].Warnf("nobody can do %q unless its task.created names candidates; give it roles or users", task.Name)
+			d.places[task].Warnf("nobody can do %q unless its task.created names candidates; give it roles or users", name)
 		case len(holders) > 0:
 			role := task.Candidates.Roles[0]
-			d.places[task].Warnf("nobody can do %q, since nobody in subjects.yaml has the role %q%s", task.Name, role, suggest.Hint(role, roles[:min(len(roles), 200)]))
+			d.places[task].Warnf("nobody can do %q, since nobody in subjects.yaml has the role %q%s", name, role, d.hints.near(role, roles))
 		}
 	}
 	for i, c := range d.def.Constraints {
@@ -102,7 +120,7 @@ func (d *draft) lintCandidates(holders map[string][]string) {
 		for _, ref := range c.Tasks {
 			if who := people[ref.Task]; ref.Process == "" && len(who) == 1 {
 				if other, clash := alone[who[0]]; clash {
-					d.constraintPlaces[i].Warnf("%s is the only candidate for both %q and %q, so one of them can never be done; add a second person", who[0], other, ref)
+					d.constraintPlaces[i].Warnf("%s is the only candidate for both %q and %q, so one of them can never be done; add a second person", who[0], d.show(other), d.show(ref))
 				}
 				alone[who[0]] = ref
 			}

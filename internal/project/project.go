@@ -27,6 +27,14 @@ type Process struct {
 	Relations  []dependency.Relation `json:"relations,omitempty"`
 }
 
+// Label returns what the model calls a task, even if other tasks share that. Without a label, it is the name.
+func (p *Process) Label(task string) string {
+	if def := p.Definition.Task(task); def != nil {
+		return def.Title()
+	}
+	return task
+}
+
 // A Subject is a person or a service, as the seed or the API describes it.
 type Subject struct {
 	Type       string            `json:"type,omitempty"`

@@ -1,0 +1,31 @@
+package project
+
+import "github.com/forecheck/forecheck/internal/suggest"
+
+// maxHintWork is how many pairs of letters one load compares for its suggestions, in some 0.2 s.
+const maxHintWork = 100_000_000
+
+// hints makes suggestions until they have cost too much, as hundreds of errors among thousands of names would.
+type hints struct{ work int }
+
+func (h *hints) choices(name string, known func() []string) string {
+	return suggest.Choices(name, h.afford(name, known))
+}
+
+func (h *hints) near(name string, known func() []string) string {
+	return suggest.Hint(name, h.afford(name, known))
+}
+
+func (h *hints) afford(name string, known func() []string) []string {
+	const longest, overhead = 128, 200
+	if h.work > maxHintWork {
+		return nil
+	}
+	names := known()
+	for i, other := range names {
+		if h.work += overhead + min(len(name), longest)*min(len(other), longest); h.work > maxHintWork {
+			return names[:i]
+		}
+	}
+	return names
+}

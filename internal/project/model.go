@@ -1,0 +1,148 @@
+package project
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/textfile"
+	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/workflow/bpmn"
+)
+
+// A model is a BPMN file. Process files that name the same file share one.
+type model struct {
+	path      string
+	processes []*bpmn.Process
+	byID      map[string]*bpmn.Process
+	// pickers has the drafts that picked each process.
+	pickers map[*bpmn.Process][]*draft
+	// detours counts the steps taken past the tasks of other definitions.
+	detours int
+}
+
+// IsModel reports whether a file is meant as a BPMN model and not as YAML, by its content or else its name.
+func IsModel(path string) bool {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && beginsWithTag(path) {
+		return true
+	}
+	return hasModelExtension(path)
+}
+
+func hasModelExtension(path string) bool {
+	return slices.Contains([]string{".bpmn", ".bpmn2", ".xml"}, strings.ToLower(filepath.Ext(path)))
+}
+
+func beginsWithTag(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	head, _ := io.ReadAll(io.LimitReader(textfile.NewXMLReader(file), 1024)) // a fault is reported when the file is read
+	head = bytes.TrimSpace(head)
+	return bytes.HasPrefix(head, []byte("<")) && !bytes.HasPrefix(head, []byte("<<"))
+}
+
+// readModel returns nil after reporting why the file cannot be used.
+func (l *loader) readModel(path string) *model {
+	data, ok := yamlfile.ReadBytes(path, &l.problems)
+	if !ok {
+		return nil
+	}
+	processes, err := bpmn.Read(bytes.NewReader(data))
+	if fault, ok := errors.AsType[*bpmn.Error](err); ok {
+		yamlfile.At(path, fault.Line, &l.problems).Errorf("%s", fault.Reason)
+		return nil
+	} else if err != nil {
+		l.at(path).Errorf("%v", err)
+		return nil
+	}
+	m := &model{path: path, byID: map[string]*bpmn.Process{}, pickers: map[*bpmn.Process][]*draft{}}
+	for i := range processes {
+		m.processes, m.byID[processes[i].ID] = append(m.processes, &processes[i]), &processes[i]
+	}
+	return m
+}
+
+// readModelKey reads "bpmn: FILE" or "bpmn: {file: FILE, process: NAME}". The file must lie within the folder.
+func (l *loader) readModelKey(d *draft, n yamlfile.Node, folder string) {
+	file, choice := n, yamlfile.Node{}
+	if n.IsMap() {
+		file = yamlfile.Node{}
+		n.Fields(yamlfile.Fields{"file": yamlfile.Keep(&file), "process": yamlfile.Keep(&choice)}, "file")
+	} else if n.Absent() {
+		n.Errorf("expected the model's file here, such as purchase.bpmn")
+	}
+	d.unknowable = true
+	if file.Absent() {
+		return
+	}
+	path, resolved := locate(file, folder)
+	if path == "" {
+		return
+	}
+	m, read := l.models[resolved]
+	if !read {
+		m = l.readModel(path)
+		l.models[resolved] = m
+	}
+	switch {
+	case m == nil:
+	case choice.Absent():
+		d.pick(m, m.choose(n, d.def.Process))
+	default:
+		d.pick(m, m.named(choice))
+	}
+}
+
+// locate returns the path of the model that a node names, and that path with its links resolved. They are
+// empty after an error.
+func locate(n yamlfile.Node, folder string) (path, resolved string) {
+	name := filepath.FromSlash(strings.ReplaceAll(n.Name(), `\`, "/"))
+	if name == "" {
+		return "", ""
+	}
+	path = filepath.Join(filepath.Dir(n.Path()), name)
+	if filepath.IsAbs(name) || !within(folder, path) {
+		n.Errorf("the model must lie within %s; copy it there and give its path from this file", absolute(folder))
+		return "", ""
+	}
+	resolved, err := filepath.EvalSymlinks(absolute(path))
+	if err != nil {
+		n.Errorf("cannot read the model %s: %s%s", name, cause(err), suggest.Hint(filepath.Base(name), modelsIn(filepath.Dir(path))))
+		return "", ""
+	}
+	if top, err := filepath.EvalSymlinks(absolute(folder)); err != nil || !within(top, resolved) {
+		n.Errorf("the model must lie within %s, but a link leads out of it", absolute(folder))
+		return "", ""
+	}
+	return path, resolved
+}
+
+func within(folder, path string) bool {
+	rel, err := filepath.Rel(absolute(folder), absolute(path))
+	return err == nil && filepath.IsLocal(rel)
+}
+
+func absolute(path string) string {
+	if abs, err := filepath.Abs(path); err == nil {
+		return abs
+	}
+	return path
+}
+
+func modelsIn(dir string) (names []string) {
+	entries, _ := os.ReadDir(dir) // they only serve a hint
+	for _, entry := range entries {
+		if hasModelExtension(entry.Name()) {
+			names = append(names, entry.Name())
+		}
+	}
+	return names
+}

@@ -1,0 +1,110 @@
+package project
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// labelKey is the same for labels that look the same.
+func labelKey(label string) string {
+	if len(label) > 2*access.MaxID {
+		return label // no name is this long
+	}
+	return norm.NFC.String(strings.Join(strings.Fields(label), " "))
+}
+
+func (d *draft) addLabel(task *workflow.TaskDefinition, label string) {
+	if label == "" {
+		return
+	}
+	key := labelKey(label)
+	task.Label, d.byLabel[key] = label, append(d.byLabel[key], task)
+}
+
+// aliasLabels lets events use the labels that can mean only one task.
+func (d *draft) aliasLabels() {
+	for _, task := range d.def.Tasks {
+		label := task.Label
+		if len(d.byLabel[labelKey(label)]) == 1 && d.byName[label] == nil && label != workflow.Start && len(label) <= access.MaxID {
+			task.Aliases = append(task.Aliases, label)
+		}
+	}
+}
+
+// find returns the tasks that a name can mean. An id goes before a label.
+func (d *draft) find(name string) []*workflow.TaskDefinition {
+	if task := d.byName[name]; task != nil {
+		return []*workflow.TaskDefinition{task}
+	}
+	if len(d.byLabel) == 0 {
+		return nil
+	}
+	return d.byLabel[labelKey(name)]
+}
+
+// task returns the task with the given name, or reports at the node why there is none.
+func (d *draft) task(at yamlfile.Node, name string) *workflow.TaskDefinition {
+	switch tasks := d.find(name); {
+	case len(tasks) == 1:
+		return tasks[0]
+	case name == "" || d.unknowable || at.Flooded():
+	case len(tasks) > 1:
+		at.Errorf("%d tasks have the label %q; write the id of one: %s", len(tasks), name, listSome(tasks, func(task *workflow.TaskDefinition) string {
+			return fmt.Sprintf("%s (line %d)", task.Name, d.modelLines[task])
+		}))
+	case d.fromLog:
+		at.Errorf("the log has no activity %q%s", name, d.hints.choices(name, d.names))
+	default:
+		if i := slices.IndexFunc(d.called, func(other *draft) bool { return len(other.find(name)) > 0 }); i >= 0 {
+			at.Errorf("%q is a task of the called process %s, so only a constraint can name it here; see %s", name, d.called[i].def.Process, d.called[i].root.Path())
+		} else {
+			at.Errorf("the process has no task %q%s", name, d.hints.choices(name, d.names))
+		}
+	}
+	return nil
+}
+
+func (d *draft) names() []string {
+	return slices.Concat(slices.Sorted(maps.Keys(d.byLabel)), slices.Sorted(maps.Keys(d.byName)))
+}
+
+// show returns a task's name as its designer knows it.
+func (d *draft) show(ref workflow.TaskRef) string {
+	if ref.Process == "" {
+		return d.knownAs(ref.Task)
+	}
+	return ref.String()
+}
+
+// knownAs returns a task's label if no other task has it, or else its name.
+func (d *draft) knownAs(name string) string {
+	if task := d.byName[name]; task != nil && slices.Contains(task.Aliases, task.Label) {
+		return task.Label
+	}
+	return name
+}
+
+// labels returns how designers know a constraint's tasks, or nil if that is by their names.
+func (l *loader) labels(d *draft, refs []workflow.TaskRef) (labels []string) {
+	differs := false
+	for _, ref := range refs {
+		owner := d
+		if ref.Process != "" {
+			owner = l.drafts[slices.IndexFunc(l.drafts, func(other *draft) bool { return other.def.Process == ref.Process })]
+		}
+		labels = append(labels, owner.knownAs(ref.Task))
+		differs = differs || labels[len(labels)-1] != ref.Task
+	}
+	if !differs {
+		return nil
+	}
+	return labels
+}

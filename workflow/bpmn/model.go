@@ -1,0 +1,154 @@
+package bpmn
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+)
+
+type kind uint8
+
+const (
+	noNode kind = iota
+	task
+	activity // one that no person does
+	call
+	scope // a process or a sub-process
+	gateway
+	event
+)
+
+func kindOf(name string) kind {
+	switch name {
+	case "userTask", "manualTask", "task":
+		return task
+	case "serviceTask", "scriptTask", "businessRuleTask", "sendTask", "receiveTask":
+		return activity
+	case "callActivity":
+		return call
+	case "process", "subProcess", "transaction", "adHocSubProcess":
+		return scope
+	case "startEvent", "endEvent", "boundaryEvent", "intermediateCatchEvent", "intermediateThrowEvent":
+		return event
+	}
+	if strings.HasSuffix(name, "Gateway") {
+		return gateway
+	}
+	return noNode
+}
+
+// A node is a process, or an activity, gateway or event in one.
+type node struct {
+	*element
+	kind    kind
+	id      string
+	parent  *node // nil for a process
+	process *process
+	inner   []*node
+	lane    lane
+	// A walk through the control flow is about to enter the node, in the middle of it, or leaving it.
+	enter, during, leave vertex
+	incoming, outgoing   bool
+}
+
+type process struct {
+	*node
+	byID map[string]*node
+	// hollow is set if nothing in it can lead to a task.
+	hollow bool
+}
+
+type model struct {
+	root      *element
+	processes []*process
+	byID      map[string]*process
+	nodes     []*node // parents come before their children
+	tasks     []*node
+	taskLines map[string]int
+}
+
+func collect(root *element) (*model, error) {
+	m := &model{root: root, byID: map[string]*process{}, taskLines: map[string]int{}}
+	for e := range root.all("process") {
+		p := &process{byID: map[string]*node{}, hollow: true}
+		p.node = &node{element: e, kind: scope, process: p}
+		p.id = cmp.Or(e.attr("id"), fold(e.attr("name")), "process-"+strconv.Itoa(len(m.processes)+1))
+		if other := m.byID[p.id]; other != nil {
+			return nil, repeated(p.node, other.line)
+		}
+		if len(m.processes) == MaxProcesses {
+			return nil, errorAt(e.line, "the model has more than %d processes, which is the limit", MaxProcesses)
+		}
+		m.processes, m.byID[p.id] = append(m.processes, p), p
+		if err := m.add(p.node); err != nil {
+			return nil, err
+		}
+	}
+	return m, nil
+}
+
+func repeated(n *node, line int) error {
+	return errorAt(n.line, "the id %q is repeated; it first stands on line %d", n.id, line)
+}
+
+func (m *model) add(n *node) error {
+	if err := m.check(n); err != nil {
+		return err
+	}
+	m.nodes = append(m.nodes, n)
+	if n.id != "" && n.parent != nil {
+		n.process.byID[n.id] = n
+	}
+	if n.kind == task {
+		m.tasks, m.taskLines[n.id] = append(m.tasks, n), n.line
+	}
+	n.process.hollow = n.process.hollow && n.kind != task && n.kind != call
+	if n.kind != scope {
+		return nil
+	}
+	for _, e := range n.children {
+		if kind := kindOf(e.name); kind != noNode {
+			inner := &node{element: e, kind: kind, id: e.attr("id"), parent: n, process: n.process}
+			n.inner = append(n.inner, inner)
+			if err := m.add(inner); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// check lets processes share the ids of all but tasks, as files written by hand do.
+func (m *model) check(n *node) error {
+	switch other := n.process.byID[n.id]; {
+	case len(n.id) > MaxName:
+		return errorAt(n.line, "an id has %d bytes, over the limit of %d", len(n.id), MaxName)
+	case other != nil:
+		return repeated(n, other.line)
+	case len(m.nodes) == MaxNodes:
+		return errorAt(n.line, "the model has more than %d activities, gateways and events, which is the limit", MaxNodes)
+	case n.kind != task:
+	case n.id == "":
+		return errorAt(n.line, "this task has no id, so nothing can name it")
+	case m.taskLines[n.id] > 0:
+		return repeated(n, m.taskLines[n.id])
+	case len(m.tasks) == MaxTasks:
+		return errorAt(n.line, "the model has more than %d tasks, which is the limit", MaxTasks)
+	}
+	return nil
+}
+
+// called returns the id of what a call activity calls, and that process if the file has it.
+func (m *model) called(n *node) (string, *process) {
+	ref := n.attr("calledElement")
+	if zeebe := n.first("extensionElements", "calledElement"); zeebe != nil {
+		ref = cmp.Or(zeebe.attr("processId"), ref)
+	}
+	if isExpression(ref) {
+		return "", nil
+	}
+	if p := lookup(m.byID, ref); p != nil {
+		return p.id, p
+	}
+	return unprefixed(ref), nil
+}
