@@ -18,8 +18,12 @@ import (
 )
 
 type commands struct {
-	Serve  serveCommand  `cmd:"" help:"Serve a project's decisions over HTTP."`
-	Replay replayCommand `cmd:"" help:"Play an XES or CSV event log through the engine."`
+	Serve     serveCommand     `cmd:"" help:"Serve a project's decisions over HTTP."`
+	Init      initCommand      `cmd:"" help:"Write a starter project, from a BPMN model if you have one."`
+	Validate  validateCommand  `cmd:"" help:"Report every fault in a project or one of its files."`
+	Relations relationsCommand `cmd:"" help:"List the tasks and relations of a process or a model."`
+	Test      testCommand      `cmd:"" help:"Run a project's scenarios."`
+	Replay    replayCommand    `cmd:"" help:"Play an XES or CSV event log through the engine."`
 }
 
 // errReported ends a command that has said what is wrong already.

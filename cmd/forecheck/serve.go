@@ -14,6 +14,7 @@ import (
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/watch"
 )
 
 type serveCommand struct {
@@ -25,6 +26,7 @@ type serveCommand struct {
 
 func (c *serveCommand) Run(ctx context.Context) (err error) {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
+	files := watch.Take(c.Dir)
 	p, problems := project.Load(c.Dir)
 	if problems.Err() != nil {
 		return problems
@@ -45,6 +47,28 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
+	go watch.Run(ctx, c.Dir, files, func(still func() bool) bool { return c.reload(ctx, e, log, still) })
 	fmt.Printf("Forecheck is serving %s on http://%s\n", c.Dir, listener.Addr())
 	return server.Serve(ctx, listener, server.New(e, log), log)
+}
+
+// reload deploys the edited project, and returns false if that should be tried again.
+func (c *serveCommand) reload(ctx context.Context, e *engine.Engine, log *slog.Logger, still func() bool) bool {
+	p, problems := project.Load(c.Dir)
+	if !still() {
+		return false
+	}
+	for _, problem := range problems {
+		fmt.Fprintln(os.Stderr, problem)
+	}
+	if problems.Err() != nil {
+		log.Error("the edited project is refused, and the old one keeps serving", "version", e.Project().Version())
+		return true
+	}
+	if err := e.Deploy(ctx, p); err != nil {
+		log.Error("the edited project could not be deployed yet", "error", err)
+		return false
+	}
+	log.Info("the edited project is in effect", "version", p.Version())
+	return true
 }

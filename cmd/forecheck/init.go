@@ -1,0 +1,26 @@
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/forecheck/forecheck/internal/starter"
+	"github.com/forecheck/forecheck/internal/terminal"
+)
+
+type initCommand struct {
+	Model string `arg:"" optional:"" help:"A BPMN model to start from."`
+	Dir   string `default:"." placeholder:"DIR" help:"The folder to write the project into (${default})."`
+}
+
+func (c *initCommand) Run() error {
+	files, err := starter.Write(c.Dir, c.Model)
+	if err != nil {
+		return err
+	}
+	for _, file := range files {
+		fmt.Println("wrote", terminal.Safe(filepath.Join(c.Dir, file)))
+	}
+	fmt.Printf("\nNext: edit the constraints in %s, and run forecheck test %s\n", filepath.Join(c.Dir, "processes"), c.Dir)
+	return nil
+}

@@ -1,0 +1,71 @@
+// Package watch notices when a project folder has been edited.
+//
+// It polls. Notifications miss too much: network drives, mounted volumes, and links that are swapped.
+package watch
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	interval = 200 * time.Millisecond
+	maxFiles = 50_000
+)
+
+// A Print stands for the names, sizes and times of a project's files.
+type Print [sha256.Size]byte
+
+// Take returns the folder's print. A file that cannot be read counts as missing.
+func Take(dir string) Print {
+	hash, seen := sha256.New(), 0
+	var walk func(dir string, depth int)
+	walk = func(dir string, depth int) {
+		entries, _ := os.ReadDir(dir)
+		for _, entry := range entries {
+			name, path := strings.ToLower(entry.Name()), filepath.Join(dir, entry.Name())
+			if seen++; seen > maxFiles || strings.HasPrefix(name, ".") || depth == 0 && name == "tests" {
+				continue
+			}
+			relevant := slices.Contains([]string{".yaml", ".yml", ".rego", ".bpmn", ".bpmn2", ".xml"}, filepath.Ext(name))
+			if !relevant && entry.Type()&(fs.ModeDir|fs.ModeSymlink) == 0 {
+				continue
+			}
+			if info, err := os.Stat(path); err == nil && info.IsDir() && depth < 16 {
+				walk(path, depth+1)
+			} else if err == nil && relevant {
+				fmt.Fprintln(hash, path, info.Size(), info.ModTime().UnixNano(), info.Mode())
+			}
+		}
+	}
+	walk(dir, 0)
+	return Print(hash.Sum(nil))
+}
+
+// Run calls changed whenever the folder differs from the last print and has then been still for a moment, so
+// that a file which is half written is not read. It calls it again if it returns false. It returns when the
+// context ends.
+func Run(ctx context.Context, dir string, last Print, changed func(still func() bool) (done bool)) {
+	previous, pause := last, interval
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+		began := time.Now()
+		now := Take(dir)
+		pause = max(interval, 20*time.Since(began))
+		if now != last && now == previous && changed(func() bool { return Take(dir) == now }) {
+			last = now
+		}
+		previous = now
+	}
+}

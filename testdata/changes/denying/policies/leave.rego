@@ -1,0 +1,3 @@
+package policy
+
+deny contains "ben is on leave" if input.subject.id == "ben"

@@ -1,0 +1,4 @@
+process: order
+tasks:
+  draft: {users: [ann, ben]}
+  approve: {users: [ann, ben]}

@@ -1,0 +1,2 @@
+senior: {inherits: [approver]}
+approver: {inherits: [clerk]}
