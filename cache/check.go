@@ -8,7 +8,11 @@ import (
 
 // Check answers a request from memory. If ok is false, the memory cannot tell. A hit allocates nothing,
 // unless one of the project's rules objects or a recipient is refused.
-func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) {
+func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) { return m.CheckWith(nil, r) }
+
+// CheckWith is Check with the request's entry given instead of looked up. The caller must know that no change
+// which the memory has seen outdates it.
+func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, ok bool) {
 	// Read first: whatever is found afterwards and is no newer was true at this very moment.
 	shown := m.shown.Load()
 	entry := m.Subject(r.Subject.ID)
@@ -19,6 +23,8 @@ func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) {
 	var decision access.Decision
 	if key := KeyOf(&r.Resource); key.Kind == Objects && key.Instance == "" {
 		decision, ok = c.anyInstance()
+	} else if given != nil {
+		decision, ok = c.entry(given)
 	} else {
 		decision, ok = c.entry(m.Entry(key))
 	}

@@ -90,6 +90,9 @@ func (m *Memory) Entry(key Key) *Entry {
 	return entry
 }
 
+// All yields every entry.
+func (m *Memory) All() iter.Seq2[Key, *Entry] { return m.entries.Range }
+
 // Entries returns the entries of an instance.
 func (m *Memory) Entries(instance string) []*Entry {
 	m.mu.Lock()

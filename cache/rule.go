@@ -56,6 +56,30 @@ func (rules Rules) Settle(env *Env) (ruling Ruling, ok bool) {
 	return ruling, true
 }
 
+// Visible returns the subject with only the properties that the rules' conditions read.
+func (rules Rules) Visible(subject *Subject) *Subject {
+	if len(subject.Properties) == 0 {
+		return subject
+	}
+	visible := *subject
+	visible.Properties = access.Properties{}
+	var visit func(c *Condition)
+	visit = func(c *Condition) {
+		for _, o := range [...]*Operand{&c.Left, &c.Right} {
+			if value, set := subject.Properties[o.Key]; set && o.From == SubjectProperty {
+				visible.Properties[o.Key] = value
+			}
+		}
+		for i := range c.Of {
+			visit(&c.Of[i])
+		}
+	}
+	for i := range rules {
+		visit(&rules[i].When)
+	}
+	return &visible
+}
+
 // MayGrantInInstance reports whether naming some instance could make an allow rule grant the request.
 func (rules Rules) MayGrantInInstance(r *access.Request, standing Standing) bool {
 	env := Env{Request: r, Standing: standing, anyInstance: true}

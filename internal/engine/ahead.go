@@ -52,7 +52,7 @@ func (e *Engine) giveWay() {
 func (e *Engine) fillAhead(id string) []policies.Facts {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
-	f := filler{edition: e.edition.Load(), library: e.library, resident: e.residents[id]}
+	f := e.filler(e.residents[id])
 	if id == definitions {
 		for _, p := range f.project.Processes {
 			f.fill(cache.Key{Kind: cache.Definition, ID: p.Definition.Process})

@@ -33,7 +33,7 @@ func (es *effects) on(r *resident) *effect {
 
 // apply makes committed changes take effect. Loaded has the instances that they need and that are not
 // resident, and next is the last project among them, compiled.
-func (e *Engine) apply(changes []store.Change, loaded map[string]*resident, next *edition) {
+func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[string]*resident, next *edition) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	es := effects{byID: map[string]*effect{}}
@@ -70,10 +70,13 @@ func (e *Engine) apply(changes []store.Change, loaded map[string]*resident, next
 	for _, effect := range es.list {
 		effect.revoke(ed)
 	}
+	if e.node.Feeds() && len(changes) > 0 {
+		e.node.Revoked(e.update(changes, es.list, next != nil))
+	}
 	for _, effect := range es.list {
 		e.follow(ed, effect)
 	}
-	ed.memory.Show(e.position)
+	e.reached(head)
 }
 
 func (e *Engine) fold(ed *edition, es *effects) {
@@ -160,7 +163,7 @@ func (e *Engine) follow(ed *edition, f *effect) {
 			delete(e.residents, member.ID)
 		}
 	case f.Live() && (f.change.All || len(f.outdated) > 0 || len(f.change.Variables) > 0):
-		filler := filler{edition: ed, library: e.library, resident: f.resident}
+		filler := e.filler(f.resident)
 		switch {
 		case f.change.All && len(f.Active) <= most:
 			filler.fillDue()

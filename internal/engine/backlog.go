@@ -99,16 +99,15 @@ func (e *Engine) Wait(ctx context.Context) error {
 	if err := e.complete(ctx); err != nil {
 		return err
 	}
-	drained := e.backlog.drained()
-	if drained == nil {
-		return nil
+	if drained := e.backlog.drained(); drained != nil {
+		select {
+		case <-drained:
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-e.ctx.Done():
+			return ErrClosed
+		}
 	}
-	select {
-	case <-drained:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-e.ctx.Done():
-		return ErrClosed
-	}
+	e.node.Flush(ctx)
+	return nil
 }

@@ -9,8 +9,10 @@ import (
 
 // Check decides a request. With an error comes a deny that says so.
 func (e *Engine) Check(ctx context.Context, r *access.Request) (access.Decision, error) {
-	if decision, ok := e.edition.Load().memory.Check(r); ok {
-		return decision, nil
+	if e.node.Current() {
+		if decision, ok := e.edition.Load().memory.Check(r); ok {
+			return decision, nil
+		}
 	}
 	return e.evaluate(ctx, *r, memoized)
 }
@@ -38,7 +40,11 @@ func (e *Engine) askWhenReady(ctx context.Context, r *access.Request) (*question
 	if err := ready(ctx); err != nil {
 		return nil, err
 	}
-	return e.ask(ctx, r)
+	q, err := e.ask(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	return q, e.node.Await(ctx, q.version)
 }
 
 func (e *Engine) evaluate(ctx context.Context, r access.Request, how method) (decision access.Decision, err error) {
@@ -47,6 +53,8 @@ func (e *Engine) evaluate(ctx context.Context, r access.Request, how method) (de
 			decision = access.Failed(err)
 		}
 	}()
+	ctx, span := startSpan(ctx, "evaluate")
+	defer span.End()
 	q, err := e.askWhenReady(ctx, &r)
 	if err != nil {
 		return decision, err
@@ -67,7 +75,7 @@ func needsEveryInstance(r *access.Request) bool {
 func (e *Engine) fillAfterMiss(key cache.Key) {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
-	f := filler{edition: e.edition.Load(), library: e.library, resident: e.residents[key.Instance]}
+	f := e.filler(e.residents[key.Instance])
 	if f.resident == nil && key.Kind != cache.Definition {
 		return
 	}

@@ -61,6 +61,9 @@ func (e *Engine) Subject(ctx context.Context, id string) (*cache.Subject, error)
 		return nil, err
 	}
 	subject := e.edition.Load().memory.Subject(id)
+	if err := e.awaitAll(ctx); err != nil {
+		return nil, err
+	}
 	if subject == nil || subject.Deleted {
 		return nil, access.NotFound.Errorf("the directory has no subject %q", id)
 	}

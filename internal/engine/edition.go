@@ -49,8 +49,11 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, err
 
 // Deploy makes a project take effect, at once and for every request. The project must not change afterwards.
 func (e *Engine) Deploy(ctx context.Context, p *project.Project) error {
-	if e.edition.Load().version == p.Version() {
-		return e.current(ctx)
+	if err := e.current(ctx); err != nil {
+		return err
+	}
+	if ed := e.edition.Load(); ed.version == p.Version() {
+		return e.node.Await(ctx, ed.position)
 	}
 	next, err := e.compile(ctx, p)
 	if err != nil {
@@ -72,13 +75,16 @@ func (e *Engine) Project() *project.Project { return e.edition.Load().project }
 func (e *Engine) activate(ed *edition, c catalog, position int64) {
 	ed.position, ed.catalog, ed.members = position, c, map[string]map[string]struct{}{}
 	policy := cache.Policy{Rules: ed.rules.Data(), Unbound: ed.unbound}
+	var users [][]string
 	for def := range c.byDef {
 		for _, task := range def.Tasks {
+			users = append(users, task.Candidates.Users)
 			for _, use := range task.Uses {
 				policy.Used = append(policy.Used, use.Resource)
 			}
 		}
 	}
+	e.node.ShareUsers(users)
 	slices.Sort(policy.Used)
 	policy.Used = slices.Compact(policy.Used)
 	ed.memory = cache.NewMemory(policy, e.options.MaxEntries, e.options.Clock)

@@ -18,6 +18,7 @@ import (
 
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/share"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/policies"
 )
@@ -30,8 +31,9 @@ var ErrClosed = errors.New("the engine is closed")
 
 // A Store is the log of changes: a [store.SQL] or a [store.Discard].
 type Store interface {
-	Append(ctx context.Context, plan func(head int64) (store.Batch, error)) error
-	Head(ctx context.Context) (int64, error)
+	Append(ctx context.Context, plan func(*store.Head) (store.Batch, error)) error
+	Head(ctx context.Context) (store.Head, error)
+	Shared() bool
 	Between(ctx context.Context, after, upTo int64) ([]store.Change, error)
 	All(ctx context.Context, kind store.Kind, upTo int64) ([]store.Change, error)
 	Find(ctx context.Context, kind store.Kind, keys []string, upTo int64) ([]store.Change, error)
@@ -44,6 +46,10 @@ type Options struct {
 	MaxEntries int
 	Clock      cache.Clock
 	Log        *slog.Logger
+	// Redis is the URL of the Redis that carries entries and revocations to other processes.
+	Redis string
+	// Lease is how long a dead reader can delay changes.
+	Lease time.Duration
 }
 
 // An Engine decides requests for one project. It is safe for concurrent use.
@@ -51,6 +57,7 @@ type Engine struct {
 	store   Store
 	library *policies.Library
 	options Options
+	node    *share.Node
 
 	// edition is replaced only under mu. Hits read it without.
 	edition atomic.Pointer[edition]
@@ -65,6 +72,10 @@ type Engine struct {
 
 	// behind is set while the store may hold changes that are not applied, as after a failed commit.
 	behind atomic.Bool
+	// showing orders the changes to what the memory serves, and guards applied: the position up to which
+	// the memory has been brought.
+	showing sync.Mutex
+	applied int64
 	// loaded is closed once every live instance is resident.
 	loaded chan struct{}
 
@@ -93,12 +104,17 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 		worklists: worklists{}, loaded: make(chan struct{}), ops: make(chan *op, queuedOps),
 	}
 	e.backlog.init()
+	e.node, err = share.New(e.host(), share.Options{Redis: options.Redis, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
 	e.ctx, e.stop = context.WithCancel(context.WithoutCancel(ctx))
 	e.close = sync.OnceValue(func() error {
+		e.node.Leave()
 		e.stop()
 		e.workers.Wait()
 		e.hide()
-		return s.Close()
+		return errors.Join(e.node.Close(), s.Close())
 	})
 	defer func() {
 		if err != nil {
@@ -113,6 +129,9 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 	}
 	e.workers.Go(e.write)
 	e.workers.Go(e.preEvaluate)
+	if err := e.node.Start(ctx); err != nil {
+		return nil, err
+	}
 	if err := e.Deploy(ctx, p); err != nil {
 		return nil, err
 	}
@@ -121,10 +140,12 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 }
 
 // restore reads all that the store has but events, which are read instance by instance.
-func (e *Engine) restore(ctx context.Context, p *project.Project) (err error) {
-	if e.position, err = e.store.Head(ctx); err != nil {
+func (e *Engine) restore(ctx context.Context, p *project.Project) error {
+	head, err := e.store.Head(ctx)
+	if err != nil {
 		return err
 	}
+	e.position = head.Position
 	subjects, err := e.store.All(ctx, store.Subjects, e.position)
 	if err != nil {
 		return err
@@ -150,28 +171,12 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) (err error) {
 		ed.version = ""
 	}
 	e.activate(ed, catalog{}.with(projects), position)
-	ed.memory.Show(e.position)
+	e.reached(head)
 	return nil
 }
 
 // Close stops the engine and closes its store. Every later request is denied.
 func (e *Engine) Close() error { return e.close() }
-
-// hide stops hits until the writer has caught up with the store.
-func (e *Engine) hide() {
-	e.behind.Store(true)
-	if ed := e.edition.Load(); ed != nil {
-		ed.memory.Hide()
-	}
-}
-
-// current returns once the state is no older than any change that has returned.
-func (e *Engine) current(ctx context.Context) error {
-	if e.behind.Load() {
-		return e.submit(ctx, &op{})
-	}
-	return nil
-}
 
 // complete returns once the state is current and has every live instance.
 func (e *Engine) complete(ctx context.Context) error {

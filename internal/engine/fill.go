@@ -8,6 +8,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/share"
 	"github.com/forecheck/forecheck/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -17,9 +18,14 @@ import (
 type filler struct {
 	*edition
 	library  *policies.Library
+	node     *share.Node
 	resident *resident
 	// missing collects the facts whose rows must be worked out first.
 	missing []policies.Facts
+}
+
+func (e *Engine) filler(r *resident) filler {
+	return filler{edition: e.edition.Load(), library: e.library, node: e.node, resident: r}
 }
 
 // keyOf returns the entry that answers a relation's successor request. A coming task has no id, and so none.
@@ -78,6 +84,7 @@ func (f *filler) fill(key cache.Key) {
 	lacked := len(f.missing)
 	if entry := f.build(key); entry != nil && len(f.missing) == lacked {
 		f.memory.Put(entry)
+		f.node.Stored(entry)
 	}
 }
 

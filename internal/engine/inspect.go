@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -117,10 +118,7 @@ func (e *Engine) inspect(ctx context.Context, id string, read func(*edition, *re
 			read(ed, r)
 		}
 	})
-	if err != nil {
-		return err
-	}
-	return absent
+	return cmp.Or(err, e.awaitAll(ctx), absent)
 }
 
 func describe(ed *edition, r *resident) *Instance {

@@ -61,7 +61,7 @@ type rigStore struct {
 	rigSetup
 }
 
-func (s rigStore) Append(ctx context.Context, plan func(int64) (store.Batch, error)) error {
+func (s rigStore) Append(ctx context.Context, plan func(*store.Head) (store.Batch, error)) error {
 	return s.onAppend.around(ctx, func() error { return s.Store.Append(ctx, plan) })
 }
 

@@ -18,6 +18,9 @@ func search[T any](ctx context.Context, e *Engine, r access.Request, gather func
 	e.mu.RLock()
 	items := gather(e.edition.Load())
 	e.mu.RUnlock()
+	if err := e.awaitAll(ctx); err != nil {
+		return nil, err
+	}
 	slices.SortFunc(items, order)
 	items = slices.CompactFunc(items, func(a, b T) bool { return order(a, b) == 0 })
 	permitted := items[:0]

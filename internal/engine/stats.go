@@ -1,12 +1,26 @@
 package engine
 
 import (
+	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/forecheck/forecheck/cache"
 )
 
-type counts struct{ events, duplicates, commits atomic.Int64 }
+type counts struct {
+	events, duplicates, commits, waitNanos atomic.Int64
+	waits                                  [len(WaitBounds) + 1]atomic.Int64
+}
+
+// WaitBounds divide the times that changes waited for readers into classes.
+var WaitBounds = [...]time.Duration{100 * time.Microsecond, 300 * time.Microsecond, time.Millisecond, 3 * time.Millisecond, 10 * time.Millisecond, 100 * time.Millisecond, time.Second, 3 * time.Second}
+
+func (c *counts) waited(d time.Duration) {
+	class, _ := slices.BinarySearch(WaitBounds[:], d)
+	c.waits[class].Add(1)
+	c.waitNanos.Add(int64(d))
+}
 
 // Stats are an engine's counts. Hits are not among them, since counting would slow them; whoever asks can
 // count by [access.Decision.Cached].
@@ -19,6 +33,9 @@ type Stats struct {
 	Commits     int64
 	Evaluations int64 // runs of OPA
 	Position    int64
+	// Waits counts changes by how long they waited for readers: up to each of WaitBounds, and longer.
+	Waits  [len(WaitBounds) + 1]int64
+	Waited time.Duration
 }
 
 // Stats returns the counts so far.
@@ -26,9 +43,13 @@ func (e *Engine) Stats() Stats {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
 	ed := e.edition.Load()
-	return Stats{
+	stats := Stats{
 		Usage: ed.memory.Usage(), Instances: len(e.residents), Backlog: e.backlog.len(), Position: e.position,
 		Events: e.counts.events.Load(), Duplicates: e.counts.duplicates.Load(), Commits: e.counts.commits.Load(),
-		Evaluations: e.library.Evaluations() + ed.rules.Evaluations(),
+		Evaluations: e.library.Evaluations() + ed.rules.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
 	}
+	for i := range stats.Waits {
+		stats.Waits[i] = e.counts.waits[i].Load()
+	}
+	return stats
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,8 @@ const (
 	// groupSize is the number of instances after which a commit takes no more ops.
 	groupSize    = 4096
 	writeTimeout = 30 * time.Second
+	// planTime is the time after which a commit takes no more ops, so that slow rules cannot hold the lock.
+	planTime = time.Second
 )
 
 // An op is one caller's write.
@@ -26,10 +29,14 @@ type op struct {
 	answer    string
 	// plan adds the op's changes to the batch: all of them, or none if it fails. It may be nil.
 	plan func(*batch) error
+	// amend changes the head, or leaves it alone if it fails. It may be nil.
+	amend func(*store.Head) error
 
-	ctx  context.Context
-	err  error
-	done chan error
+	ctx context.Context
+	err error
+	// position is how far the log had come when the op was done.
+	position int64
+	done     chan error
 }
 
 // errNextBatch is returned by a plan that must see the effect of what is in the batch already.
@@ -39,7 +46,7 @@ var errNextBatch = errors.New("the op must wait for the next batch")
 type batch struct {
 	store.Batch
 	engine *Engine
-	head   int64
+	head   *store.Head
 	now    time.Time
 	// loaded has the instances that the ops need and that are not resident.
 	loaded  map[string]*resident
@@ -53,7 +60,7 @@ type batch struct {
 }
 
 func (b *batch) add(change store.Change) {
-	change.Position = b.head + int64(len(b.Changes)) + 1
+	change.Position = b.head.Position + int64(len(b.Changes)) + 1
 	if change.Event != nil {
 		change.Event.Position = change.Position
 	}
@@ -80,7 +87,11 @@ func (e *Engine) submit(ctx context.Context, o *op) error {
 	}
 	select {
 	case err := <-o.done:
-		return err
+		if o.plan == nil {
+			return err
+		}
+		// A repeat waits too: whoever sent it first may have crashed before the revocation was through.
+		return cmp.Or(e.awaitChange(ctx, o.position), err)
 	case <-ctx.Done():
 		return ctx.Err()
 	case <-e.ctx.Done():
@@ -105,9 +116,8 @@ func (e *Engine) write() {
 			size += 1 + len(ops[len(ops)-1].instances)
 		}
 		err := e.commit(ops)
-		if err != nil {
-			e.hide()
-			e.options.Log.Error("a commit failed", "error", err)
+		if err != nil && !e.hide() {
+			e.options.Log.Error("the store has failed; every request is denied until it answers again", "error", err)
 		}
 		ops = slices.DeleteFunc(ops, func(o *op) bool {
 			switch {
@@ -116,6 +126,7 @@ func (e *Engine) write() {
 			case errors.Is(o.err, errNextBatch):
 				return false
 			default:
+				o.position = e.position
 				o.done <- o.err
 			}
 			return true
@@ -127,32 +138,52 @@ func (e *Engine) commit(ops []*op) error {
 	// A commit that has begun is finished even if the engine is closed meanwhile.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(e.ctx), writeTimeout)
 	defer cancel()
+	writes := slices.ContainsFunc(ops, func(o *op) bool { return o.plan != nil || o.amend != nil || o.instances != nil })
+	if !writes || e.behind.Load() { // there may be much to read, so do it without the lock
+		head, err := e.store.Head(ctx)
+		if err == nil {
+			err = e.catchUp(ctx, head)
+		}
+		if err != nil || !writes {
+			return err
+		}
+	}
 	b := &batch{engine: e, events: map[eventKey]*workflow.Event{}, touched: map[string]touch{}, subjects: map[string]bool{}}
-	err := e.store.Append(ctx, func(head int64) (store.Batch, error) {
-		if err := e.catchUp(ctx, head); err != nil {
+	err := e.store.Append(ctx, func(head *store.Head) (store.Batch, error) {
+		if err := e.catchUp(ctx, *head); err != nil {
 			return store.Batch{}, err
 		}
 		b.head, b.now = head, e.options.Clock().UTC()
 		if err := b.fetch(ctx, ops); err != nil {
 			return store.Batch{}, err
 		}
-		for _, o := range ops {
-			switch o.err = o.ctx.Err(); {
-			case o.err != nil || o.plan == nil:
-			case b.edition != nil:
-				o.err = errNextBatch
-			default:
-				o.err = o.plan(b)
-			}
-		}
-		b.markLive()
+		b.plan(ops)
 		return b.Batch, nil
 	})
 	if err == nil {
 		e.counts.commits.Add(1)
-		e.apply(b.Changes, b.loaded, b.edition)
+		e.apply(*b.head, b.Changes, b.loaded, b.edition)
 	}
 	return err
+}
+
+func (b *batch) plan(ops []*op) {
+	began := time.Now()
+	for i, o := range ops {
+		switch o.err = o.ctx.Err(); {
+		case o.err != nil:
+		case o.amend != nil:
+			o.err = o.amend(b.head)
+			b.Amended = b.Amended || o.err == nil
+		case o.plan == nil:
+		case b.edition != nil || i > 0 && time.Since(began) > planTime:
+			o.err = errNextBatch
+		default:
+			o.err = o.plan(b)
+		}
+	}
+	b.markLive()
+	b.Amended = b.engine.node.Prune(b.head) || b.Amended
 }
 
 func (b *batch) fetch(ctx context.Context, ops []*op) (err error) {
@@ -165,7 +196,7 @@ func (b *batch) fetch(ctx context.Context, ops []*op) (err error) {
 	if b.loaded, err = b.engine.loadAbsent(ctx, instances); err != nil || answers == nil {
 		return err
 	}
-	found, err := b.engine.store.Find(ctx, store.Answers, answers, b.head)
+	found, err := b.engine.store.Find(ctx, store.Answers, answers, b.head.Position)
 	b.answers = map[string]*store.Answer{}
 	for _, change := range found {
 		b.answers[store.AnswerKey(change.Answer.Request.Subject.ID, change.Answer.ID)] = change.Answer
@@ -175,14 +206,17 @@ func (b *batch) fetch(ctx context.Context, ops []*op) (err error) {
 
 // catchUp applies what the store has and the engine lacks: another server's changes, or those of a commit
 // that seemed to fail.
-func (e *Engine) catchUp(ctx context.Context, head int64) error {
-	if head < e.position {
-		return fmt.Errorf("the store has gone back from change %d to %d; if it was restored, restart Forecheck", e.position, head)
+func (e *Engine) catchUp(ctx context.Context, head store.Head) error {
+	if head.Position < e.position {
+		return fmt.Errorf("the store has gone back from change %d to %d; if it was restored, restart Forecheck", e.position, head.Position)
 	}
-	if head == e.position && !e.behind.Load() {
+	if head.Position == e.position && !e.behind.Load() {
+		if e.store.Shared() { // another server may have changed the leases
+			e.apply(head, nil, nil, nil)
+		}
 		return nil
 	}
-	changes, err := e.store.Between(ctx, e.position, head)
+	changes, err := e.store.Between(ctx, e.position, head.Position)
 	if err != nil {
 		return err
 	}
@@ -203,8 +237,7 @@ func (e *Engine) catchUp(ctx context.Context, head int64) error {
 	}
 	loaded, err := e.loadAbsent(ctx, ids)
 	if err == nil {
-		e.behind.Store(false)
-		e.apply(changes, loaded, next)
+		e.apply(head, changes, loaded, next)
 	}
 	return err
 }

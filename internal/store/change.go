@@ -108,4 +108,6 @@ type Batch struct {
 	Changes []Change
 	// Live says, for the instances that start or end, whether they are live afterwards.
 	Live map[string]bool
+	// Amended is set if the plan has changed the head's generation or leases.
+	Amended bool
 }

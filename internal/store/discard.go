@@ -1,19 +1,29 @@
 package store
 
-import "context"
+import (
+	"context"
+
+	"github.com/forecheck/forecheck/internal/lease"
+)
 
 // Discard is a store that keeps nothing, for runs in which no instance is asked about after its end.
-type Discard struct{ head int64 }
+type Discard struct{ head Head }
 
 // Append counts the changes and drops them.
-func (d *Discard) Append(_ context.Context, plan func(head int64) (Batch, error)) error {
-	batch, err := plan(d.head)
-	d.head += int64(len(batch.Changes))
+func (d *Discard) Append(_ context.Context, plan func(*Head) (Batch, error)) error {
+	if d.head.Leases == nil {
+		d.head.Leases = map[string]lease.Lease{}
+	}
+	batch, err := plan(&d.head)
+	d.head.Position += int64(len(batch.Changes))
 	return err
 }
 
-// Head returns how many changes there were.
-func (d *Discard) Head(context.Context) (int64, error) { return d.head, nil }
+// Head says how many changes there were.
+func (d *Discard) Head(context.Context) (Head, error) { return d.head, nil }
+
+// Shared is false.
+func (*Discard) Shared() bool { return false }
 
 // Between finds nothing.
 func (*Discard) Between(context.Context, int64, int64) ([]Change, error) { return nil, nil }

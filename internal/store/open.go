@@ -3,18 +3,14 @@ package store
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"embed"
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/url"
-	"os"
-	"path/filepath"
+	"strings"
 
-	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
-	"modernc.org/sqlite"
-	sqlite3 "modernc.org/sqlite/lib"
 )
 
 //go:embed migrations
@@ -27,6 +23,7 @@ const versionsTable = "forecheck_versions"
 
 // SQL is a store in a SQL database.
 type SQL struct {
+	dialect
 	writer, readers *pool
 	release         func() error
 	// turn is held by the one Append under way. A second would take the connection that the first needs to
@@ -34,9 +31,28 @@ type SQL struct {
 	turn chan struct{}
 }
 
-// Open opens the store at a file path, creating and migrating it as needed. With an empty location the store
-// is temporary: it is not synced to disk, and Close removes it.
+// A dialect is all that differs between the databases.
+type dialect struct {
+	name       goose.Dialect
+	migrations string
+	options    []goose.ProviderOption
+	// shared is set if several servers can write, and so must lock the head.
+	shared bool
+	// numbered is set if placeholders are $1, $2 and so on.
+	numbered bool
+}
+
+// Open opens the store at a file path or a postgres:// URL, creating and migrating it as needed. With an empty
+// location the store is temporary: it is not synced to disk, and Close removes it.
 func Open(ctx context.Context, location string) (*SQL, error) {
+	switch scheme, _, isURL := strings.Cut(location, "://"); {
+	case isURL && (scheme == "postgres" || scheme == "postgresql"):
+		return openPostgres(ctx, location)
+	case isURL:
+		return nil, fmt.Errorf("the store is a file or a postgres:// URL, not a %s:// URL", scheme)
+	case strings.Contains(location, "host=") || strings.Contains(location, "dbname="):
+		return nil, errors.New("write a PostgreSQL store as a URL, such as postgres://user@host/database")
+	}
 	s, err := openSQLite(ctx, location)
 	if err != nil {
 		return nil, fmt.Errorf("opening the store %s: %w", location, err)
@@ -44,98 +60,24 @@ func Open(ctx context.Context, location string) (*SQL, error) {
 	return s, nil
 }
 
-func openSQLite(ctx context.Context, path string) (_ *SQL, err error) {
-	sync, cleanUp := "FULL", func() error { return nil }
-	if path == "" {
-		dir, err := os.MkdirTemp("", "forecheck-")
-		if err != nil {
-			return nil, err
-		}
-		path, sync, cleanUp = filepath.Join(dir, "store.db"), "OFF", func() error { return os.RemoveAll(dir) }
+func connect(ctx context.Context, connector driver.Connector, d dialect, release func() error) (*SQL, error) {
+	s := &SQL{
+		dialect: d, release: release, turn: make(chan struct{}, 1),
+		writer: newPool(sql.OpenDB(connector), 1, d.numbered), readers: newPool(sql.OpenDB(connector), 8, d.numbered),
 	}
-	if path, err = realPath(path); err != nil {
+	if err := s.migrate(ctx); err != nil {
+		_ = s.Close() // the first error says more
 		return nil, err
 	}
-	// An engine on SQLite trusts its memory, which is right only while nobody else writes.
-	lock := flock.New(path + ".lock")
-	if locked, err := lock.TryLock(); err != nil {
-		return nil, err
-	} else if !locked {
-		return nil, errors.New("another Forecheck has it open; several servers need PostgreSQL and Redis")
-	}
-	dsn := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(path), RawQuery: url.Values{
-		"_pragma": {"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(" + sync + ")", "cache_size(-16000)"},
-		"_txlock": {"immediate"},
-	}.Encode()}
-	s := &SQL{turn: make(chan struct{}, 1), release: func() error { return errors.Join(lock.Unlock(), cleanUp()) }}
-	if err := refuseForeign(ctx, path, dsn); err != nil {
-		return nil, errors.Join(err, s.release())
-	}
-	return s, s.connect(ctx, "sqlite", dsn.String(), goose.DialectSQLite3)
+	return s, nil
 }
 
-// refuseForeign keeps a mistaken path from turning someone else's file into a store.
-func refuseForeign(ctx context.Context, path string, dsn url.URL) error {
-	const smallestPage = 512 // SQLite takes a file of one byte for an empty database
-	info, err := os.Stat(path)
-	if err != nil || info.Size() == 0 {
-		return err
-	}
-	dsn.RawQuery = "_pragma=busy_timeout(10000)" // setting the journal mode would write to it
-	db, err := sql.Open("sqlite", dsn.String())
+func (s *SQL) migrate(ctx context.Context) error {
+	files, err := fs.Sub(migrations, "migrations/"+s.migrations)
 	if err != nil {
 		return err
 	}
-	var foreign bool
-	err = db.QueryRowContext(ctx, "SELECT count(*) > 0 AND total(name = ?) = 0 FROM sqlite_schema", versionsTable).Scan(&foreign)
-	if fault, ok := errors.AsType[*sqlite.Error](err); foreign || info.Size() < smallestPage || ok && fault.Code() == sqlite3.SQLITE_NOTADB {
-		err = errors.New("the file is not a Forecheck store; name one that is, or one that does not exist yet")
-	}
-	return errors.Join(err, db.Close())
-}
-
-// realPath follows links, so that two names for one file take the same lock.
-func realPath(path string) (string, error) {
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return "", fmt.Errorf("it is a folder; name a file, such as %s", filepath.Join(path, "store.db"))
-	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return "", err
-	}
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600)
-	if err == nil {
-		err = file.Close()
-	}
-	if err != nil && !errors.Is(err, fs.ErrExist) {
-		return "", err
-	}
-	if path, err = filepath.EvalSymlinks(path); err != nil {
-		return "", err
-	}
-	return filepath.Abs(path)
-}
-
-func (s *SQL) connect(ctx context.Context, driver, dsn string, dialect goose.Dialect) (err error) {
-	defer func() {
-		if err != nil {
-			_ = s.Close() // the first error says more
-		}
-	}()
-	if s.writer, err = openPool(driver, dsn, 1); err != nil {
-		return err
-	}
-	if s.readers, err = openPool(driver, dsn, 8); err != nil {
-		return err
-	}
-	return migrate(ctx, s.readers.db, dialect, driver)
-}
-
-func migrate(ctx context.Context, db *sql.DB, dialect goose.Dialect, folder string) error {
-	files, err := fs.Sub(migrations, "migrations/"+folder)
-	if err != nil {
-		return err
-	}
-	provider, err := goose.NewProvider(dialect, db, files, goose.WithTableName(versionsTable), goose.WithDisableGlobalRegistry(true))
+	provider, err := goose.NewProvider(s.name, s.readers.db, files, append(s.options, goose.WithTableName(versionsTable), goose.WithDisableGlobalRegistry(true))...)
 	if err != nil {
 		return err
 	}
@@ -149,5 +91,10 @@ func migrate(ctx context.Context, db *sql.DB, dialect goose.Dialect, folder stri
 	return err
 }
 
+// Shared reports whether other servers can write to the store.
+func (s *SQL) Shared() bool { return s.shared }
+
 // Close closes the database.
-func (s *SQL) Close() error { return errors.Join(s.readers.close(), s.writer.close(), s.release()) }
+func (s *SQL) Close() error {
+	return errors.Join(s.readers.db.Close(), s.writer.db.Close(), s.release())
+}

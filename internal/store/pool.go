@@ -3,26 +3,24 @@ package store
 import (
 	"context"
 	"database/sql"
+	"strconv"
 	"strings"
 	"sync"
 )
 
 // A pool is a set of connections that prepares each statement once.
 type pool struct {
-	db *sql.DB
+	db       *sql.DB
+	numbered bool
 
 	mu         sync.Mutex
 	statements map[string]*sql.Stmt
 }
 
-func openPool(driver, dsn string, connections int) (*pool, error) {
-	db, err := sql.Open(driver, dsn)
-	if err != nil {
-		return nil, err
-	}
+func newPool(db *sql.DB, connections int, numbered bool) *pool {
 	db.SetMaxOpenConns(connections + 1) // one more, to prepare a statement on while a transaction is open
 	db.SetMaxIdleConns(connections + 1)
-	return &pool{db: db, statements: map[string]*sql.Stmt{}}, nil
+	return &pool{db: db, numbered: numbered, statements: map[string]*sql.Stmt{}}
 }
 
 func (p *pool) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
@@ -32,7 +30,7 @@ func (p *pool) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
 	if statement != nil {
 		return statement, nil
 	}
-	statement, err := p.db.PrepareContext(ctx, query)
+	statement, err := p.db.PrepareContext(ctx, p.bind(query))
 	if err != nil {
 		return nil, err
 	}
@@ -42,11 +40,11 @@ func (p *pool) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
 	return statement, nil
 }
 
-func (p *pool) close() error {
-	if p == nil {
-		return nil
+func (p *pool) bind(query string) string {
+	for n := 1; p.numbered && strings.Contains(query, "?"); n++ {
+		query = strings.Replace(query, "?", "$"+strconv.Itoa(n), 1)
 	}
-	return p.db.Close()
+	return query
 }
 
 // arguments are the values of a statement's placeholders.

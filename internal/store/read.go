@@ -7,13 +7,7 @@ import (
 	"slices"
 )
 
-const selectChanges = "SELECT position, kind, body FROM changes WHERE "
-
-// Head returns the position of the last change.
-func (s *SQL) Head(ctx context.Context) (position int64, err error) {
-	err = s.query(ctx, "SELECT position FROM head", nil, func(scan scanner) error { return scan(&position) })
-	return position, err
-}
+const selectChanges = "SELECT position, kind, body FROM forecheck_changes WHERE "
 
 // Between returns the changes after one position, up to and including another.
 func (s *SQL) Between(ctx context.Context, after, upTo int64) ([]Change, error) {
@@ -53,7 +47,7 @@ func inOrder(changes []Change) []Change {
 
 // Live returns the instances that have started and not ended.
 func (s *SQL) Live(ctx context.Context) (ids []string, err error) {
-	err = s.query(ctx, "SELECT instance FROM live", nil, func(scan scanner) error {
+	err = s.query(ctx, "SELECT instance FROM forecheck_live", nil, func(scan scanner) error {
 		var id []byte
 		err := scan(&id)
 		ids = append(ids, string(id))

@@ -14,10 +14,14 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/lease"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
+
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 // A backend is a database that the whole suite runs on.
 type backend struct {
@@ -32,6 +36,7 @@ type backend struct {
 
 var backends = []backend{
 	{"sqlite", "sqlite", func(t *testing.T) string { return filepath.Join(t.TempDir(), "store.db") }, true},
+	{"postgres", "pgx", func(t *testing.T) string { return testenv.Database(t) }, false},
 }
 
 // A fixture is an open store.
@@ -75,9 +80,9 @@ func (f *fixture) close() {
 }
 
 func (f *fixture) append(live map[string]bool, changes ...store.Change) error {
-	return f.Append(f.t.Context(), func(head int64) (store.Batch, error) {
+	return f.Append(f.t.Context(), func(head *store.Head) (store.Batch, error) {
 		for i := range changes {
-			if changes[i].Position = head + int64(i) + 1; changes[i].Event != nil {
+			if changes[i].Position = head.Position + int64(i) + 1; changes[i].Event != nil {
 				changes[i].Event.Position = changes[i].Position
 			}
 		}
@@ -106,8 +111,8 @@ func (f *fixture) expect(head int64, live ...string) {
 	must(f.t, err)
 	ids, err := f.Live(f.t.Context())
 	must(f.t, err)
-	if slices.Sort(ids); got != head || !slices.Equal(ids, slices.Sorted(slices.Values(live))) {
-		f.t.Errorf("the head is %d with %q live, want %d with %q", got, ids, head, live)
+	if slices.Sort(ids); got.Position != head || !slices.Equal(ids, slices.Sorted(slices.Values(live))) {
+		f.t.Errorf("the head is %d with %q live, want %d with %q", got.Position, ids, head, live)
 	}
 }
 
@@ -228,7 +233,7 @@ func TestBatchesOfAnySizeAreWhole(t *testing.T) {
 func TestFailedAppendKeepsNothing(t *testing.T) {
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		refused := errors.New("refused")
-		err := f.Append(t.Context(), func(int64) (store.Batch, error) {
+		err := f.Append(t.Context(), func(*store.Head) (store.Batch, error) {
 			return store.Batch{Changes: []store.Change{subject("ann")}}, refused
 		})
 		if !errors.Is(err, refused) {
@@ -291,9 +296,52 @@ func TestNewerFormatIsRefused(t *testing.T) {
 func TestUnknownKindOfChangeIsAnError(t *testing.T) {
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		must(t, f.append(nil, subject("ann")))
-		execute(t, f.driver, f.location, "UPDATE changes SET kind = 99")
+		execute(t, f.driver, f.location, "UPDATE forecheck_changes SET kind = 99")
 		if _, err := f.Between(t.Context(), 0, 1); err == nil || !strings.Contains(err.Error(), "newer") {
 			t.Errorf("got %v", err)
 		}
 	})
+}
+
+func TestOnlyAnAmendedHeadIsKept(t *testing.T) {
+	onEveryBackend(t, func(t *testing.T, f *fixture) {
+		want := store.Head{Position: 1, Generation: "kept", Leases: map[string]lease.Lease{"a": {Serial: 1<<64 - 1, Position: 7, LengthNanos: 9}}}
+		must(t, f.Append(t.Context(), func(head *store.Head) (store.Batch, error) {
+			head.Generation, head.Leases = want.Generation, want.Leases
+			return store.Batch{Amended: true}, nil
+		}))
+		must(t, f.append(nil, subject("ann")))
+		got, err := f.Head(t.Context())
+		if must(t, err); !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	})
+}
+
+func TestServersThatStartTogetherMigrateInTurn(t *testing.T) {
+	location := testenv.Database(t)
+	var servers sync.WaitGroup
+	for range 3 {
+		servers.Go(func() {
+			s, err := store.Open(t.Context(), location)
+			if err == nil {
+				err = s.Close()
+			}
+			if err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	servers.Wait()
+}
+
+func TestBadURLsShowNoPassword(t *testing.T) {
+	for _, location := range []string{
+		"postgres://ann:secret@127.0.0.1:" + testenv.FreePort(t) + "/db", "postgres://ann:secret@127.0.0.1:port/db",
+		"mysql://ann:secret@127.0.0.1/db", "host=127.0.0.1 password=secret",
+	} {
+		if _, err := store.Open(t.Context(), location); err == nil || strings.Contains(err.Error(), "secret") {
+			t.Errorf("%s gave %v", location, err)
+		}
+	}
 }

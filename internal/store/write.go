@@ -6,9 +6,9 @@ import (
 	"fmt"
 )
 
-// Append locks the log and calls plan with its head. Unless the batch that plan returns is empty, it is
-// durable when Append returns nil. After an error, it may or may not have been committed.
-func (s *SQL) Append(ctx context.Context, plan func(head int64) (Batch, error)) error {
+// Append locks the log and calls plan with its head. The batch that plan returns is durable when Append
+// returns nil, and the head has moved past it. After an error, it may or may not have been committed.
+func (s *SQL) Append(ctx context.Context, plan func(*Head) (Batch, error)) error {
 	select {
 	case s.turn <- struct{}{}:
 		defer func() { <-s.turn }()
@@ -21,19 +21,23 @@ func (s *SQL) Append(ctx context.Context, plan func(head int64) (Batch, error)) 
 	}
 	defer func() { _ = tx.Rollback() }() // a no-op after a commit
 	w := writing{ctx, s.writer, tx}
-	var head int64
-	statement, err := w.statement("SELECT position FROM head")
+	query := selectHead // SQLite's transactions begin with the lock
+	if s.shared {
+		query += " FOR UPDATE"
+	}
+	var head Head
+	statement, err := w.statement(query)
 	if err == nil {
-		err = statement.QueryRowContext(ctx).Scan(&head)
+		err = head.scan(statement.QueryRowContext(ctx).Scan)
 	}
 	if err != nil {
 		return fmt.Errorf("locking the store: %w", err)
 	}
-	batch, err := plan(head)
-	if err != nil || len(batch.Changes) == 0 {
+	batch, err := plan(&head)
+	if err != nil || len(batch.Changes) == 0 && !batch.Amended {
 		return err
 	}
-	if err := w.commit(batch); err != nil {
+	if err := w.commit(&head, batch); err != nil {
 		return fmt.Errorf("writing to the store: %w", err)
 	}
 	return nil
@@ -61,7 +65,7 @@ func (w writing) exec(query string, args arguments) error {
 	return err
 }
 
-func (w writing) commit(batch Batch) error {
+func (w writing) commit(head *Head, batch Batch) error {
 	err := inChunks(len(batch.Changes), func(from, to int) error {
 		args := make(arguments, 0, 5*(to-from))
 		for _, change := range batch.Changes[from:to] {
@@ -71,7 +75,7 @@ func (w writing) commit(batch Batch) error {
 			}
 			args = append(args, change.Position, int(r.kind), r.key, sql.Null[[]byte]{V: r.parent, Valid: r.parent != nil}, r.body)
 		}
-		return w.exec("INSERT INTO changes VALUES "+repeat("(?,?,?,?,?)", to-from), args)
+		return w.exec("INSERT INTO forecheck_changes VALUES "+repeat("(?,?,?,?,?)", to-from), args)
 	})
 	if err != nil {
 		return err
@@ -79,7 +83,8 @@ func (w writing) commit(batch Batch) error {
 	if err := w.markLive(batch.Live); err != nil {
 		return err
 	}
-	if err := w.exec("UPDATE head SET position = ?", arguments{batch.Changes[len(batch.Changes)-1].Position}); err != nil {
+	head.Position += int64(len(batch.Changes))
+	if err := w.moveHead(head, batch.Amended); err != nil {
 		return err
 	}
 	return w.tx.Commit()
@@ -95,12 +100,12 @@ func (w writing) markLive(live map[string]bool) error {
 		}
 	}
 	err := inChunks(len(started), func(from, to int) error {
-		return w.exec("INSERT INTO live VALUES "+repeat("(?)", to-from)+" ON CONFLICT DO NOTHING", started[from:to])
+		return w.exec("INSERT INTO forecheck_live VALUES "+repeat("(?)", to-from)+" ON CONFLICT DO NOTHING", started[from:to])
 	})
 	if err != nil {
 		return err
 	}
 	return inChunks(len(ended), func(from, to int) error {
-		return w.exec("DELETE FROM live WHERE instance IN ("+repeat("?", to-from)+")", ended[from:to])
+		return w.exec("DELETE FROM forecheck_live WHERE instance IN ("+repeat("?", to-from)+")", ended[from:to])
 	})
 }

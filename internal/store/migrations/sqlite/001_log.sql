@@ -1,18 +1,19 @@
 -- +goose Up
-CREATE TABLE head (
-    position INTEGER NOT NULL,
-    leases   BLOB    NOT NULL
+CREATE TABLE forecheck_head (
+    position   INTEGER NOT NULL,
+    generation TEXT    NOT NULL,
+    leases     BLOB    NOT NULL
 );
-INSERT INTO head VALUES (0, x'');
+INSERT INTO forecheck_head VALUES (0, '', x'');
 
-CREATE TABLE changes (
+CREATE TABLE forecheck_changes (
     position INTEGER PRIMARY KEY,
     kind     INTEGER NOT NULL,
     key      BLOB    NOT NULL,
     parent   BLOB,
     body     BLOB    NOT NULL
 );
-CREATE INDEX changes_by_key ON changes (kind, key);
-CREATE INDEX changes_by_parent ON changes (parent) WHERE parent IS NOT NULL;
+CREATE INDEX forecheck_changes_by_key ON forecheck_changes (kind, key);
+CREATE INDEX forecheck_changes_by_parent ON forecheck_changes (parent) WHERE parent IS NOT NULL;
 
-CREATE TABLE live (instance BLOB PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE forecheck_live (instance BLOB PRIMARY KEY) WITHOUT ROWID;

@@ -1,0 +1,114 @@
+package testenv
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Postgres is a running PostgreSQL server.
+type Postgres struct {
+	*Process
+	Addr string
+}
+
+// StartPostgres starts a server, as an unprivileged user if this is root.
+func StartPostgres(t T) *Postgres {
+	t.Helper()
+	initdb := find(t, "initdb", "postgresql", "/usr/lib/postgresql/*/bin", "/opt/homebrew/opt/postgresql*/bin")
+	if resolved, err := filepath.EvalSymlinks(initdb); err == nil {
+		initdb = resolved
+	}
+	dir, port := tempDir(t), FreePort(t)
+	var credential *syscall.Credential
+	if os.Geteuid() == 0 {
+		nobody, err := user.Lookup("nobody")
+		Must(t, err)
+		uid, _ := strconv.Atoi(nobody.Uid)
+		gid, _ := strconv.Atoi(nobody.Gid)
+		Must(t, os.Chown(dir, uid, gid))
+		credential = &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
+	}
+	command := func(program string, args ...string) *exec.Cmd {
+		cmd := exec.Command(filepath.Join(filepath.Dir(initdb), program), args...)
+		cmd.Dir, cmd.Env, cmd.SysProcAttr = dir, []string{"LC_ALL=C"}, &syscall.SysProcAttr{Credential: credential}
+		return cmd
+	}
+	if out, err := command("initdb", "-D", "data", "-U", "forecheck", "-A", "trust", "-E", "UTF8", "--no-sync").CombinedOutput(); err != nil {
+		t.Fatal("initdb: ", err, "\n", string(out))
+	}
+	p := &Postgres{Addr: "127.0.0.1:" + port, Process: Run(t, func() *exec.Cmd {
+		return command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-c", "max_connections=300")
+	})}
+	t.Cleanup(p.Crash)
+	p.Await(func() error { return p.execute("SELECT 1") })
+	return p
+}
+
+// Crash stops the server with no checkpoint, so that it has to recover.
+func (p *Postgres) Crash() { p.End(syscall.SIGQUIT) }
+
+func (p *Postgres) url(database string) string {
+	return fmt.Sprintf("postgres://forecheck@%s/%s?sslmode=disable", p.Addr, database)
+}
+
+func (p *Postgres) execute(statement string) error {
+	ctx := context.Background()
+	conn, err := pgx.Connect(ctx, p.url("postgres"))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close(ctx) }()
+	_, err = conn.Exec(ctx, statement)
+	return err
+}
+
+// Database returns the URL of a new, empty schema.
+func (p *Postgres) Database(t T) string {
+	t.Helper()
+	name := "t" + strings.ToLower(rand.Text())
+	Must(t, p.execute("CREATE SCHEMA "+name))
+	return p.url("postgres") + "&search_path=" + name
+}
+
+var shared struct {
+	sync.Mutex
+	postgres *Postgres
+	cleanups []func()
+}
+
+// lasting leaves its cleaning up to Main.
+type lasting struct{ T }
+
+func (lasting) Cleanup(f func()) { shared.cleanups = append(shared.cleanups, f) }
+
+// Database returns the URL of an empty schema on a server that a package's tests share. They must run in [Main].
+func Database(t T) string {
+	t.Helper()
+	shared.Lock()
+	defer shared.Unlock()
+	if shared.postgres == nil {
+		shared.postgres = StartPostgres(lasting{t})
+	}
+	return shared.postgres.Database(t)
+}
+
+// Main runs a package's tests and then stops what they shared.
+func Main(m *testing.M) {
+	m.Run()
+	for _, cleanup := range slices.Backward(shared.cleanups) {
+		cleanup()
+	}
+}

@@ -1,0 +1,48 @@
+// Package wire holds the bodies of the routes that only the pep library calls.
+package wire
+
+import (
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/cache/redis"
+)
+
+// Protocol is the version of what servers and applications exchange. An application that is given another
+// answers nothing from its memory and asks the service, so any mix of versions stays correct.
+const Protocol = 1
+
+// A Snapshot is all that an application needs, besides entries, to answer from its own memory.
+type Snapshot struct {
+	Protocol int `json:"protocol"`
+	redis.Stamp
+	// Since is the position from which on the policy holds.
+	Since      int64            `json:"since"`
+	LeaseNanos int64            `json:"lease_ns"`
+	Policy     cache.Policy     `json:"policy"`
+	Subjects   []*cache.Subject `json:"subjects"`
+	// Changed has, for each bucket, a position after which it has not changed.
+	Changed []int64 `json:"changed"`
+}
+
+// A Renewal asks for a lease, or for more time on one.
+type Renewal struct {
+	// Stamp is how far the reader has followed the feed.
+	redis.Stamp
+	// Relaxed asks only how far the log has come. Writers do not wait for such a reader.
+	Relaxed bool `json:"relaxed,omitzero"`
+	// Checks counts, by the tier that answered, the reader's checks since its last renewal.
+	Checks Tiers `json:"checks,omitzero"`
+}
+
+// Tiers counts checks by the tier that answered.
+type Tiers struct {
+	Memory  int64 `json:"memory"`
+	Redis   int64 `json:"redis"`
+	Service int64 `json:"service"`
+}
+
+// A Grant is a lease. It runs from when it was asked for, and only once the reader has reached the stamp.
+type Grant struct {
+	redis.Stamp
+	Settled    int64 `json:"settled"`
+	LeaseNanos int64 `json:"lease_ns"`
+}
