@@ -75,10 +75,12 @@ func plansFor(model string) (plans []plan, _ error) {
 			plans = append(plans, planFor(process, filepath.Base(model)))
 		}
 	}
-	if plans == nil {
-		return nil, fmt.Errorf("%s has no user, manual or plain task, so there is nothing to authorize", model)
+	if plans != nil {
+		return plans, nil
 	}
-	return plans, nil
+	// With no human task, there is still who may start and cancel it.
+	_, process, problems := project.LoadProcess(model, nil)
+	return []plan{{Process: process.Definition.Process, Model: filepath.Base(model), Roles: []string{"staff"}}}, problems.Err()
 }
 
 func planFor(process *project.Process, model string) plan {

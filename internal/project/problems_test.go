@@ -1,0 +1,99 @@
+package project_test
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/forecheck/forecheck/internal/project"
+)
+
+const (
+	file     = "processes/p.yaml"
+	rules    = "policies/r.rego"
+	abc      = "tasks: {ask: {users: [ann, ben]}, approve: {users: [ann, ben]}, pay: {users: [ann, ben]}}\n"
+	withLoan = "bpmn: m.bpmn\n"
+)
+
+func inTask(keys string) files { return files{file: "tasks:\n  a: {users: ann, " + keys + "}"} }
+
+func constrained(constraints ...string) files {
+	return files{file: abc + "constraints:\n- " + strings.Join(constraints, "\n- ")}
+}
+
+func modelled(text string) files { return files{file: text, "processes/m.bpmn": loans} }
+
+// Each project has one fault, and must get one problem: its place and level, "…", and a part of its message.
+func TestEachFaultIsReportedOnce(t *testing.T) {
+	for name, c := range map[string]struct {
+		files files
+		want  string
+	}{
+		"unknown key":    {files{file: abc + "constrains: []"}, `p.yaml:2: error…did you mean "constraints"?`},
+		"repeated key":   {files{file: "start: a\nstart: b"}, "p.yaml:2: error…first stands on line 1"},
+		"syntax":         {files{file: "tasks:\n\ta: {}"}, "p.yaml:2: error…not tabs"},
+		"two documents":  {files{file: "start: a\n---\nstart: b"}, "p.yaml:3: error…second YAML document"},
+		"comma":          {files{file: "start: a, b"}, "p.yaml:1: error…write [a, b]"},
+		"curled quotes":  {files{file: "start: [“a”]"}, "p.yaml:1: error…typographic"},
+		"process twice":  {files{file: "", "processes/q.yml": "process: p"}, "q.yml:1: error…defined in"},
+		"stray folder":   {files{"proceses/p.yaml": ""}, `proceses: error…did you mean "processes"?`},
+		"stray ending":   {files{"processes/p.yaml.txt": ""}, "p.yaml.txt: error…does not end in .yaml"},
+		"stray rule":     {files{"r.rego": ""}, "r.rego: error…folder policies"},
+		"subject's key":  {files{"subjects.yaml": "ann: {role: a}"}, `subjects.yaml:1: error…did you mean "roles"?`},
+		"role's key":     {files{"roles.yaml": "a: {inherit: b}"}, `roles.yaml:1: error…did you mean "inherits"?`},
+		"unknown next":   {inTask("next: b"), `p.yaml:2: error…no task "b"`},
+		"unknown zone":   {inTask("hours: {zone: Europe/Berlim}"), `p.yaml:2: error…did you mean "Europe/Berlin"?`},
+		"no zone":        {inTask("hours: {from: '6:00'}"), `p.yaml:2: error…"zone" is missing`},
+		"time of day":    {inTask("hours: {to: 6pm, zone: UTC}"), "p.yaml:2: error…not a time of day"},
+		"day":            {inTask("hours: {days: [mun], zone: UTC}"), "p.yaml:2: error…unknown day"},
+		"no unit":        {inTask("within: 30"), "p.yaml:2: error…not a span of time"},
+		"thousands":      {inTask("uses: [{action: a, resource: r, max: {n: 10,000}}]"), "p.yaml:2: error…thousands separator"},
+		"crossed bounds": {inTask("uses: [{action: a, resource: r, min: {n: 2}, max: {n: 1}}]"), "p.yaml:2: error…above its max"},
+		"own type":       {inTask("uses: [{action: a, resource: task}]"), "p.yaml:2: error…business objects"},
+		"former name":    {files{file: "tasks:\n  a: {users: x}\n  b: {users: x, formerly: a}"}, "p.yaml:3: error…another task"},
+		"trigger":        {files{file: abc + "relations: [{trigger: task.complete, request: {action: a, resource: r}}]"}, `p.yaml:2: error…did you mean "task.completed"?`},
+
+		"unknown task":        {constrained("separate: [ask, aprove]"), `p.yaml:3: error…did you mean "approve"?`},
+		"separate from self":  {constrained("separate: [ask, ask]"), "p.yaml:3: error…two different tasks"},
+		"two kinds":           {constrained("{separate: [ask, pay], bind: [ask, approve]}"), "p.yaml:3: error…exactly one"},
+		"forgetful bind":      {constrained("{bind: [ask, pay], forget_released: true}"), "p.yaml:3: error…only with separate"},
+		"never":               {constrained("limit: {task: ask, times: 0}"), "p.yaml:3: error…at least 1"},
+		"bound and separated": {constrained("bind: [ask, pay]", "separate: [pay, ask]"), "p.yaml:4: error…bound to one person on line 3"},
+		"bound in two steps":  {constrained("separate: [ask, pay]", "bind: [ask, approve]", "bind: [approve, pay]"), "p.yaml:3: error…contradict"},
+		"bound by full name":  {constrained("bind: [ask, p/pay]", "separate: [pay, ask]"), "p.yaml:4: error…contradict"},
+		"task of another": {
+			files{file: abc, "processes/q.yaml": "tasks: {a: {users: x}}\nconstraints: [separate: [a, pay]]"}, `q.yaml:2: warning…write "p/pay"`,
+		},
+		"task of a broken file": {
+			files{file: "tasks: [", "processes/q.yaml": "tasks: {a: {users: x}}\nconstraints: [separate: [a, p/pay]]"}, "p.yaml:1: error…not valid YAML",
+		},
+
+		"no model":        {modelled("bpmn: n.bpmn\nconstraints: [bind: a]"), `p.yaml:1: error…did you mean "m.bpmn"?`},
+		"model elsewhere": {modelled("bpmn: ../../m.bpmn"), "p.yaml:1: error…must lie within"},
+		"broken model":    {files{file: withLoan, "processes/m.bpmn": "<definitions>\n<process><task/></process></definitions>"}, "m.bpmn:2: error…no id"},
+		"unknown process": {modelled("bpmn: {file: m.bpmn, process: lone}"), `p.yaml:1: error…no process "lone"`},
+		"which process":   {files{file: withLoan, "processes/m.bpmn": strings.Replace(loans, `calledElement="rating"`, "", 1)}, "p.yaml:1: error…pick one"},
+		"shared label":    {modelled(withLoan + "tasks: {Sign: {}}"), "p.yaml:2: error…t2 (line 5), t3 (line 6)"},
+		"unknown label":   {modelled(withLoan + "tasks: {Enter requests: {}}"), `p.yaml:2: error…did you mean "Enter request"?`},
+		"id and label":    {modelled(withLoan + "tasks:\n  t4: {}\n  Rate: {}"), "p.yaml:4: error…same task"},
+
+		"Rego syntax":   {files{rules: "package policy\nallow if {"}, "r.rego:2: error…unexpected"},
+		"Rego input":    {files{rules: "package policy\ndeny contains 1 if input.subjet.id"}, `r.rego:2: error…did you mean "subject"?`},
+		"uncached rule": {files{rules: "package policy\nallow if time.now_ns() > 0"}, "r.rego:2: warning…cannot be cached"},
+
+		"no candidates": {files{file: "tasks:\n  a:"}, `p.yaml:2: warning…nobody can do "a"`},
+		"unheld role":   {files{file: "tasks: {a: {roles: clerc}}", "subjects.yaml": "ann: {roles: clerk}"}, `p.yaml:1: warning…did you mean "clerk"?`},
+		"one candidate": {
+			files{file: "tasks: {a: {roles: clerk}, b: {users: ann}}\nconstraints: [separate: [a, b]]", "subjects.yaml": "ann: {roles: boss}", "roles.yaml": "boss: {inherits: clerk}"},
+			"p.yaml:2: warning…ann is the only candidate",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, problems := project.Load(c.files.write(t))
+			place, message, _ := strings.Cut(c.want, "…")
+			if len(problems) != 1 || !strings.Contains(problems[0].String(), string(filepath.Separator)+place) || !strings.Contains(problems[0].Message, message) {
+				t.Errorf("want %s, got\n%s", c.want, problems)
+			}
+		})
+	}
+}
