@@ -20,8 +20,14 @@ import (
 
 // Options adjust an [Engine]. The zero value is a good one.
 type Options struct {
-	// Store is the path of a SQLite file. It defaults to .forecheck/store.db in the project folder.
+	// Store is the path of a SQLite file, or a postgres:// URL. It defaults to .forecheck/store.db in the
+	// project folder.
 	Store string
+	// Redis is the URL of the Redis through which engines and servers on one PostgreSQL store revoke each
+	// other's entries. An engine on its own needs none.
+	Redis string
+	// Lease is how long a dead process can delay the changes of the others. It defaults to 2 s.
+	Lease time.Duration
 	// MaxEntries bounds the entries in memory. A check whose entry is not there is evaluated on the spot.
 	MaxEntries int
 	// Clock replaces [time.Now] for hours, deadlines and the arrival of events.
@@ -50,7 +56,9 @@ func Open(ctx context.Context, dir string, options Options) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	core, err := engine.Open(ctx, p, s, engine.Options{MaxEntries: options.MaxEntries, Clock: options.Clock, Log: options.Log})
+	core, err := engine.Open(ctx, p, s, engine.Options{
+		MaxEntries: options.MaxEntries, Clock: options.Clock, Log: options.Log, Redis: options.Redis, Lease: options.Lease,
+	})
 	if err != nil {
 		return nil, err
 	}

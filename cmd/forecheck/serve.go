@@ -6,26 +6,35 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"os"
 	"path/filepath"
+	"time"
+
+	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/telemetry"
+	"github.com/forecheck/forecheck/internal/token"
 	"github.com/forecheck/forecheck/internal/watch"
 )
 
 type serveCommand struct {
-	Dir        string `arg:"" help:"The project folder."`
-	Listen     string `default:"127.0.0.1:8484" placeholder:"ADDR" env:"FORECHECK_LISTEN" help:"The address to listen on (${default})."`
-	Store      string `placeholder:"FILE" env:"FORECHECK_STORE" help:"The SQLite file (DIR/.forecheck/store.db)."`
-	MaxEntries int    `placeholder:"N" help:"The most entries to keep in memory (4000000)."`
+	tokenFile
+	Listen     string        `default:"127.0.0.1:8484" placeholder:"ADDR" env:"FORECHECK_LISTEN" help:"The address to listen on (${default}). Any but loopback needs tokens."`
+	Store      string        `placeholder:"FILE|URL" env:"FORECHECK_STORE" help:"A SQLite file or a postgres:// URL (DIR/.forecheck/store.db)."`
+	Redis      string        `placeholder:"URL" env:"FORECHECK_REDIS" help:"The Redis that carries entries and revocations to applications and other servers."`
+	Lease      time.Duration `default:"2s" env:"FORECHECK_LEASE" help:"How long a dead application or server can delay changes."`
+	TLSCert    string        `name:"tls-cert" and:"tls" placeholder:"FILE" env:"FORECHECK_TLS_CERT" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey     string        `name:"tls-key" and:"tls" placeholder:"FILE" env:"FORECHECK_TLS_KEY" help:"The certificate's PEM key."`
+	MaxEntries int           `placeholder:"N" help:"The most entries to keep in memory (4000000)."`
 }
 
 func (c *serveCommand) Run(ctx context.Context) (err error) {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
+	logging.Disable() // the Redis client would log every failed dial
 	files := watch.Take(c.Dir)
 	p, problems := project.Load(c.Dir)
 	if problems.Err() != nil {
@@ -34,22 +43,31 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	for _, warning := range problems {
 		fmt.Fprintln(os.Stderr, warning)
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Listen)
+	tokens, err := token.Keep(ctx, c.path(), c.Tokens != "", log)
 	if err != nil {
-		return fmt.Errorf("%w; choose another address with --listen", err)
+		return err
+	}
+	listener, url, err := server.Listen(ctx, c.Listen, c.TLSCert, c.TLSKey, tokens, log)
+	if err != nil {
+		return err
 	}
 	s, err := store.Open(ctx, cmp.Or(c.Store, filepath.Join(c.Dir, store.DefaultPath)))
 	if err != nil {
 		return err
 	}
-	e, err := engine.Open(ctx, p, s, engine.Options{MaxEntries: c.MaxEntries, Log: log})
+	e, err := engine.Open(ctx, p, s, engine.Options{MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
 	go watch.Run(ctx, c.Dir, files, func(still func() bool) bool { return c.reload(ctx, e, log, still) })
-	fmt.Printf("Forecheck is serving %s on http://%s\n", c.Dir, listener.Addr())
-	return server.Serve(ctx, listener, server.New(e, log), log)
+	handler, flush, err := telemetry.Trace(ctx, server.New(e, server.Options{Log: log, Tokens: tokens}), log)
+	if err != nil {
+		return err
+	}
+	defer flush()
+	fmt.Printf("Forecheck is serving %s on %s\n", c.Dir, url)
+	return server.Serve(ctx, listener, handler, log)
 }
 
 // reload deploys the edited project, and returns false if that should be tried again.

@@ -3,6 +3,8 @@ package engine
 import (
 	"context"
 	"sync"
+
+	"github.com/forecheck/forecheck/internal/wake"
 )
 
 // definitions stands in the backlog for the entries that belong to no instance.
@@ -17,7 +19,7 @@ type backlog struct {
 	added   int64 // ever
 	done    int64 // ever; the one being worked on does not count
 	waiters []waiter
-	wake    chan struct{}
+	wake    wake.Signal
 }
 
 type waiter struct {
@@ -25,7 +27,7 @@ type waiter struct {
 	ready chan struct{}
 }
 
-func (b *backlog) init() { b.queued, b.wake = map[string]bool{}, make(chan struct{}, 1) }
+func (b *backlog) init() { b.queued, b.wake = map[string]bool{}, wake.New() }
 
 func (b *backlog) add(id string) {
 	b.mu.Lock()
@@ -35,10 +37,7 @@ func (b *backlog) add(id string) {
 	}
 	b.queued[id], b.queue = true, append(b.queue, id)
 	b.added++
-	select {
-	case b.wake <- struct{}{}:
-	default:
-	}
+	b.wake.Raise()
 }
 
 // work calls do for each instance in turn, until the context ends.

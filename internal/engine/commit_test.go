@@ -53,9 +53,7 @@ func TestFailedAppendLeavesNoStalePermitAndLosesNothing(t *testing.T) {
 					if err := write(r); !errors.Is(err, errRigDisk) {
 						t.Fatalf("the write returns %v", err)
 					}
-					if decision, err := r.Check(t.Context(), &request); decision.Permit || err == nil || r.Ready(t.Context()) == nil {
-						t.Errorf("while the outcome is unknown, permit is %t and the error %v", decision.Permit, err)
-					}
+					r.expect(!committed, request) // the store can still be read, and it knows the outcome
 					broken.Store(false)
 					if !retryFirst {
 						r.expect(!committed, request)

@@ -37,7 +37,7 @@ func newHandler(t *testing.T) (http.Handler, *engine.Engine) {
 	e, err := engine.Open(t.Context(), p, s, engine.Options{Log: quiet})
 	must(t, err)
 	t.Cleanup(func() { must(t, e.Close()) })
-	return server.New(e, quiet), e
+	return server.New(e, server.Options{Log: quiet}), e
 }
 
 // An api is a running server, and the test that calls it.

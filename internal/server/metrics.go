@@ -18,6 +18,8 @@ import (
 type metrics struct {
 	handler          http.Handler
 	checks, performs outcomes
+	// clientChecks are those that applications report with each renewal of their lease.
+	clientChecks *prometheus.CounterVec
 }
 
 // outcomes holds its counters ready, since finding one by its labels costs more than a hit.
@@ -71,6 +73,11 @@ func newMetrics(e *engine.Engine) *metrics {
 	counter("duplicate_events_total", "Events skipped as repeats.", func(s engine.Stats) int64 { return s.Duplicates })
 	counter("commits_total", "Group commits.", func(s engine.Stats) int64 { return s.Commits })
 	counter("opa_evaluations_total", "Runs of OPA.", func(s engine.Stats) int64 { return s.Evaluations })
+	gauge("leases", "Other processes that answer from their own memory.", func(engine.Stats) int { return e.Node().Readers() })
+	if e.Node().Feeds() {
+		gauge("feed_up", "1 while the feed in Redis is heard.", func(engine.Stats) int { return index(e.Node().FeedWorks()) })
+	}
+	registry.MustRegister(revocationWaits(e))
 	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "stranded_tasks", Help: "Active tasks that no candidate may hold."}, func() float64 {
 		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 		defer cancel()
@@ -83,6 +90,23 @@ func newMetrics(e *engine.Engine) *metrics {
 		handler:  promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
 		checks:   newOutcomes(factory, "checks_total", "Checks answered."),
 		performs: newOutcomes(factory, "performs_total", "Performs answered."),
+		clientChecks: factory.NewCounterVec(prometheus.CounterOpts{
+			Name: "client_checks_total", Help: "Checks of applications that follow the feed, by the tier that answered.",
+		}, []string{"tier"}),
+	}
+}
+
+func revocationWaits(e *engine.Engine) prometheus.CollectorFunc {
+	description := prometheus.NewDesc("forecheck_revocation_wait_seconds", "How long changes waited for readers to confirm them.", nil, nil)
+	return func(collected chan<- prometheus.Metric) {
+		stats, buckets := e.Stats(), map[float64]uint64{}
+		var count uint64
+		for i, waits := range stats.Waits {
+			if count += uint64(waits); i < len(engine.WaitBounds) {
+				buckets[engine.WaitBounds[i].Seconds()] = count
+			}
+		}
+		collected <- prometheus.MustNewConstHistogram(description, count, stats.Waited.Seconds(), buckets)
 	}
 }
 

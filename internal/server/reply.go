@@ -44,7 +44,10 @@ func statusOf(err error) int {
 func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	status := statusOf(err)
 	if status >= http.StatusInternalServerError && r.Context().Err() == nil {
-		s.log.Error("a request failed", "route", r.Pattern, "error", err)
+		s.Log.Error("a request failed", "route", r.Pattern, "error", err)
+	}
+	if status == http.StatusUnauthorized {
+		w.Header().Set("WWW-Authenticate", `Bearer realm="forecheck"`)
 	}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	_ = replyWith(w, status, struct { // text can always be encoded

@@ -10,53 +10,78 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/token"
 )
 
 const shutdownGrace = 10 * time.Second
 
+// Options adjust the API.
+type Options struct {
+	Log *slog.Logger
+	// Tokens say who may call. While it is nil or open, any caller on this machine may, but no web page.
+	Tokens *token.Keeper
+}
+
 type server struct {
+	Options
 	engine  *engine.Engine
-	log     *slog.Logger
 	metrics *metrics
 }
 
 // A handler answers a request, or returns the error to answer it with.
 type handler func(http.ResponseWriter, *http.Request) error
 
+// A route is open to the tokens that have one of its scopes. One without scopes is open to all.
+type route struct {
+	pattern string
+	scopes  token.Scopes
+	handle  handler
+}
+
+func (s *server) routes() []route {
+	const check, report, admin = token.Check, token.Report, token.Admin
+	return []route{
+		{"POST /access/v1/evaluation", check, s.evaluation},
+		{"POST /access/v1/evaluations", check, s.evaluations},
+		{"POST /access/v1/search/subject", check, s.searchSubjects},
+		{"POST /access/v1/search/resource", check, s.searchResources},
+		{"POST /access/v1/search/action", check, s.searchActions},
+		{"GET /v1/snapshot", check, s.snapshot},
+		{"PUT /v1/leases/{id}", check, s.renewLease},
+		{"DELETE /v1/leases/{id}", check, s.releaseLease},
+		{"POST /v1/events", report, s.events},
+		{"POST /v1/perform", report, s.perform},
+		{"GET /v1/instances/{id}", report | admin, s.instance},
+		{"GET /v1/instances/{id}/entries", admin, s.entries},
+		{"GET /v1/stranded", admin, s.stranded},
+		{"GET /v1/subjects/{id}", admin, s.getSubject},
+		{"PUT /v1/subjects/{id}", admin, s.putSubject},
+		{"DELETE /v1/subjects/{id}", admin, s.deleteSubject},
+		{"GET /metrics", check | report | admin, s.metrics.serve},
+		{"GET /healthz", 0, s.health},
+		{"GET /readyz", 0, s.ready},
+	}
+}
+
 // New returns the API of an engine.
-func New(e *engine.Engine, log *slog.Logger) http.Handler {
-	s := &server{engine: e, log: log, metrics: newMetrics(e)}
+func New(e *engine.Engine, options Options) http.Handler {
+	s := &server{Options: options, engine: e, metrics: newMetrics(e)}
 	mux := http.NewServeMux()
-	for pattern, h := range map[string]handler{
-		"POST /v1/events":                 s.events,
-		"POST /v1/perform":                s.perform,
-		"GET /v1/subjects/{id}":           s.getSubject,
-		"PUT /v1/subjects/{id}":           s.putSubject,
-		"DELETE /v1/subjects/{id}":        s.deleteSubject,
-		"GET /v1/instances/{id}":          s.instance,
-		"GET /v1/instances/{id}/entries":  s.entries,
-		"GET /v1/stranded":                s.stranded,
-		"POST /access/v1/evaluation":      s.evaluation,
-		"POST /access/v1/evaluations":     s.evaluations,
-		"POST /access/v1/search/subject":  s.searchSubjects,
-		"POST /access/v1/search/resource": s.searchResources,
-		"POST /access/v1/search/action":   s.searchActions,
-		"GET /healthz":                    s.health,
-		"GET /readyz":                     s.ready,
-		"GET /metrics":                    s.metrics.serve,
-	} {
-		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-			if err := h(w, r); err != nil {
+	for _, route := range s.routes() {
+		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
+			if id := r.Header["X-Request-Id"]; id != nil {
+				w.Header()["X-Request-Id"] = id
+			}
+			err := s.admit(r, route.scopes)
+			if err == nil {
+				err = route.handle(w, r)
+			}
+			if err != nil {
 				s.fail(w, r, err)
 			}
 		})
 	}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if id := r.Header["X-Request-Id"]; id != nil {
-			w.Header()["X-Request-Id"] = id
-		}
-		mux.ServeHTTP(w, r)
-	})
+	return mux
 }
 
 // Serve answers on the listener until the context ends, and then lets the requests under way finish.

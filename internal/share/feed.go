@@ -2,30 +2,17 @@ package share
 
 import (
 	"context"
-	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/wake"
 )
-
-// A signal wakes a goroutine once, however often it is raised meanwhile.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
 
 // An outbox holds what a server has yet to say on the feed.
 type outbox struct {
-	wake signal
+	wake wake.Signal
 
 	mu       sync.Mutex
 	messages []redis.Message
@@ -81,6 +68,7 @@ func (n *Node) speak(ctx context.Context) {
 			return
 		case <-n.outbox.wake:
 		case done = <-n.spoken:
+			heartbeat = true // a reader that has just subscribed waits for one
 		case <-beat.C:
 			heartbeat = true
 		}
@@ -126,8 +114,8 @@ func (n *Node) listen(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		n.feed.report(err)
-		n.renewNow.raise()
+		n.feed.Report(err)
+		n.renewNow.Raise()
 		select {
 		case <-ctx.Done():
 		case <-time.After(n.length / 8):
@@ -149,8 +137,8 @@ func (n *Node) follow(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if n.feed.report(nil) {
-			n.renewNow.raise()
+		if n.feed.Report(nil) {
+			n.renewNow.Raise()
 		}
 		if m.Confirmation != nil {
 			n.ledger.Confirm(m.Confirmation.Lease, m.Confirmation.Position)
@@ -173,37 +161,6 @@ func (n *Node) hear(update *redis.Update) {
 		n.ledger.Learn(update.Settled)
 	}
 	if n.shared && (update.Generation != stamp.Generation || update.Position > stamp.Position) {
-		n.syncNow.raise()
+		n.syncNow.Raise()
 	}
-}
-
-// A health is whether something works. It logs only when that changes.
-type health struct {
-	what  string
-	log   *slog.Logger
-	state atomic.Int32
-}
-
-const (
-	untried int32 = iota
-	working
-	failing
-)
-
-func (h *health) works() bool { return h.state.Load() == working }
-
-func (h *health) report(err error) (changed bool) {
-	now := working
-	if err != nil {
-		now = failing
-	}
-	if h.state.Load() == now {
-		return false
-	}
-	if before := h.state.Swap(now); err != nil {
-		h.log.Warn(h.what+" is failing", "error", err)
-	} else if before == failing {
-		h.log.Info(h.what + " works again")
-	}
-	return true
 }

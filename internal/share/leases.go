@@ -80,7 +80,7 @@ func (n *Node) putOwn(head *store.Head) {
 // lease up and asks the store before each answer instead.
 func (n *Node) keepLease(ctx context.Context) {
 	for ctx.Err() == nil {
-		asked, wanted := lease.Now(), n.tier == nil || n.feed.state.Load() != failing
+		asked, wanted := lease.Now(), n.tier == nil || !n.feed.Fails()
 		if !wanted {
 			n.term.End()
 		}
@@ -91,7 +91,7 @@ func (n *Node) keepLease(ctx context.Context) {
 			return nil
 		})
 		if ctx.Err() == nil {
-			n.own.report(err)
+			n.own.Report(err)
 		}
 		if err == nil && wanted {
 			n.term.Extend(asked, n.length)
@@ -121,7 +121,7 @@ func (n *Node) Serves() error {
 	switch {
 	case n.tier == nil:
 		return errNoRedis
-	case n.feed.state.Load() == failing:
+	case n.feed.Fails():
 		return errFeedDown
 	}
 	return nil

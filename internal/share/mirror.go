@@ -9,6 +9,7 @@ import (
 
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/wake"
 )
 
 // A mirror keeps the entries in Redis like those in the server's memory. No answer's correctness rests on it,
@@ -18,7 +19,7 @@ type mirror struct {
 	tier *redis.Tier
 	// flushes carries the wishes of those who wait for the patches so far.
 	flushes chan chan struct{}
-	wake    signal
+	wake    wake.Signal
 	// incomplete is set after a failed write, when any bucket may lack entries. Only run touches it.
 	incomplete bool
 
@@ -39,14 +40,14 @@ const (
 )
 
 func newMirror(tier *redis.Tier) *mirror {
-	return &mirror{tier: tier, flushes: make(chan chan struct{}), wake: newSignal(), patches: map[int]*redis.Patch{}}
+	return &mirror{tier: tier, flushes: make(chan chan struct{}), wake: wake.New(), patches: map[int]*redis.Patch{}}
 }
 
 // patch is called with mu held.
 func (m *mirror) patch(bucket int) *redis.Patch {
 	if m.patches[bucket] == nil {
 		m.patches[bucket] = &redis.Patch{Bucket: bucket, From: m.changed[bucket], Entries: map[cache.Key]*cache.Entry{}}
-		m.wake.raise()
+		m.wake.Raise()
 	}
 	return m.patches[bucket]
 }

@@ -17,8 +17,10 @@ import (
 
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/health"
 	"github.com/forecheck/forecheck/internal/lease"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/wake"
 )
 
 // The length of a lease is how long a dead reader can delay changes.
@@ -67,8 +69,8 @@ type Node struct {
 	mirror            *mirror
 	outbox            outbox
 	spoken            chan chan struct{}
-	renewNow, syncNow signal
-	feed, writes, own health
+	renewNow, syncNow wake.Signal
+	feed, writes, own health.Status
 
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -81,15 +83,15 @@ func New(host Host, o Options) (_ *Node, err error) {
 	}
 	n := &Node{
 		id: rand.Text(), host: host, shared: o.Shared, length: o.Lease,
-		outbox: outbox{wake: newSignal()}, spoken: make(chan chan struct{}), renewNow: newSignal(), syncNow: newSignal(),
-		feed:   health{what: "the feed in Redis, without which applications ask the service,", log: o.Log},
-		writes: health{what: "writing entries to Redis", log: o.Log},
-		own:    health{what: "renewing this server's lease in the store", log: o.Log},
+		outbox: outbox{wake: wake.New()}, spoken: make(chan chan struct{}), renewNow: wake.New(), syncNow: wake.New(),
+		feed:   health.Status{What: "the feed in Redis, without which applications ask the service,", Log: o.Log},
+		writes: health.Status{What: "writing entries to Redis", Log: o.Log},
+		own:    health.Status{What: "renewing this server's lease in the store", Log: o.Log},
 	}
 	n.stamp.Store(&redis.Stamp{})
 	n.ledger = lease.NewLedger(n.id, func() {
 		host.Settled()
-		n.outbox.wake.raise()
+		n.outbox.wake.Raise()
 	})
 	if o.Redis != "" {
 		n.tier, err = redis.Open(o.Redis)
@@ -110,7 +112,7 @@ func (n *Node) Start(ctx context.Context) error {
 		n.workers.Go(func() {
 			n.mirror.run(ctx, n.refill, func(err error) {
 				if ctx.Err() == nil {
-					n.writes.report(err)
+					n.writes.Report(err)
 				}
 			})
 		})
@@ -159,7 +161,7 @@ func (n *Node) Feeds() bool { return n.tier != nil }
 func (n *Node) Readers() int { return n.ledger.Readers() }
 
 // FeedWorks reports whether the feed is heard.
-func (n *Node) FeedWorks() bool { return n.feed.works() }
+func (n *Node) FeedWorks() bool { return n.feed.Works() }
 
 // Revoked takes what the changes up to a position outdate. The engine calls it under its lock, before it stores
 // any entry that follows from them, and then calls Applied.
@@ -187,7 +189,7 @@ func (n *Node) Stored(entry *cache.Entry) {
 	}
 	if stamp := n.mirror.store(entry); !n.echo.Load() {
 		if n.outbox.addEntry(stamp, entry); stamp == *n.stamp.Load() { // otherwise Applied follows
-			n.outbox.wake.raise()
+			n.outbox.wake.Raise()
 		}
 	}
 }
@@ -204,7 +206,7 @@ func (n *Node) Applied(head store.Head) {
 	}
 	// The leases are observed before the update goes out, so that no confirmation comes from a stranger.
 	if n.ledger.Observe(head.Position, head.Leases); stamp != *before && n.tier != nil {
-		n.outbox.wake.raise()
+		n.outbox.wake.Raise()
 	}
 }
 
@@ -221,7 +223,7 @@ func (n *Node) refill(buckets map[int]bool) {
 
 // Flush returns once the entries so far have been offered to Redis and its subscribers.
 func (n *Node) Flush(ctx context.Context) {
-	if n.tier == nil || n.feed.state.Load() == failing {
+	if n.tier == nil || n.feed.Fails() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, n.length) // a slow Redis must not hold up a caller

@@ -1,0 +1,63 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/forecheck/forecheck/internal/terminal"
+	"github.com/forecheck/forecheck/internal/token"
+)
+
+type tokenCommand struct {
+	Create createTokenCommand `cmd:"" help:"Make a token and print it, this once."`
+	List   listTokensCommand  `cmd:"" help:"List the tokens' names and scopes."`
+	Revoke revokeTokenCommand `cmd:"" help:"Remove a token."`
+}
+
+type tokenFile struct {
+	Dir    string `arg:"" help:"The project folder."`
+	Tokens string `placeholder:"FILE" env:"FORECHECK_TOKENS" help:"The file with the hashes of the tokens (DIR/.forecheck/tokens.yaml)."`
+}
+
+func (f *tokenFile) path() string { return cmp.Or(f.Tokens, filepath.Join(f.Dir, token.DefaultPath)) }
+
+type createTokenCommand struct {
+	tokenFile
+	Name   string   `arg:"" help:"Who it is for."`
+	Scopes []string `required:"" placeholder:"SCOPE" help:"One or more of check, report and admin."`
+}
+
+func (c *createTokenCommand) Run() error {
+	scopes, err := token.ParseScopes(c.Scopes)
+	if err != nil {
+		return err
+	}
+	if _, err := os.Stat(c.Dir); err != nil { // a mistyped folder would leave the real server open
+		return err
+	}
+	secret, err := token.Create(c.path(), token.Token{Name: c.Name, Scopes: scopes})
+	if err == nil {
+		_, err = fmt.Println(secret)
+	}
+	return err
+}
+
+type listTokensCommand struct{ tokenFile }
+
+func (c *listTokensCommand) Run() error {
+	tokens, err := token.Read(c.path())
+	for _, t := range tokens {
+		fmt.Printf("%s\t%s\n", terminal.Safe(t.Name), strings.Join(t.Scopes.Names(), ","))
+	}
+	return err
+}
+
+type revokeTokenCommand struct {
+	tokenFile
+	Name string `arg:"" help:"The token's name."`
+}
+
+func (c *revokeTokenCommand) Run() error { return token.Revoke(c.path(), c.Name) }

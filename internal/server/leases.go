@@ -1,0 +1,39 @@
+package server
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wire"
+)
+
+func (s *server) snapshot(w http.ResponseWriter, r *http.Request) error {
+	snapshot, err := s.engine.Snapshot(r.Context())
+	if err != nil {
+		return err
+	}
+	return reply(w, snapshot)
+}
+
+func (s *server) renewLease(w http.ResponseWriter, r *http.Request) error {
+	renewal, err := read[wire.Renewal](r)
+	if err = cmp.Or(err, access.CheckID("the lease's id", r.PathValue("id"))); err != nil {
+		return err
+	}
+	grant, err := s.engine.Node().Grant(r.Context(), r.PathValue("id"), renewal)
+	if err != nil {
+		return err
+	}
+	for tier, checks := range map[string]int64{"memory": renewal.Checks.Memory, "redis": renewal.Checks.Redis, "service": renewal.Checks.Service} {
+		s.metrics.clientChecks.WithLabelValues(tier).Add(float64(max(checks, 0)))
+	}
+	return reply(w, grant)
+}
+
+func (s *server) releaseLease(w http.ResponseWriter, r *http.Request) error {
+	if err := s.engine.Node().Release(r.Context(), r.PathValue("id")); err != nil {
+		return err
+	}
+	return reply(w, status{"ok"})
+}

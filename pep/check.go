@@ -1,0 +1,130 @@
+package pep
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+)
+
+// Check decides a request. A hit in memory takes no lock and allocates nothing.
+func (c *Client) Check(ctx context.Context, r access.Request) (access.Decision, error) {
+	// The lease comes first: it vouches for the memory as it is from now on, not as it was.
+	s := c.leased()
+	if s != nil {
+		if decision, ok := s.memory.Check(&r); ok {
+			c.byMemory.Inc()
+			return decision, nil
+		}
+	}
+	return c.miss(ctx, s, r)
+}
+
+// leased returns the session if its lease is running.
+func (c *Client) leased() *session {
+	if s := c.session.Load(); s != nil && s.term.Valid() {
+		return s
+	}
+	return nil
+}
+
+func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access.Decision, error) {
+	if err := r.Normalize(); err != nil {
+		return access.Failed(err), err
+	}
+	if s != nil {
+		if decision, ok := c.nearby(ctx, s, &r); ok {
+			return decision, nil
+		}
+	}
+	body, err := encodeRequest(r)
+	if err != nil {
+		return access.Failed(err), err
+	}
+	c.byService.Inc()
+	return c.misses.merge(ctx, string(body), func(ctx context.Context) (access.Decision, error) {
+		return decisionOf(post[answer](ctx, c.service, "/access/v1/evaluation?explain=true", body))
+	})
+}
+
+// nearby tries the memory again once a change under way is through, and then Redis.
+func (c *Client) nearby(ctx context.Context, s *session, r *access.Request) (_ access.Decision, ok bool) {
+	if s.awaitSettled() {
+		if decision, ok := s.memory.Check(r); ok {
+			c.byMemory.Inc()
+			return decision, true
+		}
+	}
+	key := cache.KeyOf(&r.Resource)
+	if key.Kind != cache.Definition && key.Instance == "" || s.memory.Entry(key) != nil {
+		return access.Decision{}, false
+	}
+	entry, stamp, err := c.tier.Get(ctx, key)
+	if err != nil || entry == nil {
+		return access.Decision{}, false
+	}
+	decision, ok := s.checkWith(entry, stamp, r)
+	if ok {
+		c.byRedis.Inc()
+	}
+	return decision, ok
+}
+
+// CheckMany decides each request, and returns the first error with all the decisions. Those that the memory
+// cannot answer go to the service together.
+func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]access.Decision, error) {
+	decisions, errs := make([]access.Decision, len(requests)), make([]error, len(requests))
+	var missed batch[jsontext.Value]
+	var places []int
+	size := 0
+	send := func() {
+		answers, err := post[batch[answer]](ctx, c.service, "/access/v1/evaluations?explain=true", missed)
+		if got := len(answers.Evaluations); got != len(places) {
+			answers.Evaluations = make([]answer, len(places))
+			err = cmp.Or(err, fmt.Errorf("the service gave %d answers to %d requests", got, len(places)))
+		}
+		for i, place := range places {
+			decisions[place], errs[place] = decisionOf(answers.Evaluations[i], err)
+		}
+		c.byService.Add(int64(len(places)))
+		missed.Evaluations, places, size = nil, nil, 0
+	}
+	s := c.leased()
+	for i, r := range requests {
+		if s != nil {
+			var ok bool
+			if decisions[i], ok = s.memory.Check(&requests[i]); ok {
+				c.byMemory.Inc()
+				continue
+			}
+		}
+		body, err := encodeRequest(r)
+		if err != nil {
+			decisions[i], errs[i] = access.Failed(err), err
+			continue
+		}
+		if len(places) == access.MaxBatch || size > 0 && size+len(body) > access.MaxBody/2 {
+			send()
+		}
+		missed.Evaluations, places, size = append(missed.Evaluations, body), append(places, i), size+len(body)
+	}
+	if len(places) > 0 {
+		send()
+	}
+	return decisions, cmp.Or(errs...)
+}
+
+type batch[T any] struct {
+	Evaluations []T `json:"evaluations"`
+}
+
+func encodeRequest(r access.Request) (jsontext.Value, error) {
+	if err := r.Normalize(); err != nil {
+		return nil, err
+	}
+	return encode(&r)
+}

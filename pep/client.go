@@ -1,0 +1,129 @@
+package pep
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/puzpuzpuz/xsync/v4"
+
+	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/health"
+)
+
+// Options say where the service is, and what a [Client] keeps in its own memory.
+type Options struct {
+	// URLs are those of the servers, or of a balancer in front of them. When one fails, the next is tried.
+	URLs []string
+	// Token needs the scope check to ask, report to perform and send events, and admin to change subjects.
+	Token string
+	// Redis is the URL of the servers' Redis, with the same prefix. Without it, every check asks the service.
+	Redis string
+	// Follow names the processes whose entries are in memory before their first check. Those of other processes
+	// are fetched from Redis when they are first needed.
+	Follow []string
+	// MaxEntries bounds the entries in memory. It defaults to 1,000,000. If it is negative, none is kept, and
+	// each check reads Redis.
+	MaxEntries int
+	// Relaxed lets answers be stale by up to one lease. In return, no change ever waits for this client.
+	Relaxed bool
+	// Timeout bounds each call to one server. It defaults to 5 s, and should be longer than the lease.
+	Timeout time.Duration
+
+	// HTTPClient is for TLS settings and tracing.
+	HTTPClient *http.Client
+	// Clock replaces [time.Now] for hours and deadlines. Leases do not use it.
+	Clock func() time.Time
+	// Log replaces [slog.Default].
+	Log *slog.Logger
+}
+
+// A Client is an [Authorizer] that stands for a Forecheck service. It is safe for concurrent use.
+type Client struct {
+	// session is nil while the client does not follow the feed.
+	session                      atomic.Pointer[session]
+	byMemory, byRedis, byService *xsync.Counter
+
+	options Options
+	service *service
+	misses  misses
+	tier    *redis.Tier
+	feed    health.Status
+	// reported is what the service has been told of the counts. Only the one session's renewals touch it.
+	reported Stats
+
+	stop     context.CancelFunc
+	follower sync.WaitGroup
+}
+
+// Connect returns a client. With Redis, it waits for the first try at filling its memory. It fails on bad options
+// and a refused token, but not on a service or a Redis that is down: the client keeps trying those, and its
+// checks fail or ask the service meanwhile.
+func Connect(ctx context.Context, options Options) (_ *Client, err error) {
+	options.MaxEntries, options.Log = cmp.Or(options.MaxEntries, 1_000_000), cmp.Or(options.Log, slog.Default())
+	if options.Clock == nil {
+		options.Clock = time.Now
+	}
+	c := &Client{
+		options: options, byMemory: xsync.NewCounter(), byRedis: xsync.NewCounter(), byService: xsync.NewCounter(), stop: func() {},
+		feed: health.Status{What: "following Forecheck's feed, without which every check asks the service,", Log: options.Log},
+	}
+	if c.service, err = newService(options); err != nil {
+		return nil, err
+	}
+	if options.Redis == "" {
+		if len(options.Follow) > 0 {
+			return nil, errors.New("pep: Follow needs Redis, which carries the entries and their revocations")
+		}
+		return c, nil
+	}
+	if c.tier, err = redis.Open(options.Redis); err != nil {
+		return nil, err
+	}
+	first := make(chan error, 1)
+	var following context.Context
+	following, c.stop = context.WithCancel(context.WithoutCancel(ctx))
+	c.follower.Go(func() { c.follow(following, first) })
+	select {
+	case err = <-first:
+		if !isRefusal(err) {
+			return c, nil
+		}
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	return nil, errors.Join(err, c.Close())
+}
+
+// Close gives up the client's lease, so that no change waits for it. Every later request is denied.
+func (c *Client) Close() error {
+	c.stop()
+	c.follower.Wait()
+	if already := c.service.close(); already || c.tier == nil {
+		return nil
+	}
+	return c.tier.Close()
+}
+
+// Stats count a client's checks by the tier that answered.
+type Stats struct {
+	Memory, Redis, Service int64
+	// Caching is true while the client may answer from its memory and Redis.
+	Caching bool
+	// Entries is how many its memory holds.
+	Entries int
+}
+
+// Stats returns the counts so far.
+func (c *Client) Stats() Stats {
+	stats := Stats{Memory: c.byMemory.Value(), Redis: c.byRedis.Value(), Service: c.byService.Value()}
+	if s := c.session.Load(); s != nil {
+		stats.Caching, stats.Entries = s.term.Valid(), s.memory.Usage().Entries
+	}
+	return stats
+}

@@ -1,0 +1,181 @@
+package pep
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/lease"
+	"github.com/forecheck/forecheck/internal/wire"
+)
+
+// follow keeps a session going until the context ends, and says how the first try went.
+func (c *Client) follow(ctx context.Context, first chan<- error) {
+	const shortest, longest = 20 * time.Millisecond, time.Second
+	tell := func(err error) {
+		select {
+		case first <- err:
+		default:
+		}
+	}
+	for pause := shortest; ; {
+		began := time.Now()
+		err := c.attend(ctx, func() {
+			c.feed.Report(nil)
+			tell(nil)
+		})
+		if ctx.Err() != nil {
+			return
+		}
+		if pause = min(2*pause, longest); errors.Is(err, errOutdated) || time.Since(began) > 5*longest {
+			pause = shortest
+		}
+		if !errors.Is(err, errOutdated) {
+			c.feed.Report(err)
+			tell(err)
+		}
+		pauseFor(ctx, pause/2+rand.N(pause/2))
+	}
+}
+
+func pauseFor(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}
+
+// attend runs one session, and returns why it ended. It calls ready once the memory is filled and may answer.
+func (c *Client) attend(ctx context.Context, ready func()) error {
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	var followed []string
+	if c.options.MaxEntries > 0 {
+		followed = c.options.Follow
+	}
+	// Subscribing comes first, so that every change is in the snapshot or on the feed.
+	feed, err := c.tier.Subscribe(ctx, followed, false)
+	if err != nil {
+		return err
+	}
+	defer feed.Close()
+	snapshot, err := call[wire.Snapshot](ctx, c.service, http.MethodGet, "/v1/snapshot", nil)
+	if err != nil {
+		return err
+	}
+	s, err := newSession(&snapshot, &c.options)
+	if err != nil {
+		return err
+	}
+	c.session.Store(s)
+	var workers sync.WaitGroup
+	workers.Go(func() { end(s.listen(ctx, feed)) })
+	workers.Go(func() { end(c.renew(ctx, s)) })
+	workers.Go(func() { c.confirm(ctx, s) })
+	c.warm(ctx, s, followed)
+	select {
+	case <-s.leased:
+		ready()
+		<-ctx.Done()
+	case <-ctx.Done():
+	}
+	s.end()
+	c.session.Store(nil)
+	workers.Wait()
+	if !s.relaxed {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), s.length)
+		defer cancel()
+		_, _ = call[struct{}](ctx, c.service, http.MethodDelete, "/v1/leases/"+s.id, nil) // otherwise it runs out
+	}
+	return context.Cause(ctx)
+}
+
+func (s *session) listen(ctx context.Context, feed *redis.Subscription) error {
+	for {
+		m, err := feed.Next(ctx, s.length)
+		switch {
+		case err != nil:
+		case m.Update != nil:
+			err = s.update(m.Update)
+		case m.Fill != nil:
+			s.fill(m.Fill)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// renew keeps the lease. A failure that may pass does not end the session: its term runs out by itself.
+func (c *Client) renew(ctx context.Context, s *session) error {
+	select {
+	case <-s.heard:
+	case <-ctx.Done():
+	case <-time.After(s.length):
+		return errors.New("the service is not heard in this Redis; check that both use the same address and prefix")
+	}
+	for begun := false; ctx.Err() == nil; begun = true {
+		asked, now := lease.Now(), c.Stats()
+		patience, cancel := context.WithTimeout(ctx, s.length/2)
+		grant, err := send[wire.Grant](patience, c.service, http.MethodPut, "/v1/leases/"+s.id, wire.Renewal{
+			Stamp: s.stamp(), Relaxed: s.relaxed,
+			Checks: wire.Tiers{Memory: now.Memory - c.reported.Memory, Redis: now.Redis - c.reported.Redis, Service: now.Service - c.reported.Service},
+		})
+		if cancel(); err != nil && (!begun || isRefusal(err)) {
+			return err
+		} else if err != nil {
+			s.renewNow.Raise()
+		} else if c.reported = now; s.granted(grant, asked) != nil {
+			return errOutdated
+		}
+		pauseFor(ctx, s.length/16)
+		select {
+		case <-ctx.Done():
+		case <-s.renewNow:
+		case <-time.After(asked + s.length/4 - lease.Now()):
+		}
+	}
+	return nil
+}
+
+// confirm tells the servers how far the memory has come, so that changes need not wait for the lease to end.
+func (c *Client) confirm(ctx context.Context, s *session) {
+	for !s.relaxed {
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.confirmNow:
+			if c.tier.Publish(ctx, redis.Message{Confirmation: &redis.Confirmation{Lease: s.id, Position: s.stamp().Position}}) != nil {
+				s.renewNow.Raise() // a renewal confirms too
+			}
+		}
+	}
+}
+
+// warm reads the entries that were there before the session. Redis is written in the background, so a bucket that
+// lags is read again. What is still left out is fetched when it is needed.
+func (c *Client) warm(ctx context.Context, s *session, followed []string) {
+	var buckets []int
+	for bucket := 0; bucket < redis.Buckets && len(followed) > 0; bucket++ {
+		buckets = append(buckets, bucket)
+	}
+	for round := 0; round < 3 && len(buckets) > 0; round++ {
+		pauseFor(ctx, time.Duration(round)*20*time.Millisecond)
+		var lagging []int
+		for _, bucket := range buckets {
+			fill, err := c.tier.Scan(ctx, bucket, func(process string) bool { return slices.Contains(followed, process) })
+			if err != nil {
+				return
+			}
+			if !s.fill(&fill) {
+				lagging = append(lagging, bucket)
+			}
+		}
+		buckets = lagging
+	}
+}

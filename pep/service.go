@@ -1,0 +1,149 @@
+package pep
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// maxAnswer is far above a snapshot of a million subjects.
+const maxAnswer = 1 << 30
+
+// A service is the servers, any of which can take any call. Every call is safe to repeat.
+type service struct {
+	urls    []string
+	token   string
+	timeout time.Duration
+	client  *http.Client
+	own     *http.Transport // if the caller gave no client
+
+	current atomic.Int32 // the server to try first
+	closed  atomic.Bool
+}
+
+func newService(o Options) (*service, error) {
+	s := &service{token: strings.TrimSpace(o.Token), timeout: cmp.Or(o.Timeout, 5*time.Second), client: o.HTTPClient}
+	for i, raw := range o.URLs {
+		u, err := url.Parse(raw)
+		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery != "" {
+			return nil, fmt.Errorf("pep: URLs[%d] must be like https://host:8484, with no user and no query", i)
+		}
+		s.urls = append(s.urls, strings.TrimRight(raw, "/"))
+	}
+	if s.urls == nil {
+		return nil, errors.New("pep: URLs must name a Forecheck server")
+	}
+	if s.client == nil {
+		s.own = &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: 64, IdleConnTimeout: time.Minute}
+		s.client = &http.Client{Transport: s.own, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	}
+	return s, nil
+}
+
+func (s *service) close() (already bool) {
+	if s.own != nil {
+		s.own.CloseIdleConnections()
+	}
+	return s.closed.Swap(true)
+}
+
+func encode[T any](body T) (jsontext.Value, error) {
+	data, err := json.Marshal(body)
+	switch {
+	case err != nil:
+		return nil, access.Invalid.Errorf("the request cannot be written as JSON: %v", err)
+	case len(data) > access.MaxBody:
+		return nil, access.TooLarge.Errorf("the request is over the limit of %d MiB", access.MaxBody>>20)
+	}
+	return data, nil
+}
+
+func post[Answer, Body any](ctx context.Context, s *service, path string, body Body) (Answer, error) {
+	return send[Answer](ctx, s, http.MethodPost, path, body)
+}
+
+func send[Answer, Body any](ctx context.Context, s *service, method, path string, body Body) (none Answer, _ error) {
+	data, err := encode(body)
+	if err != nil {
+		return none, err
+	}
+	return call[Answer](ctx, s, method, path, data)
+}
+
+// call tries each server once, until one answers or refuses.
+func call[Answer any](ctx context.Context, s *service, method, path string, body []byte) (none Answer, err error) {
+	if s.closed.Load() {
+		return none, ErrClosed
+	}
+	first := int(s.current.Load())
+	for i := range s.urls {
+		at := (first + i) % len(s.urls)
+		var data []byte
+		if data, err = s.try(ctx, method, s.urls[at]+path, body); err == nil {
+			var answer Answer
+			if err = json.Unmarshal(data, &answer); err == nil {
+				return answer, nil
+			}
+		}
+		if isRefusal(err) {
+			return none, err
+		}
+		if !errors.Is(ctx.Err(), context.Canceled) {
+			s.current.CompareAndSwap(int32(at), int32((at+1)%len(s.urls)))
+		}
+		if ctx.Err() != nil {
+			break
+		}
+	}
+	return none, fmt.Errorf("asking Forecheck: %w", err)
+}
+
+func (s *service) try(ctx context.Context, method, url string, body []byte) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, method, url, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Content-Type", "application/json")
+	request.Header["Idempotency-Key"] = nil // not sent, but lets net/http retry on a connection that had been closed
+	if s.token != "" {
+		request.Header.Set("Authorization", "Bearer "+s.token)
+	}
+	response, err := s.client.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	data, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+	if err != nil || response.StatusCode == http.StatusOK {
+		return data, err
+	}
+	var failure struct {
+		Error string `json:"error"`
+	}
+	if json.Unmarshal(data, &failure) != nil || failure.Error == "" { // a proxy's answer, which says nothing of the request
+		return nil, fmt.Errorf("%s answered %s", request.URL.Host, response.Status)
+	}
+	return nil, errorOf(response.StatusCode, failure.Error)
+}
+
+func errorOf(status int, message string) error {
+	if status/100 == 4 && status != http.StatusRequestTimeout && status != http.StatusTooManyRequests {
+		return &access.Error{Kind: access.Kind(status), Message: message}
+	}
+	return errors.New(message)
+}

@@ -1,0 +1,195 @@
+package pep
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/lease"
+	"github.com/forecheck/forecheck/internal/wake"
+	"github.com/forecheck/forecheck/internal/wire"
+)
+
+// A session is a memory that has followed the feed without a gap since its snapshot. At any doubt it is thrown
+// away, and another takes its place under a new lease.
+type session struct {
+	memory *cache.Memory
+	term   lease.Term
+
+	id, generation string
+	since          int64
+	length         time.Duration
+	relaxed, keeps bool
+	// heard is closed once the feed is known to come from the service. No lease is asked for before.
+	heard                chan struct{}
+	hearOnce             sync.Once
+	confirmNow, renewNow wake.Signal
+	// leased is closed when the first term starts.
+	leased chan struct{}
+
+	mu sync.RWMutex
+	// position is how far the memory has had its outdated entries revoked. Only what is settled is shown.
+	position, settled int64
+	// changed has, for each bucket, a position after which it has not changed.
+	changed []int64
+	// unsettled is closed, and set to nil, when all up to position is settled.
+	unsettled chan struct{}
+	// waiting is a lease whose term starts once position has come as far as the grant.
+	waiting      *grant
+	begun, ended bool
+}
+
+type grant struct {
+	wire.Grant
+	asked lease.Moment
+}
+
+// errOutdated ends a session through no fault.
+var errOutdated = errors.New("the project or the servers have changed")
+
+func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
+	if snapshot.Protocol != wire.Protocol || len(snapshot.Changed) != redis.Buckets || snapshot.Policy.Unbound == nil || snapshot.LeaseNanos <= 0 {
+		return nil, fmt.Errorf("the service speaks protocol %d, and this library %d", snapshot.Protocol, wire.Protocol)
+	}
+	s := &session{
+		memory: cache.NewMemory(snapshot.Policy, o.MaxEntries, o.Clock), id: rand.Text(), generation: snapshot.Generation, since: snapshot.Since,
+		length: time.Duration(snapshot.LeaseNanos), relaxed: o.Relaxed, keeps: o.MaxEntries > 0, position: snapshot.Position, changed: snapshot.Changed,
+		heard: make(chan struct{}), leased: make(chan struct{}), confirmNow: wake.New(), renewNow: wake.New(),
+	}
+	for _, subject := range snapshot.Subjects {
+		s.memory.PutSubject(subject)
+	}
+	return s, nil
+}
+
+// update applies an item of the feed. Several servers may tell of the same changes, cut in different places.
+func (s *session) update(u *redis.Update) error {
+	if u.Generation != s.generation {
+		s.renewNow.Raise() // the service knows which generation is the current one
+		return nil
+	}
+	s.hearOnce.Do(func() { close(s.heard) })
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case u.Position <= s.position:
+	case u.After > s.position:
+		return fmt.Errorf("the feed has lost the changes from %d to %d", s.position+1, u.After)
+	case u.Reset:
+		return errOutdated
+	default:
+		for _, key := range u.Revoked {
+			s.memory.Revoke(key)
+			s.changed[redis.Bucket(key.Instance)] = u.Position
+		}
+		for _, subject := range u.Subjects {
+			if old := s.memory.Subject(subject.ID); old == nil || old.Version < subject.Version {
+				s.memory.PutSubject(subject)
+			}
+		}
+		s.position = u.Position
+		s.confirmNow.Raise()
+	}
+	s.advance(u.Settled)
+	return nil
+}
+
+// granted takes a lease that was asked for at a moment.
+func (s *session) granted(g wire.Grant, asked lease.Moment) error {
+	if g.Generation != s.generation {
+		return errOutdated
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.waiting = &grant{g, asked}
+	s.advance(g.Settled)
+	return nil
+}
+
+// advance shows what is settled, and starts a term that is due. The caller holds mu.
+func (s *session) advance(settled int64) {
+	if s.settled = max(s.settled, settled); s.relaxed {
+		s.settled = s.position
+	}
+	if shown := min(s.position, s.settled); shown >= s.since {
+		s.memory.Show(shown)
+	}
+	if behind := s.settled < s.position; behind && s.unsettled == nil {
+		s.unsettled = make(chan struct{})
+	} else if !behind && s.unsettled != nil {
+		close(s.unsettled)
+		s.unsettled = nil
+	}
+	if g := s.waiting; g != nil && g.Position <= s.position && !s.ended {
+		s.term.Extend(g.asked, time.Duration(g.LeaseNanos))
+		if s.waiting = nil; !s.begun {
+			s.begun = true
+			close(s.leased)
+		}
+	}
+}
+
+func (s *session) end() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ended = true
+	s.term.End()
+}
+
+func (s *session) stamp() redis.Stamp {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return redis.Stamp{Generation: s.generation, Position: s.position}
+}
+
+// awaitSettled waits a moment for a change under way, which is quicker than asking the service. It reports
+// whether the memory is worth another look.
+func (s *session) awaitSettled() bool {
+	s.mu.RLock()
+	unsettled := s.unsettled
+	s.mu.RUnlock()
+	if unsettled != nil {
+		select {
+		case <-unsettled:
+		case <-time.After(2 * time.Millisecond):
+		}
+	}
+	return s.keeps
+}
+
+// take keeps an entry that was true at a stamp, and reports whether it still is. The caller holds mu.
+func (s *session) take(entry *cache.Entry, stamp redis.Stamp) bool {
+	if stamp.Generation != s.generation || stamp.Position < s.changed[redis.Bucket(entry.Key.Instance)] {
+		return false
+	}
+	if s.keeps {
+		s.memory.Put(entry)
+	}
+	return true
+}
+
+// fill reports whether every entry was still true.
+func (s *session) fill(f *redis.Fill) (all bool) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	all = true
+	for _, entry := range f.Entries {
+		all = s.take(entry, f.Stamp) && all
+	}
+	return all
+}
+
+// checkWith answers from an entry of Redis. The lock keeps it and the directory at one position.
+func (s *session) checkWith(entry *cache.Entry, stamp redis.Stamp, r *access.Request) (_ access.Decision, ok bool) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if !s.take(entry, stamp) {
+		return access.Decision{}, false
+	}
+	return s.memory.CheckWith(entry, r)
+}
