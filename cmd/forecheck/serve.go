@@ -29,7 +29,7 @@ type serveCommand struct {
 	Lease      time.Duration `default:"2s" env:"FORECHECK_LEASE" help:"How long a dead application or server can delay changes."`
 	TLSCert    string        `name:"tls-cert" and:"tls" placeholder:"FILE" env:"FORECHECK_TLS_CERT" help:"Serve HTTPS with this PEM certificate chain."`
 	TLSKey     string        `name:"tls-key" and:"tls" placeholder:"FILE" env:"FORECHECK_TLS_KEY" help:"The certificate's PEM key."`
-	MaxEntries int           `placeholder:"N" help:"The most entries to keep in memory (4000000)."`
+	MaxEntries int           `placeholder:"N" env:"FORECHECK_MAX_ENTRIES" help:"The most entries to keep in memory (4000000)."`
 }
 
 func (c *serveCommand) Run(ctx context.Context) (err error) {

@@ -15,6 +15,7 @@ func (w *propWorld) check(v modelView, r access.Request) access.Decision {
 	if want := v.permits(r); got.Permit != want || got.Permit != (len(got.Reasons()) == 0) {
 		w.t.Fatalf("%s: Check gave %v (%s) %v, but the model %v", propJSON(r), got.Permit, got.Source(), got.Reasons(), want)
 	}
+	w.checkApplications(r, got)
 	if task := v.task(r.Resource); task != nil && task.def != nil && (r.Action.Name == "claim" || r.Action.Name == "complete") {
 		var codes []string
 		for _, reason := range got.Reasons() {

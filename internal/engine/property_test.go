@@ -10,6 +10,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -26,9 +27,22 @@ func propCheck(t *testing.T, checks string, property func(*rapid.T)) {
 }
 
 func TestPropertyEngineAgreesWithModel(t *testing.T) {
-	propCheck(t, "20", func(t *rapid.T) {
+	propCheck(t, "20", propAgreement(nil))
+}
+
+// Applications keep entries that the server may lack, so they show whether it names all that a change outdates.
+func TestPropertyApplicationsAgreeWithModel(t *testing.T) {
+	shared := &propShared{redis: testenv.StartRedis(t)}
+	propCheck(t, "8", propAgreement(shared))
+	if shared.Memory == 0 || shared.Redis == 0 {
+		t.Errorf("not every tier has answered: %+v", shared.Stats)
+	}
+}
+
+func propAgreement(shared *propShared) func(*rapid.T) {
+	return func(t *rapid.T) {
 		sources := propSources(t, true, propBySeq, propByTime, propByArrival, propBySomeTimes)
-		w := propOpen(t, propProject(t), sources, propPick(t, 0, 0, 0, 0, 1, 3))
+		w := propOpen(t, propProject(t), sources, propPick(t, 0, 0, 0, 0, 1, 3), shared)
 		steps := slices.Concat(
 			slices.Repeat([]func(){w.emit}, 16), slices.Repeat([]func(){w.perform}, 5), slices.Repeat([]func(){w.deliverLate}, 3),
 			slices.Repeat([]func(){w.changeSubject, w.changeObject, w.moveClock}, 2), []func(){w.refuse, w.deploy, w.restart},
@@ -52,7 +66,7 @@ func TestPropertyEngineAgreesWithModel(t *testing.T) {
 			}
 			w.checkEntries(v)
 		}
-	})
+	}
 }
 
 func TestPropertyAnyDeliveryOrderEndsInTheSameState(t *testing.T) {
@@ -62,7 +76,7 @@ func TestPropertyAnyDeliveryOrderEndsInTheSameState(t *testing.T) {
 		for range 5 + propNumber(t, 30) {
 			events = append(events, propPick(t, sources...).next(t, propEpoch))
 		}
-		orderly, shuffled := propOpen(t, p, sources, 0), propOpen(t, p, sources, 0)
+		orderly, shuffled := propOpen(t, p, sources, 0, nil), propOpen(t, p, sources, 0, nil)
 		orderly.apply(events...)
 		mail := rapid.Permutation(slices.Concat(events, propSome(t, 4, events))).Draw(t, "mail")
 		for batch := range slices.Chunk(mail, propPick(t, 1, 2, 7)) {

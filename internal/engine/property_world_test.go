@@ -31,6 +31,8 @@ type propWorld struct {
 	path       string
 	maxEntries int
 	clock      atomic.Int64
+	shared     *propShared // nil without Redis
+	applications
 
 	sources    []*propSource
 	held, sent []workflow.Event
@@ -43,10 +45,10 @@ type propPerform struct {
 	permit  bool
 }
 
-func propOpen(t *rapid.T, p *project.Project, sources []*propSource, maxEntries int) *propWorld {
+func propOpen(t *rapid.T, p *project.Project, sources []*propSource, maxEntries int, shared *propShared) *propWorld {
 	dir, err := os.MkdirTemp("", "forecheck-property-")
 	w := &propWorld{
-		t: t, path: filepath.Join(dir, "store.db"), maxEntries: maxEntries, sources: sources,
+		t: t, path: filepath.Join(dir, "store.db"), maxEntries: maxEntries, sources: sources, shared: shared,
 		model: &model{now: propEpoch, projects: []*project.Project{p}, changed: map[string]*project.Subject{}},
 	}
 	w.must(err)
@@ -54,6 +56,7 @@ func propOpen(t *rapid.T, p *project.Project, sources []*propSource, maxEntries 
 	w.clock.Store(propEpoch.UnixNano())
 	w.open()
 	t.Cleanup(func() { w.must(w.engine.Close()) })
+	w.connect()
 	w.log("project", p)
 	return w
 }
@@ -63,11 +66,14 @@ func (w *propWorld) open() {
 	w.must(err)
 	opened, err := engine.Open(w.t.Context(), w.model.project(), s, engine.Options{
 		MaxEntries: w.maxEntries, Log: slog.New(slog.DiscardHandler),
-		Clock: func() time.Time { return time.Unix(0, w.clock.Load()).UTC() },
+		Clock: w.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond,
 	})
 	w.must(err)
 	w.engine = opened
+	w.serve()
 }
+
+func (w *propWorld) now() time.Time { return time.Unix(0, w.clock.Load()).UTC() }
 
 func (w *propWorld) must(err error) {
 	if err != nil {

@@ -69,9 +69,6 @@ func New(e *engine.Engine, options Options) http.Handler {
 	mux := http.NewServeMux()
 	for _, route := range s.routes() {
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
-			if id := r.Header["X-Request-Id"]; id != nil {
-				w.Header()["X-Request-Id"] = id
-			}
 			err := s.admit(r, route.scopes)
 			if err == nil {
 				err = route.handle(w, r)
@@ -81,7 +78,12 @@ func New(e *engine.Engine, options Options) http.Handler {
 			}
 		})
 	}
-	return mux
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if id := r.Header["X-Request-Id"]; id != nil {
+			w.Header()["X-Request-Id"] = id
+		}
+		mux.ServeHTTP(w, r)
+	})
 }
 
 // Serve answers on the listener until the context ends, and then lets the requests under way finish.

@@ -83,11 +83,12 @@ func (p *Postgres) Database(t T) string {
 	return p.url("postgres") + "&search_path=" + name
 }
 
-var shared struct {
+var shared = struct {
 	sync.Mutex
 	postgres *Postgres
+	programs map[string]string
 	cleanups []func()
-}
+}{programs: map[string]string{}}
 
 // lasting leaves its cleaning up to Main.
 type lasting struct{ T }

@@ -1,0 +1,70 @@
+package engine_test
+
+import (
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/pep"
+)
+
+// propShared is the Redis of all cases, and what their applications have counted.
+type propShared struct {
+	redis *testenv.Redis
+	pep.Stats
+}
+
+// applications are a world's clients, one for each tier of the cache. They outlive its restarts.
+type applications struct {
+	api     atomic.Pointer[http.Handler]
+	clients []*pep.Client
+}
+
+func (w *propWorld) redisURL() string {
+	if w.shared == nil {
+		return ""
+	}
+	return w.shared.redis.URL + "?prefix=" + filepath.Base(filepath.Dir(w.path))
+}
+
+func (w *propWorld) serve() {
+	if w.shared != nil {
+		w.api.Store(new(server.New(w.engine, server.Options{Log: slog.New(slog.DiscardHandler)})))
+	}
+}
+
+func (w *propWorld) connect() {
+	if w.shared == nil {
+		return
+	}
+	service := httptest.NewServer(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) { (*w.api.Load()).ServeHTTP(rw, r) }))
+	w.t.Cleanup(service.Close)
+	for _, maxEntries := range []int{0, -1} {
+		client, err := pep.Connect(w.t.Context(), pep.Options{
+			URLs: []string{service.URL}, Redis: w.redisURL(), Follow: propProcesses, MaxEntries: maxEntries,
+			Clock: w.now, Log: slog.New(slog.DiscardHandler),
+		})
+		w.must(err)
+		w.clients = append(w.clients, client)
+		w.t.Cleanup(func() {
+			stats := client.Stats()
+			w.shared.Memory, w.shared.Redis = w.shared.Memory+stats.Memory, w.shared.Redis+stats.Redis
+			w.must(client.Close())
+		})
+	}
+}
+
+func (w *propWorld) checkApplications(r access.Request, want access.Decision) {
+	for i, client := range w.clients {
+		got, err := client.Check(w.t.Context(), r)
+		if w.must(err); got.Permit != want.Permit || !slices.Equal(got.Reasons(), want.Reasons()) {
+			w.t.Fatalf("%s: application %d gave %v %v, but the engine %v %v", propJSON(r), i, got.Permit, got.Reasons(), want.Permit, want.Reasons())
+		}
+	}
+}
