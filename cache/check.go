@@ -19,14 +19,14 @@ func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, 
 	if shown < 0 || entry != nil && entry.Version > shown || !wellFormed(r, entry != nil) {
 		return access.Decision{}, false
 	}
-	c := check{Memory: m, Env: Env{Request: r, Standing: StandingOf(entry, r.Subject.Type)}, shown: shown}
+	c := check{Env: Env{Request: r, Standing: StandingOf(entry, r.Subject.Type)}, shown: shown}
 	var decision access.Decision
 	if key := KeyOf(&r.Resource); key.Kind == Objects && key.Instance == "" {
-		decision, ok = c.anyInstance()
+		decision, ok = m.anyInstance(&c)
 	} else if given != nil {
-		decision, ok = c.entry(given)
+		decision, ok = m.entry(&c, given)
 	} else {
-		decision, ok = c.entry(m.Entry(key))
+		decision, ok = m.entry(&c, m.Entry(key))
 	}
 	decision.Cached = ok
 	return decision, ok
@@ -50,14 +50,14 @@ func wellFormed(r *access.Request, knownSubject bool) bool {
 	return r.Resource.Type == access.Task || r.Resource.Instance == "" || valid(r.Resource.Instance)
 }
 
-// check is one request on its way through a memory.
+// check is one request on its way through a memory. With a pointer to the memory in it, the compiler would move
+// the caller's request to the heap.
 type check struct {
-	*Memory
 	Env
 	shown int64
 }
 
-func (c *check) entry(entry *Entry) (access.Decision, bool) {
+func (m *Memory) entry(c *check, entry *Entry) (access.Decision, bool) {
 	if entry == nil || entry.Version > c.shown {
 		return access.Decision{}, false
 	}
@@ -65,7 +65,7 @@ func (c *check) entry(entry *Entry) (access.Decision, bool) {
 	covered := false
 	for i := range entry.Uses {
 		if use := &entry.Uses[i]; use.Covers(c.Request) {
-			decision, ok := c.table(&use.Table, UseObject)
+			decision, ok := m.table(c, &use.Table, UseObject)
 			if !ok || decision.Permit {
 				return decision, ok
 			}
@@ -77,51 +77,51 @@ func (c *check) entry(entry *Entry) (access.Decision, bool) {
 	if covered {
 		return first, true
 	}
-	return c.table(&entry.Table, entry.Key.Kind.Verb(c.Request.Action.Name))
+	return m.table(c, &entry.Table, entry.Key.Kind.Verb(c.Request.Action.Name))
 }
 
 // anyInstance decides about a business object when no instance is named. One entry is enough to permit, but
 // to deny one must know them all, which a memory cannot be sure of.
-func (c *check) anyInstance() (access.Decision, bool) {
+func (m *Memory) anyInstance(c *check) (access.Decision, bool) {
 	r := c.Request
-	if contains(c.policy.Used, r.Resource.Type) {
+	if contains(m.policy.Used, r.Resource.Type) {
 		for _, object := range [...]string{r.Resource.ID, ""} {
-			held, _ := c.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
+			held, _ := m.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
 			for _, entry := range held {
-				if c.permitsIn(entry) {
+				if m.permitsIn(c, entry) {
 					return access.Decision{Permit: true}, true
 				}
 			}
 		}
 		return access.Decision{}, false
 	}
-	decision, ok := c.table(&c.unbound, UseObject)
-	return decision, ok && (decision.Permit || !c.policy.Rules.MayGrantInInstance(c.Request, c.Standing))
+	decision, ok := m.table(c, &m.unbound, UseObject)
+	return decision, ok && (decision.Permit || !m.policy.Rules.MayGrantInInstance(c.Request, c.Standing))
 }
 
 // permitsIn decides as if the request named the entry's instance.
-func (c *check) permitsIn(entry *Entry) bool {
+func (m *Memory) permitsIn(c *check, entry *Entry) bool {
 	named := *c.Request
 	named.Resource.Instance = entry.Key.Instance
-	in := check{Memory: c.Memory, Env: Env{Request: &named, Standing: c.Standing}, shown: c.shown}
-	decision, ok := in.entry(entry)
+	in := check{Env: Env{Request: &named, Standing: c.Standing}, shown: c.shown}
+	decision, ok := m.entry(&in, entry)
 	return ok && decision.Permit
 }
 
-func (c *check) table(t *Table, verb Verb) (access.Decision, bool) {
-	decision, ok := c.verdict(t, verb, c.Request.Subject.ID, c.Standing)
+func (m *Memory) table(c *check, t *Table, verb Verb) (access.Decision, bool) {
+	decision, ok := m.verdict(c, t, verb, c.Request.Subject.ID, c.Standing)
 	if ok && (verb == Assign || verb == Delegate) {
-		decision, ok = c.recipient(t, decision)
+		decision, ok = m.recipient(c, t, decision)
 	}
-	if !ok || len(c.policy.Rules) == 0 {
+	if !ok || len(m.policy.Rules) == 0 {
 		return decision, ok
 	}
 	c.Facts = t.Facts
-	ruling, ok := c.policy.Rules.Settle(&c.Env)
+	ruling, ok := m.policy.Rules.Settle(&c.Env)
 	return ruling.Decide(decision, c.Standing), ok
 }
 
-func (c *check) verdict(t *Table, verb Verb, subject string, standing Standing) (access.Decision, bool) {
+func (m *Memory) verdict(c *check, t *Table, verb Verb, subject string, standing Standing) (access.Decision, bool) {
 	class := t.Class(subject, standing)
 	verdict := t.Row(subject)[verb][class]
 	if verdict == nil {
@@ -130,7 +130,7 @@ func (c *check) verdict(t *Table, verb Verb, subject string, standing Standing) 
 	var failed uint32
 	if len(verdict.Open) > 0 {
 		var ok bool
-		if failed, ok = verdict.Settle(c.Request.Action.Properties, t.Since, c.clock); !ok {
+		if failed, ok = verdict.Settle(c.Request.Action.Properties, t.Since, m.clock); !ok {
 			return access.Decision{}, false
 		}
 	}
@@ -142,13 +142,13 @@ func (c *check) verdict(t *Table, verb Verb, subject string, standing Standing) 
 
 // recipient adds the verdict on whoever is to receive the task. A reason asks for an override, which
 // depends on the whole directory.
-func (c *check) recipient(t *Table, giver access.Decision) (access.Decision, bool) {
+func (m *Memory) recipient(c *check, t *Table, giver access.Decision) (access.Decision, bool) {
 	to := c.Request.Recipient()
-	entry := c.Subject(to)
+	entry := m.Subject(to)
 	if access.CheckID("", to) != nil || entry != nil && entry.Version > c.shown {
 		return access.Decision{}, false
 	}
-	receiver, ok := c.verdict(t, Receive, to, RecipientStanding(entry))
+	receiver, ok := m.verdict(c, t, Receive, to, RecipientStanding(entry))
 	both := Both(giver, receiver)
 	return both, ok && (both.Permit || c.Request.Action.Properties["reason"] == nil)
 }

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+func redisHits(r *run) {
+	const instances = 5_000
+	redis := testenv.StartRedis(r)
+	w, requests := r.world(redis.URL), shuffled(instances, claim)
+	w.fill(0, instances, awaitingApproval)
+	for _, request := range requests {
+		r.must(redis.Client.Set(ctx, request.Resource.Instance, "permit", 0).Err())
+	}
+	client := w.client(-1)
+	times := race(
+		func(i int) { _, _ = client.Check(ctx, requests[i%instances]) },
+		func(i int) { r.must(redis.Client.Get(ctx, requests[i%instances].Resource.Instance).Err()) })
+	if stats := client.Stats(); stats.Service > 0 {
+		r.Fatal("pep missed Redis: ", stats)
+	}
+	within("Redis hit, against a bare GET", times[0], times[1], 1.3)
+}
+
+// revocation times the same claims and releases on an engine with four readers and on one with no Redis.
+func revocation(r *run) {
+	const instances, changes = 100, 2000
+	redis := testenv.StartRedis(r)
+	shared, alone := r.world(redis.URL), r.world("")
+	shared.fill(0, instances, awaitingApproval)
+	alone.fill(0, instances, awaitingApproval)
+	for range 4 {
+		shared.client(0)
+	}
+	var with, without, trips []nanos
+	for i := range changes {
+		event := workflow.Event{ID: "change-" + strconv.Itoa(i), Type: workflow.TaskReleased, Instance: instance(i % instances), TaskID: "approve-1"}
+		if i/instances%2 == 0 {
+			event.Type, event.Subject = workflow.TaskClaimed, clerk(i%instances+1)
+		}
+		with, without = append(with, timed(func() { shared.apply(event) })), append(without, timed(func() { alone.apply(event) }))
+		time.Sleep(time.Millisecond)
+	}
+	for range changes {
+		trips = append(trips, timed(func() { r.must(redis.Client.Ping(ctx).Err()) }))
+	}
+	if readers := shared.Node().Readers(); readers != 4 {
+		r.Fatal(readers, " readers hold leases")
+	}
+	within("what four readers add to a revocation, against a Redis round trip (medians)", quantile(with, 0.5)-quantile(without, 0.5), quantile(trips, 0.5), 10)
+}

@@ -1,0 +1,100 @@
+package main
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// nanos is a time that can be a fraction of a nanosecond.
+type nanos float64
+
+func (n nanos) String() string {
+	for _, unit := range []struct {
+		name string
+		size nanos
+	}{{"s", 1e9}, {"ms", 1e6}, {"µs", 1e3}} {
+		if n >= unit.size {
+			return digits(float64(n/unit.size)) + " " + unit.name
+		}
+	}
+	return digits(float64(n)) + " ns"
+}
+
+// digits writes three significant digits, with no exponent.
+func digits(x float64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 3, 64), 64)
+	return strconv.FormatFloat(rounded, 'f', -1, 64)
+}
+
+func timed(do func()) nanos {
+	began := time.Now()
+	do()
+	return nanos(time.Since(began))
+}
+
+func quantile(times []nanos, q float64) nanos {
+	return slices.Sorted(slices.Values(times))[int(q*float64(len(times)-1))]
+}
+
+// race returns the time of one call of each op: the median of nine rounds of about 100 ms. The ops take turns, so
+// that a noisy moment falls on all of them. Each call gets the next number.
+func race(ops ...func(i int)) []nanos {
+	calls, next, rounds := make([]int, len(ops)), make([]int, len(ops)), make([][]nanos, len(ops))
+	round := func(at int) nanos {
+		op, from, to := ops[at], next[at], next[at]+calls[at]
+		next[at] = to
+		return timed(func() {
+			for i := from; i < to; i++ {
+				op(i)
+			}
+		})
+	}
+	for at := range ops {
+		for calls[at] = 1; round(at) < nanos(70*time.Millisecond); {
+			calls[at] *= 2
+		}
+	}
+	for range 9 {
+		for at := range ops {
+			runtime.GC() // so that nobody pays for another's garbage
+			rounds[at] = append(rounds[at], round(at)/nanos(calls[at]))
+		}
+	}
+	medians := make([]nanos, len(ops))
+	for at := range ops {
+		medians[at] = quantile(rounds[at], 0.5)
+	}
+	return medians
+}
+
+func row(measure, ours, baseline, result, target string, met bool) {
+	verdict := map[bool]string{true: "met", false: "**missed**"}[met]
+	if target == "" {
+		verdict = ""
+	}
+	fmt.Printf("| %s | %s | %s | %s | %s | %s |\n", measure, ours, baseline, result, target, verdict)
+}
+
+func faster(measure string, ours, baseline nanos, target float64) {
+	ratio := float64(baseline / ours)
+	row(measure, ours.String(), baseline.String(), digits(ratio)+" × faster", bound("≥", target), ratio >= target)
+}
+
+func within[T interface {
+	~float64
+	fmt.Stringer
+}](measure string, ours, baseline T, target float64) {
+	ratio := float64(ours / baseline)
+	row(measure, ours.String(), baseline.String(), digits(ratio)+" ×", bound("≤", target), ratio <= target)
+}
+
+// bound is empty for a figure that has no target.
+func bound(sign string, target float64) string {
+	if target == 0 {
+		return ""
+	}
+	return sign + " " + digits(target)
+}

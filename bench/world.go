@@ -1,0 +1,114 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+	"net/http/httptest"
+	"slices"
+	"strconv"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/pep"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+const clerks = 250
+
+var (
+	ctx   = context.Background()
+	quiet = slog.New(slog.DiscardHandler)
+)
+
+func clerk(i int) string    { return "clerk-" + strconv.Itoa(i%clerks) }
+func instance(i int) string { return "po-" + strconv.Itoa(i) }
+
+// A world is an engine on the project beside this file, with a directory of clerks.
+type world struct {
+	*run
+	*engine.Engine
+	redis string
+}
+
+func (r *run) project() *project.Project {
+	p, problems := project.Load("project")
+	r.must(problems.Err())
+	p.Subjects = map[string]project.Subject{}
+	for i := range clerks {
+		p.Subjects[clerk(i)] = project.Subject{Roles: []string{"clerk", "employee"}}
+	}
+	return p
+}
+
+// world keeps nothing on disk.
+func (r *run) world(redis string) *world { return r.worldOn(r.project(), &store.Discard{}, redis) }
+
+func (r *run) worldOn(p *project.Project, s engine.Store, redis string) *world {
+	e, err := engine.Open(ctx, p, s, engine.Options{Redis: redis, Log: quiet})
+	r.must(err)
+	r.Cleanup(func() { r.must(e.Close()) })
+	return &world{r, e, redis}
+}
+
+func (w *world) apply(events ...workflow.Event) {
+	_, err := w.Apply(ctx, events)
+	w.must(err)
+}
+
+// fill sends the events of many instances in batches, and lets pre-evaluation finish.
+func (w *world) fill(from, to int, eventsOf func(i int) []workflow.Event) {
+	var batch []workflow.Event
+	for i := from; i < to; i++ {
+		if batch = append(batch, eventsOf(i)...); len(batch) >= 1000 || i == to-1 {
+			w.apply(batch...)
+			batch = batch[:0]
+		}
+	}
+	w.must(w.Wait(ctx))
+}
+
+// awaitingApproval has clerk i request order i, and leaves the task approve open.
+func awaitingApproval(i int) []workflow.Event {
+	id := instance(i)
+	return []workflow.Event{
+		{ID: "1", Type: workflow.ProcessStarted, Instance: id, Process: "purchase", Variables: access.Properties{"order_id": id}},
+		{ID: "2", Type: workflow.TaskCreated, Instance: id, Task: "request", TaskID: "request-1"},
+		{ID: "3", Type: workflow.TaskCompleted, Instance: id, TaskID: "request-1", Subject: clerk(i)},
+		{ID: "4", Type: workflow.TaskCreated, Instance: id, Task: "approve", TaskID: "approve-1"},
+	}
+}
+
+// beingPaid goes on until the clerk after next owns the task pay.
+func beingPaid(i int) []workflow.Event {
+	id := instance(i)
+	return slices.Concat(awaitingApproval(i), []workflow.Event{
+		{ID: "5", Type: workflow.TaskCompleted, Instance: id, TaskID: "approve-1", Subject: clerk(i + 1)},
+		{ID: "6", Type: workflow.TaskCreated, Instance: id, Task: "pay", TaskID: "pay-1"},
+		{ID: "7", Type: workflow.TaskClaimed, Instance: id, TaskID: "pay-1", Subject: clerk(i + 2)},
+	})
+}
+
+// claim asks to approve order i. Every fourth time, it is the requester who asks.
+func claim(i int) access.Request {
+	return access.Request{
+		Subject: access.Subject{Type: access.User, ID: clerk(i + i%4)}, Action: access.Action{Name: "claim"},
+		Resource: access.Resource{Type: access.Task, ID: "approve-1", Instance: instance(i)},
+	}
+}
+
+func (w *world) serve() string {
+	service := httptest.NewServer(server.New(w.Engine, server.Options{Log: quiet}))
+	w.Cleanup(service.Close)
+	return service.URL
+}
+
+// client follows the process, unless it is to keep no entries.
+func (w *world) client(maxEntries int) *pep.Client {
+	client, err := pep.Connect(ctx, pep.Options{URLs: []string{w.serve()}, Redis: w.redis, Follow: []string{"purchase"}, MaxEntries: maxEntries, Log: quiet})
+	w.must(err)
+	w.Cleanup(func() { w.must(client.Close()) })
+	return client
+}
