@@ -1,16 +1,20 @@
-.PHONY: test lint bench
+.PHONY: test lint bench services
 
-test:
+test: services
 	go test ./...
-	go test -race ./internal/engine ./cache ./policies
+	go test -race ./internal/engine ./cache/... ./policies ./pep
 
 lint: bin/golangci-lint
 	go build ./...
 	go vet ./...
 	bin/golangci-lint run ./...
+	cd bench && go vet ./... && ../bin/golangci-lint run ./...
 
-bench:
+bench: services
 	cd bench && go run .
+
+services:
+	@tools/services.sh
 
 bin/golangci-lint: tools/lint/go.mod
 	cd tools/lint && go build -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
