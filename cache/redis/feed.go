@@ -173,8 +173,8 @@ func (s *Subscription) fill(ctx context.Context, payload string) (Message, error
 	}
 	fill := &Fill{Stamp: w.Stamp}
 	for i := range w.Entries {
-		entry, err := s.tier.resolve(ctx, &w.Entries[i])
-		if err != nil {
+		entry, _ := s.tier.resolve(ctx, &w.Entries[i])
+		if entry == nil {
 			break // trying the others could keep the next update waiting
 		}
 		fill.Entries = append(fill.Entries, entry)

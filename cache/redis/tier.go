@@ -87,7 +87,7 @@ func connect(shape, rawURL, ca string) (goredis.UniversalClient, error) {
 			return nil, err
 		}
 		if o.MasterName == "" {
-			return nil, errors.New("Sentinel needs the parameter master_name")
+			return nil, errors.New("the parameter master_name is missing")
 		}
 		o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.DialTimeout, o.ReadTimeout = -1, 1, true, timeout, timeout
 		err = trustMany(o.TLSConfig, ca)

@@ -74,7 +74,7 @@ func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[strin
 		e.node.Revoked(e.update(changes, es.list, next != nil))
 	}
 	for _, effect := range es.list {
-		e.follow(ed, effect)
+		e.follow(effect)
 	}
 	e.reached(head)
 }
@@ -154,7 +154,7 @@ func usesOf(task *workflow.Task) []workflow.Use {
 
 // follow lets go of a family that has ended. For a live instance it puts back the entries that need no
 // evaluation, so that they are there when the change returns, and leaves the rest to the background.
-func (e *Engine) follow(ed *edition, f *effect) {
+func (e *Engine) follow(f *effect) {
 	const most = 32 // entries of one instance; more would hold up the writer
 	switch {
 	case e.residents[f.ID] == nil:
