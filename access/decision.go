@@ -28,9 +28,9 @@ type Explainer interface {
 // Deny returns a deny with the given reasons.
 func Deny(reasons ...Reason) Decision { return Decision{explainer: worded(reasons)} }
 
-// DenyLazily returns a deny whose reasons e words on demand, from the subject and a detail of e's own making.
+// DenyLazily returns a cached deny whose reasons e words on demand, from the subject and a detail of e's own making.
 func DenyLazily(e Explainer, subject string, detail uint32) Decision {
-	return Decision{explainer: e, subject: subject, detail: detail}
+	return Decision{Cached: true, explainer: e, subject: subject, detail: detail}
 }
 
 // Failed returns the deny that stands for an error while deciding.

@@ -8,7 +8,52 @@ import (
 
 // Check answers a request from memory. If ok is false, the memory cannot tell. A hit allocates nothing,
 // unless one of the project's rules objects or a recipient is refused.
-func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) { return m.CheckWith(nil, r) }
+func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) {
+	// Most checks are of a user in the directory who wants to claim or complete a task. Those are answered here
+	// from two cards, as CheckWith would answer them.
+	verb := Claim
+	if r.Action.Name == "complete" {
+		verb = Complete
+	} else if r.Action.Name != "claim" {
+		return m.CheckWith(nil, r)
+	}
+	if r.Resource.Type != access.Task || r.Subject.Type != "" && r.Subject.Type != access.User || len(r.Resource.Properties) > 0 || m.rulesOnTasks {
+		return m.CheckWith(nil, r)
+	}
+	shown := m.shown.Load()
+	task, _ := m.entries.find(Task, r.Resource.Instance, r.Resource.ID)
+	who, _ := m.subjects.find(subjectKind, "", r.Subject.ID)
+	if task == nil || who == nil || !who.plain || max(task.version, who.version) > shown {
+		return m.CheckWith(nil, r)
+	}
+	row, class := task.others, Class(0)
+	if task.named&bitOf(who.hash) != 0 {
+		row = task.entry.Table.Row(r.Subject.ID)
+	}
+	if !task.plain {
+		class = task.entry.Table.Class(r.Subject.ID, Standing{Entry: who.subject})
+	}
+	if who.roles&task.roles != 0 {
+		class |= Candidate
+	}
+	if who.roles&task.managers != 0 {
+		class |= Manager
+	}
+	verdict := row[verb][class]
+	if verdict == nil {
+		return access.Decision{}, false
+	}
+	var failed uint32
+	if len(verdict.Open) > 0 {
+		if failed, ok = verdict.Settle(r.Action.Properties, task.entry.Table.Since, m.clock); !ok {
+			return access.Decision{}, false
+		}
+	}
+	if failed == 0 && len(verdict.Reasons) == 0 {
+		return access.Decision{Permit: true, Cached: true}, true
+	}
+	return access.DenyLazily(&task.entry.Table, r.Subject.ID, detail(verb, class, failed)), true
+}
 
 // CheckWith is Check with the request's entry given instead of looked up. The caller must know that no change
 // which the memory has seen outdates it.

@@ -67,11 +67,13 @@ type Env struct {
 	Facts    access.Properties
 
 	anyInstance bool // the instance could be any
+	anyRequest  bool // all but the action's name and the resource's type could be anything
 }
 
 func (o *Operand) value(env *Env) value {
 	r := env.Request
-	if env.anyInstance && (o.From == Fact || o.From == ResourceInstance) {
+	if env.anyInstance && (o.From == Fact || o.From == ResourceInstance) ||
+		env.anyRequest && o.From != Constant && o.From != ActionName && o.From != ResourceType {
 		return value{kind: foreign}
 	}
 	switch o.From {
@@ -128,7 +130,7 @@ func (c *Condition) holds(env *Env) answer {
 		return yes
 	case c.Op == Truthy:
 		return answerOf(left.kind != boolean || left.float == 1)
-	case c.Op == In && c.Right.From == SubjectRoles:
+	case c.Op == In && c.Right.From == SubjectRoles && !env.anyRequest:
 		return answerOf(left.kind == text && contains(env.Standing.Roles(), left.text))
 	}
 	right := c.Right.value(env)

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/puzpuzpuz/xsync/v4"
+
+	"github.com/forecheck/forecheck/access"
 )
 
 // A Policy is what a memory needs besides entries. It changes only with the project.
@@ -27,15 +29,18 @@ type Memory struct {
 	unbound Table
 	clock   Clock
 	limit   int
+	// rulesOnTasks is set if one of the project's rules might object to claiming or completing a task.
+	rulesOnTasks bool
 
-	shown    atomic.Int64
-	entries  *xsync.Map[Key, *Entry]
-	subjects *xsync.Map[string, *Subject]
+	shown             atomic.Int64
+	entries, subjects index
 	// holders finds the entries that could permit a request which names no instance. Its slices are
 	// never changed.
 	holders *xsync.Map[holder, []*Entry]
 
-	mu         sync.Mutex // serializes changes to entries
+	mu sync.Mutex // serializes changes
+	// roleBits numbers the roles as they turn up, for as long as there are bits.
+	roleBits   map[string]uint64
 	byInstance map[string][]*Entry
 	usage      Usage
 }
@@ -54,11 +59,13 @@ type holder struct{ subject, resource, object string }
 func NewMemory(policy Policy, limit int, clock Clock) *Memory {
 	m := &Memory{
 		policy: policy, unbound: Table{Others: policy.Unbound}, clock: clock, limit: limit,
-		entries:    xsync.NewMap[Key, *Entry](),
-		subjects:   xsync.NewMap[string, *Subject](),
-		holders:    xsync.NewMap[holder, []*Entry](),
-		byInstance: map[string][]*Entry{},
+		rulesOnTasks: policy.Rules.mayObjectTo(access.Task, "claim") || policy.Rules.mayObjectTo(access.Task, "complete"),
+		roleBits:     map[string]uint64{},
+		holders:      xsync.NewMap[holder, []*Entry](),
+		byInstance:   map[string][]*Entry{},
 	}
+	m.entries.init()
+	m.subjects.init()
 	m.Hide()
 	return m
 }
@@ -74,24 +81,70 @@ func (m *Memory) Hide() { m.shown.Store(-1) }
 
 // Subject returns the directory's entry for an id, or nil.
 func (m *Memory) Subject(id string) *Subject {
-	subject, _ := m.subjects.Load(id)
-	return subject
+	if c, _ := m.subjects.find(subjectKind, "", id); c != nil {
+		return c.subject
+	}
+	return nil
 }
 
 // Subjects yields the whole directory.
-func (m *Memory) Subjects() iter.Seq2[string, *Subject] { return m.subjects.Range }
+func (m *Memory) Subjects() iter.Seq2[string, *Subject] {
+	return func(yield func(string, *Subject) bool) {
+		m.subjects.all(func(c *card) bool { return yield(c.subject.ID, c.subject) })
+	}
+}
 
 // PutSubject adds a subject to the directory or replaces it. Subjects are never evicted.
-func (m *Memory) PutSubject(subject *Subject) { m.subjects.Store(subject.ID, subject) }
+func (m *Memory) PutSubject(subject *Subject) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	key := Key{Kind: subjectKind, ID: subject.ID}
+	c := newCard(key)
+	c.subject, c.version, c.plain = subject, subject.Version, subject.Type == access.User && !subject.Deleted
+	c.roles, _ = m.bitsOf(subject.Roles) // a role with no bit is on no plain card of an entry
+	m.subjects.put(key, c)
+}
+
+// bitsOf is called with mu held.
+func (m *Memory) bitsOf(roles []string) (bits uint64, all bool) {
+	all = true
+	for _, role := range roles {
+		if n := len(m.roleBits); m.roleBits[role] == 0 && n < 64 {
+			m.roleBits[role] = 1 << n
+		}
+		bits, all = bits|m.roleBits[role], all && m.roleBits[role] != 0
+	}
+	return bits, all
+}
+
+// cardOf is called with mu held.
+func (m *Memory) cardOf(entry *Entry) *card {
+	c, t := newCard(entry.Key), &entry.Table
+	c.entry, c.version, c.others = entry, entry.Version, t.Others
+	var roles, managers bool
+	c.roles, roles = m.bitsOf(t.Roles)
+	c.managers, managers = m.bitsOf(t.Managers)
+	c.plain = roles && managers && len(t.Users) == 0
+	for _, named := range t.Named {
+		c.named |= bitOf(hashOf(subjectKind, "", named.Subject))
+	}
+	return c
+}
 
 // Entry returns the entry with the given key, or nil.
 func (m *Memory) Entry(key Key) *Entry {
-	entry, _ := m.entries.Load(key)
-	return entry
+	if c, _ := m.entries.find(key.Kind, key.Instance, key.ID); c != nil {
+		return c.entry
+	}
+	return nil
 }
 
 // All yields every entry.
-func (m *Memory) All() iter.Seq2[Key, *Entry] { return m.entries.Range }
+func (m *Memory) All() iter.Seq2[Key, *Entry] {
+	return func(yield func(Key, *Entry) bool) {
+		m.entries.all(func(c *card) bool { return yield(c.entry.Key, c.entry) })
+	}
+}
 
 // Entries returns the entries of an instance.
 func (m *Memory) Entries(instance string) []*Entry {
@@ -124,7 +177,7 @@ func (m *Memory) Put(entry *Entry) {
 	m.usage.Written++
 	m.usage.Peak = max(m.usage.Peak, m.usage.Entries)
 	m.byInstance[entry.Key.Instance] = append(m.byInstance[entry.Key.Instance], entry)
-	m.entries.Store(entry.Key, entry)
+	m.entries.put(entry.Key, m.cardOf(entry))
 	for i := range entry.Uses {
 		key := entry.Uses[i].holder()
 		if held, _ := m.holders.Load(key); len(held) == 0 || held[len(held)-1] != entry {
@@ -167,7 +220,7 @@ func (m *Memory) revoke(key Key) {
 
 func (m *Memory) unlink(entry *Entry) {
 	m.usage.Entries--
-	m.entries.Delete(entry.Key)
+	m.entries.remove(entry.Key)
 	for i := range entry.Uses {
 		key := entry.Uses[i].holder()
 		held, _ := m.holders.Load(key)

@@ -91,6 +91,12 @@ func (rules Rules) MayGrantInInstance(r *access.Request, standing Standing) bool
 	return false
 }
 
+// mayObjectTo reports whether a deny rule might apply to some request for an action on a type of resource.
+func (rules Rules) mayObjectTo(resource, action string) bool {
+	env := Env{Request: &access.Request{Action: access.Action{Name: action}, Resource: access.Resource{Type: resource}}, anyRequest: true}
+	return slices.ContainsFunc(rules, func(rule Rule) bool { return !rule.Allow && rule.When.holds(&env) != no })
+}
+
 // Decide joins the ruling with the library's decision: something must grant, and nothing may object.
 func (r Ruling) Decide(library access.Decision, standing Standing) access.Decision {
 	if r.Allow && !standing.Barred {

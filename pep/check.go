@@ -17,7 +17,7 @@ func (c *Client) Check(ctx context.Context, r access.Request) (access.Decision, 
 	s := c.leased()
 	if s != nil {
 		if decision, ok := s.memory.Check(&r); ok {
-			c.byMemory.Inc()
+			c.byMemory.add()
 			return decision, nil
 		}
 	}
@@ -45,7 +45,7 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 	if err != nil {
 		return access.Failed(err), err
 	}
-	c.byService.Inc()
+	c.byService.Add(1)
 	return c.misses.merge(ctx, string(body), func(ctx context.Context) (access.Decision, error) {
 		return decisionOf(post[answer](ctx, c.service, "/access/v1/evaluation?explain=true", body))
 	})
@@ -55,7 +55,7 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 func (c *Client) nearby(ctx context.Context, s *session, r *access.Request) (_ access.Decision, ok bool) {
 	if s.awaitSettled() {
 		if decision, ok := s.memory.Check(r); ok {
-			c.byMemory.Inc()
+			c.byMemory.add()
 			return decision, true
 		}
 	}
@@ -69,7 +69,7 @@ func (c *Client) nearby(ctx context.Context, s *session, r *access.Request) (_ a
 	}
 	decision, ok := s.checkWith(entry, stamp, r)
 	if ok {
-		c.byRedis.Inc()
+		c.byRedis.Add(1)
 	}
 	return decision, ok
 }
@@ -98,7 +98,7 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 		if s != nil {
 			var ok bool
 			if decisions[i], ok = s.memory.Check(&requests[i]); ok {
-				c.byMemory.Inc()
+				c.byMemory.add()
 				continue
 			}
 		}

@@ -10,8 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/puzpuzpuz/xsync/v4"
-
 	"github.com/forecheck/forecheck/cache/redis"
 	"github.com/forecheck/forecheck/internal/health"
 )
@@ -46,8 +44,9 @@ type Options struct {
 // A Client is an [Authorizer] that stands for a Forecheck service. It is safe for concurrent use.
 type Client struct {
 	// session is nil while the client does not follow the feed.
-	session                      atomic.Pointer[session]
-	byMemory, byRedis, byService *xsync.Counter
+	session            atomic.Pointer[session]
+	byMemory           counter
+	byRedis, byService atomic.Int64
 
 	options Options
 	service *service
@@ -70,7 +69,7 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 		options.Clock = time.Now
 	}
 	c := &Client{
-		options: options, byMemory: xsync.NewCounter(), byRedis: xsync.NewCounter(), byService: xsync.NewCounter(), stop: func() {},
+		options: options, stop: func() {},
 		feed: health.Status{What: "following Forecheck's feed, without which every check asks the service,", Log: options.Log},
 	}
 	if c.service, err = newService(options); err != nil {
@@ -121,7 +120,7 @@ type Stats struct {
 
 // Stats returns the counts so far.
 func (c *Client) Stats() Stats {
-	stats := Stats{Memory: c.byMemory.Value(), Redis: c.byRedis.Value(), Service: c.byService.Value()}
+	stats := Stats{Memory: c.byMemory.sum(), Redis: c.byRedis.Load(), Service: c.byService.Load()}
 	if s := c.session.Load(); s != nil {
 		stats.Caching, stats.Entries = s.term.Valid(), s.memory.Usage().Entries
 	}
