@@ -9,61 +9,15 @@ import (
 
 // lint looks for what is well formed but cannot work.
 func (l *loader) lint() {
+	l.lintContradictions()
 	holders := l.holders()
 	for _, d := range l.drafts {
-		d.lintContradictions()
 		if d.fromLog {
 			continue
 		}
 		d.lintCandidates(holders)
 		if d.picked != nil && len(d.def.Tasks) == 0 && len(d.called) == 0 {
 			d.root.Warnf("the model's process %s has no user, manual or plain tasks", d.picked.ID)
-		}
-	}
-}
-
-// lintContradictions finds tasks that are separated and also bound, directly or through other tasks.
-func (d *draft) lintContradictions() {
-	type link struct {
-		to   workflow.TaskRef
-		line int
-	}
-	links := map[workflow.TaskRef]link{} // a union-find forest
-	root := func(ref workflow.TaskRef) (_ workflow.TaskRef, line int) {
-		for up, found := links[ref]; found; up, found = links[ref] {
-			ref, line = up.to, max(line, up.line)
-		}
-		return ref, line
-	}
-	below := map[workflow.TaskRef]int{} // the smaller tree goes under the larger, which keeps them flat
-	for i, c := range d.def.Constraints {
-		if c.Kind != workflow.Bind {
-			continue
-		}
-		for _, ref := range c.Tasks[1:] {
-			large, _ := root(c.Tasks[0])
-			small, _ := root(ref)
-			if below[small] > below[large] {
-				large, small = small, large
-			}
-			if small != large {
-				links[small] = link{large, d.constraintPlaces[i].Line()}
-				below[large] += below[small] + 1
-			}
-		}
-	}
-	for i, c := range d.def.Constraints {
-		if c.Kind != workflow.Separate {
-			continue
-		}
-		byRoot := map[workflow.TaskRef]workflow.TaskRef{}
-		for _, ref := range c.Tasks {
-			top, line := root(ref)
-			if other, clash := byRoot[top]; clash {
-				_, otherLine := root(other)
-				d.constraintPlaces[i].Errorf("%q and %q are separated here but bound to one person on line %d, so the constraints contradict each other; drop one", d.show(other), d.show(ref), max(line, otherLine))
-			}
-			byRoot[top] = ref
 		}
 	}
 }

@@ -61,6 +61,11 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 		"bound and separated": {constrained("bind: [ask, pay]", "separate: [pay, ask]"), "p.yaml:4: error…bound to one person on line 3"},
 		"bound in two steps":  {constrained("separate: [ask, pay]", "bind: [ask, approve]", "bind: [approve, pay]"), "p.yaml:3: error…contradict"},
 		"bound by full name":  {constrained("bind: [ask, p/pay]", "separate: [pay, ask]"), "p.yaml:4: error…contradict"},
+		"bound among others":  {constrained("bind: [ask, pay]", "bind: [pay, approve]", "separate: [pay, ask]"), "p.yaml:5: error…on line 3,"},
+		"bound by another process": {
+			files{file: abc + "constraints: [bind: [ask, q/a]]", "processes/q.yaml": "tasks: {a: {users: x}}\nconstraints: [separate: [a, p/ask]]"},
+			"q.yaml:2: error…p.yaml, so the constraints contradict",
+		},
 		"task of another": {
 			files{file: abc, "processes/q.yaml": "tasks: {a: {users: x}}\nconstraints: [separate: [a, pay]]"}, `q.yaml:2: warning…write "p/pay"`,
 		},

@@ -33,7 +33,7 @@ type draft struct {
 	called     []*draft
 	modelLines map[*workflow.TaskDefinition]int
 	dynamic    map[*workflow.TaskDefinition]bool // expressions name its candidates
-	// unknowable is set if its model cannot be used, so that no name can be called wrong.
+	// unknowable is set if its file or its model cannot be used, so that no name can be called wrong.
 	unknowable bool
 
 	// activities become the tasks if the file gives none, and then fromLog is set.
@@ -60,7 +60,9 @@ func stem(path string) string {
 
 // readProcess reads a process file, whose model must lie within the folder.
 func (l *loader) readProcess(path, folder string) *draft {
+	before := len(l.problems)
 	d := l.newDraft(stem(path), yamlfile.Read(path, &l.problems))
+	d.unknowable = d.root.Absent() && len(l.problems) > before
 	var source *yamlfile.Node
 	d.root.Fields(yamlfile.Fields{
 		"process":     yamlfile.Into(&d.def.Process, yamlfile.Node.Name),
