@@ -13,19 +13,21 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// labelKey is the same for labels that look the same.
-func labelKey(label string) string {
+var plainMarks = strings.NewReplacer("\u2019", "'", "\u200B", "", "\u00AD", "")
+
+// LabelKey is the same for labels that look the same.
+func LabelKey(label string) string {
 	if len(label) > 2*access.MaxID {
 		return label // no name is this long
 	}
-	return norm.NFC.String(strings.Join(strings.Fields(label), " "))
+	return norm.NFC.String(strings.Join(strings.Fields(plainMarks.Replace(label)), " "))
 }
 
 func (d *draft) addLabel(task *workflow.TaskDefinition, label string) {
 	if label == "" {
 		return
 	}
-	key := labelKey(label)
+	key := LabelKey(label)
 	task.Label, d.byLabel[key] = label, append(d.byLabel[key], task)
 }
 
@@ -33,7 +35,7 @@ func (d *draft) addLabel(task *workflow.TaskDefinition, label string) {
 func (d *draft) aliasLabels() {
 	for _, task := range d.def.Tasks {
 		label := task.Label
-		if len(d.byLabel[labelKey(label)]) == 1 && d.byName[label] == nil && label != workflow.Start && len(label) <= access.MaxID {
+		if len(d.byLabel[LabelKey(label)]) == 1 && d.byName[label] == nil && label != workflow.Start && len(label) <= access.MaxID {
 			task.Aliases = append(task.Aliases, label)
 		}
 	}
@@ -47,7 +49,7 @@ func (d *draft) find(name string) []*workflow.TaskDefinition {
 	if len(d.byLabel) == 0 {
 		return nil
 	}
-	return d.byLabel[labelKey(name)]
+	return d.byLabel[LabelKey(name)]
 }
 
 // task returns the task with the given name, or reports at the node why there is none.
@@ -73,7 +75,7 @@ func (d *draft) task(at yamlfile.Node, name string) *workflow.TaskDefinition {
 }
 
 func (d *draft) names() []string {
-	return slices.Concat(slices.Sorted(maps.Keys(d.byLabel)), slices.Sorted(maps.Keys(d.byName)))
+	return distinct(slices.Concat(slices.Sorted(maps.Keys(d.byLabel)), slices.Sorted(maps.Keys(d.byName))))
 }
 
 // show returns a task's name as its designer knows it.

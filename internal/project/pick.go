@@ -24,9 +24,9 @@ func (m *model) matching(name string) []*bpmn.Process {
 	if p := m.byID[name]; p != nil {
 		return []*bpmn.Process{p}
 	}
-	key := labelKey(name)
+	key := LabelKey(name)
 	return those(m.processes, func(p *bpmn.Process) bool {
-		return key != "" && (labelKey(p.Name) == key || labelKey(p.Pool) == key)
+		return key != "" && (LabelKey(p.Name) == key || LabelKey(p.Pool) == key)
 	})
 }
 

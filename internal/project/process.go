@@ -22,7 +22,7 @@ type draft struct {
 	tasks, constraints, relations yamlfile.Node
 
 	byName  map[string]*workflow.TaskDefinition   // by name or former name
-	byLabel map[string][]*workflow.TaskDefinition // by labelKey; a label with several tasks is ambiguous
+	byLabel map[string][]*workflow.TaskDefinition // by LabelKey; a label with several tasks is ambiguous
 	places  map[*workflow.TaskDefinition]yamlfile.Node
 	// constraintPlaces is parallel to the definition's constraints.
 	constraintPlaces []yamlfile.Node
@@ -62,7 +62,9 @@ func stem(path string) string {
 func (l *loader) readProcess(path, folder string) *draft {
 	before := len(l.problems)
 	d := l.newDraft(stem(path), yamlfile.Read(path, &l.problems))
-	d.unknowable = d.root.Absent() && len(l.problems) > before
+	if d.unknowable = d.root.Absent() && len(l.problems) > before; d.root.Absent() && !d.unknowable {
+		d.root.Warnf("the file is empty, so the process %s has no tasks and nobody may start it", d.def.Process)
+	}
 	var source *yamlfile.Node
 	d.root.Fields(yamlfile.Fields{
 		"process":     yamlfile.Into(&d.def.Process, yamlfile.Node.Name),
@@ -95,8 +97,9 @@ func (l *loader) nameTasks(d *draft) {
 		return
 	}
 	for _, name := range d.activities {
-		d.fromLog = true
-		d.addTask(&workflow.TaskDefinition{Name: name}, d.root)
+		task, key := &workflow.TaskDefinition{Name: name}, LabelKey(name)
+		d.fromLog, d.byLabel[key] = true, append(d.byLabel[key], task)
+		d.addTask(task, d.root)
 	}
 }
 

@@ -4,20 +4,15 @@ package yamlfile
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/forecheck/forecheck/internal/terminal"
 	"github.com/forecheck/forecheck/internal/textfile"
 )
 
@@ -26,69 +21,7 @@ import (
 const (
 	MaxBytes = 16 << 20
 	MaxItems = 600_000
-
-	maxProblems = 200
 )
-
-// A Problem is an error or a warning at a place in a file.
-type Problem struct {
-	File    string `json:"file"`
-	Line    int    `json:"line,omitzero"`
-	Warning bool   `json:"warning,omitzero"`
-	Message string `json:"message"`
-}
-
-func (p Problem) String() string {
-	place, level := p.File, "error"
-	if p.Line > 0 {
-		place += ":" + strconv.Itoa(p.Line)
-	}
-	if p.Warning {
-		level = "warning"
-	}
-	return terminal.Safe(fmt.Sprintf("%s: %s: %s", place, level, p.Message))
-}
-
-// Problems is a list of problems. As an error, it has one on each line.
-type Problems []Problem
-
-func (ps Problems) Error() string {
-	lines := make([]string, len(ps))
-	for i, p := range ps {
-		lines[i] = p.String()
-	}
-	return strings.Join(lines, "\n")
-}
-
-// Add adds a problem, unless it is a repeat or there are too many of its level to be of use.
-func (ps *Problems) Add(p Problem) {
-	if !ps.full(p.Warning) && !slices.Contains(*ps, p) {
-		*ps = append(*ps, p)
-	}
-}
-
-func (ps Problems) full(warning bool) bool {
-	n := 0
-	for _, p := range ps {
-		if p.Warning == warning {
-			n++
-		}
-	}
-	return n >= maxProblems
-}
-
-// Sort orders the problems by file and line.
-func (ps Problems) Sort() {
-	slices.SortStableFunc(ps, func(a, b Problem) int { return cmp.Or(cmp.Compare(a.File, b.File), a.Line-b.Line) })
-}
-
-// Err returns the errors among the problems, or nil if there are only warnings.
-func (ps Problems) Err() error {
-	if errs := slices.DeleteFunc(slices.Clone(ps), func(p Problem) bool { return p.Warning }); len(errs) > 0 {
-		return errs
-	}
-	return nil
-}
 
 // ReadBytes reads a file of at most MaxBytes. If it cannot, it reports why and returns false.
 func ReadBytes(path string, problems *Problems) ([]byte, bool) {
@@ -131,8 +64,6 @@ func Read(path string, problems *Problems) Node {
 	return Parse(path, data, problems)
 }
 
-var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-
 // Parse parses a file's bytes.
 func Parse(path string, data []byte, problems *Problems) Node {
 	absent := Node{file: &file{path: path, problems: problems}}
@@ -165,18 +96,6 @@ func Parse(path string, data []byte, problems *Problems) Node {
 			root = next
 		}
 	}
-}
-
-func syntaxProblem(path string, text []byte, err error) Problem {
-	problem := Problem{File: path, Message: err.Error()}
-	if match := yamlPlace.FindStringSubmatch(problem.Message); match != nil {
-		problem.Line, _ = strconv.Atoi(match[1])
-		problem.Line, problem.Message = max(problem.Line, 1), "not valid YAML: "+problem.Message[len(match[0]):]
-	}
-	if bytes.Contains(text, []byte("\n\t")) {
-		problem.Message += "; indent with spaces, not tabs"
-	}
-	return problem
 }
 
 func countItems(text []byte) (n int) {

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"maps"
 	"slices"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
 
@@ -31,7 +32,11 @@ func (n Node) child(node *yaml.Node) Node {
 	if node.Alias != nil {
 		node = node.Alias
 	}
-	return Node{n.file, node}
+	child := Node{n.file, node}
+	if node.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(node.Tag, "!!") {
+		child.Errorf("the tag %s means nothing here; remove it, or put the value in quotes", clip(node.Tag))
+	}
+	return child
 }
 
 // Absent reports whether there is nothing here.
@@ -90,7 +95,11 @@ func (n Node) Items() iter.Seq[Node] {
 func (n Node) Pairs() iter.Seq2[Node, Node] {
 	return func(yield func(Node, Node) bool) {
 		if !n.IsMap() {
-			if !n.Absent() {
+			switch {
+			case n.Absent():
+			case strings.Contains(n.node.Value, ":"):
+				n.Errorf("%q is one value, where keys are expected; type an ordinary space after the colon", clip(n.node.Value))
+			default:
 				n.Errorf("expected keys with values here, written {key: value} or one to a line")
 			}
 			return

@@ -36,6 +36,9 @@ func (n Node) Name() string {
 	if n.node.Style == 0 && strings.ContainsAny(name[:min(len(name), 3)], "“”‘’„") {
 		n.Errorf("%s is in typographic quotes, which YAML takes as part of the name; use straight ones", name)
 	}
+	if n.node.Style == 0 && (name != strings.TrimSpace(name) || strings.ContainsAny(name, "\u200B\u00AD\uFEFF")) {
+		n.Errorf("%q has an invisible character, which would be part of the name; type it again, or put it in quotes", name)
+	}
 	return name
 }
 
@@ -78,7 +81,10 @@ func (n Node) Count() int {
 	return int(count)
 }
 
-var jsonNumber = regexp.MustCompile(`^-?(0|[1-9]\d{0,99})(\.\d{1,100})?([eE][-+]?\d{1,2})?$`)
+var (
+	jsonNumber = regexp.MustCompile(`^-?(0|[1-9]\d{0,99})(\.\d{1,100})?([eE][-+]?\d{1,2})?$`)
+	thousands  = regexp.MustCompile(`^-?[1-9]\d{0,2}\.\d\d0$`)
+)
 
 // Number reads a decimal number and keeps its digits.
 func (n Node) Number() json.Number {
@@ -86,6 +92,9 @@ func (n Node) Number() json.Number {
 	if !ok {
 		n.Errorf("expected a number here, such as 100000 or 99.5, with no thousands separator")
 		return "0"
+	}
+	if text := string(digits); thousands.MatchString(text) {
+		n.Errorf("the dot in %s could be a thousands separator; write %s or %s", text, strings.Replace(text, ".", "", 1), strings.TrimSuffix(strings.TrimRight(text, "0"), "."))
 	}
 	return digits
 }
