@@ -28,10 +28,8 @@ func projectFor(log *eventlog.Log, file string) (*project.Project, *project.Proc
 	}
 	def, names := process.Definition, taskNames(log, process.Definition)
 	for _, constraint := range def.Constraints {
-		for _, ref := range constraint.Tasks {
-			if ref.Task != workflow.Start && (ref.Process != "" || !slices.Contains(names, ref.Task)) {
-				return nil, nil, nil, fmt.Errorf("%s: the log has no activity %q, which %s names%s", file, ref, constraint, suggest.Choices(ref.Task, log.Activities))
-			}
+		if err := checkPlayable(constraint, def.Process, log, names); err != nil {
+			return nil, nil, nil, fmt.Errorf("%s: %w", file, err)
 		}
 	}
 	var notes []string
@@ -44,12 +42,35 @@ func projectFor(log *eventlog.Log, file string) (*project.Project, *project.Proc
 	return p, process, notes, nil
 }
 
+// checkPlayable refuses a constraint that no case of the log could break.
+func checkPlayable(c *workflow.Constraint, process string, log *eventlog.Log, names []string) error {
+	for i, ref := range c.Tasks {
+		switch shown := c.Shown(i).Task; {
+		case ref.Process != "" && ref.Process != process:
+			return fmt.Errorf("%s reaches into the process %s, but a case is played as one instance; give --process a file with only constraints, which name the log's activities", c, ref.Process)
+		case ref.Task != workflow.Start && !slices.Contains(names, ref.Task):
+			return fmt.Errorf("the log has no activity %q, which %s names%s", shown, c, suggest.Choices(shown, log.Activities))
+		}
+	}
+	return nil
+}
+
 // taskNames returns, for each activity, the name of its task, or its own if the process has none.
 func taskNames(log *eventlog.Log, def *workflow.Definition) []string {
+	alike := map[string][]string{}
+	for _, task := range def.Tasks {
+		for _, name := range append([]string{task.Name}, task.Aliases...) {
+			if key := project.LabelKey(name); !slices.Contains(alike[key], task.Name) {
+				alike[key] = append(alike[key], task.Name)
+			}
+		}
+	}
 	names := slices.Clone(log.Activities)
 	for i, activity := range names {
 		if task := def.Task(activity); task != nil {
 			names[i] = task.Name
+		} else if tasks := alike[project.LabelKey(activity)]; len(tasks) == 1 {
+			names[i] = tasks[0]
 		}
 	}
 	return names

@@ -87,6 +87,26 @@ func TestConstraintOnANameThatTheLogLacks(t *testing.T) {
 	}
 }
 
+func TestActivitiesMatchNamesThatLookTheSame(t *testing.T) {
+	log, err := eventlog.Read(strings.NewReader("case,activity,user\n1,Pru\u0308fen,ann\n1,Buyer’s  sign-off,ann\n"), eventlog.Options{})
+	must(t, err)
+	const model = `<definitions><process id="p"><task id="a" name="Prüfen"/><task id="b" name="Buyer's&#10;sign-off"/></process></definitions>`
+	for _, tasks := range []string{"", "bpmn: m.bpmn", "tasks: {Prüfen: {}, Buyer's sign-off: {}}"} {
+		path := processWith(t, "separate: [Prüfen, Buyer's sign-off]\n"+tasks)
+		must(t, os.WriteFile(filepath.Join(filepath.Dir(path), "m.bpmn"), []byte(model), 0o600))
+		if report := play(t, log, path); report.ViolatingCases != 1 || len(report.Denied) != 1 {
+			t.Errorf("with %q, got\n%s", tasks, report)
+		}
+	}
+}
+
+func TestConstraintThatReachesIntoAnotherProcess(t *testing.T) {
+	_, err := replay.Run(t.Context(), readLog(t, exampleLog), "../../testdata/duties/processes/order.yaml", func() {})
+	if err == nil || !strings.Contains(err.Error(), "reaches into the process review") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestReplayStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
