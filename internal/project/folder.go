@@ -12,8 +12,12 @@ import (
 	"github.com/forecheck/forecheck/policies"
 )
 
-// MaxFiles is how many files one folder of a project may hold.
-const MaxFiles = 10_000
+const (
+	// MaxFiles is how many files one folder of a project may hold.
+	MaxFiles = 10_000
+	// MaxRuleBytes bounds a Rego file. OPA can take hundreds of times a file's size to compile it.
+	MaxRuleBytes = 512 << 10
+)
 
 var parts = []string{"processes", "policies", "tests", "subjects.yaml", "roles.yaml", "history.yaml"}
 
@@ -150,7 +154,9 @@ func (l *loader) readRules(dir string, files []string) {
 			continue
 		}
 		data, _ := yamlfile.ReadBytes(path, &l.problems)
-		if text, ok := yamlfile.Text(path, data, &l.problems); ok && strings.TrimSpace(string(text)) != "" {
+		if len(data) > MaxRuleBytes {
+			l.at(path).Errorf("the file has %d bytes, over the limit of %d KiB for rules; keep facts about people in their properties", len(data), MaxRuleBytes>>10)
+		} else if text, ok := yamlfile.Text(path, data, &l.problems); ok && strings.TrimSpace(string(text)) != "" {
 			name, _ := filepath.Rel(dir, path) // path was built from dir
 			l.project.Rules[filepath.ToSlash(name)] = string(text)
 		}

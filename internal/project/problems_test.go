@@ -94,6 +94,7 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 		"id and label":    {modelled(withLoan + "tasks:\n  t4: {}\n  Rate: {}"), "p.yaml:4: error…same task"},
 
 		"Rego syntax":   {files{rules: "package policy\nallow if {"}, "r.rego:2: error…unexpected"},
+		"Rego size":     {files{rules: strings.Repeat("#", project.MaxRuleBytes+1)}, "r.rego: error…limit of 512 KiB"},
 		"Rego input":    {files{rules: "package policy\ndeny contains 1 if input.subjet.id"}, `r.rego:2: error…did you mean "subject"?`},
 		"uncached rule": {files{rules: "package policy\nallow if time.now_ns() > 0"}, "r.rego:2: warning…cannot be cached"},
 

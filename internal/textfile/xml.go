@@ -12,7 +12,8 @@ var declaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'
 // NewXMLDecoder returns a decoder for an XML file in any encoding that
 // [NewReader] recognises or that the file declares. Where the bytes contradict
 // the declaration, the bytes win. The decoder fails with an [Error] beyond
-// [MaxXMLToken] and [MaxXMLDepth], and at a DOCTYPE that declares entities.
+// [MaxXMLToken], [MaxXMLDepth] and [MaxXMLAttributes], and at a DOCTYPE that
+// declares entities.
 func NewXMLDecoder(r io.Reader) *xml.Decoder {
 	return XMLDecoder(NewXMLReader(r))
 }

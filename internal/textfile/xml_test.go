@@ -42,6 +42,7 @@ func TestXMLRefuses(t *testing.T) {
 		{"unknown encoding", document("klingon", ""), `line 1: the encoding "klingon" is unknown`},
 		{"mixed", document("ISO-8859-1", "Zoë\nZo\xEB"), "line 3: the byte 0xEB"},
 		{"deep", strings.Repeat(`<a b="/>">`, MaxXMLDepth+1), "nested deeper"},
+		{"many attributes", "<a" + strings.Repeat(` b=""`, MaxXMLAttributes+1), "1000 attributes"},
 		{"long text", "<a>" + long, "longer than"},
 		{"long attribute", `<a b="` + long, "longer than"},
 		{"long comment", "<a><!-->" + strings.Repeat("<b/>", MaxXMLToken/4), "longer than"},

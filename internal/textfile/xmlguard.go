@@ -11,6 +11,8 @@ const (
 	MaxXMLToken = 4 << 20
 	// MaxXMLDepth bounds the nesting of elements. Models and logs stay below 30.
 	MaxXMLDepth = 200
+	// MaxXMLAttributes bounds the attributes of one element.
+	MaxXMLAttributes = 1000
 )
 
 type xmlState uint8
@@ -35,6 +37,7 @@ type xmlGuard struct {
 	end   string  // what ends the section
 	last  [2]byte // the two bytes before this one
 	size  int     // of the current token
+	attrs int     // in the current tag
 	open  []int   // sizes of the open start tags, which the decoder retains
 	held  int     // their sum
 	err   error
@@ -64,7 +67,7 @@ func (g *xmlGuard) step(b byte) {
 	switch g.state {
 	case inText:
 		if b == '<' {
-			g.state, g.size = afterOpen, 1
+			g.state, g.size, g.attrs = afterOpen, 1, 0
 		}
 	case afterOpen:
 		switch b {
@@ -106,6 +109,9 @@ func (g *xmlGuard) stepInTag(b byte) {
 		}
 	case b == '"' || b == '\'':
 		g.quote = b
+		if g.attrs++; g.attrs > MaxXMLAttributes {
+			g.fail(fmt.Sprintf("an element has more than %d attributes, which is the limit", MaxXMLAttributes))
+		}
 	case b == '<' && g.state == inDirective:
 		g.fail("a DOCTYPE with declarations of its own is not supported; remove it")
 	case b == '>':

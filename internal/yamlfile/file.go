@@ -100,8 +100,14 @@ func Parse(path string, data []byte, problems *Problems) Node {
 
 func countItems(text []byte) (n int) {
 	for i, c := range text {
-		if c == ',' || c == '[' || c == '{' || (c == ':' || c == '-' || c == '?') && (i+1 == len(text) || text[i+1] <= ' ') {
+		switch spaced := i+1 == len(text) || text[i+1] <= ' '; {
+		case c == ',', c == '[', c == '{', c == '-' && spaced:
 			n++
+		case c == ':' || c == '?':
+			// Between brackets, a key needs no space after it.
+			if spaced || i > 0 && bytes.IndexByte([]byte("\"'[]{}, \t\n"), text[i-1]) >= 0 {
+				n++
+			}
 		}
 	}
 	return n

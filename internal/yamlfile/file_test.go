@@ -16,6 +16,7 @@ func TestLimits(t *testing.T) {
 	}
 	for name, c := range map[string]struct{ text, want string }{
 		"many items": {strings.Repeat("- a\n", yamlfile.MaxItems+1), "items, which is the limit"},
+		"tight keys": {"[" + strings.Repeat(`"a":1,`, yamlfile.MaxItems/2) + "]", "items, which is the limit"},
 		"deep":       {strings.Repeat("[", 100) + strings.Repeat("]", 100), "64 levels"},
 		"very deep":  {strings.Repeat("[", 100_000), "depth"},
 		"aliases":    {bomb, "aliases expanded"},

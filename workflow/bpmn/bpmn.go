@@ -15,7 +15,7 @@ const (
 	MaxBytes      = 16 << 20
 	MaxDepth      = textfile.MaxXMLDepth
 	MaxElements   = 250_000 // of XML, the diagram's included
-	MaxAttributes = 1000    // of one element
+	MaxAttributes = textfile.MaxXMLAttributes
 	MaxProcesses  = 1000
 	MaxNodes      = 50_000 // activities, gateways and events
 	MaxTasks      = 5000

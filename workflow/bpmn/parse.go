@@ -65,8 +65,6 @@ func (p *parser) start(tag xml.StartElement, line int) error {
 	switch p.count++; {
 	case p.count > MaxElements:
 		return errorAt(line, "the model has more than %d XML elements, which is the limit", MaxElements)
-	case len(tag.Attr) > MaxAttributes:
-		return errorAt(line, "an element has more than %d attributes, which is the limit", MaxAttributes)
 	case p.root == nil:
 		if space := tag.Name.Space; tag.Name.Local != "definitions" || space != "" && !strings.Contains(strings.ToLower(space), "bpmn") {
 			return errorAt(line, "this is not a BPMN 2.0 model: it begins with <%.40s> in the namespace %.80q; export it as BPMN 2.0 XML", tag.Name.Local, space)
