@@ -1,0 +1,4 @@
+bpmn: loan.bpmn
+constraints:
+  - separate: [Enter request, Check papers]
+  - separate: [Enter request, Rate customer]

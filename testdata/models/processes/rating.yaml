@@ -1,0 +1,1 @@
+bpmn: rating.bpmn
