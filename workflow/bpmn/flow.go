@@ -14,9 +14,10 @@ func (m *model) controlFlow() *graph {
 	}
 	links := links{g, map[link]vertex{}}
 	for _, n := range m.nodes {
-		if n.kind == scope {
+		switch n.kind {
+		case scope:
 			joinFlows(g, n)
-		} else if n.kind == event {
+		case event:
 			links.join(n)
 		}
 	}

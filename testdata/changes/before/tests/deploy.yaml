@@ -42,3 +42,14 @@
     - task.created: {task: request}
     - {check: {subject: ben, action: claim, task: request}, expect: deny, reasons: [unknown_task]}
     - state: {outdated: false}
+
+- name: an instance outlives its process file, but no new one starts
+  steps:
+    - process.started: {process: order}
+    - task.created: {task: request}
+    - task.completed: {task: request, subject: ben}
+    - deploy: ../../../models
+    - task.created: {task: approve}
+    - {check: {subject: ben, action: claim, task: approve}, expect: deny, reasons: [separation]}
+    - {check: {subject: ann, action: claim, task: approve}, expect: permit}
+    - {process.started: {process: order}, refused: unknown}
