@@ -21,6 +21,10 @@ import (
 const (
 	MaxBytes = 16 << 20
 	MaxItems = 600_000
+	// MaxExpansion bounds how many times its written items a file has with aliases expanded, once past
+	// expansionGrace items. It keeps a small file from costing as much as the largest.
+	MaxExpansion   = 20
+	expansionGrace = 100_000
 )
 
 // ReadBytes reads a file of at most MaxBytes. If it cannot, it reports why and returns false.
@@ -71,11 +75,12 @@ func Parse(path string, data []byte, problems *Problems) Node {
 	if !ok {
 		return absent
 	}
-	if countItems(text) > MaxItems {
+	written := countItems(text)
+	if written > MaxItems {
 		absent.Errorf("the file has more than %d items, which is the limit", MaxItems)
 		return absent
 	}
-	root := absent
+	root, most := absent, min(MaxItems, max(expansionGrace, MaxExpansion*written, len(text)/scalarBytes))
 	for dec := yaml.NewDecoder(bytes.NewReader(text)); ; {
 		var doc yaml.Node
 		if err := dec.Decode(&doc); errors.Is(err, io.EOF) {
@@ -85,12 +90,12 @@ func Parse(path string, data []byte, problems *Problems) Node {
 			return absent
 		}
 		next := absent.child(doc.Content[0])
-		switch budget := 2 * MaxItems; {
+		switch budget := 2 * most; { // an item is a key and a value
 		case next.Absent():
 		case !root.Absent():
 			next.Errorf("a second YAML document begins here; put it in a file of its own")
 		case !fits(next.node, 0, &budget):
-			next.Errorf("with its aliases expanded, the file has more than %d items or %d levels, which are the limits", MaxItems, maxDepth)
+			next.Errorf("with its aliases expanded, the file has more than %d items or %d levels, which are the limits for its size", most, maxDepth)
 			return absent
 		default:
 			root = next
@@ -113,11 +118,14 @@ func countItems(text []byte) (n int) {
 	return n
 }
 
-const maxDepth = 64
+const (
+	maxDepth    = 64
+	scalarBytes = 64
+)
 
 // fits walks the document as its reader will, aliases included. A long scalar counts as several items.
 func fits(node *yaml.Node, depth int, budget *int) bool {
-	if *budget -= 1 + len(node.Value)/64; *budget < 0 || depth > maxDepth {
+	if *budget -= 1 + len(node.Value)/scalarBytes; *budget < 0 || depth > maxDepth {
 		return false
 	}
 	if node.Alias != nil {

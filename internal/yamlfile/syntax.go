@@ -11,7 +11,7 @@ import (
 )
 
 // maxSearched is the size up to which a file is parsed again and again to find the line of its fault.
-const maxSearched = 128 << 10
+const maxSearched = 64 << 10
 
 var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
