@@ -36,20 +36,32 @@ func revocation(r *run) {
 	for range 4 {
 		shared.client(0)
 	}
-	var with, without, trips []nanos
-	for i := range changes {
+	next := 0
+	change := func(w *world, i int) {
 		event := workflow.Event{ID: "change-" + strconv.Itoa(i), Type: workflow.TaskReleased, Instance: instance(i % instances), TaskID: "approve-1"}
 		if i/instances%2 == 0 {
 			event.Type, event.Subject = workflow.TaskClaimed, clerk(i%instances+1)
 		}
-		with, without = append(with, timed(func() { shared.apply(event) })), append(without, timed(func() { alone.apply(event) }))
-		time.Sleep(time.Millisecond)
+		w.apply(event)
 	}
-	for range changes {
-		trips = append(trips, timed(func() { r.must(redis.Client.Ping(ctx).Err()) }))
+	// Waking an idle core takes longer than a round trip, so it matters whether there are pauses.
+	for _, pace := range []struct {
+		name  string
+		pause time.Duration
+	}{{"a millisecond apart", time.Millisecond}, {"back to back", 0}} {
+		median := func(do func(int)) nanos {
+			times := make([]nanos, changes)
+			for i := range times {
+				time.Sleep(pace.pause)
+				times[i] = timed(func() { do(next + i) })
+			}
+			return quantile(times, 0.5)
+		}
+		added := median(func(i int) { change(shared, i) }) - median(func(i int) { change(alone, i) })
+		within("what four readers add to a revocation, against a Redis round trip, both "+pace.name, added, median(func(int) { r.must(redis.Client.Ping(ctx).Err()) }), 10)
+		next += changes
 	}
 	if readers := shared.Node().Readers(); readers != 4 {
 		r.Fatal(readers, " readers hold leases")
 	}
-	within("what four readers add to a revocation, against a Redis round trip (medians)", quantile(with, 0.5)-quantile(without, 0.5), quantile(trips, 0.5), 10)
 }

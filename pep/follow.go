@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"net/http"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -102,6 +103,7 @@ func (s *session) listen(ctx context.Context, feed *redis.Subscription) error {
 		case err != nil:
 		case m.Update != nil:
 			err = s.update(m.Update)
+			runtime.Gosched() // a writer waits for the confirmation, and nobody for the entries that follow
 		case m.Fill != nil:
 			s.fill(m.Fill)
 		}
