@@ -1,6 +1,6 @@
 .PHONY: test lint bench services
 
-test: services
+test: services bin/temporal
 	go test ./...
 	go test -race ./internal/engine ./cache/... ./policies ./pep
 
@@ -10,7 +10,7 @@ lint: bin/golangci-lint
 	bin/golangci-lint run ./...
 	cd bench && go vet ./... && ../bin/golangci-lint run ./...
 
-bench: services
+bench: services bin/temporal
 	cd bench && go run .
 
 services:
@@ -18,3 +18,6 @@ services:
 
 bin/golangci-lint: tools/lint/go.mod
 	cd tools/lint && go build -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+bin/temporal: tools/temporal/go.mod tools/temporal/main.go
+	cd tools/temporal && go build -o ../../$@ .

@@ -1,4 +1,4 @@
-# Forecheck with Redis and PostgreSQL, published on this machine only.
+# Forecheck with Redis, PostgreSQL and a Temporal development server, published on this machine only.
 #
 #   docker compose run --rm --no-deps forecheck token create /project me --scopes check,report,admin
 #   docker compose up
@@ -44,6 +44,15 @@ services:
       test: [CMD, pg_isready, -h, 127.0.0.1, -U, forecheck]
       interval: 2s
       retries: 15
+
+  # For workers that you run yourself. Its web interface is on port 8233.
+  temporal:
+    image: temporalio/temporal:latest
+    command: [server, start-dev, --ip, 0.0.0.0]
+    ports: ["127.0.0.1:7233:7233", "127.0.0.1:8233:8233"]
+    healthcheck:
+      test: [CMD, temporal, operator, cluster, health]
+      interval: 5s
 
 volumes:
   store:

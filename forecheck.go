@@ -124,6 +124,28 @@ func (e *Engine) Apply(ctx context.Context, events ...workflow.Event) (workflow.
 	return e.core.Apply(ctx, events)
 }
 
+// Events returns what is recorded of an instance, in the order in which it counts. If the instance has not
+// started, the error is an [access.NotFound].
+func (e *Engine) Events(ctx context.Context, instance string) ([]workflow.Record, error) {
+	records, err := e.core.Events(ctx, instance)
+	for i := range records {
+		err = cmp.Or(err, records[i].Normalize()) // so that they share no memory with the engine
+	}
+	return records, err
+}
+
+// Running returns up to 1,000 instances that have not ended and whose ids come after the given one, in order. With
+// no process named, it takes those of all.
+func (e *Engine) Running(ctx context.Context, process, after string) ([]workflow.Summary, error) {
+	return e.core.Running(ctx, process, after)
+}
+
+// CountEntries returns how many decisions are cached for an instance.
+func (e *Engine) CountEntries(ctx context.Context, instance string) (int, error) {
+	entries, err := e.core.Entries(ctx, instance)
+	return len(entries), err
+}
+
 // Wait returns once everything that the changes so far call for has been pre-evaluated. Answers are right
 // without it; it only makes sure that they are hits.
 func (e *Engine) Wait(ctx context.Context) error { return e.core.Wait(ctx) }

@@ -10,10 +10,11 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/pprof"
-	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/forecheck/forecheck/internal/testenv"
 )
 
 var measures = []struct {
@@ -23,6 +24,7 @@ var measures = []struct {
 	{"hits", hits},
 	{"redis", redisHits},
 	{"revocation", revocation},
+	{"temporal", temporalTasks},
 }
 
 func main() {
@@ -46,36 +48,14 @@ func main() {
 		if regexp.MustCompile(*only).MatchString(m.name) {
 			r := &run{}
 			m.run(r)
-			r.end()
+			r.End()
+			debug.FreeOSMemory()
 		}
 	}
 	fmt.Printf("\nThe run took %s.\n", time.Since(began).Round(time.Second))
 }
 
-// A run is one measure. It stands in for a test, for the services that it starts.
-type run struct{ cleanups []func() }
+// A run is one measure.
+type run struct{ testenv.Standalone }
 
-func (*run) Helper()            {}
-func (r *run) Cleanup(f func()) { r.cleanups = append(r.cleanups, f) }
-func (r *run) Skip(args ...any) { r.Fatal(args...) }
-
-func (r *run) Fatal(args ...any) {
-	log.Print(args...)
-	r.end()
-	os.Exit(1)
-}
-
-func (r *run) must(err error) {
-	if err != nil {
-		r.Fatal(err)
-	}
-}
-
-func (r *run) end() {
-	cleanups := r.cleanups
-	r.cleanups = nil
-	for _, cleanup := range slices.Backward(cleanups) {
-		cleanup()
-	}
-	debug.FreeOSMemory()
-}
+func (r *run) must(err error) { testenv.Must(r, err) }

@@ -78,6 +78,27 @@ func (c *Client) Apply(ctx context.Context, events ...workflow.Event) (workflow.
 	return post[workflow.Receipt](ctx, c.service, "/v1/events", events)
 }
 
+// Events returns what is recorded of an instance, in the order in which it counts. If the instance has not
+// started, the error is an [access.NotFound].
+func (c *Client) Events(ctx context.Context, instance string) ([]workflow.Record, error) {
+	if err := access.CheckID("the instance's id", instance); err != nil {
+		return nil, err
+	}
+	answer, err := call[struct {
+		Events []workflow.Record `json:"events"`
+	}](ctx, c.service, http.MethodGet, "/v1/instances/"+segment(instance)+"/events", nil)
+	return answer.Events, err
+}
+
+// Running returns up to 1,000 instances that have not ended and whose ids come after the given one, in order. With
+// no process named, it takes those of all.
+func (c *Client) Running(ctx context.Context, process, after string) ([]workflow.Summary, error) {
+	answer, err := call[struct {
+		Instances []workflow.Summary `json:"instances"`
+	}](ctx, c.service, http.MethodGet, "/v1/instances?"+url.Values{"process": {process}, "after": {after}}.Encode(), nil)
+	return answer.Instances, err
+}
+
 // PutSubject adds a subject to the directory with the given roles, or replaces it.
 func (c *Client) PutSubject(ctx context.Context, subject access.Subject, roles ...string) error {
 	if err := access.CheckID("the subject's id", subject.ID); err != nil {

@@ -189,3 +189,21 @@ func (in *Instance) Waiting() []*Record {
 // Unplaced reports whether someone claimed or completed a task that has not been created yet. It could be
 // any task, so every constraint is in doubt.
 func (in *Instance) Unplaced() bool { return in.unplaced > 0 }
+
+// A Summary is an instance in a list.
+type Summary struct {
+	ID      string `json:"id"`
+	Process string `json:"process"`
+	Status  Status `json:"status"`
+	// Active has the ids of its tasks that have not ended.
+	Active []string `json:"active"`
+}
+
+// Summary sums up an instance that has started.
+func (in *Instance) Summary() Summary {
+	s := Summary{ID: in.ID, Process: in.Start.Process, Status: in.Status}
+	for _, task := range in.Active {
+		s.Active = append(s.Active, task.ID)
+	}
+	return s
+}

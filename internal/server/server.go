@@ -52,6 +52,8 @@ func (s *server) routes() []route {
 		{"POST /v1/events", report, s.events},
 		{"POST /v1/perform", report, s.perform},
 		{"GET /v1/instances/{id}", report | admin, s.instance},
+		{"GET /v1/instances", report | admin, s.running},
+		{"GET /v1/instances/{id}/events", report | admin, s.timeline},
 		{"GET /v1/instances/{id}/entries", admin, s.entries},
 		{"GET /v1/stranded", admin, s.stranded},
 		{"GET /v1/subjects/{id}", admin, s.getSubject},

@@ -86,6 +86,7 @@ func (p *Postgres) Database(t T) string {
 var shared = struct {
 	sync.Mutex
 	postgres *Postgres
+	temporal *Temporal
 	programs map[string]string
 	cleanups []func()
 }{programs: map[string]string{}}

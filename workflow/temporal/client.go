@@ -1,0 +1,178 @@
+package temporal
+
+import (
+	"cmp"
+	"context"
+	"crypto/ecdh"
+	"crypto/rand"
+	"encoding/json"
+	"slices"
+
+	commonpb "go.temporal.io/api/common/v1"
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/interceptor"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// maxResult keeps a task's result, in bytes of JSON, well within what Temporal takes as a payload.
+const maxResult = 256 << 10
+
+// A Client is a Temporal client through which people act on tasks.
+//
+// A denial is a [*pep.DeniedError] and a bad token or request an [*access.Error]; both leave the task as it was.
+// After any other error, try again with the same [Act.ID].
+type Client struct {
+	client.Client
+	namespace string
+	workers   *ecdh.PublicKey
+}
+
+// Dial connects to Temporal. Tokens are sealed with the public half of one of the workers' keys.
+func Dial(ctx context.Context, options client.Options, workers *ecdh.PublicKey) (*Client, error) {
+	options.Interceptors = append(slices.Clip(options.Interceptors), &carrier{})
+	c, err := client.DialContext(ctx, options)
+	if err != nil {
+		return nil, err
+	}
+	return &Client{c, cmp.Or(options.Namespace, client.DefaultNamespace), workers}, nil
+}
+
+// An Act is someone doing something to a task.
+type Act struct {
+	// Token says who acts. Nothing else does.
+	Token string
+	// Task is one from a worklist.
+	Task access.Resource
+	// ID makes a retry get the first answer again. Without one, each call is a new act.
+	ID string
+}
+
+// request is the argument of the update.
+type request struct {
+	ID       string          `json:"id"`
+	Instance string          `json:"instance"`
+	Task     string          `json:"task"`
+	Action   string          `json:"action"`
+	To       string          `json:"to,omitempty"`
+	Reason   string          `json:"reason,omitempty"`
+	Result   json.RawMessage `json:"result,omitempty"`
+}
+
+// purpose is also the id of the perform, so a request that is sent again, in whichever run, is recorded once.
+func (r *request) purpose() string {
+	return purpose(r.ID, r.Instance, r.Task, r.Action, r.To, r.Reason, string(r.Result))
+}
+
+// Claim makes the token's subject the owner.
+func (c *Client) Claim(ctx context.Context, act Act) error {
+	return c.send(ctx, act, request{Action: "claim"})
+}
+
+// Release opens the task to its candidates again.
+func (c *Client) Release(ctx context.Context, act Act) error {
+	return c.send(ctx, act, request{Action: "release"})
+}
+
+// Delegate has the owner hand the task to someone else.
+func (c *Client) Delegate(ctx context.Context, act Act, to string) error {
+	return c.send(ctx, act, request{Action: "delegate", To: to})
+}
+
+// Assign has a manager give the task to someone. A reason is needed only to override the duties of a stranded task.
+func (c *Client) Assign(ctx context.Context, act Act, to, reason string) error {
+	return c.send(ctx, act, request{Action: "assign", To: to, Reason: reason})
+}
+
+// Complete ends the task with a result, which travels as JSON and must fit the type that [Do] was given.
+func (c *Client) Complete(ctx context.Context, act Act, result any) error {
+	data, err := json.Marshal(result)
+	if err != nil {
+		return access.Invalid.Errorf("the result cannot be written as JSON: %v", err)
+	}
+	return c.send(ctx, act, request{Action: "complete", Result: data})
+}
+
+func (c *Client) send(ctx context.Context, act Act, r request) error {
+	of, ok := chainOf(act.Task.Instance)
+	if !ok || of.namespace != c.namespace {
+		return access.Invalid.Errorf("%q is not the instance of a workflow in the namespace %s", act.Task.Instance, c.namespace)
+	}
+	r.Instance, r.Task, r.ID = act.Task.Instance, act.Task.ID, cmp.Or(act.ID, rand.Text())
+	if err := r.check(); err != nil {
+		return err
+	}
+	// Temporal answers a known update id from its own record, whoever sends it, so two people must never share one.
+	id := purpose(r.purpose(), act.Token)
+	sealed, err := seal(c.workers, act.Token, r.purpose())
+	if err != nil {
+		return err
+	}
+	update, err := c.UpdateWorkflow(context.WithValue(ctx, credentialKey{}, sealed), client.UpdateWorkflowOptions{
+		UpdateID: id, WorkflowID: of.workflow, FirstExecutionRunID: of.firstRun,
+		UpdateName: updateName, Args: []any{r}, WaitForStage: client.WorkflowUpdateStageCompleted,
+	})
+	if err == nil {
+		err = update.Get(ctx, nil)
+	}
+	return Cause(err)
+}
+
+func (r *request) check() error {
+	switch {
+	case !slices.Contains([]string{"claim", "release", "delegate", "assign", "complete"}, r.Action):
+		return access.Invalid.Errorf("%.40q is not an action on a task", r.Action)
+	case len(r.Result)+len(r.Reason)+len(r.To) > maxResult:
+		return access.TooLarge.Errorf("the result or the reason is over the limit of %d bytes", maxResult)
+	}
+	return cmp.Or(access.CheckID("the act's id", r.ID), access.CheckID("the task's instance", r.Instance), access.CheckID("the task's id", r.Task))
+}
+
+// Start starts a workflow in the name of the token's subject. If they may not start its process, the workflow
+// fails before any of its code runs, and [Cause] says why.
+func (c *Client) Start(ctx context.Context, token string, options client.StartWorkflowOptions, workflow any, args ...any) (client.WorkflowRun, error) {
+	options.ID = cmp.Or(options.ID, rand.Text())
+	sealed, err := seal(c.workers, token, startPurpose(c.namespace, options.ID))
+	if err != nil {
+		return nil, err
+	}
+	return c.ExecuteWorkflow(context.WithValue(ctx, credentialKey{}, sealed), options, workflow, args...)
+}
+
+func startPurpose(namespace, workflowID string) string {
+	return purpose("start", namespace, workflowID)
+}
+
+type credentialKey struct{}
+
+// carrier moves a credential from the context into the headers.
+type carrier struct {
+	interceptor.ClientInterceptorBase
+}
+
+type carrying struct {
+	interceptor.ClientOutboundInterceptorBase
+}
+
+func (*carrier) InterceptClient(next interceptor.ClientOutboundInterceptor) interceptor.ClientOutboundInterceptor {
+	return &carrying{interceptor.ClientOutboundInterceptorBase{Next: next}}
+}
+
+func carry(ctx context.Context) context.Context {
+	if sealed, ok := ctx.Value(credentialKey{}).(credential); ok {
+		interceptor.Header(ctx)[credentialHeader] = headerOf(sealed)
+	}
+	return ctx
+}
+
+func headerOf(data []byte) *commonpb.Payload {
+	return &commonpb.Payload{Metadata: map[string][]byte{"encoding": []byte("binary/plain")}, Data: data}
+}
+
+func (c *carrying) ExecuteWorkflow(ctx context.Context, in *interceptor.ClientExecuteWorkflowInput) (client.WorkflowRun, error) {
+	return c.Next.ExecuteWorkflow(carry(ctx), in)
+}
+
+func (c *carrying) UpdateWorkflow(ctx context.Context, in *interceptor.ClientUpdateWorkflowInput) (client.WorkflowUpdateHandle, error) {
+	return c.Next.UpdateWorkflow(carry(ctx), in)
+}

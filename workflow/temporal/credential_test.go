@@ -1,0 +1,115 @@
+package temporal_test
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+	commonpb "go.temporal.io/api/common/v1"
+	enumspb "go.temporal.io/api/enums/v1"
+	updatepb "go.temporal.io/api/update/v1"
+	"go.temporal.io/api/workflowservice/v1"
+	"go.temporal.io/sdk/client"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/forecheck/forecheck/access"
+	facts "github.com/forecheck/forecheck/workflow"
+	"github.com/forecheck/forecheck/workflow/temporal"
+)
+
+// Every client of these tests gives cleo as its identity.
+func TestTheSubjectComesFromTheTokenAlone(t *testing.T) {
+	r, ctx := newRig(t), t.Context()
+	run := r.start("request")
+	task := r.await("request")
+	claims := jwt.MapClaims{"sub": "ben", "iss": "login", "aud": "tasks", "exp": time.Now().Add(time.Hour).Unix()}
+	forged, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString([]byte("another key"))
+	r.must(err)
+	unsigned, err := jwt.NewWithClaims(jwt.SigningMethodNone, claims).SignedString(jwt.UnsafeAllowNoneSignatureType)
+	r.must(err)
+	claims["aud"] = "another service"
+	foreign, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(signingKey)
+	r.must(err)
+	for _, token := range []string{"", "ben", forged, unsigned, foreign, tokenOf("ben", -time.Hour), tokenOf("", time.Hour)} {
+		if err := r.Claim(ctx, temporal.Act{Token: token, Task: task}); !errors.Is(err, access.Unauthorized) {
+			t.Errorf("the token %q gives %v", token, err)
+		}
+	}
+	update, err := r.UpdateWorkflow(ctx, client.UpdateWorkflowOptions{
+		WorkflowID: run.GetID(), UpdateName: "forecheck.act", WaitForStage: client.WorkflowUpdateStageCompleted,
+		Args: []any{map[string]string{"id": "1", "instance": task.Instance, "task": task.ID, "action": "claim", "subject": "ben"}},
+	})
+	if r.must(err); !errors.Is(temporal.Cause(update.Get(ctx, nil)), access.Unauthorized) {
+		t.Error("an update that names its subject is not refused")
+	}
+	r.recorded(task.Instance, facts.TaskClaimed, 0)
+	r.must(r.Complete(ctx, r.act("ann", task), map[string]string{"subject": "ben"}))
+	r.ends(run, "ann request")
+}
+
+func TestWhatTheHistoryHoldsIsOfNoUse(t *testing.T) {
+	r, ctx := newRig(t), t.Context()
+	options := client.StartWorkflowOptions{ID: r.queue}
+	run := r.startWith("ann", options, "request")
+	task := r.await("request")
+	r.must(r.Claim(ctx, r.act("ben", task)))
+	r.must(r.Release(ctx, r.act("ben", task)))
+	history := r.history(r.runs[0]).GetEvents()
+	tried := 0
+	for _, event := range history {
+		accepted := event.GetWorkflowExecutionUpdateAcceptedEventAttributes().GetAcceptedRequest()
+		if accepted == nil || tried > 0 {
+			continue
+		}
+		for action, text := range map[string]string{"claim": `"claim"`, "complete": `"complete","result":{}`} { // as it was, and changed
+			tried++
+			copied := proto.CloneOf(accepted)
+			copied.Meta.UpdateId += action
+			argument := copied.GetInput().GetArgs().GetPayloads()[0]
+			argument.Data = []byte(strings.Replace(string(argument.GetData()), `"claim"`, text, 1))
+			answer, err := r.WorkflowService().UpdateWorkflowExecution(ctx, &workflowservice.UpdateWorkflowExecutionRequest{
+				Namespace: r.server.Namespace, WorkflowExecution: &commonpb.WorkflowExecution{WorkflowId: run.GetID()}, Request: copied,
+				WaitPolicy: &updatepb.WaitPolicy{LifecycleStage: enumspb.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_COMPLETED},
+			})
+			if r.must(err); action == "complete" && !strings.Contains(answer.GetOutcome().GetFailure().GetMessage(), "no token that was sealed") {
+				t.Errorf("the changed update gives %v", answer.GetOutcome())
+			}
+		}
+	}
+	r.recorded(task.Instance, facts.TaskClaimed, 1)
+	r.complete("cleo", "request")
+	r.ends(run, "cleo request")
+
+	started := history[0].GetWorkflowExecutionStartedEventAttributes()
+	_, err := r.WorkflowService().StartWorkflowExecution(ctx, &workflowservice.StartWorkflowExecutionRequest{
+		Namespace: r.server.Namespace, WorkflowId: options.ID, RequestId: "copy", Header: started.GetHeader(),
+		WorkflowType: started.GetWorkflowType(), TaskQueue: started.GetTaskQueue(), Input: started.GetInput(),
+	})
+	r.must(err)
+	if err := temporal.Cause(r.GetWorkflow(ctx, options.ID, "").Get(ctx, nil)); !errors.Is(err, access.Conflict) || tried != 2 {
+		t.Errorf("after %d copied updates, a start with the copied header gives %v", tried, err)
+	}
+}
+
+func TestWhoMayStart(t *testing.T) {
+	r, ctx := newIdleRig(t), t.Context()
+	anonymous := func(name string, steps ...string) error {
+		run, err := r.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: r.queue}, name, steps, []string{})
+		r.must(err)
+		return temporal.Cause(run.Get(ctx, nil))
+	}
+	lenient := r.work(temporal.Options{Reconcile: -1})
+	r.must(anonymous("purchase", "order 1"))
+	r.denies(temporal.Cause(r.startWith("dev", client.StartWorkflowOptions{}, "request").Get(ctx, nil)), "not_candidate")
+	if err := anonymous("untracked", "request"); err == nil || !strings.Contains(err.Error(), "in Processes") {
+		t.Errorf("a task in a workflow without a definition gives %v", err)
+	}
+	lenient.Stop()
+	r.work(temporal.Options{Reconcile: -1, RequireStarter: true})
+	if err := anonymous("purchase", "request"); !errors.Is(err, access.Unauthorized) {
+		t.Errorf("a start in nobody's name gives %v", err)
+	}
+	r.ends(r.start("continue", "child continue"))
+}

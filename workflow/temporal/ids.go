@@ -1,0 +1,45 @@
+package temporal
+
+import (
+	"net/url"
+	"strconv"
+	"strings"
+)
+
+// A chain is a workflow through all its runs: continued, retried and reset. A workflow id alone can be used again.
+type chain struct{ namespace, workflow, firstRun string }
+
+// instance returns the id of the chain's first instance.
+func (c chain) instance() string {
+	return url.QueryEscape(c.namespace) + ":" + c.workflow + ":" + c.firstRun
+}
+
+func chainOf(instance string) (c chain, ok bool) {
+	escaped, rest, _ := strings.Cut(original(instance), ":")
+	at := strings.LastIndexByte(rest, ':')
+	namespace, err := url.QueryUnescape(escaped)
+	if err != nil || at <= 0 {
+		return c, false
+	}
+	return chain{namespace, rest[:at], rest[at+1:]}, true
+}
+
+// What has ended in Forecheck stays so. An instance or a task that Temporal brings back gets its id with "~2",
+// then "~3". The first id always ends in a run id, so it never looks like that.
+func successor(id string) string {
+	first, n := split(id)
+	return first + "~" + strconv.Itoa(n+1)
+}
+
+func original(id string) string {
+	first, _ := split(id)
+	return first
+}
+
+func split(id string) (first string, n int) {
+	at := strings.LastIndexByte(id, '~')
+	if n, err := strconv.Atoi(id[at+1:]); at >= 0 && err == nil {
+		return id[:at], n
+	}
+	return id, 1
+}

@@ -1,0 +1,74 @@
+package temporal
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/pep"
+)
+
+// An attempt is an update as the activity gets it.
+type attempt struct {
+	Request    request    `json:"request"`
+	Credential credential `json:"credential"`
+	At         time.Time  `json:"at"`
+}
+
+// perform is the activity that decides an update. It returns who acted.
+func (p *plugin) perform(ctx context.Context, a attempt) (string, error) {
+	r, id := &a.Request, a.Request.purpose()
+	subject, refusal := p.subjectOf(ctx, a.Credential, id, a.At)
+	if refusal != nil {
+		// A reset applies old updates again, whose tokens have expired. What was permitted then still stands.
+		records, err := p.Forecheck.Events(ctx, r.Instance)
+		if err != nil && !errors.Is(err, access.NotFound) {
+			return "", fromService(err)
+		}
+		for _, record := range records {
+			if !record.Performed || record.ID != id {
+				continue
+			}
+			if then, err := p.subjectOf(ctx, a.Credential, id, record.Arrived); err == nil && then.ID == cmp.Or(record.By, record.Subject) {
+				return then.ID, nil
+			}
+		}
+		return "", final(refusal)
+	}
+	action := access.Action{Name: r.Action, Properties: access.Properties{}}
+	for name, value := range map[string]string{"to": r.To, "reason": r.Reason} {
+		if value != "" {
+			action.Properties[name] = value
+		}
+	}
+	return subject.ID, p.decide(ctx, id, access.Request{
+		Subject: subject, Action: action, Resource: access.Resource{Type: access.Task, ID: r.Task, Instance: r.Instance},
+	})
+}
+
+func (p *plugin) decide(ctx context.Context, id string, r access.Request) error {
+	decision, err := p.Forecheck.Perform(ctx, id, r)
+	if err == nil || errors.Is(err, access.Conflict) {
+		return final(pep.Require(decision, err))
+	}
+	return fromService(err)
+}
+
+// starter returns who started an instance, once they are permitted to. It is "" if nobody is named.
+func (p *plugin) starter(ctx context.Context, instance string, s *start) (string, error) {
+	if len(s.Credential) == 0 && (s.IsChild || !p.RequireStarter) {
+		return "", nil
+	}
+	of, _ := chainOf(instance)
+	subject, err := p.subjectOf(ctx, s.Credential, startPurpose(of.namespace, of.workflow), s.At)
+	if err != nil {
+		return "", final(err)
+	}
+	// Copied to a later workflow of the same id, the credential gives this perform other content, which is refused.
+	return subject.ID, p.decide(ctx, purpose(string(s.Credential)), access.Request{
+		Subject: subject, Action: access.Action{Name: "start"}, Resource: access.Resource{Type: access.Definition, ID: s.Process},
+		Context: access.Properties{"instance": instance},
+	})
+}

@@ -1,0 +1,142 @@
+package temporal
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	enumspb "go.temporal.io/api/enums/v1"
+	"go.temporal.io/api/serviceerror"
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/forecheck/forecheck/internal/health"
+	facts "github.com/forecheck/forecheck/workflow"
+)
+
+func (p *plugin) keepReconciling(ctx context.Context) {
+	status := health.Status{What: "reconciling Forecheck's instances with Temporal", Log: p.Log}
+	for p.Reconcile > 0 {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(p.Reconcile/2 + rand.N(p.Reconcile)):
+		}
+		var err error
+		for _, process := range slices.Compact(slices.Sorted(maps.Values(p.Processes))) {
+			err = cmp.Or(err, p.reconcileAll(ctx, process))
+		}
+		if ctx.Err() == nil {
+			status.Report(err)
+		}
+	}
+}
+
+func (p *plugin) reconcileAll(ctx context.Context, process string) (first error) {
+	for after := ""; ; {
+		page, err := p.Forecheck.Running(ctx, process, after)
+		if err != nil || len(page) == 0 {
+			return cmp.Or(err, first)
+		}
+		for _, instance := range page {
+			if of, ok := chainOf(instance.ID); ok && of.namespace == p.Client.namespace {
+				first = cmp.Or(first, p.reconcile(ctx, of, instance))
+			}
+			after = instance.ID
+		}
+	}
+}
+
+// reconcile ends the instance of a workflow that is over, and wakes a workflow whose tasks are not those in Forecheck.
+func (p *plugin) reconcile(ctx context.Context, of chain, instance facts.Summary) error {
+	latest, err := p.describe(ctx, of)
+	if err != nil {
+		return err
+	}
+	if latest.Status == enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
+		var open []string
+		err := latest.GetMemoValue(memoName, &open)
+		if err != nil || slices.Equal(slices.Sorted(slices.Values(open)), slices.Sorted(slices.Values(instance.Active))) {
+			return ignoring(err, client.ErrNoData)
+		}
+		return p.wake(ctx, latest.WorkflowExecution)
+	}
+	end := facts.Event{ID: endID, Type: facts.ProcessCancelled, Instance: instance.ID}
+	switch latest.Status {
+	case enumspb.WORKFLOW_EXECUTION_STATUS_COMPLETED:
+		end.Type = facts.ProcessCompleted
+	case enumspb.WORKFLOW_EXECUTION_STATUS_FAILED, enumspb.WORKFLOW_EXECUTION_STATUS_CANCELED,
+		enumspb.WORKFLOW_EXECUTION_STATUS_TERMINATED, enumspb.WORKFLOW_EXECUTION_STATUS_TIMED_OUT:
+	default: // paused, or between two runs
+		return nil
+	}
+	if _, err := p.Forecheck.Apply(ctx, end); err != nil {
+		return err
+	}
+	// It may have been reset meanwhile, and found its instance still running.
+	if latest, err = p.describe(ctx, of); err != nil || latest.Status != enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
+		return err
+	}
+	return p.wake(ctx, latest.WorkflowExecution)
+}
+
+func ignoring(err, harmless error) error {
+	if errors.Is(err, harmless) {
+		return nil
+	}
+	return err
+}
+
+// describe returns the chain's latest run. One that Temporal has forgotten, or whose id is in other use, counts as
+// terminated.
+func (p *plugin) describe(ctx context.Context, of chain) (*client.WorkflowExecutionDescription, error) {
+	latest, err := p.Client.DescribeWorkflow(ctx, of.workflow, "")
+	if _, gone := errors.AsType[*serviceerror.NotFound](err); gone || err == nil && latest.FirstRunID != of.firstRun {
+		latest, err = &client.WorkflowExecutionDescription{}, nil
+		latest.Status = enumspb.WORKFLOW_EXECUTION_STATUS_TERMINATED
+	}
+	return latest, err
+}
+
+func (p *plugin) wake(ctx context.Context, run workflow.Execution) error {
+	err := p.Client.SignalWorkflow(ctx, run.ID, run.RunID, signalName, nil)
+	if _, over := errors.AsType[*serviceerror.NotFound](err); over {
+		return nil
+	}
+	return err
+}
+
+// noticeReset has a run that came from a reset woken. The run cannot act on that knowledge itself, since it has it
+// also while it replays the part from before the reset.
+func (p *plugin) noticeReset(info *workflow.Info) {
+	if info.OriginalRunID != info.WorkflowExecution.RunID {
+		select {
+		case p.resets <- info.WorkflowExecution:
+		default: // it is noticed again when the run is next loaded
+		}
+	}
+}
+
+func (p *plugin) tellResets(ctx context.Context) {
+	const remembered = 10_000
+	for told := map[workflow.Execution]bool{}; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case run := <-p.resets:
+			if len(told) > remembered {
+				clear(told)
+			}
+			// Once is enough: the signal itself can make the run be loaded again.
+			for !told[run] && ctx.Err() == nil {
+				if told[run] = p.wake(ctx, run) == nil; !told[run] {
+					time.Sleep(time.Second)
+				}
+			}
+		}
+	}
+}

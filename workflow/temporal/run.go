@@ -1,0 +1,202 @@
+package temporal
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	sdk "go.temporal.io/sdk/temporal"
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/pep"
+	facts "github.com/forecheck/forecheck/workflow"
+)
+
+type runKey struct{}
+
+// A run is what one run of a workflow knows of its instance. All of it is workflow code: deterministic, and with
+// no I/O but through activities.
+type run struct {
+	plugin *plugin
+	chain  chain
+	state  state
+	// created counts the tasks that were opened, by name.
+	created map[string]int
+	// fits checks a result for each open task, and done has the completions that Do has yet to return. Both go by a
+	// task's first id. After a reset, a completion can come before its task is opened again.
+	fits map[string]func([]byte) error
+	done map[string]completion
+	// memo is the open tasks as the reconciler can see them.
+	memo []string
+
+	// Calls to Forecheck take turns in order of arrival, so no update and no timeout comes between a decision
+	// and its effect on the workflow.
+	tickets, serving int
+}
+
+type completion struct {
+	task, subject string
+	result        []byte
+}
+
+func newRun(ctx workflow.Context, p *plugin, process, parent string) *run {
+	info := workflow.GetInfo(ctx)
+	r := &run{
+		plugin: p, chain: chain{info.Namespace, info.WorkflowExecution.ID, info.FirstRunID},
+		created: map[string]int{}, fits: map[string]func([]byte) error{}, done: map[string]completion{},
+	}
+	r.state = state{Instance: r.chain.instance(), Start: &start{
+		Process: process, Parent: parent, IsChild: info.ParentWorkflowExecution != nil, Credential: header(ctx, credentialHeader), At: info.WorkflowStartTime,
+	}}
+	return r
+}
+
+// begin holds the workflow up only if its starter has to be checked. Otherwise the workflow's own handlers are in
+// place as early as they would be without the plugin.
+func (r *run) begin(ctx workflow.Context) error {
+	ctx, _ = workflow.NewDisconnectedContext(ctx)
+	if err := workflow.SetUpdateHandlerWithOptions(ctx, updateName, r.act, workflow.UpdateHandlerOptions{Validator: r.validate}); err != nil {
+		return err
+	}
+	syncInTurn := func(ctx workflow.Context) (err error) {
+		r.inTurn(ctx, func(ctx workflow.Context) { err = r.sync(ctx) })
+		return err
+	}
+	// The option is recorded, or changing it would break replay.
+	var required bool
+	if err := workflow.SideEffect(ctx, func(workflow.Context) any { return r.plugin.RequireStarter }).Get(&required); err != nil {
+		return err
+	}
+	checked := len(r.state.Start.Credential) > 0 || required
+	if checked {
+		if err := syncInTurn(ctx); err != nil {
+			return err
+		}
+	}
+	workflow.Go(ctx, func(ctx workflow.Context) {
+		for signals := workflow.GetSignalChannel(ctx, signalName); ; checked = false {
+			if !checked {
+				r.log(ctx, syncInTurn(ctx))
+			}
+			for signals.Receive(ctx, nil); signals.ReceiveAsync(nil); {
+				continue // one sync does for them all
+			}
+		}
+	})
+	return nil
+}
+
+// finish cancels the tasks that are still open, ends the instance unless it goes on in another run, and lets the
+// updates under way have their answers.
+func (r *run) finish(ctx workflow.Context, end facts.EventType) {
+	ctx, _ = workflow.NewDisconnectedContext(ctx)
+	r.inTurn(ctx, func(ctx workflow.Context) {
+		r.state.Open, r.state.End = nil, end
+		r.log(ctx, r.sync(ctx))
+	})
+	_ = workflow.Await(ctx, func() bool { return r.serving == r.tickets }) // it fails only if it is cancelled
+}
+
+func (r *run) log(ctx workflow.Context, err error) {
+	if err != nil {
+		workflow.GetLogger(ctx).Error("Forecheck has refused this workflow's events", "Error", err)
+	}
+}
+
+// inTurn cannot be cancelled: a call that was begun has to be seen through.
+func (r *run) inTurn(ctx workflow.Context, do func(workflow.Context)) {
+	ctx, _ = workflow.NewDisconnectedContext(ctx)
+	ticket := r.tickets
+	r.tickets++
+	_ = workflow.Await(ctx, func() bool { return r.serving == ticket }) // it fails only if it is cancelled
+	do(ctx)
+	r.serving++
+}
+
+// sync makes Forecheck agree with the run. The caller has the turn.
+func (r *run) sync(ctx workflow.Context) error {
+	ids, err := call[synced](ctx, syncActivity, r.state)
+	if err != nil {
+		return err
+	}
+	r.state.Instance, r.state.Start, r.state.Open = ids.Instance, nil, slices.Clone(r.state.Open) // an attempt that timed out may still read it
+	for i := range min(len(ids.Tasks), len(r.state.Open)) {
+		r.state.Open[i].ID = ids.Tasks[i]
+	}
+	return r.remember(ctx)
+}
+
+func (r *run) remember(ctx workflow.Context) error {
+	open := []string{}
+	for _, task := range r.state.Open {
+		open = append(open, task.ID)
+	}
+	if r.memo != nil && slices.Equal(open, r.memo) {
+		return nil
+	}
+	r.memo = open
+	return workflow.UpsertMemo(ctx, map[string]any{memoName: open})
+}
+
+// close reports whether the task was open.
+func (r *run) close(first string) bool {
+	before := len(r.state.Open)
+	r.state.Open = slices.DeleteFunc(slices.Clone(r.state.Open), func(t openTask) bool { return original(t.ID) == first })
+	delete(r.fits, first)
+	return len(r.state.Open) < before
+}
+
+// validate keeps out of the history what can be refused without asking anyone.
+func (r *run) validate(ctx workflow.Context, req request) error {
+	sealed, _ := ctx.Value(credentialKey{}).(credential)
+	err := req.check()
+	switch fits := r.fits[original(req.Task)]; {
+	case err != nil:
+	case len(sealed) == 0 || len(sealed) > 2*maxToken:
+		err = access.Unauthorized.Errorf("the update carries no token; send it with Forecheck's client")
+	case original(req.Instance) != r.chain.instance():
+		err = access.Invalid.Errorf("the task is not one of this workflow")
+	case req.Action == "complete" && fits != nil:
+		err = fits(req.Result)
+	}
+	return final(err)
+}
+
+func (r *run) act(ctx workflow.Context, req request) (err error) {
+	sealed, _ := ctx.Value(credentialKey{}).(credential)
+	asked := attempt{req, sealed, workflow.Now(ctx)}
+	r.inTurn(ctx, func(ctx workflow.Context) {
+		var subject string
+		subject, err = call[string](ctx, performActivity, asked)
+		first := original(req.Task)
+		switch denied, _ := errors.AsType[*pep.DeniedError](Cause(err)); {
+		case err == nil && req.Action == "complete":
+			r.done[first] = completion{req.Task, subject, req.Result}
+			r.close(first)
+			r.log(ctx, r.remember(ctx))
+		case denied != nil && r.fits[first] != nil && slices.ContainsFunc(denied.Reasons, hasEnded):
+			r.log(ctx, r.sync(ctx)) // the workflow still waits for it, so it is opened again
+		}
+	})
+	return final(Cause(err))
+}
+
+func hasEnded(r access.Reason) bool { return r.Code == "task_state" || r.Code == "instance_state" }
+
+// call tries a local activity, which adds no round trip to Temporal. If that fails, an ordinary activity tries for
+// as long as it takes, which adds nothing to the history meanwhile.
+func call[Out, In any](ctx workflow.Context, name string, in In) (out Out, _ error) {
+	local := workflow.WithLocalActivityOptions(ctx, workflow.LocalActivityOptions{
+		StartToCloseTimeout: 4 * time.Second, RetryPolicy: &sdk.RetryPolicy{MaximumAttempts: 1},
+	})
+	if err := workflow.ExecuteLocalActivity(local, name, in).Get(ctx, &out); err == nil || isFinal(err) {
+		return out, err
+	}
+	patient := workflow.WithActivityOptions(ctx, workflow.ActivityOptions{
+		TaskQueue: workflow.GetInfo(ctx).TaskQueueName, StartToCloseTimeout: 30 * time.Second,
+		RetryPolicy: &sdk.RetryPolicy{InitialInterval: time.Second, MaximumInterval: 10 * time.Second},
+	})
+	err := workflow.ExecuteActivity(patient, name, in).Get(ctx, &out)
+	return out, err
+}

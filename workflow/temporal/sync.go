@@ -1,0 +1,191 @@
+package temporal
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"reflect"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	facts "github.com/forecheck/forecheck/workflow"
+)
+
+// A state is how a run wants its instance to be. It is whole rather than a change, because Forecheck can be ahead of
+// a run: it never goes back, and Temporal does, on a reset or when a worker dies before its work is recorded.
+type state struct {
+	Instance  string            `json:"instance"`
+	Start     *start            `json:"start,omitempty"` // until the instance is known to exist
+	Variables access.Properties `json:"variables,omitempty"`
+	Open      []openTask        `json:"open,omitempty"`
+	End       facts.EventType   `json:"end,omitempty"`
+}
+
+type start struct {
+	Process    string     `json:"process"`
+	Parent     string     `json:"parent,omitempty"`
+	IsChild    bool       `json:"is_child,omitempty"`
+	Credential credential `json:"credential,omitempty"`
+	At         time.Time  `json:"at"`
+}
+
+type openTask struct {
+	ID         string            `json:"id"`
+	Name       string            `json:"name"`
+	Candidates *facts.Candidates `json:"candidates,omitempty"`
+}
+
+// synced has the ids under which the instance and the open tasks are in Forecheck.
+type synced struct {
+	Instance string   `json:"instance"`
+	Tasks    []string `json:"tasks,omitempty"`
+}
+
+// endID marks the ends that Temporal caused, and so may undo. That of a manager's cancel is another.
+const endID = "temporal-end"
+
+// A ledger is an instance's events, with those that are yet to be sent.
+type ledger struct {
+	instance string
+	events   []facts.Event
+	sent     int
+}
+
+func (l *ledger) add(e facts.Event) {
+	e.Instance = l.instance
+	l.events = append(l.events, e)
+}
+
+func (l *ledger) end() *facts.Event {
+	if at := slices.IndexFunc(l.events, endsProcess); at >= 0 {
+		return &l.events[at]
+	}
+	return nil
+}
+
+func endsProcess(e facts.Event) bool {
+	return e.Type == facts.ProcessCompleted || e.Type == facts.ProcessCancelled
+}
+
+// sync is the activity that sends whatever events make Forecheck agree with a state. Doing it again changes nothing.
+func (p *plugin) sync(ctx context.Context, want state) (synced, error) {
+	l, err := p.current(ctx, want)
+	if err != nil {
+		return synced{}, err
+	}
+	l.setVariables(want.Variables)
+	tasks, err := l.setTasks(want.Open)
+	if err != nil {
+		return synced{}, final(err)
+	}
+	if want.End != "" && l.end() == nil {
+		l.add(facts.Event{ID: endID, Type: want.End})
+	}
+	for unsent := range slices.Chunk(l.events[l.sent:], access.MaxBatch) {
+		if _, err := p.Forecheck.Apply(ctx, unsent...); err != nil {
+			return synced{}, fromService(err)
+		}
+	}
+	return synced{l.instance, tasks}, nil
+}
+
+// current returns the ledger of the chain's latest instance, and begins one if need be.
+func (p *plugin) current(ctx context.Context, want state) (*ledger, error) {
+	var ended *ledger
+	for id := want.Instance; ; id = successor(id) {
+		records, err := p.Forecheck.Events(ctx, id)
+		if err != nil && !errors.Is(err, access.NotFound) {
+			return nil, fromService(err)
+		}
+		l := &ledger{instance: id, sent: len(records)}
+		for _, record := range records {
+			l.events = append(l.events, record.Event)
+		}
+		switch {
+		case ended != nil && len(records) == 0 && want.End != "":
+			return ended, nil
+		case ended != nil:
+			l.inherit(ended)
+		case len(records) == 0 && want.Start == nil:
+			return nil, err // the store has lost it, so wait for it to be restored
+		case len(records) == 0:
+			starter, err := p.starter(ctx, id, want.Start)
+			l.add(facts.Event{ID: "started", Type: facts.ProcessStarted, Process: want.Start.Process, Parent: want.Start.Parent, Subject: starter})
+			return l, err
+		}
+		if end := l.end(); end == nil || end.ID != endID {
+			return l, nil
+		}
+		ended = l
+	}
+}
+
+// inherit copies what happened in an instance that has ended, so that those who took part still count. As its
+// child, the copy is also in the family of its parent and its children.
+func (l *ledger) inherit(ended *ledger) {
+	past := ended.events[:slices.IndexFunc(ended.events, endsProcess)]
+	for i := len(l.events); i < len(past); i++ {
+		e := past[i]
+		if e.ID, e.Time = "inherited-"+strconv.Itoa(i), (time.Time{}); e.Type == facts.ProcessStarted {
+			e.Parent = ended.instance
+		}
+		l.add(e)
+	}
+}
+
+func (l *ledger) setVariables(want access.Properties) {
+	changed, now := access.Properties{}, access.Properties{}
+	for _, e := range l.events {
+		maps.Copy(now, e.Variables)
+	}
+	for name, value := range want {
+		if old, set := now[name]; !set || !reflect.DeepEqual(old, value) {
+			changed[name] = value
+		}
+	}
+	if len(changed) > 0 {
+		l.add(facts.Event{ID: "variables-" + strconv.Itoa(len(l.events)), Type: facts.ProcessUpdated, Variables: changed})
+	}
+}
+
+// setTasks leaves exactly the wanted tasks active, and returns their ids.
+func (l *ledger) setTasks(want []openTask) (ids []string, _ error) {
+	created, unwanted := map[string]facts.Event{}, map[string]bool{}
+	for _, e := range l.events {
+		switch e.Type {
+		case facts.TaskCreated:
+			created[e.TaskID], unwanted[e.TaskID] = e, true
+		case facts.TaskCompleted, facts.TaskCancelled:
+			delete(unwanted, e.TaskID)
+		}
+	}
+	for _, task := range want {
+		for id := task.ID; ; id = successor(id) {
+			e := facts.Event{ID: purpose("created", id), Type: facts.TaskCreated, Instance: l.instance, Task: task.Name, TaskID: id, Candidates: task.Candidates}
+			if err := e.Normalize(); err != nil {
+				return nil, err
+			}
+			if earlier, known := created[id]; !known {
+				l.add(e)
+			} else if !unwanted[id] || !sameCandidates(earlier.Candidates, e.Candidates) {
+				continue
+			}
+			delete(unwanted, id)
+			ids = append(ids, id)
+			break
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(unwanted)) {
+		l.add(facts.Event{ID: purpose("cancelled", id), Type: facts.TaskCancelled, TaskID: id})
+	}
+	return ids, nil
+}
+
+func sameCandidates(a, b *facts.Candidates) bool {
+	if a == nil || b == nil {
+		return a == b
+	}
+	return slices.Equal(a.Users, b.Users) && slices.Equal(a.Roles, b.Roles)
+}

@@ -1,0 +1,3 @@
+process: review
+tasks:
+  check: {roles: [clerk]}

@@ -1,0 +1,4 @@
+ann: {roles: [clerk]}
+ben: {roles: [clerk]}
+cleo: {roles: [clerk, head]}
+dev: {roles: []}
