@@ -21,11 +21,33 @@ import (
 
 // readBody returns a request's JSON, once it is known to be within the limits.
 func readBody(r *http.Request) ([]byte, error) {
-	if given := r.Header.Get("Content-Type"); given != jsonType[0] {
-		if media, _, _ := mime.ParseMediaType(given); media != jsonType[0] {
-			return nil, access.Invalid.Errorf("the header Content-Type must be application/json, not %q", given)
-		}
+	if mediaType(r) != jsonType[0] {
+		return nil, access.Invalid.Errorf("the header Content-Type must be application/json, not %q", r.Header.Get("Content-Type"))
 	}
+	return readJSON(r)
+}
+
+func mediaType(r *http.Request) string {
+	media := r.Header.Get("Content-Type")
+	if media != jsonType[0] {
+		media, _, _ = mime.ParseMediaType(media)
+	}
+	return media
+}
+
+// readJSON is readBody for a caller that has checked the content type.
+func readJSON(r *http.Request) ([]byte, error) {
+	data, err := readBytes(r)
+	if err != nil {
+		return nil, err
+	}
+	if len(data) == 0 {
+		return nil, access.Invalid.Errorf("the body is empty; it must be JSON")
+	}
+	return data, checkDepth(data)
+}
+
+func readBytes(r *http.Request) ([]byte, error) {
 	var body bytes.Buffer
 	if r.ContentLength <= access.MaxBody {
 		body.Grow(int(min(max(r.ContentLength, 0), 64<<10)) + bytes.MinRead)
@@ -36,11 +58,7 @@ func readBody(r *http.Request) ([]byte, error) {
 	if r.ContentLength > access.MaxBody || body.Len() > access.MaxBody {
 		return nil, access.TooLarge.Errorf("the body is over the limit of %d MiB; send it in parts", access.MaxBody>>20)
 	}
-	data := bytes.TrimSpace(bytes.TrimPrefix(body.Bytes(), []byte("\ufeff")))
-	if len(data) == 0 {
-		return nil, access.Invalid.Errorf("the body is empty; it must be JSON")
-	}
-	return data, checkDepth(data)
+	return bytes.TrimSpace(bytes.TrimPrefix(body.Bytes(), []byte("\ufeff"))), nil
 }
 
 func checkDepth(data []byte) error {

@@ -11,9 +11,24 @@ import (
 )
 
 func (s *server) events(w http.ResponseWriter, r *http.Request) error {
-	data, err := readBody(r)
+	events, err := readEvents(r)
 	if err != nil {
 		return err
+	}
+	receipt, err := s.apply(r, events)
+	if err != nil {
+		return err
+	}
+	return reply(w, receipt)
+}
+
+func readEvents(r *http.Request) ([]workflow.Event, error) {
+	if isCloudEvents(r) {
+		return readCloudEvents(r)
+	}
+	data, err := readBody(r)
+	if err != nil {
+		return nil, err
 	}
 	var events batch[workflow.Event]
 	if data[0] == '[' {
@@ -22,25 +37,19 @@ func (s *server) events(w http.ResponseWriter, r *http.Request) error {
 		events = make(batch[workflow.Event], 1)
 		err = decodeStrictly("events[0]", data, &events[0])
 	}
-	if err != nil {
-		return err
-	}
-	return s.apply(w, r, events)
+	return events, err
 }
 
-func (s *server) apply(w http.ResponseWriter, r *http.Request, events []workflow.Event) error {
+func (s *server) apply(r *http.Request, events []workflow.Event) (workflow.Receipt, error) {
 	wait, err := flag(r, "wait")
 	if err != nil {
-		return err
+		return workflow.Receipt{}, err
 	}
 	receipt, err := s.engine.Apply(r.Context(), events)
 	if err == nil && wait {
 		err = s.engine.Wait(r.Context())
 	}
-	if err != nil {
-		return err
-	}
-	return reply(w, receipt)
+	return receipt, err
 }
 
 func (s *server) perform(w http.ResponseWriter, r *http.Request) error {

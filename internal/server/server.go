@@ -50,6 +50,7 @@ func (s *server) routes() []route {
 		{"PUT /v1/leases/{id}", check, s.renewLease},
 		{"DELETE /v1/leases/{id}", check, s.releaseLease},
 		{"POST /v1/events", report, s.events},
+		{"POST /v1/camunda", report, s.camunda},
 		{"POST /v1/perform", report, s.perform},
 		{"GET /v1/instances/{id}", report | admin, s.instance},
 		{"GET /v1/instances/{id}/entries", admin, s.entries},

@@ -1,0 +1,144 @@
+package server
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"strings"
+
+	"github.com/cloudevents/sdk-go/v2/binding"
+	cloud "github.com/cloudevents/sdk-go/v2/event"
+	cloudhttp "github.com/cloudevents/sdk-go/v2/protocol/http"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+func isCloudEvents(r *http.Request) bool {
+	media := mediaType(r)
+	return media == cloud.ApplicationCloudEventsJSON || media == cloud.ApplicationCloudEventsBatchJSON ||
+		r.Header["Ce-Specversion"] != nil || r.Header["Ce-Id"] != nil
+}
+
+// readCloudEvents reads the body itself and gives the SDK one event at a time, since the SDK has no limits.
+func readCloudEvents(r *http.Request) ([]workflow.Event, error) {
+	media := mediaType(r)
+	if media != cloud.ApplicationCloudEventsJSON && media != cloud.ApplicationCloudEventsBatchJSON {
+		event, err := readBinary(r)
+		return []workflow.Event{event}, err
+	}
+	data, err := readJSON(r)
+	if err != nil {
+		return nil, err
+	}
+	var items batch[json.RawMessage]
+	if media == cloud.ApplicationCloudEventsBatchJSON {
+		err = decodeStrictly("events", data, &items)
+	} else {
+		items = make(batch[json.RawMessage], 1)
+		err = decodeStrictly("events[0]", data, &items[0])
+	}
+	events := make([]workflow.Event, len(items))
+	for i := 0; i < len(items) && err == nil; i++ {
+		events[i], err = readStructured(fmt.Sprintf("events[%d]", i), items[i])
+	}
+	return events, err
+}
+
+func readStructured(item string, data []byte) (workflow.Event, error) {
+	if data[0] != '{' {
+		return workflow.Event{}, access.Invalid.Errorf("%s must be an object; an array needs the content type %s", item, cloud.ApplicationCloudEventsBatchJSON)
+	}
+	var envelope cloud.Event
+	if err := envelope.UnmarshalJSON(data); err != nil {
+		return workflow.Event{}, notCloudEvent(item, err)
+	}
+	return unwrap(item, &envelope)
+}
+
+func readBinary(r *http.Request) (workflow.Event, error) {
+	const item = "events[0]"
+	data, err := readBytes(r)
+	if err != nil {
+		return workflow.Event{}, err
+	}
+	message := cloudhttp.NewMessage(r.Header, io.NopCloser(bytes.NewReader(data)))
+	if message.ReadEncoding() != binding.EncodingBinary {
+		return workflow.Event{}, access.Invalid.Errorf("%s: the header ce-specversion must be 1.0", item)
+	}
+	envelope, err := binding.ToEvent(r.Context(), message)
+	if err != nil {
+		return workflow.Event{}, notCloudEvent(item, err)
+	}
+	// Some senders percent-encode headers and some do not, and a guess could end the wrong instance.
+	ambiguous := strings.Contains(envelope.Subject(), "%")
+	if ambiguous {
+		envelope.SetSubject("")
+	}
+	event, err := unwrap(item, envelope)
+	if err == nil && ambiguous && event.Instance == "" {
+		err = access.Invalid.Errorf("%s: the header ce-subject has a %%, which can be read in two ways; give data.instance", item)
+	}
+	return event, err
+}
+
+func notCloudEvent(item string, err error) error {
+	return access.Invalid.Errorf("%s is not a valid CloudEvent: %.300s", item, strings.Join(strings.Fields(err.Error()), " "))
+}
+
+// unwrap returns the event that a CloudEvent carries.
+func unwrap(item string, envelope *cloud.Event) (event workflow.Event, _ error) {
+	if err := envelope.Validate(); err != nil {
+		return event, notCloudEvent(item, err)
+	}
+	if err := cmp.Or(access.CheckID("id", envelope.ID()), checkData(envelope)); err != nil {
+		return event, fmt.Errorf("%s: %w", item, err)
+	}
+	if data := envelope.Data(); len(data) > 0 {
+		if err := decodeStrictly(item+".data", data, &event); err != nil {
+			return event, err
+		}
+	}
+	kind := typeOf(envelope.Type())
+	if event.Type != "" && event.Type != kind {
+		return event, access.Invalid.Errorf("%s: data.type is %.80q, but type is %.80q", item, event.Type, envelope.Type())
+	}
+	event.ID, event.Type, event.Instance = identity(envelope), kind, cmp.Or(event.Instance, envelope.Subject())
+	if event.Time.IsZero() {
+		event.Time = envelope.Time()
+	}
+	return event, nil
+}
+
+func checkData(envelope *cloud.Event) error {
+	given := cmp.Or(envelope.DataContentType(), cloud.ApplicationJSON)
+	media, _, _ := mime.ParseMediaType(given)
+	if len(envelope.Data()) > 0 && media != cloud.ApplicationJSON && media != cloud.TextJSON && !strings.HasSuffix(media, "+json") {
+		return access.Invalid.Errorf("datacontenttype (in binary mode, Content-Type) must be application/json, not %.80q", given)
+	}
+	return checkDepth(envelope.Data()) // base64 and headers have kept it from the check of the body
+}
+
+// typeOf drops a reverse-DNS prefix. It leaves an unknown type for the engine to refuse.
+func typeOf(name string) workflow.EventType {
+	for _, kind := range workflow.EventTypes() {
+		if strings.HasSuffix(name, "."+string(kind)) {
+			return kind
+		}
+	}
+	return workflow.EventType(name)
+}
+
+// identity joins source and id with a space, which a URI has only in escaped form. A digest has no space at all.
+func identity(envelope *cloud.Event) string {
+	id := strings.ReplaceAll(envelope.Source(), " ", "%20") + " " + envelope.ID()
+	if len(id) > access.MaxID {
+		return fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(id)))
+	}
+	return id
+}
