@@ -28,7 +28,7 @@ const (
 var quiet = slog.New(slog.DiscardHandler)
 
 // newHandler is the one place where these tests build the API.
-func newHandler(t *testing.T) (http.Handler, *engine.Engine) {
+func newHandler(t testing.TB) (http.Handler, *engine.Engine) {
 	t.Helper()
 	p, problems := project.Load("testdata/project")
 	must(t, problems.Err())
@@ -59,7 +59,7 @@ func (a api) run(name string, test func(api)) {
 	a.t.Run(name, func(t *testing.T) { test(api{t, a.url, a.engine}) })
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

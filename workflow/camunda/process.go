@@ -70,6 +70,12 @@ func migrated(x export, r *record) ([]workflow.Event, error) {
 	return []workflow.Event{{Type: workflow.ProcessCancelled}}, nil
 }
 
+// variableDeleted sets the variable to null, which names no object.
+func variableDeleted(x export, r *record) ([]workflow.Event, error) {
+	r.value.JSON = "null"
+	return variableSet(x, r)
+}
+
 func variableSet(_ export, r *record) ([]workflow.Event, error) {
 	if r.value.Name == "" {
 		return nil, access.Invalid.Errorf("value.name is missing")

@@ -17,7 +17,7 @@ var rules = map[string]map[string]rule{
 		"SUSPENDED":          processEvent(workflow.ProcessSuspended),
 		"RESUMED":            processEvent(workflow.ProcessResumed),
 	},
-	"VARIABLE": {"CREATED": variableSet, "UPDATED": variableSet},
+	"VARIABLE": {"CREATED": variableSet, "UPDATED": variableSet, "DELETED": variableDeleted},
 	"USER_TASK": {
 		"CREATED":   onTask(task.created),
 		"ASSIGNED":  onTask(task.assigned),

@@ -3,6 +3,7 @@ package camunda
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 
@@ -117,7 +118,7 @@ func (t task) updated() (events []workflow.Event) {
 }
 
 func (t task) changesCandidates() bool {
-	return slices.Contains(t.value.Changed, "candidateUsersList") || slices.Contains(t.value.Changed, "candidateGroupsList")
+	return slices.ContainsFunc(t.value.Changed, func(name string) bool { return strings.HasPrefix(name, "candidate") })
 }
 
 func (t task) ownership() workflow.Event {
