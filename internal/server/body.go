@@ -102,18 +102,20 @@ func read[T any](r *http.Request) (body T, _ error) {
 	if err != nil {
 		return body, err
 	}
-	if err := json.Unmarshal(data, &body); err != nil {
-		return body, explainJSON("", err)
+	err = decode("", data, &body)
+	return body, err
+}
+
+func decode[T any](root string, data []byte, target *T, options ...json.Options) error {
+	if err := json.Unmarshal(data, target, options...); err != nil {
+		return explainJSON(root, err)
 	}
-	return body, nil
+	return nil
 }
 
 // decodeStrictly refuses unknown fields, where a misspelt one could widen what is permitted.
 func decodeStrictly[T any](root string, data []byte, target *T) error {
-	if err := json.Unmarshal(data, target, json.RejectUnknownMembers(true)); err != nil {
-		return explainJSON(root, err)
-	}
-	return nil
+	return decode(root, data, target, json.RejectUnknownMembers(true))
 }
 
 // A batch is an array that is refused as soon as it has too many items.

@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
 	"mime"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/cloudevents/sdk-go/v2/binding"
 	cloud "github.com/cloudevents/sdk-go/v2/event"
@@ -25,7 +27,7 @@ func isCloudEvents(r *http.Request) bool {
 		r.Header["Ce-Specversion"] != nil || r.Header["Ce-Id"] != nil
 }
 
-// readCloudEvents reads the body itself and gives the SDK one event at a time, since the SDK has no limits.
+// readCloudEvents reads the body itself, since the SDK has no limits.
 func readCloudEvents(r *http.Request) ([]workflow.Event, error) {
 	media := mediaType(r)
 	if media != cloud.ApplicationCloudEventsJSON && media != cloud.ApplicationCloudEventsBatchJSON {
@@ -36,27 +38,53 @@ func readCloudEvents(r *http.Request) ([]workflow.Event, error) {
 	if err != nil {
 		return nil, err
 	}
-	var items batch[json.RawMessage]
-	if media == cloud.ApplicationCloudEventsBatchJSON {
-		err = decodeStrictly("events", data, &items)
-	} else {
-		items = make(batch[json.RawMessage], 1)
-		err = decodeStrictly("events[0]", data, &items[0])
+	var items batch[structuredEvent]
+	switch {
+	case media == cloud.ApplicationCloudEventsBatchJSON:
+		err = decode("events", data, &items)
+	case data[0] == '[':
+		err = access.Invalid.Errorf("an array needs the Content-Type %s", cloud.ApplicationCloudEventsBatchJSON)
+	default:
+		items = make(batch[structuredEvent], 1)
+		err = decode("events[0]", data, &items[0])
 	}
 	events := make([]workflow.Event, len(items))
 	for i := 0; i < len(items) && err == nil; i++ {
-		events[i], err = readStructured(fmt.Sprintf("events[%d]", i), items[i])
+		events[i], err = items[i].unwrap(fmt.Sprintf("events[%d]", i))
 	}
 	return events, err
 }
 
-func readStructured(item string, data []byte) (workflow.Event, error) {
-	if data[0] != '{' {
-		return workflow.Event{}, access.Invalid.Errorf("%s must be an object; an array needs the content type %s", item, cloud.ApplicationCloudEventsBatchJSON)
+// A structuredEvent is decoded here and validated by the SDK. The SDK's own decoder names no field in its errors,
+// refuses +json data and a space before base64, and panics on "data_base64": 1.
+type structuredEvent struct {
+	Version     string          `json:"specversion"`
+	ID          string          `json:"id"`
+	Source      string          `json:"source"`
+	Type        string          `json:"type"`
+	Subject     string          `json:"subject"`
+	Time        time.Time       `json:"time"`
+	ContentType string          `json:"datacontenttype"`
+	Data        json.RawMessage `json:"data"`
+	Base64      string          `json:"data_base64"`
+}
+
+func (e *structuredEvent) unwrap(item string) (_ workflow.Event, err error) {
+	if e.Version != cloud.CloudEventsVersionV1 && e.Version != cloud.CloudEventsVersionV03 {
+		return workflow.Event{}, access.Invalid.Errorf("%s.specversion must be 1.0", item)
 	}
-	var envelope cloud.Event
-	if err := envelope.UnmarshalJSON(data); err != nil {
-		return workflow.Event{}, notCloudEvent(item, err)
+	envelope := cloud.New(e.Version)
+	envelope.SetID(e.ID)
+	envelope.SetSource(e.Source)
+	envelope.SetType(e.Type)
+	envelope.SetSubject(e.Subject)
+	envelope.SetTime(e.Time)
+	envelope.SetDataContentType(e.ContentType)
+	if envelope.DataEncoded = e.Data; e.Base64 != "" {
+		envelope.DataEncoded, err = base64.StdEncoding.DecodeString(e.Base64)
+		if err != nil || len(e.Data) > 0 && string(e.Data) != "null" {
+			return workflow.Event{}, access.Invalid.Errorf("%s.data_base64 must be base64, and must not stand beside data", item)
+		}
 	}
 	return unwrap(item, &envelope)
 }

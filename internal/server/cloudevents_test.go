@@ -122,7 +122,10 @@ func TestCloudEventsRefusals(t *testing.T) {
 	}{
 		{batched, array(good, envelope("", "2", "process.resumed")), nil, 400, "events[1] source"},
 		{batched, array(good, envelope("/e", "2", "com.example.subtask.created")), nil, 400, "events[1] type"},
-		{batched, array(good, "null"), nil, 400, "events[1] object"},
+		{batched, array(good, "null"), nil, 400, "events[1].specversion"},
+		{structured, start(`"data_base64": 1`), nil, 400, "events[0].data_base64"},
+		{structured, start(`"data_base64": "e30="`, `"data": {}`), nil, 400, "events[0].data_base64"},
+		{structured, envelope("%", "1", "process.resumed"), nil, 400, "events[0] source"},
 		{batched, good, nil, 400, "array"},
 		{structured, array(good), nil, 400, batched},
 		{structured, "{}", nil, 400, "events[0] specversion"},

@@ -34,8 +34,9 @@ func (s Scope) Events(records []json.RawMessage) (events []workflow.Event, skipp
 	x := export{Scope: s, started: map[key]string{}}
 	var relevant []*record
 	for i, data := range records {
-		r := &record{index: i}
-		if err := r.read(data); err != nil {
+		r := new(record)
+		err := r.read(data)
+		if r.index = i; err != nil {
 			return nil, 0, r.blame(err)
 		}
 		if r.rule == nil || !slices.Contains(s.Tenants, cmp.Or(r.value.Tenant, defaultTenant)) {
