@@ -68,7 +68,8 @@ func TestCamundaDrivesDecisions(t *testing.T) {
 	export(approval(9, "ASSIGNED", `"assignee": ""`))
 	a.post(evaluationPath, release).decides(false)
 
-	export(approval(10, "UPDATED", `"candidateUsersList": ["dev", "ben"]`, `"changedAttributes": ["candidateUsersList"]`))
+	update := approval(10, "UPDATED", `"candidateUsersList": ["dev", "ben"]`, `"changedAttributes": ["candidateUsersList"]`)
+	export(update)
 	a.postAs(camundaPath, "application/x-ndjson", strings.Join(untilApproval, "\n")).is(receipt(0, 6, 1))
 	a.mayClaim("cleo").decides(false)
 	a.mayClaim("ben").decides(false)
@@ -76,6 +77,7 @@ func TestCamundaDrivesDecisions(t *testing.T) {
 
 	export(exported(11, "PROCESS_INSTANCE", "ELEMENT_TERMINATED", ofProcess))
 	a.mayClaim("dev").decides(false)
+	a.post(camundaPath, update).is(receipt(0, 1, 0))
 }
 
 func TestCamundaKeepsAPerformedClaimWhenCandidatesChange(t *testing.T) {

@@ -131,7 +131,7 @@ func TestCloudEventsRefusals(t *testing.T) {
 		{structured, "{}", nil, 400, "events[0] specversion"},
 		{structured, start(`"id": "2"`), nil, 400, "events[0].id duplicate"},
 		{structured, start(`"time": "noon"`), nil, 400, "events[0] time"},
-		{structured, start(`"data": {"proces": "purchase"}`), nil, 400, "events[0].data.proces"},
+		{structured, start(`"data": {"proc": "purchase"}`), nil, 400, "events[0].data.proc"},
 		{structured, start(`"data": {"type": "process.resumed"}`), nil, 400, "data.type"},
 		{structured, start(`"data": {"process": "other"}`), nil, 422, "other"},
 		{structured, envelope("/e", strings.Repeat("x", 513), "process.resumed"), nil, 413, "id 512"},
