@@ -73,7 +73,7 @@ func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, 
 	} else {
 		decision, ok = m.entry(&c, m.Entry(key))
 	}
-	decision.Cached = ok
+	decision.Permit, decision.Cached = decision.Permit && ok, ok
 	return decision, ok
 }
 
@@ -138,7 +138,10 @@ func (m *Memory) anyInstance(c *check) (access.Decision, bool) {
 				}
 			}
 		}
-		return access.Decision{}, false
+		// An allow rule is enough only if it holds, and no deny rule does, whatever the instance is.
+		env := Env{Request: r, Standing: c.Standing, anyInstance: true}
+		ruling, ok := m.policy.Rules.Settle(&env)
+		return access.Decision{Permit: true}, ok && ruling.Allow && len(ruling.Deny) == 0 && !c.Standing.Barred
 	}
 	decision, ok := m.table(c, &m.unbound, UseObject)
 	return decision, ok && (decision.Permit || !m.policy.Rules.MayGrantInInstance(c.Request, c.Standing))

@@ -60,9 +60,9 @@ type Client struct {
 	follower sync.WaitGroup
 }
 
-// Connect returns a client. With Redis, it waits for the first try at filling its memory. It fails on bad options
-// and a refused token, but not on a service or a Redis that is down: the client keeps trying those, and its
-// checks fail or ask the service meanwhile.
+// Connect returns a client. With Redis, it waits for the first try at filling its memory. It fails on bad options,
+// or if the service refuses that try, but not on a service or a Redis that cannot be reached: the client logs that
+// and keeps trying, and its checks fail or ask the service meanwhile.
 func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	options.MaxEntries, options.Log = cmp.Or(options.MaxEntries, 1_000_000), cmp.Or(options.Log, slog.Default())
 	if options.Clock == nil {
@@ -70,7 +70,7 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	}
 	c := &Client{
 		options: options, stop: func() {},
-		feed: health.Status{What: "following Forecheck's feed, without which every check asks the service,", Log: options.Log},
+		feed: health.Status{What: "caching Forecheck's decisions", Log: options.Log},
 	}
 	if c.service, err = newService(options); err != nil {
 		return nil, err

@@ -122,17 +122,17 @@ func (c *Client) renew(ctx context.Context, s *session) error {
 		return errors.New("the service is not heard in this Redis; check that both use the same address and prefix")
 	}
 	for begun := false; ctx.Err() == nil; begun = true {
-		asked, now := lease.Now(), c.Stats()
+		asked, now, stamp := lease.Now(), c.Stats(), s.stamp()
 		patience, cancel := context.WithTimeout(ctx, s.length/2)
 		grant, err := send[wire.Grant](patience, c.service, http.MethodPut, "/v1/leases/"+s.id, wire.Renewal{
-			Stamp: s.stamp(), Relaxed: s.relaxed,
+			Stamp: stamp, Relaxed: s.relaxed,
 			Checks: wire.Tiers{Memory: now.Memory - c.reported.Memory, Redis: now.Redis - c.reported.Redis, Service: now.Service - c.reported.Service},
 		})
 		if cancel(); err != nil && (!begun || isRefusal(err)) {
 			return err
 		} else if err != nil {
 			s.renewNow.Raise()
-		} else if c.reported = now; s.granted(grant, asked) != nil {
+		} else if c.reported = now; grant.Position < stamp.Position || s.granted(grant, asked) != nil {
 			return errOutdated
 		}
 		pauseFor(ctx, s.length/16)

@@ -142,3 +142,11 @@ func TestTheDocumentedACLLetsApplicationsReadAndNotWrite(t *testing.T) {
 	}
 	testenv.Must(t, app.Publish(ctx, "forecheck:{feed}:confirm", "0 x").Err())
 }
+
+func TestAnAllowRuleIsAnsweredFromMemoryWithNoInstance(t *testing.T) {
+	client := newService(t, testenv.StartRedis(t).URL, nil).follower()
+	expect(t, client, access.Request{Subject: access.Subject{ID: "gus"}, Action: access.Action{Name: "read"}, Resource: access.Resource{Type: "order", ID: "1"}}, true)
+	if stats := client.Stats(); stats.Memory != 1 {
+		t.Errorf("got %+v", stats)
+	}
+}

@@ -18,6 +18,9 @@ import (
 // RuleTimeout is how long a project's rules may take over one request.
 const RuleTimeout = 2 * time.Second
 
+// ErrTooSlow says that they took longer.
+var ErrTooSlow = fmt.Errorf("the project's rules took longer than %s", RuleTimeout)
+
 // Rules are a project's own allow and deny rules, compiled. They are safe for concurrent use.
 //
 // A request is settled by the first of three means that can: the rules' conditions, which are data; a memo
@@ -156,7 +159,7 @@ func (r *Rules) Evaluate(ctx context.Context, req *access.Request, standing cach
 
 func (r *Rules) run(ctx context.Context, req *access.Request, input ast.Value, now time.Time) (ruling cache.Ruling, err error) {
 	r.evaluations.Add(1)
-	ctx, cancel := context.WithTimeoutCause(ctx, RuleTimeout, fmt.Errorf("the project's rules took longer than %s", RuleTimeout))
+	ctx, cancel := context.WithTimeoutCause(ctx, RuleTimeout, ErrTooSlow)
 	defer cancel()
 	defer func() {
 		if fault := recover(); fault != nil {

@@ -28,6 +28,11 @@ type deciding struct {
 // decide permits if one of the grounds does. An error on one ground does not matter if another permits, since
 // naming that ground's instance would have been permitted.
 func (q *question) decide(ctx context.Context, how method) (access.Decision, error) {
+	if len(q.grounds) > 1 { // the limit is for the decision, however many instances it has to try
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, policies.RuleTimeout, policies.ErrTooSlow)
+		defer cancel()
+	}
 	d := deciding{q, ctx, how}
 	var decision access.Decision
 	var failure error
@@ -41,7 +46,7 @@ func (q *question) decide(ctx context.Context, how method) (access.Decision, err
 			break
 		}
 		if ctx.Err() != nil {
-			return access.Decision{}, ctx.Err()
+			return access.Decision{}, context.Cause(ctx)
 		}
 	}
 	decision.Cached = q.entered && !q.evaluated

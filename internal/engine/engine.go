@@ -34,7 +34,7 @@ type Store interface {
 	Append(ctx context.Context, plan func(*store.Head) (store.Batch, error)) error
 	Head(ctx context.Context) (store.Head, error)
 	Shared() bool
-	Between(ctx context.Context, after, upTo int64) ([]store.Change, error)
+	Between(ctx context.Context, from, to store.Head) ([]store.Change, error)
 	All(ctx context.Context, kind store.Kind, upTo int64) ([]store.Change, error)
 	Find(ctx context.Context, kind store.Kind, keys []string, upTo int64) ([]store.Change, error)
 	Live(ctx context.Context) ([]string, error)
@@ -69,6 +69,11 @@ type Engine struct {
 	overrides map[string]store.Change // the latest change to each subject, which hides the seed
 	residents map[string]*resident
 	worklists worklists
+
+	// Only the writer touches these. Sum is the head's at position. Once the store has diverged, the state is
+	// wrong for good.
+	sum      uint32
+	diverged bool
 
 	// behind is set while the store may hold changes that are not applied, as after a failed commit.
 	behind atomic.Bool

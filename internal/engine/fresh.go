@@ -11,6 +11,7 @@ import (
 
 // reached takes the store's head, once every change up to it is applied. The caller holds mu.
 func (e *Engine) reached(head store.Head) {
+	e.sum = head.Sum
 	e.showing.Lock()
 	e.applied = head.Position
 	e.behind.Store(false)

@@ -137,6 +137,13 @@ func describe(ed *edition, r *resident) *Instance {
 			}})
 		}
 	}
+	for record := range r.Records() {
+		if t := r.Task(record.TaskID); record.Type == workflow.TaskCreated && t != nil && record.Task != t.Name && r.Definition.Task(record.Task) != t.Definition {
+			view.Violations = append(view.Violations, Violation{TaskID: t.ID, Event: record.ID, Reason: access.Reason{
+				Code: "reused_task_id", Message: fmt.Sprintf("this id was given to both %s and %s; it counts as %[1]s", t.Name, record.Task),
+			}})
+		}
+	}
 	for _, record := range r.Waiting() {
 		view.Waiting = append(view.Waiting, record.ID)
 	}

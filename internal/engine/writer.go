@@ -207,17 +207,17 @@ func (b *batch) fetch(ctx context.Context, ops []*op) (err error) {
 // catchUp applies what the store has and the engine lacks: another server's changes, or those of a commit
 // that seemed to fail.
 func (e *Engine) catchUp(ctx context.Context, head store.Head) error {
-	if head.Position < e.position {
-		return fmt.Errorf("the store has gone back from change %d to %d; if it was restored, restart Forecheck", e.position, head.Position)
+	if e.diverged {
+		return store.ErrDiverged
 	}
-	if head.Position == e.position && !e.behind.Load() {
+	if head.Position == e.position && head.Sum == e.sum && !e.behind.Load() {
 		if e.store.Shared() { // another server may have changed the leases
 			e.apply(head, nil, nil, nil)
 		}
 		return nil
 	}
-	changes, err := e.store.Between(ctx, e.position, head.Position)
-	if err != nil {
+	changes, err := e.store.Between(ctx, store.Head{Position: e.position, Sum: e.sum}, head)
+	if e.diverged = errors.Is(err, store.ErrDiverged); err != nil {
 		return err
 	}
 	var ids []string

@@ -56,6 +56,10 @@ func readBytes(r *http.Request) ([]byte, error) {
 		}
 	}
 	if r.ContentLength > access.MaxBody || body.Len() > access.MaxBody {
+		// Many clients read no answer before they have sent everything, and would see only a broken connection.
+		if r.Header.Get("Expect") == "" && r.ContentLength <= 16*access.MaxBody {
+			_, _ = io.CopyN(io.Discard, r.Body, 16*access.MaxBody) // it is refused either way
+		}
 		return nil, access.TooLarge.Errorf("the body is over the limit of %d MiB; send it in parts", access.MaxBody>>20)
 	}
 	return bytes.TrimSpace(bytes.TrimPrefix(body.Bytes(), []byte("\ufeff"))), nil

@@ -1,8 +1,10 @@
 package server_test
 
 import (
+	"bufio"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -183,4 +185,18 @@ func TestLimitOnIDs(t *testing.T) {
 	a.get("/v1/subjects/"+url.PathEscape(past)).fails(413, "id", "512")
 	a.get("/v1/instances/"+url.PathEscape(past)).fails(413, "id", "512")
 	a.get("/v1/instances/" + url.PathEscape(within)).ok()
+}
+
+func TestAClientThatSendsEverythingFirstSeesTheRefusal(t *testing.T) {
+	a := newAPI(t)
+	conn, err := net.Dial("tcp", strings.TrimPrefix(a.url, "http://"))
+	must(t, err)
+	defer conn.Close()
+	must(t, a.request(http.MethodPost, eventsPath, strings.NewReader(strings.Repeat(" ", 40<<20))).Write(conn))
+	answer, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	must(t, err)
+	defer answer.Body.Close()
+	if answer.StatusCode != http.StatusRequestEntityTooLarge {
+		t.Errorf("got %s", answer.Status)
+	}
 }

@@ -145,7 +145,9 @@ func (n *Node) Grant(ctx context.Context, id string, renewal wire.Renewal) (wire
 				return access.Conflict.Errorf("the lease %q is a server's", id)
 			case renewal.Generation != head.Generation: // the reader will see that, and start over
 			case held:
-				head.Leases[id] = n.newLease(max(old.Position, min(renewal.Position, head.Position)))
+				renewed := n.newLease(max(old.Position, min(renewal.Position, head.Position)))
+				renewed.LengthNanos = max(renewed.LengthNanos, old.LengthNanos) // another server's longer term may still run
+				head.Leases[id] = renewed
 			case len(head.Leases) >= MaxLeases:
 				return access.TooLarge.Errorf("%d readers hold leases, which is the limit", MaxLeases)
 			default: // it has no term running, and the new one starts only once it has come this far

@@ -84,7 +84,7 @@ func New(host Host, o Options) (_ *Node, err error) {
 	n := &Node{
 		id: rand.Text(), host: host, shared: o.Shared, length: o.Lease,
 		outbox: outbox{wake: wake.New()}, spoken: make(chan chan struct{}), renewNow: wake.New(), syncNow: wake.New(),
-		feed:   health.Status{What: "the feed in Redis, without which applications ask the service,", Log: o.Log},
+		feed:   health.Status{What: "the feed in Redis", Log: o.Log},
 		writes: health.Status{What: "writing entries to Redis", Log: o.Log},
 		own:    health.Status{What: "renewing this server's lease in the store", Log: o.Log},
 	}

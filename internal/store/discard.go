@@ -26,7 +26,7 @@ func (d *Discard) Head(context.Context) (Head, error) { return d.head, nil }
 func (*Discard) Shared() bool { return false }
 
 // Between finds nothing.
-func (*Discard) Between(context.Context, int64, int64) ([]Change, error) { return nil, nil }
+func (*Discard) Between(context.Context, Head, Head) ([]Change, error) { return nil, nil }
 
 // All finds nothing.
 func (*Discard) All(context.Context, Kind, int64) ([]Change, error) { return nil, nil }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"hash/crc32"
 
 	"github.com/go-json-experiment/json"
 
@@ -13,12 +14,14 @@ import (
 type Head struct {
 	// Position is that of the last change.
 	Position int64
+	// Sum is a checksum of the changes so far. It tells this log from one that went back and then on in another way.
+	Sum uint32
 	// Generation is new whenever a server starts.
 	Generation string
 	Leases     map[string]lease.Lease
 }
 
-const selectHead = "SELECT position, generation, leases FROM forecheck_head"
+const selectHead = "SELECT position, sum, generation, leases FROM forecheck_head"
 
 // Head reads the head without locking it.
 func (s *SQL) Head(ctx context.Context) (head Head, err error) {
@@ -26,10 +29,14 @@ func (s *SQL) Head(ctx context.Context) (head Head, err error) {
 	return head, err
 }
 
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func (h *Head) add(body []byte) { h.Sum = crc32.Update(h.Sum, castagnoli, body) }
+
 func (h *Head) scan(scan scanner) error {
 	var leases []byte
 	h.Leases = map[string]lease.Lease{}
-	if err := scan(&h.Position, &h.Generation, &leases); err != nil || len(leases) == 0 {
+	if err := scan(&h.Position, &h.Sum, &h.Generation, &leases); err != nil || len(leases) == 0 {
 		return err
 	}
 	return json.Unmarshal(leases, &h.Leases)
@@ -37,11 +44,11 @@ func (h *Head) scan(scan scanner) error {
 
 func (w writing) moveHead(head *Head, amended bool) error {
 	if !amended {
-		return w.exec("UPDATE forecheck_head SET position = ?", arguments{head.Position})
+		return w.exec("UPDATE forecheck_head SET position = ?, sum = ?", arguments{head.Position, int64(head.Sum)})
 	}
 	leases, err := json.Marshal(head.Leases)
 	if err != nil {
 		return err
 	}
-	return w.exec("UPDATE forecheck_head SET position = ?, generation = ?, leases = ?", arguments{head.Position, head.Generation, leases})
+	return w.exec("UPDATE forecheck_head SET position = ?, sum = ?, generation = ?, leases = ?", arguments{head.Position, int64(head.Sum), head.Generation, leases})
 }

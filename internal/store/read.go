@@ -3,15 +3,30 @@ package store
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 )
 
 const selectChanges = "SELECT position, kind, body FROM forecheck_changes WHERE "
 
-// Between returns the changes after one position, up to and including another.
-func (s *SQL) Between(ctx context.Context, after, upTo int64) ([]Change, error) {
-	return s.changes(ctx, nil, selectChanges+"position > ? AND position <= ? ORDER BY position", arguments{after, upTo})
+// ErrDiverged says that the log lacks changes which it once had.
+var ErrDiverged = errors.New("the store has lost changes that this server has seen; if it was restored or has failed over, restart Forecheck")
+
+// Between returns the changes that lead from one head to another.
+func (s *SQL) Between(ctx context.Context, from, to Head) (changes []Change, err error) {
+	if from.Position < to.Position {
+		err = s.query(ctx, selectChanges+"position > ? AND position <= ? ORDER BY position", arguments{from.Position, to.Position}, func(scan scanner) error {
+			change, body, err := scanChange(scan)
+			from.add(body)
+			changes = append(changes, change)
+			return err
+		})
+	}
+	if err == nil && (from.Position+int64(len(changes)) != to.Position || from.Sum != to.Sum) {
+		return nil, ErrDiverged
+	}
+	return changes, err
 }
 
 // All returns the changes of one kind up to a position, in order.
@@ -58,16 +73,21 @@ func (s *SQL) Live(ctx context.Context) (ids []string, err error) {
 
 func (s *SQL) changes(ctx context.Context, changes []Change, query string, args arguments) ([]Change, error) {
 	err := s.query(ctx, query, args, func(scan scanner) error {
-		var position int64
-		var r row
-		if err := scan(&position, &r.kind, &r.body); err != nil {
-			return err
-		}
-		change, err := decode(position, r.kind, r.body)
+		change, _, err := scanChange(scan)
 		changes = append(changes, change)
 		return err
 	})
 	return changes, err
+}
+
+func scanChange(scan scanner) (_ Change, body []byte, _ error) {
+	var position int64
+	var kind Kind
+	if err := scan(&position, &kind, &body); err != nil {
+		return Change{}, nil, err
+	}
+	change, err := decode(position, kind, body)
+	return change, body, err
 }
 
 type scanner func(targets ...any) error

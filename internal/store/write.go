@@ -73,6 +73,7 @@ func (w writing) commit(head *Head, batch Batch) error {
 			if err != nil {
 				return err
 			}
+			head.add(r.body)
 			args = append(args, change.Position, int(r.kind), r.key, sql.Null[[]byte]{V: r.parent, Valid: r.parent != nil}, r.body)
 		}
 		return w.exec("INSERT INTO forecheck_changes VALUES "+repeat("(?,?,?,?,?)", to-from), args)

@@ -30,7 +30,7 @@ func Keep(ctx context.Context, path string, required bool, log *slog.Logger) (*K
 		return nil, err
 	}
 	go func() {
-		status := health.Status{What: "reading the tokens, without which every caller is refused,", Log: log}
+		status := health.Status{What: "reading the tokens", Log: log}
 		for ticks := time.Tick(pollInterval); ; {
 			select {
 			case <-ctx.Done():

@@ -10,6 +10,7 @@ import (
 
 	commonpb "go.temporal.io/api/common/v1"
 	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/converter"
 	"go.temporal.io/sdk/interceptor"
 
 	"github.com/forecheck/forecheck/access"
@@ -26,6 +27,7 @@ type Client struct {
 	client.Client
 	namespace string
 	workers   *ecdh.PublicKey
+	converter converter.DataConverter
 }
 
 // Dial connects to Temporal. Tokens are sealed with the public half of one of the workers' keys.
@@ -35,7 +37,7 @@ func Dial(ctx context.Context, options client.Options, workers *ecdh.PublicKey) 
 	if err != nil {
 		return nil, err
 	}
-	return &Client{c, cmp.Or(options.Namespace, client.DefaultNamespace), workers}, nil
+	return &Client{c, cmp.Or(options.Namespace, client.DefaultNamespace), workers, cmp.Or(options.DataConverter, converter.GetDefaultDataConverter())}, nil
 }
 
 // An Act is someone doing something to a task.

@@ -118,7 +118,11 @@ func TestTerminatedAndTimedOutWorkflowsLeaveNothing(t *testing.T) {
 	r.work(temporal.Options{Reconcile: 100 * time.Millisecond})
 	terminated, living := r.start("request"), r.start("audit")
 	task := r.await("request")
-	r.startWith("ann", client.StartWorkflowOptions{WorkflowExecutionTimeout: 3 * time.Second}, "approve")
+	late := r.startWith("ann", client.StartWorkflowOptions{WorkflowExecutionTimeout: 3 * time.Second}, "approve")
+	if err := late.Get(t.Context(), nil); err == nil {
+		t.Fatal("the workflow has not timed out")
+	}
+	r.await("audit")
 	elsewhere := facts.Event{ID: "1", Type: facts.ProcessStarted, Process: "review", Instance: "another-namespace:w:r"}
 	_, err := r.engine.Apply(t.Context(), []facts.Event{elsewhere})
 	r.must(err)

@@ -11,7 +11,7 @@ import (
 
 	enumspb "go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/serviceerror"
-	"go.temporal.io/sdk/client"
+	workflowpb "go.temporal.io/api/workflow/v1"
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/forecheck/forecheck/internal/health"
@@ -57,16 +57,20 @@ func (p *plugin) reconcile(ctx context.Context, of chain, instance facts.Summary
 	if err != nil {
 		return err
 	}
-	if latest.Status == enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
-		var open []string
-		err := latest.GetMemoValue(memoName, &open)
-		if err != nil || slices.Equal(slices.Sorted(slices.Values(open)), slices.Sorted(slices.Values(instance.Active))) {
-			return ignoring(err, client.ErrNoData)
+	if latest.GetStatus() == enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
+		memo := latest.GetMemo().GetFields()[memoName]
+		if memo == nil { // it has only just begun
+			return nil
 		}
-		return p.wake(ctx, latest.WorkflowExecution)
+		var open []string
+		err := p.Client.converter.FromPayload(memo, &open)
+		if err != nil || slices.Equal(slices.Sorted(slices.Values(open)), slices.Sorted(slices.Values(instance.Active))) {
+			return err
+		}
+		return p.wake(ctx, workflow.Execution{ID: of.workflow})
 	}
 	end := facts.Event{ID: endID, Type: facts.ProcessCancelled, Instance: instance.ID}
-	switch latest.Status {
+	switch latest.GetStatus() {
 	case enumspb.WORKFLOW_EXECUTION_STATUS_COMPLETED:
 		end.Type = facts.ProcessCompleted
 	case enumspb.WORKFLOW_EXECUTION_STATUS_FAILED, enumspb.WORKFLOW_EXECUTION_STATUS_CANCELED,
@@ -78,26 +82,20 @@ func (p *plugin) reconcile(ctx context.Context, of chain, instance facts.Summary
 		return err
 	}
 	// It may have been reset meanwhile, and found its instance still running.
-	if latest, err = p.describe(ctx, of); err != nil || latest.Status != enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
+	if latest, err = p.describe(ctx, of); err != nil || latest.GetStatus() != enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
 		return err
 	}
-	return p.wake(ctx, latest.WorkflowExecution)
-}
-
-func ignoring(err, harmless error) error {
-	if errors.Is(err, harmless) {
-		return nil
-	}
-	return err
+	return p.wake(ctx, workflow.Execution{ID: of.workflow})
 }
 
 // describe returns the chain's latest run. One that Temporal has forgotten, or whose id is in other use, counts as
 // terminated.
-func (p *plugin) describe(ctx context.Context, of chain) (*client.WorkflowExecutionDescription, error) {
-	latest, err := p.Client.DescribeWorkflow(ctx, of.workflow, "")
-	if _, gone := errors.AsType[*serviceerror.NotFound](err); gone || err == nil && latest.FirstRunID != of.firstRun {
-		latest, err = &client.WorkflowExecutionDescription{}, nil
-		latest.Status = enumspb.WORKFLOW_EXECUTION_STATUS_TERMINATED
+func (p *plugin) describe(ctx context.Context, of chain) (*workflowpb.WorkflowExecutionInfo, error) {
+	answer, err := p.Client.DescribeWorkflowExecution(ctx, of.workflow, "")
+	latest := answer.GetWorkflowExecutionInfo()
+	// An old server names no first run.
+	if _, gone := errors.AsType[*serviceerror.NotFound](err); gone || cmp.Or(latest.GetFirstRunId(), of.firstRun) != of.firstRun {
+		return &workflowpb.WorkflowExecutionInfo{Status: enumspb.WORKFLOW_EXECUTION_STATUS_TERMINATED}, nil
 	}
 	return latest, err
 }

@@ -173,8 +173,7 @@ func (r *run) act(ctx workflow.Context, req request) (err error) {
 		switch denied, _ := errors.AsType[*pep.DeniedError](Cause(err)); {
 		case err == nil && req.Action == "complete":
 			r.done[first] = completion{req.Task, subject, req.Result}
-			r.close(first)
-			r.log(ctx, r.remember(ctx))
+			r.close(first) // the memo can wait for the next sync; the reconciler asks for one if none comes
 		case denied != nil && r.fits[first] != nil && slices.ContainsFunc(denied.Reasons, hasEnded):
 			r.log(ctx, r.sync(ctx)) // the workflow still waits for it, so it is opened again
 		}

@@ -2,10 +2,11 @@
 CREATE TABLE forecheck_head (
     single     BOOLEAN PRIMARY KEY DEFAULT true CHECK (single),
     position   BIGINT NOT NULL,
+    sum        BIGINT NOT NULL,
     generation TEXT   NOT NULL,
     leases     BYTEA  NOT NULL
 );
-INSERT INTO forecheck_head (position, generation, leases) VALUES (0, '', '');
+INSERT INTO forecheck_head (position, sum, generation, leases) VALUES (0, 0, '', '');
 
 CREATE TABLE forecheck_changes (
     position BIGINT  PRIMARY KEY,

@@ -1,10 +1,11 @@
 -- +goose Up
 CREATE TABLE forecheck_head (
     position   INTEGER NOT NULL,
+    sum        INTEGER NOT NULL,
     generation TEXT    NOT NULL,
     leases     BLOB    NOT NULL
 );
-INSERT INTO forecheck_head VALUES (0, '', x'');
+INSERT INTO forecheck_head VALUES (0, 0, '', x'');
 
 CREATE TABLE forecheck_changes (
     position INTEGER PRIMARY KEY,

@@ -1,0 +1,110 @@
+package engine_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/policies"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+func TestMain(m *testing.M) { testenv.Main(m) }
+
+func TestAStoreThatWentBackIsNeverTrustedAgain(t *testing.T) {
+	for written := range 3 { // so that the log is shorter than it was, as long, and longer
+		t.Run(fmt.Sprint(written, " changes since"), func(t *testing.T) {
+			database := testenv.Database(t)
+			r := newRig(t, rigSetup{path: database, options: engine.Options{Lease: 20 * time.Second}})
+			r.open("po")
+			sql, err := pgx.Connect(t.Context(), database)
+			r.must(err)
+			defer func() { r.must(sql.Close(context.Background())) }()
+			_, err = sql.Exec(t.Context(), "CREATE TABLE backup AS SELECT * FROM forecheck_head")
+			r.must(err)
+			r.must(r.DeleteSubject(t.Context(), "ben"))
+			_, err = sql.Exec(t.Context(), `UPDATE forecheck_head SET position = b.position, sum = b.sum FROM backup b;
+				DELETE FROM forecheck_changes WHERE position > (SELECT position FROM backup)`)
+			r.must(err)
+			other, err := store.Open(t.Context(), database)
+			r.must(err)
+			defer other.Close()
+			write := func() {
+				r.must(other.Append(t.Context(), func(head *store.Head) (store.Batch, error) {
+					return store.Batch{Changes: []store.Change{{Position: head.Position + 1, Subject: &store.Subject{ID: "ann", Deleted: true}}}}, nil
+				}))
+			}
+			for range written {
+				write()
+			}
+			for range 3 {
+				request := rigAsk("ann", "claim", "po", "approve")
+				performed, err := r.Perform(t.Context(), "1", request)
+				checked, _ := r.Check(t.Context(), &request)
+				if !errors.Is(err, store.ErrDiverged) || performed.Permit || checked.Permit || r.Ready(t.Context()) == nil {
+					t.Fatalf("the perform gives %t, %v, and the check %t", performed.Permit, err, checked.Permit)
+				}
+				write()
+			}
+		})
+	}
+}
+
+func TestARenewalNeverShortensALease(t *testing.T) {
+	database, redis := testenv.Database(t), testenv.StartRedis(t).URL
+	long := newRig(t, rigSetup{path: database, options: engine.Options{Redis: redis, Lease: 10 * time.Second}})
+	short := newRig(t, rigSetup{path: database, options: engine.Options{Redis: redis, Lease: time.Second}})
+	snapshot, err := long.Snapshot(t.Context())
+	long.must(err)
+	for _, r := range []*rig{long, short} {
+		_, err := r.Node().Grant(t.Context(), "reader", wire.Renewal{Stamp: snapshot.Stamp})
+		r.must(err)
+	}
+	log, err := store.Open(t.Context(), database)
+	long.must(err)
+	defer log.Close()
+	if head, err := log.Head(t.Context()); err != nil || head.Leases["reader"].LengthNanos != int64(10*time.Second) {
+		t.Errorf("the leases are %+v, %v", head.Leases, err)
+	}
+}
+
+func TestTheTimeLimitIsForTheWholeDecision(t *testing.T) {
+	var calls atomic.Int32
+	slow := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		calls.Add(1)
+		time.Sleep(policies.RuleTimeout / 3)
+	}))
+	defer slow.Close()
+	r := newRig(t, rigSetup{rules: `allow if http.send({"method": "GET", "url": concat("/", ["` + slow.URL + `", input.instance.id])}).status_code == 404`})
+	for i := range 10 {
+		r.open(fmt.Sprint("po-", i))
+	}
+	decision, err := r.Perform(t.Context(), "1", access.Request{Subject: access.Subject{ID: "ann"}, Action: access.Action{Name: "read"}, Resource: access.Resource{Type: "file", ID: "1"}})
+	if decision.Permit || !errors.Is(err, policies.ErrTooSlow) || calls.Load() > 3 {
+		t.Errorf("after %d calls: %t, %v", calls.Load(), decision.Permit, err)
+	}
+}
+
+func TestATaskIDThatIsUsedTwiceIsReported(t *testing.T) {
+	r := newRig(t, rigSetup{})
+	r.open("po")
+	_, err := r.Apply(t.Context(), []workflow.Event{{ID: "again", Type: workflow.TaskCreated, Instance: "po", Task: "request", TaskID: "approve"}})
+	r.must(err)
+	instance, err := r.Instance(t.Context(), "po")
+	if r.must(err); !slices.ContainsFunc(instance.Violations, func(v engine.Violation) bool { return v.Code == "reused_task_id" && v.Event == "again" }) {
+		t.Errorf("the violations are %+v", instance.Violations)
+	}
+}
