@@ -10,7 +10,8 @@ lint: bin/golangci-lint
 	bin/golangci-lint run ./...
 	cd bench && go vet ./... && ../bin/golangci-lint run ./...
 
-bench: services bin/temporal
+bench: bin/temporal
+	@tools/services.sh wrk
 	cd bench && go run .
 
 services:

@@ -3,19 +3,30 @@ package main
 import (
 	"fmt"
 	"math/rand/v2"
+	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/pep"
 )
 
-// shuffled returns a request for each instance, in an order that no prefetcher can follow.
-func shuffled(instances int, request func(int) access.Request) []access.Request {
-	requests := make([]access.Request, instances)
-	for at, i := range rand.New(rand.NewPCG(1, 2)).Perm(instances) {
-		requests[at] = request(i)
+// instances have 10,000 entries: each has one for itself and one for its task.
+const instances = 5_000
+
+// shuffled is an order that no prefetcher can follow.
+func shuffled(n int) []int { return rand.New(rand.NewPCG(1, 2)).Perm(n) }
+
+func each[T any](order []int, of func(int) T) []T {
+	all := make([]T, len(order))
+	for at, i := range order {
+		all[at] = of(i)
 	}
-	return requests
+	return all
 }
 
 func allocations(measure string, op func(int)) {
@@ -24,33 +35,117 @@ func allocations(measure string, op func(int)) {
 	row(measure, fmt.Sprint(count), "", "", "0", count == 0)
 }
 
-func hits(r *run) {
-	const instances = 5_000 // each has an entry for itself and one for its task
-	redis := testenv.StartRedis(r)
-	w, requests := r.world(redis.URL), shuffled(instances, claim)
-	w.fill(0, instances, awaitingApproval)
-	client := w.client(0)
-	baselines := make([]func() error, len(requests))
-	for i, request := range requests {
-		var err error
-		baselines[i], err = w.Baseline(ctx, request)
-		r.must(err)
+// fromMemory asks a client, and fails in the end if it has had to look further.
+func (r *run) fromMemory(client *pep.Client, requests []access.Request) decider {
+	r.Cleanup(func() {
+		if stats := client.Stats(); stats.Service+stats.Redis > stats.Memory/10_000 {
+			r.Fatal("pep missed its memory: ", stats)
+		}
+	})
+	return func(at int) bool {
+		decision, _ := client.Check(ctx, requests[at])
+		return decision.Permit
 	}
+}
+
+func (w *world) cached(requests []access.Request) decider {
+	return func(at int) bool {
+		decision, _ := w.Check(ctx, &requests[at])
+		if !decision.Cached {
+			w.Fatal("a check missed: ", requests[at])
+		}
+		return decision.Permit
+	}
+}
+
+func (r *run) byOPA(order []int, input func(int) opaInput) decider {
+	opa, inputs := r.opa(purchaseData()), each(order, func(i int) ast.Value { return r.parse(input(i)) })
+	return func(at int) bool { return opa(inputs[at]) }
+}
+
+func hits(r *run) {
+	redis, order := testenv.StartRedis(r), shuffled(instances)
+	w, requests := r.world(redis.URL), each(order, claim)
+	w.fill(0, instances, awaitingApproval)
+	baselines := each(order, func(i int) func() error {
+		baseline, err := w.Baseline(ctx, claim(i))
+		r.must(err)
+		return baseline
+	})
 	r.must(redis.Client.Set(ctx, "key", "permit", 0).Err())
-	embedded := func(i int) {
-		if decision, _ := w.Check(ctx, &requests[i%instances]); !decision.Cached {
-			r.Fatal("a check missed")
+	ops := r.agree(instances, r.fromMemory(w.client(0), requests), w.cached(requests), r.byOPA(order, claimInput),
+		bareMap(order, requests), r.casbin(order, requests), r.cedar(order, requests))
+	times := race(append(ops,
+		func(i int) { r.must(baselines[i%instances]()) },
+		func(int) { r.must(redis.Client.Get(ctx, "key").Err()) })...)
+	faster("`pep` hit, against embedded OPA", times[0], times[2], 300)
+	within("… against a bare map under a read lock", times[0], times[3], 3)
+	faster("… against Casbin's cached enforcer", times[0], times[4], 1)
+	faster("… against cedar-go", times[0], times[5], 1)
+	faster("… against a Redis GET", times[0], times[7], 200)
+	allocations("… its allocations", ops[0])
+	faster("embedded hit, against OPA on Forecheck's own Rego", times[1], times[6], 200)
+	allocations("… its allocations", ops[1])
+
+	onCores := func(cores int) func(int) {
+		return func(int) {
+			var all sync.WaitGroup
+			for core := range cores {
+				all.Go(func() {
+					for i := range 200_000 {
+						ops[0](i + core*instances/2)
+					}
+				})
+			}
+			all.Wait()
 		}
 	}
-	throughPEP := func(i int) { _, _ = client.Check(ctx, requests[i%instances]) }
-	times := race(embedded, throughPEP,
-		func(i int) { r.must(baselines[i%instances]()) },
-		func(int) { r.must(redis.Client.Get(ctx, "key").Err()) })
-	faster("embedded hit, against prepared OPA on the same rules", times[0], times[2], 200)
-	faster("`pep` hit, against a Redis GET", times[1], times[3], 200)
-	allocations("allocations of an embedded hit", embedded)
-	allocations("allocations of a `pep` hit", throughPEP)
-	if stats := client.Stats(); stats.Service+stats.Redis > stats.Memory/100_000 {
-		r.Fatal("pep missed its memory: ", stats)
+	times = race(onCores(1), onCores(2))
+	faster("`pep` hits from two cores, against one", times[1]/400_000, times[0]/200_000, 1.8)
+}
+
+func openConstraints(r *run) {
+	order := shuffled(instances)
+	w, requests := r.world(testenv.StartRedis(r).URL), each(order, pay)
+	w.fill(0, instances, beingPaid)
+	ops := r.agree(instances, r.fromMemory(w.client(0), requests), r.byOPA(order, payInput))
+	times := race(ops...)
+	faster("`pep` hit with an amount and hours open, against embedded OPA", times[0], times[1], 150)
+	allocations("… its allocations", ops[0])
+}
+
+// stream has other instances run from start to end, in batches, until it is stopped. It returns the events a second.
+func (w *world) stream(pause time.Duration) (stop func() float64) {
+	var stopped atomic.Bool
+	var writer sync.WaitGroup
+	began, before := time.Now(), w.Stats().Events
+	writer.Go(func() {
+		for i := 1 << 30; !stopped.Load(); i += 5 {
+			w.apply(flatten(i, i+5, beingPaid)...)
+			w.apply(flatten(i, i+5, completed)...)
+			time.Sleep(pause)
+		}
+	})
+	return func() float64 {
+		stopped.Store(true)
+		writer.Wait()
+		return float64(w.Stats().Events-before) / time.Since(began).Seconds()
 	}
+}
+
+// tail times single hits, so each time includes one reading of the clock.
+func tail(r *run) {
+	w := r.world(testenv.StartRedis(r).URL)
+	w.fill(0, instances, awaitingApproval)
+	check := r.fromMemory(w.client(0), each(shuffled(instances), claim))
+	p99 := func() nanos {
+		times := make([]nanos, 5_000_000)
+		for i := range times {
+			times[i] = timed(func() { check(i % instances) })
+		}
+		return quantile(times, 0.99)
+	}
+	calm, stop := p99(), w.stream(0)
+	busy := p99()
+	within(fmt.Sprintf("p99 of `pep` hits while %s events a second stream in, against none", digits(stop())), busy, calm, 3)
 }

@@ -22,15 +22,31 @@ var measures = []struct {
 	run  func(*run)
 }{
 	{"hits", hits},
+	{"constraints", openConstraints},
+	{"tail", tail},
 	{"redis", redisHits},
 	{"revocation", revocation},
+	{"http", overHTTP},
+	{"worklists", worklists},
+	{"candidates", candidates},
+	{"roles", roleChanges},
+	{"events", durableEvents},
+	{"early", earlyChecks},
+	{"log", wholeLog},
+	{"steps", longHistory},
+	{"scale", scale},
+	{"churn", churn},
+	{"restart", restart},
 	{"temporal", temporalTasks},
 }
 
 func main() {
 	only := flag.String("only", "", "run only the measures whose name matches this")
 	profile := flag.String("profile", "", "write a CPU profile to this file")
-	flag.Parse()
+	empty := flag.String("empty", "", "only serve an empty handler on this address, as a baseline")
+	if flag.Parse(); *empty != "" {
+		serveNothing(*empty)
+	}
 	logging.Disable()
 	if *profile != "" {
 		file, err := os.Create(*profile)
@@ -59,3 +75,10 @@ func main() {
 type run struct{ testenv.Standalone }
 
 func (r *run) must(err error) { testenv.Must(r, err) }
+
+func (r *run) tempDir() string {
+	dir, err := os.MkdirTemp("", "forecheck-bench-")
+	r.must(err)
+	r.Cleanup(func() { r.must(os.RemoveAll(dir)) })
+	return dir
+}

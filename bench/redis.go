@@ -9,21 +9,23 @@ import (
 )
 
 func redisHits(r *run) {
-	const instances = 5_000
 	redis := testenv.StartRedis(r)
-	w, requests := r.world(redis.URL), shuffled(instances, claim)
+	w, requests := r.world(redis.URL), each(shuffled(instances), claim)
 	w.fill(0, instances, awaitingApproval)
 	for _, request := range requests {
 		r.must(redis.Client.Set(ctx, request.Resource.Instance, "permit", 0).Err())
 	}
 	client := w.client(-1)
+	opa := r.byOPA(shuffled(instances), claimInput)
 	times := race(
 		func(i int) { _, _ = client.Check(ctx, requests[i%instances]) },
-		func(i int) { r.must(redis.Client.Get(ctx, requests[i%instances].Resource.Instance).Err()) })
+		func(i int) { r.must(redis.Client.Get(ctx, requests[i%instances].Resource.Instance).Err()) },
+		func(i int) { opa(i % instances) })
 	if stats := client.Stats(); stats.Service > 0 {
 		r.Fatal("pep missed Redis: ", stats)
 	}
 	within("Redis hit, against a bare GET", times[0], times[1], 1.3)
+	within("… against embedded OPA", times[0], times[2], 0)
 }
 
 // revocation times the same claims and releases on an engine with four readers and on one with no Redis.

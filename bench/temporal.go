@@ -4,8 +4,6 @@ import (
 	"crypto/ecdh"
 	"crypto/ed25519"
 	"crypto/rand"
-	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -15,7 +13,6 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testenv"
 	"github.com/forecheck/forecheck/pep"
 	"github.com/forecheck/forecheck/workflow/temporal"
@@ -45,17 +42,6 @@ func unguarded(ctx workflow.Context) error {
 		return err
 	}
 	return workflow.Await(ctx, func() bool { return completed == len(steps) })
-}
-
-// durable returns a store in a file that is synced at each commit.
-func (r *run) durable() (_ *store.SQL, path string) {
-	dir, err := os.MkdirTemp("", "forecheck-bench-")
-	r.must(err)
-	r.Cleanup(func() { r.must(os.RemoveAll(dir)) })
-	path = filepath.Join(dir, "store.db")
-	s, err := store.Open(ctx, path)
-	r.must(err)
-	return s, path
 }
 
 // temporalTasks claims and completes each task. Forecheck is behind HTTP, on a durable store.

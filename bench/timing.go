@@ -23,6 +23,16 @@ func (n nanos) String() string {
 	return digits(float64(n)) + " ns"
 }
 
+// A size is in bytes.
+type size float64
+
+func (s size) String() string {
+	if s >= 1<<20 {
+		return digits(float64(s)/(1<<20)) + " MiB"
+	}
+	return digits(float64(s)) + " B"
+}
+
 // digits writes three significant digits, with no exponent.
 func digits(x float64) string {
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 3, 64), 64)
@@ -81,6 +91,12 @@ func row(measure, ours, baseline, result, target string, met bool) {
 func faster(measure string, ours, baseline nanos, target float64) {
 	ratio := float64(baseline / ours)
 	row(measure, ours.String(), baseline.String(), digits(ratio)+" × faster", bound("≥", target), ratio >= target)
+}
+
+// throughput takes the time of one.
+func throughput(measure string, ours, baseline nanos, target float64) {
+	ratio := float64(baseline / ours)
+	row(measure, digits(float64(1e9/ours))+"/s", digits(float64(1e9/baseline))+"/s", digits(ratio)+" ×", bound("≥", target), ratio >= target)
 }
 
 func within[T interface {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http/httptest"
+	"path/filepath"
 	"slices"
 	"strconv"
 
@@ -53,6 +54,14 @@ func (r *run) worldOn(p *project.Project, s engine.Store, redis string) *world {
 	return &world{r, e, redis}
 }
 
+// durable returns a store in a file that is synced at each commit.
+func (r *run) durable() (_ *store.SQL, path string) {
+	path = filepath.Join(r.tempDir(), "store.db")
+	s, err := store.Open(ctx, path)
+	r.must(err)
+	return s, path
+}
+
 func (w *world) apply(events ...workflow.Event) {
 	_, err := w.Apply(ctx, events)
 	w.must(err)
@@ -68,6 +77,26 @@ func (w *world) fill(from, to int, eventsOf func(i int) []workflow.Event) {
 		}
 	}
 	w.must(w.Wait(ctx))
+}
+
+func flatten(from, to int, eventsOf func(i int) []workflow.Event) (events []workflow.Event) {
+	for i := from; i < to; i++ {
+		events = append(events, eventsOf(i)...)
+	}
+	return events
+}
+
+// opening starts instance i with one open task.
+func opening(i int, task string) []workflow.Event {
+	id := instance(i)
+	return []workflow.Event{
+		{ID: "1", Type: workflow.ProcessStarted, Instance: id, Process: "purchase", Subject: clerk(max(i, 0))},
+		{ID: "2", Type: workflow.TaskCreated, Instance: id, Task: task, TaskID: task + "-1"},
+	}
+}
+
+func completed(i int) []workflow.Event {
+	return []workflow.Event{{ID: "end", Type: workflow.ProcessCompleted, Instance: instance(i)}}
 }
 
 // awaitingApproval has clerk i request order i, and leaves the task approve open.
@@ -98,6 +127,16 @@ func claim(i int) access.Request {
 		Resource: access.Resource{Type: access.Task, ID: "approve-1", Instance: instance(i)},
 	}
 }
+
+// pay asks to pay for order i. Every fourth amount is over the limit.
+func pay(i int) access.Request {
+	return access.Request{
+		Subject: access.Subject{Type: access.User, ID: clerk(i + 2)}, Action: access.Action{Name: "pay", Properties: access.Properties{"amount": amount(i)}},
+		Resource: access.Resource{Type: "order", ID: instance(i), Instance: instance(i)},
+	}
+}
+
+func amount(i int) int { return 30_000 * (i%4 + 1) }
 
 func (w *world) serve() string {
 	service := httptest.NewServer(server.New(w.Engine, server.Options{Log: quiet}))

@@ -1,0 +1,102 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"log"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/pep"
+)
+
+// serveNothing is the empty handler, in a process of its own like the others.
+func serveNothing(addr string) {
+	log.Fatal(http.ListenAndServe(addr, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
+}
+
+// A target is a server for wrk, with the bodies that it posts in turn.
+type target struct {
+	url    string
+	bodies [][]byte
+}
+
+func overHTTP(r *run) {
+	const bodies = 1000
+	dir, order := r.tempDir(), shuffled(bodies)
+	write := func(name string, data []byte) string {
+		r.must(os.WriteFile(filepath.Join(dir, name), data, 0o600))
+		return filepath.Join(dir, name)
+	}
+	r.must(os.CopyFS(filepath.Join(dir, "project"), os.DirFS("project")))
+	write("project/subjects.yaml", marshal(r, r.project().Subjects))
+	forecheck := testenv.StartServer(r, r.build("..", "./cmd/forecheck"), filepath.Join(dir, "project"))
+	client, err := pep.Connect(ctx, pep.Options{URLs: []string{forecheck.URL}})
+	r.must(err)
+	_, err = client.Apply(ctx, flatten(0, bodies, awaitingApproval)...)
+	r.must(err)
+
+	opa, opaAddr, emptyAddr := r.build(".", "github.com/open-policy-agent/opa"), "127.0.0.1:"+testenv.FreePort(r), "127.0.0.1:"+testenv.FreePort(r)
+	data := write("data.json", marshal(r, purchaseData()))
+	testenv.Run(r, func() *exec.Cmd {
+		return exec.Command(opa, "run", "--server", "--addr", opaAddr, "--log-level", "error", "--skip-version-check", "--optimize-store-for-read-speed", "peers/purchase.rego", data)
+	})
+	testenv.Run(r, func() *exec.Cmd { return exec.Command(os.Args[0], "-empty", emptyAddr) })
+	requests := each(order, func(i int) []byte { return marshal(r, claim(i)) })
+	targets := []target{
+		{forecheck.URL + "/access/v1/evaluation", requests},
+		{"http://" + opaAddr + "/v1/data/purchase/allow", each(order, func(i int) []byte { return fmt.Appendf(nil, `{"input":%s}`, marshal(r, claimInput(i))) })},
+		{"http://" + emptyAddr, requests},
+	}
+	r.agree(bodies, r.posting(targets[0]), r.posting(targets[1]))
+	r.posting(targets[2])(0)
+	times := make([][]nanos, len(targets))
+	for range 3 {
+		for i, t := range targets {
+			script := fmt.Sprintf("local bodies, made, at = {[[%s]]}, {}, 0\n", bytes.Join(t.bodies, []byte("]],[["))) + `
+				init = function() for i, body in ipairs(bodies) do made[i] = wrk.format("POST", nil, {["Content-Type"] = "application/json"}, body) end end
+				request = function() at = at % #made + 1; return made[at] end`
+			out, err := exec.Command("wrk", "-t1", "-c32", "-d3s", "-s", write("wrk.lua", []byte(script)), t.url).CombinedOutput()
+			found := regexp.MustCompile(`Requests/sec:\s+(\S+)`).FindSubmatch(out)
+			if err != nil || found == nil || strings.Contains(string(out), "Non-2xx") {
+				r.Fatal("wrk: ", err, "\n", string(out))
+			}
+			rate, err := strconv.ParseFloat(string(found[1]), 64)
+			r.must(err)
+			times[i] = append(times[i], nanos(1e9/rate))
+		}
+	}
+	throughput("checks over HTTP, against `opa run --server`", quantile(times[0], 0.5), quantile(times[1], 0.5), 3)
+	throughput("… against an empty Go handler", quantile(times[0], 0.5), quantile(times[2], 0.5), 0.7)
+}
+
+func (r *run) build(module, command string) string {
+	program := filepath.Join(r.tempDir(), filepath.Base(command))
+	if out, err := exec.Command("go", "build", "-C", module, "-o", program, command).CombinedOutput(); err != nil {
+		r.Fatal(err, "\n", string(out))
+	}
+	return program
+}
+
+func (r *run) posting(t target) decider {
+	return func(at int) (permit bool) {
+		testenv.Eventually(r, func() error {
+			response, err := http.Post(t.url, "application/json", bytes.NewReader(t.bodies[at]))
+			if err != nil {
+				return err
+			}
+			defer response.Body.Close()
+			answer, err := io.ReadAll(response.Body)
+			permit = bytes.Contains(answer, []byte("true"))
+			return err
+		})
+		return permit
+	}
+}
