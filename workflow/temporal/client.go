@@ -6,9 +6,11 @@ import (
 	"crypto/ecdh"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"slices"
 
 	commonpb "go.temporal.io/api/common/v1"
+	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/converter"
 	"go.temporal.io/sdk/interceptor"
@@ -21,7 +23,7 @@ const maxResult = 256 << 10
 
 // A Client is a Temporal client through which people act on tasks.
 //
-// A denial is a [*pep.DeniedError] and a bad token or request an [*access.Error]; both leave the task as it was.
+// A denial is a [*pep.DeniedError] and a bad token or request, or a workflow that has ended, an [*access.Error]; both leave the task as it was.
 // After any other error, try again with the same [Act.ID].
 type Client struct {
 	client.Client
@@ -116,6 +118,9 @@ func (c *Client) send(ctx context.Context, act Act, r request) error {
 	})
 	if err == nil {
 		err = update.Get(ctx, nil)
+	}
+	if _, over := errors.AsType[*serviceerror.NotFound](err); over {
+		return access.NotFound.Errorf("the task's workflow has ended")
 	}
 	return Cause(err)
 }

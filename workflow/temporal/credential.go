@@ -24,14 +24,24 @@ const maxToken = 16 << 10
 // be long ago after an outage.
 type Verifier func(ctx context.Context, token string, at time.Time) (access.Subject, error)
 
+// ErrUnverifiable is wrapped by a [Verifier] that cannot tell for now, as when its keys cannot be fetched.
+var ErrUnverifiable = errors.New("the token cannot be verified now")
+
 // JWT verifies signed tokens from an issuer for an audience. They must expire, and their claim sub is the user.
+// An error from key counts as [ErrUnverifiable].
 func JWT(issuer, audience string, key jwt.Keyfunc, options ...jwt.ParserOption) Verifier {
 	return func(_ context.Context, token string, at time.Time) (access.Subject, error) {
 		if issuer == "" || audience == "" { // the parser would then take any
 			return access.Subject{}, errors.New("the verifier has no issuer or no audience")
 		}
 		var claims jwt.RegisteredClaims
-		_, err := jwt.ParseWithClaims(token, &claims, key, slices.Concat(options, []jwt.ParserOption{
+		_, err := jwt.ParseWithClaims(token, &claims, func(t *jwt.Token) (any, error) {
+			found, err := key(t)
+			if err != nil {
+				return nil, fmt.Errorf("%w: %w", ErrUnverifiable, err)
+			}
+			return found, nil
+		}, slices.Concat(options, []jwt.ParserOption{
 			jwt.WithIssuer(issuer), jwt.WithAudience(audience), jwt.WithExpirationRequired(), jwt.WithTimeFunc(func() time.Time { return at }),
 		})...)
 		return access.Subject{Type: access.User, ID: claims.Subject}, err
@@ -81,10 +91,30 @@ func (p *plugin) subjectOf(ctx context.Context, c credential, purpose string, at
 		if err == nil {
 			err = access.CheckID("its subject", subject.ID)
 		}
-		if err != nil { // the message goes into the history
+		if errors.Is(err, ErrUnverifiable) {
+			return access.Subject{}, ErrUnverifiable
+		} else if err != nil { // the message can go into the history
 			return access.Subject{}, access.Unauthorized.Errorf("the token is refused: %s", strings.ReplaceAll(err.Error(), string(token), "…"))
 		}
 		return subject, nil
 	}
 	return access.Subject{}, access.Unauthorized.Errorf("there is no token that was sealed for these workers and this request")
+}
+
+// screen verifies a token for an update's validator, so that callers without a good one cannot fill the history.
+// Validators are not replayed, but Temporal gives up on one that takes a second.
+func (p *plugin) screen(c credential, purpose string, at time.Time) error {
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	outcome := make(chan error, 1)
+	go func() {
+		defer cancel()
+		_, err := p.subjectOf(ctx, c, purpose, at)
+		outcome <- err
+	}()
+	select {
+	case err := <-outcome:
+		return err
+	case <-time.After(300 * time.Millisecond):
+		return nil // the activity verifies it anyway
+	}
 }

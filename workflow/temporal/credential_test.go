@@ -3,6 +3,7 @@ package temporal_test
 import (
 	"errors"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -35,6 +36,11 @@ func TestTheSubjectComesFromTheTokenAlone(t *testing.T) {
 	for _, token := range []string{"", "ben", forged, unsigned, foreign, tokenOf("ben", -time.Hour), tokenOf("", time.Hour)} {
 		if err := r.Claim(ctx, temporal.Act{Token: token, Task: task}); !errors.Is(err, access.Unauthorized) {
 			t.Errorf("the token %q gives %v", token, err)
+		}
+	}
+	for _, event := range r.history(r.runs[0]).GetEvents() {
+		if event.GetWorkflowExecutionUpdateAcceptedEventAttributes() != nil {
+			t.Error("an update with a bad token is in the history")
 		}
 	}
 	update, err := r.UpdateWorkflow(ctx, client.UpdateWorkflowOptions{
@@ -112,4 +118,24 @@ func TestWhoMayStart(t *testing.T) {
 		t.Errorf("a start in nobody's name gives %v", err)
 	}
 	r.ends(r.start("continue", "child continue"))
+}
+
+func TestAVerifierThatIsDownDelaysAndDoesNotRefuse(t *testing.T) {
+	r := newIdleRig(t)
+	var failures atomic.Int32
+	r.work(temporal.Options{Reconcile: -1, Verify: temporal.JWT("login", "tasks", func(*jwt.Token) (any, error) {
+		if failures.Add(-1) >= 0 {
+			return nil, errors.New("the keys cannot be fetched")
+		}
+		return signingKey, nil
+	})})
+	failures.Store(2)
+	run := r.start("request")
+	act := r.act("ann", r.await("request"))
+	failures.Store(1)
+	if act.ID = "1"; r.Complete(t.Context(), act, nil) == nil {
+		t.Error("a token that was not verified is taken")
+	}
+	r.must(r.Complete(t.Context(), act, nil))
+	r.ends(run, "ann request")
 }

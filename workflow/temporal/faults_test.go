@@ -185,14 +185,19 @@ func TestAResetWithoutUpdatesOpensTasksAgain(t *testing.T) {
 		t.Run(state, func(t *testing.T) {
 			r := newRig(t)
 			run := r.start("request", "approve")
-			first := r.complete("ann", "request")
+			old := r.act("ann", r.await("request"))
+			old.ID = "old"
+			r.must(r.Complete(t.Context(), old, nil))
 			orphan := r.await("approve")
 			if state == "ended" {
 				r.complete("cleo", "approve")
 				r.ends(run, "ann request", "cleo approve")
 			}
 			run = r.reset(run.GetID(), 2, enumspb.RESET_REAPPLY_EXCLUDE_TYPE_UPDATE)
-			r.await("request", first)
+			r.await("request", old.Task)
+			if err := r.Complete(t.Context(), old, nil); !errors.Is(err, access.Conflict) {
+				t.Errorf("sending the old completion again gives %v", err)
+			}
 			if err := r.Claim(t.Context(), r.act("cleo", orphan)); err == nil {
 				t.Error("a task from before the reset can be claimed")
 			}
@@ -201,5 +206,29 @@ func TestAResetWithoutUpdatesOpensTasksAgain(t *testing.T) {
 			r.complete("cleo", "approve")
 			r.ends(run, "ben request", "cleo approve")
 		})
+	}
+}
+
+func TestAfterAResetACompletionCountsOnlyForTheSameVariables(t *testing.T) {
+	r := newRig(t)
+	run := r.start("lookup", "approve", "order late", "audit")
+	first := r.complete("ben", "approve")
+	r.await("audit")
+	run = r.reset(run.GetID(), 1)
+	r.await("approve", first)
+	r.complete("cleo", "approve")
+	r.complete("ben", "audit")
+	r.ends(run, "cleo approve", "ben audit")
+}
+
+func TestAResetTakesVariablesBack(t *testing.T) {
+	r := newRig(t)
+	run := r.start("request", "order 1", "approve")
+	first := r.complete("ann", "request")
+	r.await("approve")
+	r.reset(run.GetID(), 2, enumspb.RESET_REAPPLY_EXCLUDE_TYPE_UPDATE)
+	r.await("request", first)
+	if instance, err := r.engine.Instance(t.Context(), first.Instance); err != nil || instance.Variables["order_id"] != nil {
+		t.Errorf("got %+v, %v", instance, err)
 	}
 }

@@ -43,3 +43,10 @@ func split(id string) (first string, n int) {
 	}
 	return id, 1
 }
+
+// follows reports whether an id is a successor of another, directly or not.
+func follows(id, other string) bool {
+	first, n := split(id)
+	otherFirst, m := split(other)
+	return first == otherFirst && n > m
+}

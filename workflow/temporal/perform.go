@@ -35,7 +35,7 @@ func (p *plugin) perform(ctx context.Context, a attempt) (string, error) {
 				return then.ID, nil
 			}
 		}
-		return "", final(refusal)
+		return "", final(access.Unauthorized.Errorf("%v", refusal)) // waiting for the verifier would hold up every other update
 	}
 	action := access.Action{Name: r.Action, Properties: access.Properties{}}
 	for name, value := range map[string]string{"to": r.To, "reason": r.Reason} {

@@ -67,7 +67,9 @@ func dial(t testenv.T, addr, namespace string) *temporal.Client {
 
 func startWorker(t testenv.T, queue string, options temporal.Options) worker.Worker {
 	options.Processes, options.Keys, options.Log = processes, []*ecdh.PrivateKey{workerKey}, quiet
-	options.Verify = temporal.JWT("login", "tasks", func(*jwt.Token) (any, error) { return signingKey, nil })
+	if options.Verify == nil {
+		options.Verify = temporal.JWT("login", "tasks", func(*jwt.Token) (any, error) { return signingKey, nil })
+	}
 	w := worker.New(options.Client.Client, queue, worker.Options{Plugins: []worker.Plugin{temporal.Plugin(options)}, StickyScheduleToStartTimeout: time.Second})
 	register(w)
 	testenv.Must(t, w.Start())

@@ -46,7 +46,7 @@ func newRun(ctx workflow.Context, p *plugin, process, parent string) *run {
 		plugin: p, chain: chain{info.Namespace, info.WorkflowExecution.ID, info.FirstRunID},
 		created: map[string]int{}, fits: map[string]func([]byte) error{}, done: map[string]completion{},
 	}
-	r.state = state{Instance: r.chain.instance(), Start: &start{
+	r.state = state{Instance: r.chain.instance(), Run: info.OriginalRunID, Start: &start{
 		Process: process, Parent: parent, IsChild: info.ParentWorkflowExecution != nil, Credential: header(ctx, credentialHeader), At: info.WorkflowStartTime,
 	}}
 	return r
@@ -160,6 +160,10 @@ func (r *run) validate(ctx workflow.Context, req request) error {
 	case req.Action == "complete" && fits != nil:
 		err = fits(req.Result)
 	}
+	// A reset brings back updates whose tokens have expired, which only the activity can judge.
+	if info := workflow.GetInfo(ctx); err == nil && info.OriginalRunID == info.WorkflowExecution.RunID {
+		err = r.plugin.screen(sealed, req.purpose(), workflow.Now(ctx))
+	}
 	return final(err)
 }
 
@@ -171,6 +175,8 @@ func (r *run) act(ctx workflow.Context, req request) (err error) {
 		subject, err = call[string](ctx, performActivity, asked)
 		first := original(req.Task)
 		switch denied, _ := errors.AsType[*pep.DeniedError](Cause(err)); {
+		case err == nil && slices.ContainsFunc(r.state.Open, func(t openTask) bool { return follows(t.ID, req.Task) }):
+			err = access.Conflict.Errorf("this was permitted earlier, but the task has been opened again since")
 		case err == nil && req.Action == "complete":
 			r.done[first] = completion{req.Task, subject, req.Result}
 			r.close(first) // the memo can wait for the next sync; the reconciler asks for one if none comes

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -17,6 +18,7 @@ import (
 // a run: it never goes back, and Temporal does, on a reset or when a worker dies before its work is recorded.
 type state struct {
 	Instance  string            `json:"instance"`
+	Run       string            `json:"run"`             // the original run id
 	Start     *start            `json:"start,omitempty"` // until the instance is known to exist
 	Variables access.Properties `json:"variables,omitempty"`
 	Open      []openTask        `json:"open,omitempty"`
@@ -75,7 +77,10 @@ func (p *plugin) sync(ctx context.Context, want state) (synced, error) {
 	if err != nil {
 		return synced{}, err
 	}
-	l.setVariables(want.Variables)
+	if want.Start != nil && l.events[0].Process != want.Start.Process {
+		return synced{}, final(access.Invalid.Errorf("an instance of %s cannot go on as one of %s; start a child workflow", l.events[0].Process, want.Start.Process))
+	}
+	l.setVariables(want.Run, want.Variables)
 	tasks, err := l.setTasks(want.Open)
 	if err != nil {
 		return synced{}, final(err)
@@ -128,25 +133,36 @@ func (l *ledger) inherit(ended *ledger) {
 	past := ended.events[:slices.IndexFunc(ended.events, endsProcess)]
 	for i := len(l.events); i < len(past); i++ {
 		e := past[i]
-		if e.ID, e.Time = "inherited-"+strconv.Itoa(i), (time.Time{}); e.Type == facts.ProcessStarted {
+		if e.Time = (time.Time{}); e.Type == facts.ProcessStarted {
 			e.Parent = ended.instance
+		} else if e.Type != facts.ProcessUpdated {
+			e.ID = "inherited-" + strconv.Itoa(i) // performs may share an id
 		}
 		l.add(e)
 	}
 }
 
-func (l *ledger) setVariables(want access.Properties) {
-	changed, now := access.Properties{}, access.Properties{}
+// setVariables leaves those of earlier runs, and takes back those that this run had set before it was reset.
+func (l *ledger) setVariables(run string, set access.Properties) {
+	changed, now, want := access.Properties{}, access.Properties{}, access.Properties{}
 	for _, e := range l.events {
-		maps.Copy(now, e.Variables)
+		for name, value := range e.Variables {
+			if _, earlier := want[name]; !strings.HasSuffix(e.ID, run) {
+				want[name] = value
+			} else if !earlier {
+				want[name] = nil
+			}
+			now[name] = value
+		}
 	}
+	maps.Copy(want, set)
 	for name, value := range want {
 		if old, set := now[name]; !set || !reflect.DeepEqual(old, value) {
 			changed[name] = value
 		}
 	}
 	if len(changed) > 0 {
-		l.add(facts.Event{ID: "variables-" + strconv.Itoa(len(l.events)), Type: facts.ProcessUpdated, Variables: changed})
+		l.add(facts.Event{ID: "variables-" + strconv.Itoa(len(l.events)) + "-" + run, Type: facts.ProcessUpdated, Variables: changed})
 	}
 }
 

@@ -1,6 +1,7 @@
 package temporal
 
 import (
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -62,10 +63,14 @@ func (r *run) do(ctx workflow.Context, task Task, fits func([]byte) error) (_ co
 	if ctx.Err() != nil {
 		return completion{}, ctx.Err()
 	}
-	// The original run id is the same after a reset, and differs after continue-as-new and a retry.
-	run := workflow.GetInfo(ctx).OriginalRunID
+	// After a reset, a task has the same id only if it is the same task, about the same variables. The original run
+	// id stays through a reset, and changes with continue-as-new and a retry.
+	about, err := json.Marshal(state{Run: r.state.Run, Variables: r.state.Variables, Open: []openTask{{Candidates: task.Candidates}}})
+	if err != nil {
+		return completion{}, err
+	}
 	r.created[task.Name]++
-	id := fmt.Sprintf("%s-%d-%s", task.Name, r.created[task.Name], run[max(len(run)-12, 0):])
+	id := fmt.Sprintf("%s-%d-%.8x", task.Name, r.created[task.Name], sha256.Sum256(about))
 	completed := func() bool { return r.done[id].task != "" }
 	r.inTurn(ctx, func(ctx workflow.Context) {
 		if !completed() {

@@ -124,6 +124,16 @@ func TestAWorkflowIDThatIsUsedAgainIsAnotherInstance(t *testing.T) {
 	r.complete("ann", "request")
 	r.ends(run, "ann request")
 	run = r.startWith("ann", options, "approve")
-	r.complete("ann", "approve")
+	task := r.complete("ann", "approve")
 	r.ends(run, "ann approve")
+	if err := r.Claim(t.Context(), r.act("ben", task)); !errors.Is(err, access.NotFound) {
+		t.Errorf("a late claim gives %v", err)
+	}
+}
+
+func TestAnInstanceCannotChangeItsProcess(t *testing.T) {
+	r := newRig(t)
+	if err := temporal.Cause(r.start("become review", "check").Get(t.Context(), nil)); !errors.Is(err, access.Invalid) {
+		t.Errorf("got %v", err)
+	}
 }

@@ -1,6 +1,7 @@
 package temporal_test
 
 import (
+	"crypto/rand"
 	"errors"
 	"strings"
 	"time"
@@ -43,6 +44,13 @@ func script(ctx workflow.Context, steps, story []string) ([]string, error) {
 			}
 		case "order":
 			err = temporal.SetVariables(ctx, access.Properties{"order_id": argument})
+		case "lookup":
+			var order string
+			if err = workflow.SideEffect(ctx, func(workflow.Context) any { return rand.Text() }).Get(&order); err == nil {
+				err = temporal.SetVariables(ctx, access.Properties{"order_id": order})
+			}
+		case "become":
+			return nil, workflow.NewContinueAsNewError(ctx, argument, steps[i+1:], story)
 		case "child":
 			err = workflow.ExecuteChildWorkflow(ctx, "review", []string{argument}, story).Get(ctx, &story)
 		case "grandchild":
