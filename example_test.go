@@ -7,6 +7,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"testing"
 
 	"github.com/forecheck/forecheck"
 	"github.com/forecheck/forecheck/access"
@@ -170,5 +171,17 @@ func claimApproval(person string) access.Request {
 func exitOn(err error) {
 	if err != nil {
 		log.Fatal(err)
+	}
+}
+
+func TestAHitAllocatesNothing(t *testing.T) {
+	engine, done := openAtApproval(t.Context())
+	defer done()
+	exitOn(engine.Wait(t.Context()))
+	for _, action := range []string{"claim", "complete", "release"} {
+		r := access.Request{Subject: access.Subject{ID: "ben"}, Action: access.Action{Name: action}, Resource: access.Resource{Type: access.Task, ID: "approve-1", Instance: "po-1"}}
+		if allocations := testing.AllocsPerRun(1000, func() { _, _ = engine.Check(t.Context(), r) }); allocations != 0 {
+			t.Errorf("%s allocates %v times", action, allocations)
+		}
 	}
 }

@@ -63,7 +63,8 @@ func race(ops ...func(i int)) []nanos {
 		})
 	}
 	for at := range ops {
-		for calls[at] = 1; round(at) < nanos(70*time.Millisecond); {
+		calls[at] = 1 // the first warms up
+		for round(at); round(at) < nanos(70*time.Millisecond); {
 			calls[at] *= 2
 		}
 	}

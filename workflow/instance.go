@@ -45,7 +45,7 @@ type state struct {
 	// instance has ended.
 	Active []*Task
 
-	tasks   map[string]*Task
+	tasks   taskSet
 	tallies []*Tally
 	// waiting holds the records that came before the process.started or, by task id, the task.created
 	// that they need. Before the start, all are under "".

@@ -1,7 +1,6 @@
 package workflow
 
 import (
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -33,15 +32,15 @@ func (t *Task) Owner() string {
 }
 
 // Task returns the task with the given id, or nil.
-func (in *Instance) Task(id string) *Task { return in.tasks[id] }
+func (in *Instance) Task(id string) *Task { return in.tasks.get(id) }
 
 // Tasks returns all tasks, ended ones too, sorted by id.
 func (in *Instance) Tasks() []*Task {
-	return slices.SortedFunc(maps.Values(in.tasks), func(a, b *Task) int { return strings.Compare(a.ID, b.ID) })
+	return slices.SortedFunc(slices.Values(in.tasks.all), func(a, b *Task) int { return strings.Compare(a.ID, b.ID) })
 }
 
 func (in *Instance) applyToTask(r *Record, change *Change) {
-	before := in.tasks[r.TaskID]
+	before := in.tasks.get(r.TaskID)
 	switch {
 	case before == nil && r.Type == TaskCreated:
 		in.create(r, change)
@@ -62,9 +61,11 @@ func (in *Instance) applyToTask(r *Record, change *Change) {
 }
 
 func (in *Instance) create(r *Record, change *Change) {
-	task := &Task{ID: r.TaskID, Name: r.Task, Status: Open, Candidates: &Candidates{}}
+	task := &Task{ID: r.TaskID, Name: r.Task, Status: Open}
 	if task.Definition = in.Definition.Task(r.Task); task.Definition != nil {
 		task.Name, task.Candidates = task.Definition.Name, &task.Definition.Candidates
+	} else {
+		task.Candidates = &Candidates{}
 	}
 	if r.Candidates != nil {
 		task.Candidates = r.Candidates
@@ -100,10 +101,7 @@ func (t *Task) after(r *Record) (_ *Task, changed bool) {
 }
 
 func (in *Instance) replace(before, after *Task, change *Change) {
-	if in.tasks == nil {
-		in.tasks = map[string]*Task{}
-	}
-	in.tasks[after.ID] = after
+	in.tasks.put(after)
 	switch {
 	case in.Status.Ended():
 		return
@@ -118,4 +116,37 @@ func (in *Instance) replace(before, after *Task, change *Change) {
 		in.Active[slices.Index(in.Active, before)] = after
 	}
 	change.Tasks = append(change.Tasks, TaskChange{before, after})
+}
+
+// A taskSet finds tasks by id. Most instances have too few for a map to be worth its memory.
+type taskSet struct {
+	all  []*Task
+	byID map[string]int // the place in all, from 1, once there are too many to scan
+}
+
+func (s *taskSet) index(id string) int {
+	if s.byID == nil {
+		return slices.IndexFunc(s.all, func(t *Task) bool { return t.ID == id })
+	}
+	return s.byID[id] - 1
+}
+
+func (s *taskSet) get(id string) *Task {
+	if at := s.index(id); at >= 0 {
+		return s.all[at]
+	}
+	return nil
+}
+
+func (s *taskSet) put(task *Task) {
+	if at := s.index(task.ID); at >= 0 {
+		s.all[at] = task
+		return
+	}
+	if s.all = append(s.all, task); s.byID == nil && len(s.all) > scanLimit {
+		s.byID = map[string]int{}
+	}
+	for i := len(s.byID); s.byID != nil && i < len(s.all); i++ {
+		s.byID[s.all[i].ID] = i + 1
+	}
 }

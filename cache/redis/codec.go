@@ -5,8 +5,10 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
+	"unique"
 
 	"github.com/go-json-experiment/json"
 
@@ -25,6 +27,8 @@ type parts struct {
 	unsent  []string
 	// For reading.
 	decoded map[string]*part
+	// roleLists has a list for each first role. Entries that share one keep it in the processor's cache.
+	roleLists map[string][]string
 }
 
 type part struct {
@@ -135,6 +139,24 @@ func (p *parts) encode(entry *cache.Entry) (_ []byte, err error) {
 	return json.Marshal(&w)
 }
 
+func shared(text string) string { return unique.Make(text).Value() }
+
+func (p *parts) roles(roles []string) []string {
+	if len(roles) == 0 {
+		return roles
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if known := p.roleLists[roles[0]]; slices.Equal(known, roles) {
+		return known
+	}
+	if p.roleLists == nil || len(p.roleLists) > maxParts {
+		p.roleLists = map[string][]string{}
+	}
+	p.roleLists[roles[0]] = roles
+	return roles
+}
+
 // resolve makes an entry from its wire form, fetching the parts that are new to this process.
 func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *cache.Entry, err error) {
 	get := func(id string) *part {
@@ -155,19 +177,19 @@ func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *cache.Entry, err e
 		return found
 	}
 	table := func(w *wireTable) cache.Table {
-		t := cache.Table{Name: w.Name, Roles: w.Roles, Users: w.Users, Managers: w.Managers, Others: row(w.Others), Owner: w.Owner, Since: w.Since, Facts: w.Facts, Bound: w.Bound}
+		t := cache.Table{Name: shared(w.Name), Roles: t.parts.roles(w.Roles), Users: w.Users, Managers: t.parts.roles(w.Managers), Others: row(w.Others), Owner: shared(w.Owner), Since: w.Since, Facts: w.Facts, Bound: w.Bound}
 		if w.UsersPart != "" {
 			t.Users = get(w.UsersPart).Users
 		}
 		for _, named := range w.Named {
-			t.Named = append(t.Named, cache.Named{Subject: named[0], Row: row(named[1])})
+			t.Named = append(t.Named, cache.Named{Subject: shared(named[0]), Row: row(named[1])})
 		}
 		return t
 	}
-	entry := &cache.Entry{Key: w.Key, Version: w.Version, Process: w.Process, Table: table(&w.Table)}
+	entry := &cache.Entry{Key: w.Key, Version: w.Version, Process: shared(w.Process), Table: table(&w.Table)}
 	for i := range w.Uses {
 		use := &w.Uses[i]
-		entry.Uses = append(entry.Uses, cache.Use{Action: use.Action, Resource: use.Resource, Object: use.Object, Table: table(&use.Table)})
+		entry.Uses = append(entry.Uses, cache.Use{Action: shared(use.Action), Resource: shared(use.Resource), Object: use.Object, Table: table(&use.Table)})
 	}
 	if err != nil {
 		return nil, err

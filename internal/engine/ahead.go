@@ -61,6 +61,9 @@ func (e *Engine) fillAhead(id string) []policies.Facts {
 		if f.fillDue(); len(f.missing) == 0 {
 			f.foresee()
 		}
+		if len(f.missing) > 0 {
+			f.process().calm.Store(0)
+		}
 	}
 	return f.missing
 }
@@ -69,7 +72,7 @@ func (e *Engine) fillAhead(id string) []policies.Facts {
 // created. With them known, those entries are made at once.
 func (f *filler) foresee() {
 	var seen []string
-	for relation, present := range f.plan().Due(&f.resident.Instance) {
+	for relation, present := range f.process().plan.Due(&f.resident.Instance) {
 		name := relation.Request.Task
 		open := present != nil && present.Status == workflow.Open && relation.Request.Action == "claim"
 		if relation.Source != dependency.ControlFlow && !open || slices.Contains(seen, name) {

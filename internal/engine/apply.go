@@ -17,18 +17,15 @@ type effect struct {
 	outdated []cache.Key
 }
 
-// effects keeps the order in which instances were first touched.
-type effects struct {
-	list []*effect
-	byID map[string]*effect
-}
+// effects are in the order in which instances were first touched.
+type effects struct{ list []*effect }
 
 func (es *effects) on(r *resident) *effect {
-	if es.byID[r.ID] == nil {
-		es.byID[r.ID] = &effect{resident: r}
-		es.list = append(es.list, es.byID[r.ID])
+	if r.effect == nil {
+		r.effect = &effect{resident: r}
+		es.list = append(es.list, r.effect)
 	}
-	return es.byID[r.ID]
+	return r.effect
 }
 
 // apply makes committed changes take effect. Loaded has the instances that they need and that are not
@@ -36,7 +33,7 @@ func (es *effects) on(r *resident) *effect {
 func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[string]*resident, next *edition) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	es := effects{byID: map[string]*effect{}}
+	es := effects{list: make([]*effect, 0, len(changes))}
 	for id, r := range loaded {
 		e.residents[id] = r
 		es.on(r).change.All = r.Live()
@@ -75,13 +72,14 @@ func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[strin
 	}
 	for _, effect := range es.list {
 		e.follow(effect)
+		effect.effect = nil
 	}
 	e.reached(head)
 }
 
 func (e *Engine) fold(ed *edition, es *effects) {
 	spread := map[*kin]bool{}
-	for _, effect := range slices.Clone(es.list) {
+	for _, effect := range es.list {
 		if len(effect.records) == 0 {
 			continue
 		}
@@ -163,15 +161,19 @@ func (e *Engine) follow(f *effect) {
 			delete(e.residents, member.ID)
 		}
 	case f.Live() && (f.change.All || len(f.outdated) > 0 || len(f.change.Variables) > 0):
-		filler := e.filler(f.resident)
+		filler, filled := e.filler(f.resident), true
 		switch {
 		case f.change.All && len(f.Active) <= most:
 			filler.fillDue()
-		case len(f.outdated) <= most:
+		case !f.change.All && len(f.outdated) <= most:
 			for _, key := range f.outdated {
 				filler.fillIfDue(key)
 			}
+		default:
+			filled = false
 		}
-		e.backlog.add(f.ID)
+		if !filled || len(filler.missing) > 0 || filler.rules.Memoizes() || filler.process().worthForeseeing() {
+			e.backlog.add(f.ID)
+		}
 	}
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"maps"
 	"slices"
+	"sync/atomic"
 
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/project"
@@ -32,10 +33,18 @@ type process struct {
 	plan    *dependency.Plan
 	// constraints lists, for each task, the indexes of the definition's constraints that name it.
 	constraints map[string][]int
+	// calm counts the changes to its instances since one needed a row that was not known.
+	calm atomic.Int64
+}
+
+// worthForeseeing spares a process whose rows all seem to be known most of the looking ahead.
+func (p *process) worthForeseeing() bool {
+	calm := p.calm.Add(1)
+	return calm <= 256 || calm%64 == 0
 }
 
 func newProcess(p *project.Process, version string) *process {
-	made := &process{p.Definition, version, dependency.NewPlan(p.Definition, p.Relations), map[string][]int{}}
+	made := &process{def: p.Definition, version: version, plan: dependency.NewPlan(p.Definition, p.Relations), constraints: map[string][]int{}}
 	for i, constraint := range p.Definition.Constraints {
 		for _, ref := range constraint.Tasks {
 			if ref.Process == "" || ref.Process == p.Definition.Process { // an instance is in its own family

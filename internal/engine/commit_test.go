@@ -148,3 +148,35 @@ func TestWritesThatWaitShareOneCommit(t *testing.T) {
 		r.expect(!refused, rigAsk("ann", "claim", fmt.Sprint("po-", i), "approve"))
 	}
 }
+
+func TestWritersWaitWhileTheStoreIsBusyAndChecksDoNot(t *testing.T) {
+	var busy atomic.Bool
+	free := make(chan struct{})
+	r := newRig(t, rigSetup{onAppend: func(_ context.Context, next func() error) error {
+		if busy.Load() {
+			<-free
+		}
+		return next()
+	}})
+	r.open("po")
+	busy.Store(true)
+	const writers = 3000
+	outcomes := make(chan error, writers)
+	for i := range writers {
+		go func() {
+			_, err := r.Apply(t.Context(), []workflow.Event{{ID: fmt.Sprint(i), Type: workflow.ProcessUpdated, Instance: "other"}})
+			outcomes <- err
+		}()
+	}
+	r.expectHit(true, rigAsk("ann", "claim", "po", "approve"))
+	if len(outcomes) > 0 {
+		t.Error("a write has returned before it was stored")
+	}
+	close(free)
+	for range writers {
+		r.must(<-outcomes)
+		if stats := r.Stats(); stats.Backlog > 2 {
+			t.Fatalf("the backlog is %d, with two instances", stats.Backlog)
+		}
+	}
+}

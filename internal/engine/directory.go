@@ -44,9 +44,9 @@ func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) erro
 		return err
 	}
 	return e.submit(ctx, &op{plan: func(b *batch) error {
-		if b.subjects[subject.ID] || !reflect.DeepEqual(e.overrides[subject.ID].Subject, subject) {
+		if slices.Contains(b.subjects, subject.ID) || !reflect.DeepEqual(e.overrides[subject.ID].Subject, subject) {
 			b.add(store.Change{Subject: subject})
-			b.subjects[subject.ID] = true
+			b.subjects = append(b.subjects, subject.ID)
 		}
 		return nil
 	}})

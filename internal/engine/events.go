@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
@@ -28,7 +27,7 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 		return workflow.Receipt{}, access.TooLarge.Errorf("the batch has %d events, over the limit of %d", len(events), access.MaxBatch)
 	}
 	records := make([]*workflow.Record, len(events))
-	var instances []string
+	instances := make([]string, 0, len(events))
 	for i := range events {
 		records[i] = &workflow.Record{Event: events[i]}
 		if err := records[i].Normalize(); err != nil {
@@ -39,6 +38,7 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 	var accepted int
 	err := e.submit(ctx, &op{instances: instances, plan: func(b *batch) error {
 		fresh, err := b.sift(records)
+		b.Changes = slices.Grow(b.Changes, len(fresh))
 		for _, record := range fresh {
 			b.addEvent(record)
 		}
@@ -71,33 +71,37 @@ func atEvent(i int, event *workflow.Event, err error) error {
 }
 
 // sift drops repeats. If one event cannot be taken, it returns none.
-func (b *batch) sift(records []*workflow.Record) (fresh []*workflow.Record, _ error) {
-	own, numbered := make(map[eventKey]*workflow.Event, len(records)), map[string]bool{}
+func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err error) {
+	fresh := make([]*workflow.Record, 0, len(records))
+	defer func() {
+		for i := 0; err != nil && i < len(fresh); i++ {
+			delete(b.events, eventKey{fresh[i].Instance, fresh[i].ID})
+		}
+	}()
+	numbered := map[string]bool{} // of the instances that have no event yet
 	for i, record := range records {
 		event, in := &record.Event, b.instance(record.Instance)
 		key := eventKey{event.Instance, event.ID}
-		if earlier := cmp.Or(own[key], b.events[key], in.Event(event.ID)); earlier != nil {
+		if earlier := cmp.Or(b.events[key], in.Event(event.ID)); earlier != nil {
 			if !earlier.Equal(event) {
 				return nil, atEvent(i, event, access.Conflict.Errorf("instance %q has an event with this id and other content", event.Instance))
 			}
 			continue
 		}
-		if _, known := numbered[event.Instance]; !known {
-			switch touched := b.touched[event.Instance]; {
-			case in.Len() > 0:
-				numbered[event.Instance] = in.Numbered()
-			case touched.reported:
-				numbered[event.Instance] = touched.numbered
-			default:
-				numbered[event.Instance] = event.Seq != nil
+		isNumbered := in.Numbered()
+		if in.Len() == 0 {
+			var known bool
+			if touched := b.touched[event.Instance]; touched.reported {
+				isNumbered = touched.numbered
+			} else if isNumbered, known = numbered[event.Instance]; !known {
+				isNumbered, numbered[event.Instance] = event.Seq != nil, event.Seq != nil
 			}
 		}
-		if err := b.admissible(event, numbered[event.Instance]); err != nil {
+		if err := b.admissible(event, isNumbered); err != nil {
 			return nil, atEvent(i, event, err)
 		}
-		own[key], fresh = event, append(fresh, record)
+		b.events[key], fresh = event, append(fresh, record)
 	}
-	maps.Copy(b.events, own)
 	return fresh, nil
 }
 
@@ -128,8 +132,9 @@ func (b *batch) addEvent(record *workflow.Record) {
 	t.started = t.started || record.Type == workflow.ProcessStarted
 	t.ended = t.ended || endsProcess(record)
 	b.touched[record.Instance] = t
-	if _, touched := b.touched[record.Parent]; !touched && record.Parent != "" {
-		b.touched[record.Parent] = touch{}
+	if record.Parent != "" {
+		parent := b.touched[record.Parent]
+		b.touched[record.Parent] = parent // it counts as touched
 	}
 }
 

@@ -38,13 +38,13 @@ func keyOf(instance string, relation *dependency.Relation, task *workflow.Task) 
 	return key, relation.Source != dependency.ControlFlow && key.Kind != cache.Definition && (key.Kind != cache.Task || task != nil)
 }
 
-func (f *filler) plan() *dependency.Plan { return f.catalog.byDef[f.resident.Definition].plan }
+func (f *filler) process() *process { return f.catalog.byDef[f.resident.Definition] }
 
 // fillDue stores the entries that the relations call for.
 func (f *filler) fillDue() {
 	var last cache.Key
 	objects := false
-	for relation, task := range f.plan().Due(&f.resident.Instance) {
+	for relation, task := range f.process().plan.Due(&f.resident.Instance) {
 		if key, ok := keyOf(f.resident.ID, relation, task); ok && key.Kind == cache.Objects {
 			objects = true
 		} else if ok && key != last {
@@ -68,7 +68,7 @@ func (f *filler) fillIfDue(key cache.Key) {
 		f.fill(key)
 		return
 	}
-	for relation, task := range f.plan().Due(&f.resident.Instance) {
+	for relation, task := range f.process().plan.Due(&f.resident.Instance) {
 		if due, ok := keyOf(f.resident.ID, relation, task); ok && due == key {
 			f.fill(key)
 			return

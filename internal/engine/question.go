@@ -37,6 +37,7 @@ type question struct {
 // A ground is one task, process or definition through which a request might be granted.
 type ground struct {
 	instance string // to be named in the request, if it names none
+	task     string // its id, if it is one
 	table    cache.Table
 	facts    policies.Facts
 	setting  policies.Setting
@@ -124,7 +125,7 @@ func (q *question) addUses(in *resident, task *workflow.Task) {
 	for _, use := range usesOf(task) {
 		object, set := objectOf(&use, in.Variables)
 		if set && use.Action == r.Action.Name && use.Resource == r.Resource.Type && (object == "" || object == r.Resource.ID) {
-			q.add(in.taskScene(q.edition.catalog, task.ID, task).Using(&use), in, task)
+			q.add(in.taskScene(q.edition.catalog, task.ID, task).Using(&use), in, task).task = task.ID
 		}
 	}
 }
@@ -143,7 +144,7 @@ func (q *question) inAnyInstance() {
 		}
 	}
 	slices.SortStableFunc(q.grounds, func(a, b ground) int {
-		return cmp.Or(cmp.Compare(a.instance, b.instance), a.table.Since.Compare(b.table.Since), cmp.Compare(a.table.Name, b.table.Name))
+		return cmp.Or(cmp.Compare(a.instance, b.instance), a.table.Since.Compare(b.table.Since), cmp.Compare(a.task, b.task))
 	})
 	if len(q.grounds) == 0 {
 		q.add(policies.UnboundScene(), &resident{}, nil)

@@ -19,6 +19,8 @@ type resident struct {
 	kin *kin
 	// version is the position of the last change that bears on decisions about it.
 	version int64
+	// effect is set only while changes are applied.
+	effect *effect
 }
 
 type kin struct {
@@ -109,6 +111,9 @@ func (e *Engine) load(ctx context.Context, c catalog, ids []string, position int
 // loadAbsent is for the writer: it reads those of the instances that are not resident.
 func (e *Engine) loadAbsent(ctx context.Context, ids []string) (map[string]*resident, error) {
 	ids = slices.DeleteFunc(ids, func(id string) bool { return e.residents[id] != nil })
+	if len(ids) == 0 {
+		return nil, nil
+	}
 	return e.load(ctx, e.edition.Load().catalog, ids, e.position)
 }
 

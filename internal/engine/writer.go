@@ -55,7 +55,7 @@ type batch struct {
 	// What the ops so far have added.
 	events   map[eventKey]*workflow.Event
 	touched  map[string]touch
-	subjects map[string]bool
+	subjects []string
 	edition  *edition
 }
 
@@ -136,8 +136,12 @@ func (e *Engine) write() {
 
 func (e *Engine) commit(ops []*op) error {
 	// A commit that has begun is finished even if the engine is closed meanwhile.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(e.ctx), writeTimeout)
-	defer cancel()
+	ctx := context.WithoutCancel(e.ctx)
+	if e.store.Shared() { // only a network can hang, and with a deadline each statement needs a goroutine
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, writeTimeout)
+		defer cancel()
+	}
 	writes := slices.ContainsFunc(ops, func(o *op) bool { return o.plan != nil || o.amend != nil || o.instances != nil })
 	if !writes || e.behind.Load() { // there may be much to read, so do it without the lock
 		head, err := e.store.Head(ctx)
@@ -148,7 +152,11 @@ func (e *Engine) commit(ops []*op) error {
 			return err
 		}
 	}
-	b := &batch{engine: e, events: map[eventKey]*workflow.Event{}, touched: map[string]touch{}, subjects: map[string]bool{}}
+	size := 0
+	for _, o := range ops {
+		size += len(o.instances)
+	}
+	b := &batch{engine: e, events: make(map[eventKey]*workflow.Event, size), touched: make(map[string]touch, size)}
 	err := e.store.Append(ctx, func(head *store.Head) (store.Batch, error) {
 		if err := e.catchUp(ctx, *head); err != nil {
 			return store.Batch{}, err
