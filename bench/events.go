@@ -43,10 +43,17 @@ func durableEvents(r *run) {
 	})
 	throughput("durable events in batches of 100, pre-evaluated, against bare SQLite inserts", times[0]/batch, times[1]/batch, 0.2)
 
-	shared, err := store.Open(ctx, testenv.StartPostgres(r).Database(r))
+	database := testenv.StartPostgres(r).Database(r)
+	shared, err := store.Open(ctx, database)
 	r.must(err)
+	postgres, err := sql.Open("pgx", database)
+	r.must(err)
+	defer postgres.Close()
 	onPostgres := race(sending(r.worldOn(r.project(), shared, testenv.StartRedis(r).URL)))[0]
 	throughput("… on PostgreSQL with Redis, against on SQLite", onPostgres/batch, times[0]/batch, 0)
+	var bytes, events float64
+	r.must(postgres.QueryRow("SELECT pg_total_relation_size('forecheck_changes'), position FROM forecheck_head").Scan(&bytes, &events))
+	row("… bytes for an event in PostgreSQL, with its indexes", size(bytes/events).String(), "", "", "", true)
 }
 
 // earlyChecks asks about each new task some time after its event has returned, with nothing waiting for

@@ -78,6 +78,8 @@ func hits(r *run) {
 	times := race(append(ops,
 		func(i int) { r.must(baselines[i%instances]()) },
 		func(int) { r.must(redis.Client.Get(ctx, "key").Err()) })...)
+	r.draw(bar{"a bare map", times[3]}, bar{"Forecheck, embedded", times[1]}, bar{"Forecheck, pep", times[0]}, bar{"Casbin, cached", times[4]},
+		bar{"cedar-go", times[5]}, bar{"OPA, embedded", times[2]}, bar{"a Redis GET", times[7]})
 	faster("`pep` hit, against embedded OPA", times[0], times[2], 300)
 	within("… against a bare map under a read lock", times[0], times[3], 3)
 	faster("… against Casbin's cached enforcer", times[0], times[4], 1)

@@ -16,7 +16,7 @@ func scale(r *run) {
 			row("memory for an open task, with its instance, events and entries", perTask.String(), "", "", "≤ 2 KiB", perTask <= 2048)
 		}
 		var rounds []nanos
-		for round := range 9 {
+		for round := range 5 {
 			from := (1+at)<<30 + round*measured
 			rounds = append(rounds, timed(func() {
 				w.fill(from, from+measured, awaitingApproval)
