@@ -28,6 +28,8 @@ type Options struct {
 	Redis string
 	// Lease is how long a dead process can delay the changes of the others. It defaults to 2 s.
 	Lease time.Duration
+	// Archive is the folder for what retention purges. It defaults to .forecheck/archive in the project folder.
+	Archive string
 	// MaxEntries bounds the entries in memory. A check whose entry is not there is evaluated on the spot.
 	MaxEntries int
 	// Clock replaces [time.Now] for hours, deadlines and the arrival of events.
@@ -58,6 +60,7 @@ func Open(ctx context.Context, dir string, options Options) (*Engine, error) {
 	}
 	core, err := engine.Open(ctx, p, s, engine.Options{
 		MaxEntries: options.MaxEntries, Clock: options.Clock, Log: options.Log, Redis: options.Redis, Lease: options.Lease,
+		Archive: store.ArchiveIn(cmp.Or(options.Archive, filepath.Join(dir, store.DefaultArchive))),
 	})
 	if err != nil {
 		return nil, err

@@ -37,6 +37,8 @@ var measures = []struct {
 	{"scale", scale},
 	{"churn", churn},
 	{"restart", restart},
+	{"history", payments},
+	{"retention", retention},
 	{"temporal", temporalTasks},
 }
 

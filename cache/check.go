@@ -61,7 +61,7 @@ func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, 
 	// Read first: whatever is found afterwards and is no newer was true at this very moment.
 	shown := m.shown.Load()
 	entry := m.Subject(r.Subject.ID)
-	if shown < 0 || entry != nil && entry.Version > shown || !wellFormed(r, entry != nil) {
+	if shown < 0 || entry != nil && (entry.Version > shown || entry.lapsed(m.clock)) || !wellFormed(r, entry != nil) {
 		return access.Decision{}, false
 	}
 	c := check{Env: Env{Request: r, Standing: StandingOf(entry, r.Subject.Type)}, shown: shown}
@@ -72,6 +72,9 @@ func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, 
 		decision, ok = m.entry(&c, given)
 	} else {
 		decision, ok = m.entry(&c, m.Entry(key))
+	}
+	if !decision.Permit && slices.ContainsFunc(m.policy.Followers, func(t Target) bool { return t.Covers(r) }) {
+		ok = false
 	}
 	decision.Permit, decision.Cached = decision.Permit && ok, ok
 	return decision, ok
@@ -140,8 +143,8 @@ func (m *Memory) anyInstance(c *check) (access.Decision, bool) {
 		}
 		// An allow rule is enough only if it holds, and no deny rule does, whatever the instance is.
 		env := Env{Request: r, Standing: c.Standing, anyInstance: true}
-		ruling, ok := m.policy.Rules.Settle(&env)
-		return access.Decision{Permit: true}, ok && ruling.Allow && len(ruling.Deny) == 0 && !c.Standing.Barred
+		ruling, ok := m.settle(&env, c.shown)
+		return access.Decision{Permit: true}, ok && ruling.Decide(access.Decision{}, c.Standing, r).Permit
 	}
 	decision, ok := m.table(c, &m.unbound, UseObject)
 	return decision, ok && (decision.Permit || !m.policy.Rules.MayGrantInInstance(c.Request, c.Standing))
@@ -161,12 +164,12 @@ func (m *Memory) table(c *check, t *Table, verb Verb) (access.Decision, bool) {
 	if ok && (verb == Assign || verb == Delegate) {
 		decision, ok = m.recipient(c, t, decision)
 	}
-	if !ok || len(m.policy.Rules) == 0 {
+	if !ok || len(m.policy.Rules) == 0 && len(c.Standing.Effects()) == 0 {
 		return decision, ok
 	}
 	c.Facts = t.Facts
-	ruling, ok := m.policy.Rules.Settle(&c.Env)
-	return ruling.Decide(decision, c.Standing), ok
+	ruling, ok := m.settle(&c.Env, c.shown)
+	return ruling.Decide(decision, c.Standing, c.Request), ok
 }
 
 func (m *Memory) verdict(c *check, t *Table, verb Verb, subject string, standing Standing) (access.Decision, bool) {
@@ -193,7 +196,7 @@ func (m *Memory) verdict(c *check, t *Table, verb Verb, subject string, standing
 func (m *Memory) recipient(c *check, t *Table, giver access.Decision) (access.Decision, bool) {
 	to := c.Request.Recipient()
 	entry := m.Subject(to)
-	if access.CheckID("", to) != nil || entry != nil && entry.Version > c.shown {
+	if access.CheckID("", to) != nil || entry != nil && (entry.Version > c.shown || entry.lapsed(m.clock)) {
 		return access.Decision{}, false
 	}
 	receiver, ok := m.verdict(c, t, Receive, to, RecipientStanding(entry))

@@ -3,8 +3,8 @@ package cache
 import "github.com/forecheck/forecheck/access"
 
 // A Condition is the part of a project's rule that is simple enough to be data: comparisons of values from
-// the request, the directory and the instance. It cannot fail, and it means what the Rego that it came
-// from means.
+// the request, the directory and the instance. It means what the Rego that it came from means,
+// and is unsure wherever that could fail.
 type Condition struct {
 	Op    Op          `json:"op"`
 	Left  Operand     `json:"left,omitzero"`
@@ -28,6 +28,8 @@ const (
 	Less
 	LessOrEqual
 	In
+	// Computes holds if Left, a sum, can be worked out. If it might fail instead, nothing after it counts.
+	Computes
 )
 
 // An Operand is a value that a condition reads.
@@ -38,6 +40,8 @@ type Operand struct {
 	Below []string `json:"below,omitempty"`
 	// Constant holds a constant's value under the key "value".
 	Constant access.Properties `json:"constant,omitempty"`
+	// Terms are the two of a Sum.
+	Terms []Operand `json:"terms,omitempty"`
 }
 
 // Origin is where an operand's value is found.
@@ -58,6 +62,8 @@ const (
 	ResourceProperty
 	ContextProperty
 	Fact // a value from the instance or the task, kept in [Table.Facts]
+	Read // a value from a reading: Key is the set, and Below the path in it
+	Sum
 )
 
 // An Env is what conditions can see.
@@ -65,6 +71,10 @@ type Env struct {
 	Request  *access.Request
 	Standing Standing
 	Facts    access.Properties
+	// History is the rules' input.history. Without it, a memory brings in readings as conditions want them.
+	History  access.Properties
+	readings [4]*Entry
+	wanted   string
 
 	anyInstance bool // the instance could be any
 	anyRequest  bool // all but the action's name and the resource's type could be anything
@@ -112,6 +122,10 @@ func (o *Operand) value(env *Env) value {
 		return valueAt(r.Context, o.Key, o.Below)
 	case Fact:
 		return valueAt(env.Facts, o.Key, nil)
+	case Read:
+		return env.reading(o.Key, o.Below)
+	case Sum:
+		return o.Terms[0].value(env).plus(o.Terms[1].value(env))
 	}
 	return value{kind: foreign}
 }
@@ -126,7 +140,7 @@ func (c *Condition) holds(env *Env) answer {
 		return no
 	case left.kind == foreign:
 		return unsure
-	case c.Op == Defined:
+	case c.Op == Defined || c.Op == Computes:
 		return yes
 	case c.Op == Truthy:
 		return answerOf(left.kind != boolean || left.float == 1)
@@ -158,7 +172,7 @@ func (c *Condition) combine(env *Env) answer {
 		if holds == unsure || holds == decisive {
 			result = holds
 		}
-		if holds == decisive {
+		if holds == decisive || holds == unsure && c.Of[i].Op == Computes {
 			break
 		}
 	}

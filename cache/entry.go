@@ -20,6 +20,7 @@ const (
 	Process    Kind = 'p'
 	Task       Kind = 't' // ID is the task id
 	Objects    Kind = 'o' // every business object, as seen from one instance
+	History    Kind = 'h' // ID is the name of an event set, and Instance the key of one of its groups
 )
 
 // A Key names an entry.
@@ -57,6 +58,8 @@ type Entry struct {
 	// Table decides about a definition, process or task. For objects it decides what no use covers.
 	Table Table
 	Uses  []Use
+	// Reading is all that an entry of the kind History has.
+	Reading *Reading
 }
 
 // A Use is a task owner's right to a business object.

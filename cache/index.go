@@ -19,7 +19,7 @@ type card struct {
 	named uint64
 
 	kind Kind
-	// plain is set if the roles all have bits, and for a subject, if it is a user that was not deleted.
+	// plain is set if the roles all have bits, and for a subject, if it is a user that was not deleted and has no effects.
 	plain bool
 	// key holds the instance up to split, then the id up to end. If they do not fit, end is zero.
 	split, end uint8

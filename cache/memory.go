@@ -18,6 +18,10 @@ type Policy struct {
 	Unbound *Row `json:"unbound"`
 	// Used lists the types of business object that some task uses. It is sorted.
 	Used []string `json:"used,omitempty"`
+	// Sets says, for each event set, which of a request's values make up the key of its group.
+	Sets map[string][]Operand `json:"sets,omitempty"`
+	// Followers are the rights that can follow from others. Only the engine can tell when they do.
+	Followers []Target `json:"followers,omitempty"`
 }
 
 // Memory is the tier of the cache that lives in a process. Checks take no lock.
@@ -100,7 +104,8 @@ func (m *Memory) PutSubject(subject *Subject) {
 	defer m.mu.Unlock()
 	key := Key{Kind: subjectKind, ID: subject.ID}
 	c := newCard(key)
-	c.subject, c.version, c.plain = subject, subject.Version, subject.Type == access.User && !subject.Deleted
+	c.subject, c.version, c.plain = subject, subject.Version, subject.Type == access.User && !subject.Deleted &&
+		len(subject.Effects) == 0 && subject.Until.IsZero()
 	c.roles, _ = m.bitsOf(subject.Roles) // a role with no bit is on no plain card of an entry
 	m.subjects.put(key, c)
 }
@@ -150,7 +155,7 @@ func (m *Memory) All() iter.Seq2[Key, *Entry] {
 func (m *Memory) Entries(instance string) []*Entry {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return slices.Clone(m.byInstance[instance])
+	return slices.DeleteFunc(slices.Clone(m.byInstance[instance]), func(e *Entry) bool { return e.Key.Kind == History })
 }
 
 // Usage returns the counts so far.

@@ -63,13 +63,19 @@ func (rules Rules) Visible(subject *Subject) *Subject {
 	}
 	visible := *subject
 	visible.Properties = access.Properties{}
+	var read func(o *Operand)
+	read = func(o *Operand) {
+		if value, set := subject.Properties[o.Key]; set && o.From == SubjectProperty {
+			visible.Properties[o.Key] = value
+		}
+		for i := range o.Terms {
+			read(&o.Terms[i])
+		}
+	}
 	var visit func(c *Condition)
 	visit = func(c *Condition) {
-		for _, o := range [...]*Operand{&c.Left, &c.Right} {
-			if value, set := subject.Properties[o.Key]; set && o.From == SubjectProperty {
-				visible.Properties[o.Key] = value
-			}
-		}
+		read(&c.Left)
+		read(&c.Right)
 		for i := range c.Of {
 			visit(&c.Of[i])
 		}
@@ -97,17 +103,27 @@ func (rules Rules) mayObjectTo(resource, action string) bool {
 	return slices.ContainsFunc(rules, func(rule Rule) bool { return !rule.Allow && rule.When.holds(&env) != no })
 }
 
-// Decide joins the ruling with the library's decision: something must grant, and nothing may object.
-func (r Ruling) Decide(library access.Decision, standing Standing) access.Decision {
+// Decide joins the ruling with the library's decision and the effects of event rules: something must grant, and
+// nothing may object.
+func (r Ruling) Decide(library access.Decision, standing Standing, request *access.Request) access.Decision {
+	var objections []access.Reason
+	for i := range standing.Effects() {
+		switch effect := &standing.Entry.Effects[i]; {
+		case !effect.Covers(request):
+		case effect.Verb == "grant":
+			r.Allow = r.Allow || request.Resource.IsObject()
+		case effect.Verb == "suspend":
+			objections = append(objections, effect.objection(request.Subject.ID))
+		}
+	}
 	if r.Allow && !standing.Barred {
 		library = access.Decision{Permit: true}
 	}
-	if len(r.Deny) == 0 {
+	for _, message := range r.Deny {
+		objections = append(objections, access.Reason{Code: "policy", Message: message})
+	}
+	if objections == nil {
 		return library
 	}
-	reasons := library.Reasons()
-	for _, message := range r.Deny {
-		reasons = append(reasons, access.Reason{Code: "policy", Message: message})
-	}
-	return access.Deny(reasons...)
+	return access.Deny(append(library.Reasons(), objections...)...)
 }

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"slices"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
 )
@@ -9,10 +10,13 @@ import (
 // A Subject is an entry of the directory. It is never changed once it is stored.
 type Subject struct {
 	ID         string            `json:"id"`
-	Type       string            `json:"type,omitempty"`
+	Type       string            `json:"type,omitempty"` // empty if only event rules know the subject
 	Roles      []string          `json:"roles,omitempty"` // sorted, the inherited ones included
 	Properties access.Properties `json:"properties,omitempty"`
 	Deleted    bool              `json:"deleted,omitzero"`
+	// Effects are those of the project's event rules; Roles reflects them already. They hold until a time, if that is set.
+	Effects []Effect  `json:"effects,omitempty"`
+	Until   time.Time `json:"until,omitzero"`
 	// Version is the position in the store's log from which on this is true.
 	Version int64 `json:"version,omitzero"`
 }
@@ -36,6 +40,8 @@ func StandingOf(entry *Subject, subjectType string) Standing {
 	switch {
 	case entry == nil:
 		return Standing{Outsider: subjectType != access.User}
+	case entry.Type == "" && !entry.Deleted:
+		return Standing{Entry: entry, Outsider: subjectType != access.User}
 	case entry.Deleted || entry.Type != subjectType:
 		return Standing{Outsider: true, Barred: true}
 	}

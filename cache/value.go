@@ -16,6 +16,8 @@ type value struct {
 	kind kind
 	// exact is set on a number that no other number shares its float with, among those that are exact.
 	exact bool
+	// rough is set on a sum, whose last digits may differ from Rego's.
+	rough bool
 	float float64 // a number, or 0 and 1 for false and true
 	text  string  // a string, or a number's digits
 	items []any   // an array
@@ -115,8 +117,29 @@ func (a value) compare(b value) (order int, known bool) {
 		return cmp.Compare(a.kind, b.kind), true
 	case a.kind == text:
 		return strings.Compare(a.text, b.text), true
+	case (a.rough || b.rough) && math.Abs(a.float-b.float) <= 1e-9*math.Abs(a.float):
+		return 0, false
 	case a.kind == number && a.float == b.float:
 		return 0, a.exact && b.exact || a.text != "" && a.text == b.text
 	}
 	return cmp.Compare(a.float, b.float), a.kind < array
+}
+
+func (a value) whole() bool {
+	return a.exact && a.float == math.Trunc(a.float) && math.Abs(a.float) < 1e15
+}
+
+// plus leaves to Rego what would fail there, and what a float could get far wrong.
+func (a value) plus(b value) value {
+	sum := a.float + b.float
+	switch {
+	case a.kind == undefined || b.kind == undefined:
+		return value{}
+	case a.kind != number || b.kind != number:
+	case a.whole() && b.whole():
+		return integerOf(int64(sum))
+	case a.float >= 0 && b.float >= 0 && sum > 1e-100 && sum < 1e100:
+		return value{kind: number, float: sum, rough: true}
+	}
+	return value{kind: foreign}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/cache/redis"
 )
 
 // Check decides a request. A hit in memory takes no lock and allocates nothing.
@@ -54,6 +55,11 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 // nearby tries the memory again once a change under way is through, and then Redis.
 func (c *Client) nearby(ctx context.Context, s *session, r *access.Request) (_ access.Decision, ok bool) {
 	if s.awaitSettled() {
+		for _, key := range s.memory.Unread(r) {
+			if entry, stamp, _ := c.tier.Get(ctx, key); entry != nil { // otherwise the service knows
+				s.fill(&redis.Fill{Stamp: stamp, Entries: []*cache.Entry{entry}})
+			}
+		}
 		if decision, ok := s.memory.Check(r); ok {
 			c.byMemory.add()
 			return decision, true

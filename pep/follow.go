@@ -56,8 +56,8 @@ func (c *Client) attend(ctx context.Context, ready func()) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	var followed []string
-	if c.options.MaxEntries > 0 {
-		followed = c.options.Follow
+	if c.options.MaxEntries > 0 && len(c.options.Follow) > 0 {
+		followed = append([]string{""}, c.options.Follow...) // readings belong to no process
 	}
 	// Subscribing comes first, so that every change is in the snapshot or on the feed.
 	feed, err := c.tier.Subscribe(ctx, followed, false)

@@ -59,7 +59,7 @@ func (e everyPath) setUp(ctx context.Context, p *project.Project, clock cache.Cl
 	if err != nil {
 		return nil, err
 	}
-	core, err := engine.Open(ctx, p, log, engine.Options{Clock: clock, Redis: redis, Log: quiet})
+	core, err := engine.Open(ctx, p, log, engine.Options{Clock: clock, Redis: redis, Log: quiet, Archive: store.ArchiveIn(dir)})
 	if err != nil {
 		return nil, err
 	}

@@ -178,6 +178,9 @@ func (c *compilation) lintRef(ref ast.Ref, at *ast.Location) {
 	if len(path) == 0 {
 		return
 	}
+	if path[0] == "history" {
+		c.history = append(c.history, HistoryRead{at.File, at.Row, path[1:]})
+	}
 	switch keys, known := inputShape[path[0]]; {
 	case !known:
 		c.report(at, false, "input has no %q%s", path[0], suggest.Choices(path[0], slices.Sorted(maps.Keys(inputShape))))

@@ -87,6 +87,8 @@ func (v *vocabulary) expression(helpers ...string) string {
 	}
 	comparison := pick(t, "==", "==", "=", "!=", "<", "<=", ">", ">=")
 	switch n := below(t, 20); {
+	case n < 2:
+		return fmt.Sprintf("%s%s + %s %s %s", prefix, left, v.operand(), comparison, v.operand())
 	case n < 6:
 		return fmt.Sprintf("%s%s %s %s", prefix, left, comparison, v.operand())
 	case n < 8:

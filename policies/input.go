@@ -8,18 +8,22 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// inputShape lists the keys of a rule's input, two levels deep. Under context any key may occur.
+// inputShape lists the keys of a rule's input, two levels deep. Under context and history any key may occur.
 var inputShape = map[string][]string{
 	"subject":  {"id", "type", "roles", "properties"},
 	"action":   {"name", "properties"},
 	"resource": {"type", "id", "properties"},
 	"context":  nil,
+	"history":  nil,
 	"instance": {"id", "process", "status", "starter", "parent", "variables"},
 	"task":     {"id", "name", "status", "owner"},
 }
 
 // A Setting is the instance and the task that a project's rules see. It stays good when the instance changes.
 type Setting struct {
+	// History has the reading of each event set that the rules read.
+	History access.Properties
+
 	id        string
 	status    workflow.Status
 	start     *workflow.Record
@@ -32,7 +36,7 @@ func SettingOf(in *workflow.Instance, task *workflow.Task) Setting {
 	if in == nil || in.Start == nil {
 		return Setting{}
 	}
-	return Setting{in.ID, in.Status, in.Start, in.Variables, task}
+	return Setting{nil, in.ID, in.Status, in.Start, in.Variables, task}
 }
 
 // document is JSON on its way to OPA.
@@ -82,6 +86,7 @@ func ruleInput(r *access.Request, standing cache.Standing, setting *Setting) doc
 	doc["subject"] = document{"id": r.Subject.ID, "type": r.Subject.Type, "roles": roles, "properties": properties}
 	doc["action"] = document{"name": r.Action.Name, "properties": object(r.Action.Properties)}
 	doc["resource"] = document{"type": r.Resource.Type, "id": r.Resource.ID, "properties": object(r.Resource.AllProperties())}
+	doc["history"] = object(setting.History)
 	doc["context"] = object(r.Context)
 	return doc
 }

@@ -26,9 +26,10 @@ var ErrTooSlow = fmt.Errorf("the project's rules took longer than %s", RuleTimeo
 // A request is settled by the first of three means that can: the rules' conditions, which are data; a memo
 // keyed on the values that the applicable rules read; and OPA.
 type Rules struct {
-	data  cache.Rules
-	reads []*reads // parallel to data
-	facts map[string][]string
+	data    cache.Rules
+	reads   []*reads // parallel to data
+	facts   map[string][]string
+	history []HistoryRead
 
 	denyOnly, denyAndAllow rego.PreparedEvalQuery
 	rulings                memo[cache.Ruling]
@@ -43,6 +44,28 @@ func (r *Rules) Data() cache.Rules { return r.data }
 
 // Evaluations returns how often the rules have run OPA.
 func (r *Rules) Evaluations() int64 { return r.evaluations.Load() }
+
+// A HistoryRead is a place at which a rule reads input.history. The path is as much as is constant below that.
+type HistoryRead struct {
+	File string
+	Line int
+	Path []string
+}
+
+// HistoryReads returns them all.
+func (r *Rules) HistoryReads() []HistoryRead { return r.history }
+
+// ReadsSet reports whether some rule may read an event set.
+func (r *Rules) ReadsSet(name string) bool {
+	return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches("history", name) })
+}
+
+// ReadsEnded reports whether an instance that has ended can bear on a permit, given whether anything but the
+// rules grants business objects without a task.
+func (r *Rules) ReadsEnded(otherGrants bool) bool {
+	return (otherGrants || slices.ContainsFunc(r.data, func(rule cache.Rule) bool { return rule.Allow })) &&
+		slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches("instance") })
+}
 
 // Memoizes reports whether some rule needs OPA and has results that can be remembered.
 func (r *Rules) Memoizes() bool {
@@ -97,7 +120,7 @@ func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing cache
 }
 
 func (r *Rules) decide(ctx context.Context, req *access.Request, standing cache.Standing, setting *Setting, now time.Time, ahead bool) (cache.Ruling, bool, error) {
-	env := cache.Env{Request: req, Standing: standing, Facts: r.Facts(setting)}
+	env := cache.Env{Request: req, Standing: standing, Facts: r.Facts(setting), History: setting.History}
 	if ruling, ok := r.data.Settle(&env); ok {
 		return ruling, true, nil
 	}

@@ -22,6 +22,8 @@ type simplifier struct {
 	// budget is how many more expressions may be read for the rule at hand. Helpers are inlined, which
 	// could otherwise double its size at every level.
 	budget int
+	// inHelper counts the helpers that are being read.
+	inHelper int
 }
 
 const simplifyBudget = 1000
@@ -29,7 +31,7 @@ const simplifyBudget = 1000
 // scope knows the variables of one body so far. Those that a simple expression bound have an operand.
 type scope map[ast.Var]*cache.Operand
 
-// split sorts a body's expressions into simple ones and the rest. The simple ones cannot fail and use no
+// split sorts a body's expressions into simple ones and the rest. The simple ones are data and use no
 // variable that the rest binds, so they may go first.
 func (s *simplifier) split(body ast.Body) (when cache.Condition, simple, rest ast.Body, vars scope) {
 	vars = scope{}
@@ -62,6 +64,8 @@ func (s *simplifier) expression(expr *ast.Expr, vars scope) (condition cache.Con
 	case []*ast.Term:
 		if len(terms) == 3 {
 			condition, ok = s.call(expr, terms[1], terms[2], vars)
+		} else if len(terms) == 4 && expr.Operator().Equal(ast.Plus.Ref()) && !expr.Negated && s.inHelper == 0 {
+			condition, ok = s.sum(terms[1:], vars)
 		}
 	}
 	if expr.Negated {
@@ -79,6 +83,8 @@ func (s *simplifier) term(term *ast.Term, vars scope) (cache.Condition, bool) {
 	}
 	rules := s.rulesAt(term)
 	either := cache.Condition{Op: cache.Any}
+	s.inHelper++
+	defer func() { s.inHelper-- }()
 	for _, rule := range rules {
 		if rule.Default && isConstant(rule.Head.Value, false) {
 			continue
@@ -143,6 +149,19 @@ func (s *simplifier) call(expr *ast.Expr, a, b *ast.Term, vars scope) (condition
 	}
 	ok = leftOK && rightOK && !collection(left) && (comparison.op == cache.In || !collection(right))
 	return cache.Condition{Op: comparison.op, Left: left, Right: right}, ok
+}
+
+// sum binds the result of an addition. That can fail, so it is taken only in a rule's own body, where it is known
+// what OPA has evaluated before.
+func (s *simplifier) sum(terms []*ast.Term, vars scope) (cache.Condition, bool) {
+	a, aOK := s.operand(terms[0], vars)
+	b, bOK := s.operand(terms[1], vars)
+	result, isVar := terms[2].Value.(ast.Var)
+	if _, seen := vars[result]; !aOK || !bOK || !isVar || seen || a.From == cache.Sum && b.From == cache.Sum {
+		return cache.Condition{}, false
+	}
+	vars[result] = &cache.Operand{From: cache.Sum, Terms: []cache.Operand{a, b}}
+	return cache.Condition{Op: cache.Computes, Left: *vars[result]}, true
 }
 
 func (s *simplifier) bind(v ast.Var, to *ast.Term, vars scope) (cache.Condition, bool) {
@@ -237,6 +256,8 @@ func (s *simplifier) inputOperand(path []string) (cache.Operand, bool) {
 		key := fmt.Sprintf("%q", path)
 		s.facts[key] = path
 		return cache.Operand{From: cache.Fact, Key: key}, true
+	case path[0] == "history":
+		return cache.Operand{From: cache.Read, Key: path[1], Below: path[2:]}, len(path) > 2
 	case path[0] == "context":
 		return cache.Operand{From: cache.ContextProperty, Key: path[1], Below: path[2:]}, true
 	case len(path) == 2:

@@ -37,6 +37,12 @@ var eventTypes = []EventType{
 // EventTypes returns every event type.
 func EventTypes() []EventType { return slices.Clone(eventTypes) }
 
+// OfLifeCycle reports whether this is one of the event types above. Any other is that of a business event.
+func (t EventType) OfLifeCycle() bool { return slices.Contains(eventTypes, t) }
+
+// IsReserved reports whether the type begins like those of the life cycles, which a business event's must not.
+func (t EventType) IsReserved() bool { return t.OfTask() || strings.HasPrefix(string(t), "process.") }
+
 // OfTask reports whether events of this type concern one task.
 func (t EventType) OfTask() bool { return strings.HasPrefix(string(t), "task.") }
 
@@ -56,23 +62,27 @@ type Event struct {
 	Candidates *Candidates       `json:"candidates,omitzero"` // task.created: replace the definition's
 	Subject    string            `json:"subject,omitempty"`   // the starter, the new owner or the completer
 	By         string            `json:"by,omitempty"`        // who assigned the task
+
+	// Data belongs to a business event, whose type the project registers and which needs no instance.
+	Data access.Properties `json:"data,omitempty"`
 }
 
 // Normalize refuses a malformed event, and gives a good one the form in which it is stored and compared.
 // Afterwards the event shares no memory with what the caller passed.
 func (e *Event) Normalize() error {
-	if !slices.Contains(eventTypes, e.Type) {
-		if err := access.CheckID("type", string(e.Type)); err != nil {
-			return err
-		}
-		return access.Invalid.Errorf("type %q is not an event type; use one of %v", e.Type, eventTypes)
+	if err := access.CheckID("type", string(e.Type)); err != nil {
+		return err
+	}
+	lifeCycle := e.Type.OfLifeCycle()
+	if !lifeCycle && (e.Type.IsReserved() || e.Process+e.Parent+e.Task+e.TaskID+e.By != "" || e.Seq != nil) {
+		return access.Invalid.Errorf("type %q is not an event type of a life cycle; use one of %v", e.Type, eventTypes)
 	}
 	for _, field := range [...]struct {
 		name, value string
 		required    bool
 	}{
 		{"id", e.ID, true},
-		{"instance", e.Instance, true},
+		{"instance", e.Instance, lifeCycle},
 		{"process", e.Process, e.Type == ProcessStarted},
 		{"task", e.Task, e.Type == TaskCreated},
 		{"task_id", e.TaskID, e.Type.OfTask()},
@@ -99,6 +109,9 @@ func (e *Event) Normalize() error {
 	if e.Variables, err = e.Variables.Clone(); err != nil {
 		return fmt.Errorf("variables %w", err)
 	}
+	if e.Data, err = e.Data.Clone(); err != nil {
+		return fmt.Errorf("data %w", err)
+	}
 	if e.Candidates != nil {
 		e.Candidates, err = e.Candidates.normalized()
 	}
@@ -108,7 +121,9 @@ func (e *Event) Normalize() error {
 // checkPlacement refuses fields that would change decisions elsewhere, but that this type of event ignores.
 func (e *Event) checkPlacement() error {
 	switch {
-	case e.Parent == e.Instance:
+	case len(e.Data) > 0 && e.Type.OfLifeCycle():
+		return access.Invalid.Errorf("data belongs on a business event, not on %s", e.Type)
+	case e.Parent != "" && e.Parent == e.Instance:
 		return access.Invalid.Errorf("parent must not be the instance itself")
 	case e.Parent != "" && e.Type != ProcessStarted:
 		return access.Invalid.Errorf("parent belongs on process.started, not on %s", e.Type)

@@ -68,6 +68,8 @@ type Change struct {
 
 	// witness, if set, is called just before a record makes a subject the performer of a task.
 	witness func(in *Instance, task *Task, subject string, r *Record)
+	// took, if set, is called for each record that has had an effect.
+	took func(r *Record, task *Task, performer string)
 }
 
 // A TaskChange is a task before and after a change. A side on which it was not active is nil.
@@ -118,6 +120,7 @@ func (in *Instance) apply(r *Record, catalog Catalog, change *Change) {
 		in.Start, in.Definition, in.Status, in.Variables = r, catalog(r), Running, r.Variables
 		in.tallyStart(r.Subject)
 		change.All, change.Duties = true, true
+		change.step(r, nil, "")
 		for _, waited := range in.stopWaiting("") {
 			in.apply(waited, catalog, change)
 		}
@@ -132,19 +135,23 @@ func (in *Instance) apply(r *Record, catalog Catalog, change *Change) {
 		maps.Copy(variables, r.Variables)
 		in.Variables = variables
 		change.Variables = slices.AppendSeq(change.Variables, maps.Keys(r.Variables))
+		change.step(r, nil, "")
 	case r.Type == ProcessSuspended:
-		in.become(Suspended, change)
+		in.become(r, Suspended, change)
 	case r.Type == ProcessResumed:
-		in.become(Running, change)
+		in.become(r, Running, change)
 	case r.Type == ProcessCompleted:
-		in.become(Completed, change)
+		in.become(r, Completed, change)
 	case r.Type == ProcessCancelled:
-		in.become(Cancelled, change)
+		in.become(r, Cancelled, change)
 	}
 }
 
-func (in *Instance) become(status Status, change *Change) {
-	change.All = change.All || status != in.Status
+func (in *Instance) become(r *Record, status Status, change *Change) {
+	if status != in.Status {
+		change.All = true
+		change.step(r, nil, "")
+	}
 	if in.Status = status; status.Ended() {
 		for _, task := range in.Active {
 			change.Tasks = append(change.Tasks, TaskChange{Before: task})

@@ -1,6 +1,7 @@
 package workflow
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -56,6 +57,7 @@ func (in *Instance) applyToTask(r *Record, change *Change) {
 				change.Tallied = append(change.Tallied, before.Name)
 			}
 			in.replace(before, after, change)
+			change.step(r, after, cmp.Or(after.Performer, before.Performer))
 		}
 	}
 }
@@ -71,6 +73,7 @@ func (in *Instance) create(r *Record, change *Change) {
 		task.Candidates = r.Candidates
 	}
 	in.replace(nil, task, change)
+	change.step(r, task, "")
 	for _, waited := range in.stopWaiting(r.TaskID) {
 		change.Duties = true
 		in.applyToTask(waited, change)

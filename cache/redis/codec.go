@@ -79,11 +79,12 @@ func (t *Tier) ShareUsers(lists [][]string) {
 }
 
 type wireEntry struct {
-	Key     cache.Key `json:"key"`
-	Version int64     `json:"version"`
-	Process string    `json:"process"`
-	Table   wireTable `json:"table"`
-	Uses    []wireUse `json:"uses,omitempty"`
+	Key     cache.Key      `json:"key"`
+	Version int64          `json:"version"`
+	Process string         `json:"process"`
+	Table   wireTable      `json:"table,omitzero"`
+	Uses    []wireUse      `json:"uses,omitempty"`
+	Reading *cache.Reading `json:"reading,omitzero"`
 }
 
 type wireUse struct {
@@ -108,6 +109,9 @@ type wireTable struct {
 }
 
 func (p *parts) encode(entry *cache.Entry) (_ []byte, err error) {
+	if entry.Key.Kind == cache.History {
+		return json.Marshal(&wireEntry{Key: entry.Key, Version: entry.Version, Reading: entry.Reading})
+	}
 	row := func(r *cache.Row) string {
 		id, known := p.rowIDs[r]
 		if !known && err == nil {
@@ -159,6 +163,9 @@ func (p *parts) roles(roles []string) []string {
 
 // resolve makes an entry from its wire form, fetching the parts that are new to this process.
 func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *cache.Entry, err error) {
+	if w.Key.Kind == cache.History && w.Reading != nil {
+		return &cache.Entry{Key: w.Key, Version: w.Version, Reading: w.Reading}, nil
+	}
 	get := func(id string) *part {
 		var found *part
 		if err == nil {

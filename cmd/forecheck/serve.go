@@ -29,6 +29,7 @@ type serveCommand struct {
 	Lease      time.Duration `default:"2s" env:"FORECHECK_LEASE" help:"How long a dead application or server can delay changes."`
 	TLSCert    string        `name:"tls-cert" and:"tls" placeholder:"FILE" env:"FORECHECK_TLS_CERT" help:"Serve HTTPS with this PEM certificate chain."`
 	TLSKey     string        `name:"tls-key" and:"tls" placeholder:"FILE" env:"FORECHECK_TLS_KEY" help:"The certificate's PEM key."`
+	Archive    string        `placeholder:"DIR" env:"FORECHECK_ARCHIVE" help:"The folder for what retention purges (DIR/.forecheck/archive)."`
 	MaxEntries int           `placeholder:"N" env:"FORECHECK_MAX_ENTRIES" help:"The most entries to keep in memory (4000000)."`
 }
 
@@ -55,7 +56,10 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	e, err := engine.Open(ctx, p, s, engine.Options{MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease})
+	e, err := engine.Open(ctx, p, s, engine.Options{
+		MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease,
+		Archive: store.ArchiveIn(cmp.Or(c.Archive, filepath.Join(c.Dir, store.DefaultArchive))),
+	})
 	if err != nil {
 		return err
 	}

@@ -125,7 +125,7 @@ func (e *Engine) successors(id string) (all []successor) {
 }
 
 func subjectOf(id string, standing cache.Standing) access.Subject {
-	if standing.Entry == nil {
+	if standing.Entry == nil || standing.Entry.Type == "" {
 		return access.Subject{Type: access.User, ID: id}
 	}
 	return access.Subject{Type: standing.Entry.Type, ID: id}

@@ -67,8 +67,13 @@ func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[strin
 	for _, effect := range es.list {
 		effect.revoke(ed)
 	}
+	touched := e.remember(ed, changes, es.list)
 	if e.node.Feeds() && len(changes) > 0 {
-		e.node.Revoked(e.update(changes, es.list, next != nil))
+		e.node.Revoked(e.update(changes, es.list, touched, next != nil))
+	}
+	for key := range touched.Groups {
+		now := e.options.Clock()
+		e.keepReading(ed, key, ed.history.Read(key, now), now)
 	}
 	for _, effect := range es.list {
 		e.follow(effect)

@@ -33,8 +33,13 @@ func (e *Engine) askWhenReady(ctx context.Context, r *access.Request) (*question
 	if err := r.Normalize(); err != nil {
 		return nil, err
 	}
+	if e.edition.Load().history != nil {
+		if err := plainJSON(r); err != nil {
+			return nil, err
+		}
+	}
 	ready := e.current
-	if needsEveryInstance(r) {
+	if e.needsEveryInstance(r) {
 		ready = e.complete
 	}
 	if err := ready(ctx); err != nil {
@@ -68,8 +73,8 @@ func (e *Engine) evaluate(ctx context.Context, r access.Request, how method) (de
 }
 
 // needsEveryInstance reports whether the request cannot be decided from one family of instances.
-func needsEveryInstance(r *access.Request) bool {
-	return r.Resource.IsObject() && r.Resource.Instance == "" || overrideReason(r) != ""
+func (e *Engine) needsEveryInstance(r *access.Request) bool {
+	return r.Resource.IsObject() && r.Resource.Instance == "" || overrideReason(r) != "" || e.edition.Load().mayFollow(r)
 }
 
 func (e *Engine) fillAfterMiss(key cache.Key) {

@@ -23,26 +23,32 @@ type deciding struct {
 	*question
 	ctx context.Context
 	how method
+	// follows is set if a right on a related object grants it.
+	follows bool
 }
 
 // decide permits if one of the grounds does. An error on one ground does not matter if another permits, since
 // naming that ground's instance would have been permitted.
 func (q *question) decide(ctx context.Context, how method) (access.Decision, error) {
-	if len(q.grounds) > 1 { // the limit is for the decision, however many instances it has to try
+	if len(q.grounds)+len(q.sources) > 1 { // the limit is for the decision, however many instances it has to try
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, policies.RuleTimeout, policies.ErrTooSlow)
 		defer cancel()
 	}
-	d := deciding{q, ctx, how}
+	d := deciding{q, ctx, how, false}
 	var decision access.Decision
 	var failure error
+	for _, source := range q.sources {
+		found, err := source.decide(ctx, how)
+		d.follows, failure = d.follows || found.Permit && err == nil, cmp.Or(failure, err)
+	}
 	for i := range q.grounds {
 		found, err := d.on(&q.grounds[i])
 		if failure = cmp.Or(failure, err); i == 0 || found.Permit {
 			decision = found
 		}
 		if found.Permit {
-			failure = nil
+			failure, q.through = nil, q.grounds[i].instance
 			break
 		}
 		if ctx.Err() != nil {
@@ -65,7 +71,8 @@ func (d deciding) on(g *ground) (access.Decision, error) {
 	if err != nil {
 		return access.Decision{}, err
 	}
-	return ruling.Decide(decision, d.standing), nil
+	ruling.Allow = ruling.Allow || d.follows
+	return ruling.Decide(decision, d.standing, d.request), nil
 }
 
 func (d deciding) ruling(g *ground) (cache.Ruling, error) {

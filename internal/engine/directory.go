@@ -10,6 +10,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -79,12 +80,20 @@ func (ed *edition) putSubject(s *store.Subject, position int64) {
 			}
 		}
 	}
-	roles := slices.Clone(s.Entry.Roles)
-	for _, role := range s.Entry.Roles {
-		roles = append(roles, ed.implied[role]...)
+	now := history.Standing{Roles: ed.withImplied(s.Entry.Roles)}
+	if ed.history != nil && len(ed.history.Rules) > 0 {
+		if delete(ed.lapses, s.ID); !s.Deleted {
+			now = ed.history.StandingOf(s.ID, s.Entry.Roles, ed.withImplied)
+		}
+		if ed.given[s.ID] = s; !now.Until.IsZero() {
+			ed.lapses[s.ID] = now.Until
+			ed.due.Store(min(ed.due.Load(), now.Until.UnixNano()))
+		}
 	}
-	slices.Sort(roles)
-	roles = slices.Compact(roles)
+	roles, kind := now.Roles, cmp.Or(s.Entry.Type, access.User)
+	if s.Unlisted {
+		kind = ""
+	}
 	for _, role := range roles {
 		if ed.members[role] == nil {
 			ed.members[role] = map[string]struct{}{}
@@ -92,9 +101,23 @@ func (ed *edition) putSubject(s *store.Subject, position int64) {
 		ed.members[role][s.ID] = struct{}{}
 	}
 	ed.memory.PutSubject(&cache.Subject{
-		ID: s.ID, Type: cmp.Or(s.Entry.Type, access.User), Roles: roles, Properties: s.Entry.Properties,
-		Deleted: s.Deleted, Version: position,
+		ID: s.ID, Type: kind, Roles: roles, Properties: s.Entry.Properties,
+		Deleted: s.Deleted, Version: position, Effects: now.Effects, Until: now.Until,
 	})
+}
+
+// givenOf returns a subject as it is before event rules. One that only events name has nothing.
+func (ed *edition) givenOf(id string) *store.Subject {
+	return cmp.Or(ed.given[id], &store.Subject{ID: id, Unlisted: true})
+}
+
+func (ed *edition) withImplied(given []string) []string {
+	roles := slices.Clone(given)
+	for _, role := range given {
+		roles = append(roles, ed.implied[role]...)
+	}
+	slices.Sort(roles)
+	return slices.Compact(roles)
 }
 
 // people yields who holds one of the roles or is one of the users, some perhaps twice. The caller holds mu.

@@ -3,9 +3,13 @@ package engine
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
+	"sync/atomic"
+	"time"
 
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/policies"
@@ -21,11 +25,23 @@ type edition struct {
 	implied map[string][]string
 	unbound *cache.Row
 
+	// history is nil if the project has none. It is guarded by the engine's mu once the edition is in effect. Until
+	// then it has the facts up to the position filled, unless it is inherited from the edition before.
+	history    *history.State
+	filled     int64
+	inherited  bool
+	read       []string // the sets that rules read
+	readsEnded bool
+
 	// Set by activate.
 	position int64
 	catalog  catalog
 	memory   *cache.Memory
 	members  map[string]map[string]struct{} // who holds each role; guarded by the engine's mu
+	// With event rules, given has the subjects as they are before those, and lapses when each one's effects change.
+	given  map[string]*store.Subject
+	lapses map[string]time.Time
+	due    atomic.Int64 // no later than the first of the lapses
 }
 
 func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, error) {
@@ -37,6 +53,17 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, err
 	}
 	ed := &edition{project: p, version: p.Version(), rules: rules}
 	var err error
+	if p.History != nil {
+		if ed.history, err = history.New(p.History); err != nil {
+			return nil, err
+		}
+		for _, set := range p.History.Sets {
+			if rules.ReadsSet(set.Name) {
+				ed.read = append(ed.read, set.Name)
+			}
+		}
+		ed.readsEnded = rules.ReadsEnded(len(p.History.Rules) > 0)
+	}
 	if len(p.Inherits) > 0 {
 		if ed.implied, err = e.library.Implied(ctx, p.Inherits); err != nil {
 			return nil, err
@@ -59,13 +86,36 @@ func (e *Engine) Deploy(ctx context.Context, p *project.Project) error {
 	if err != nil {
 		return err
 	}
+	// Most of a new history is read here, so that the writer is left with little.
+	prepare := func(position int64) error {
+		return e.prepare(ctx, next, []store.Change{{Position: math.MaxInt64, Project: p}}, position)
+	}
+	if err := prepare(e.node.Settled()); err != nil {
+		return err
+	}
 	return e.submit(ctx, &op{plan: func(b *batch) error {
-		if e.edition.Load().version != next.version {
-			b.add(store.Change{Project: p})
-			b.edition = next
+		if e.edition.Load().version == next.version {
+			return nil
 		}
+		if err := prepare(e.position); err != nil {
+			return err
+		}
+		b.add(store.Change{Project: p})
+		b.edition, b.closed = next, true
 		return nil
 	}})
+}
+
+// prepare gives an edition that some changes deploy its history up to a position. It can take over the present one
+// if that would come out the same.
+func (e *Engine) prepare(ctx context.Context, next *edition, changes []store.Change, upTo int64) error {
+	if next.history == nil {
+		return nil
+	}
+	present := e.edition.Load()
+	next.inherited = present.history != nil && project.Digest(present.project.History) == project.Digest(next.project.History) &&
+		(!next.history.ReadsLifeCycles() || project.Digest(present.project.Processes) == project.Digest(next.project.Processes))
+	return e.backfill(ctx, next, present.catalog.with(changes), upTo)
 }
 
 // Project returns the project that is in effect.
@@ -75,6 +125,13 @@ func (e *Engine) Project() *project.Project { return e.edition.Load().project }
 func (e *Engine) activate(ed *edition, c catalog, position int64) {
 	ed.position, ed.catalog, ed.members = position, c, map[string]map[string]struct{}{}
 	policy := cache.Policy{Rules: ed.rules.Data(), Unbound: ed.unbound}
+	ed.given, ed.lapses = map[string]*store.Subject{}, map[string]time.Time{}
+	if ed.due.Store(math.MaxInt64); ed.inherited {
+		ed.history = e.edition.Load().history
+	}
+	if ed.history != nil {
+		policy.Sets, policy.Followers = ed.history.Shapes()
+	}
 	var users [][]string
 	for def := range c.byDef {
 		for _, task := range def.Tasks {
@@ -95,6 +152,13 @@ func (e *Engine) activate(ed *edition, c catalog, position int64) {
 	}
 	for _, change := range e.overrides {
 		ed.putSubject(change.Subject, change.Position)
+	}
+	if ed.history != nil {
+		ed.history.Subjects(func(id string) {
+			if ed.memory.Subject(id) == nil {
+				ed.putSubject(ed.givenOf(id), position)
+			}
+		})
 	}
 	if old := e.edition.Swap(ed); old != nil {
 		old.memory.Hide()

@@ -35,6 +35,7 @@ type Store interface {
 	Head(ctx context.Context) (store.Head, error)
 	Shared() bool
 	Between(ctx context.Context, from, to store.Head) ([]store.Change, error)
+	Page(ctx context.Context, after, upTo int64) ([]store.Change, error)
 	All(ctx context.Context, kind store.Kind, upTo int64) ([]store.Change, error)
 	Find(ctx context.Context, kind store.Kind, keys []string, upTo int64) ([]store.Change, error)
 	Live(ctx context.Context) ([]string, error)
@@ -50,6 +51,8 @@ type Options struct {
 	Redis string
 	// Lease is how long a dead reader can delay changes.
 	Lease time.Duration
+	// Archive keeps records before they are purged.
+	Archive func([]store.Change) error
 }
 
 // An Engine decides requests for one project. It is safe for concurrent use.
@@ -88,6 +91,7 @@ type Engine struct {
 	backlog  backlog
 	urgent   atomic.Int32 // requests that are being evaluated on the spot
 	stranded strandedCount
+	purging  sync.Mutex
 	counts   counts
 
 	ctx     context.Context // ends with Close
@@ -141,6 +145,7 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 		return nil, err
 	}
 	e.workers.Go(e.admitLive)
+	e.workers.Go(e.keepPurging)
 	return e, nil
 }
 
@@ -175,7 +180,11 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) error {
 	if position == 0 {
 		ed.version = ""
 	}
-	e.activate(ed, catalog{}.with(projects), position)
+	c := catalog{}.with(projects)
+	if err := e.backfill(ctx, ed, c, e.position); err != nil {
+		return err
+	}
+	e.activate(ed, c, position)
 	e.reached(head)
 	return nil
 }

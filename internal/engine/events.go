@@ -28,19 +28,28 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 	}
 	records := make([]*workflow.Record, len(events))
 	instances := make([]string, 0, len(events))
+	var business []string
 	for i := range events {
 		records[i] = &workflow.Record{Event: events[i]}
 		if err := records[i].Normalize(); err != nil {
 			return workflow.Receipt{}, atEvent(i, &events[i], err)
 		}
-		instances = appendInstances(instances, &events[i])
+		if events[i].Type.OfLifeCycle() {
+			instances = appendInstances(instances, &events[i])
+		} else {
+			business = append(business, store.BusinessKey(&events[i]))
+		}
 	}
 	var accepted int
-	err := e.submit(ctx, &op{instances: instances, plan: func(b *batch) error {
+	err := e.submit(ctx, &op{instances: instances, business: business, plan: func(b *batch) error {
 		fresh, err := b.sift(records)
 		b.Changes = slices.Grow(b.Changes, len(fresh))
 		for _, record := range fresh {
-			b.addEvent(record)
+			if record.Type.OfLifeCycle() {
+				b.addEvent(record)
+			} else {
+				b.addBusiness(record)
+			}
 		}
 		accepted = len(fresh)
 		return err
@@ -75,12 +84,26 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 	fresh := make([]*workflow.Record, 0, len(records))
 	defer func() {
 		for i := 0; err != nil && i < len(fresh); i++ {
-			delete(b.events, eventKey{fresh[i].Instance, fresh[i].ID})
+			if fresh[i].Type.OfLifeCycle() {
+				delete(b.events, eventKey{fresh[i].Instance, fresh[i].ID})
+			}
 		}
 	}()
 	numbered := map[string]bool{} // of the instances that have no event yet
+	business := map[string]*workflow.Record{}
 	for i, record := range records {
 		event, in := &record.Event, b.instance(record.Instance)
+		if !event.Type.OfLifeCycle() {
+			if news, err := b.isNews(record, business); err != nil {
+				return nil, atEvent(i, event, err)
+			} else if news {
+				fresh = append(fresh, record)
+			}
+			continue
+		}
+		if in.purged || in.Len() == 0 && b.mayBeForgotten(event) {
+			continue
+		}
 		key := eventKey{event.Instance, event.ID}
 		if earlier := cmp.Or(b.events[key], in.Event(event.ID)); earlier != nil {
 			if !earlier.Equal(event) {
@@ -125,6 +148,9 @@ func (b *batch) admissible(event *workflow.Event, numbered bool) error {
 func (b *batch) addEvent(record *workflow.Record) {
 	record.Arrived = b.now
 	b.add(store.Change{Event: record})
+	if h := b.engine.edition.Load().history; h != nil && !b.historic {
+		b.historic = h.ReadsLifeCycles()
+	}
 	t := b.touched[record.Instance]
 	if !record.Performed {
 		t.reported, t.numbered = true, record.Seq != nil

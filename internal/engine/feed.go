@@ -2,9 +2,12 @@ package engine
 
 import (
 	"context"
+	"maps"
+	"slices"
 
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/share"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/wire"
@@ -36,7 +39,7 @@ func (e *Engine) Node() *share.Node { return e.node }
 
 // update tells other processes what some changes outdate. It names every entry that could exist anywhere,
 // whatever this memory holds.
-func (e *Engine) update(changes []store.Change, effects []*effect, deployed bool) redis.Update {
+func (e *Engine) update(changes []store.Change, effects []*effect, touched history.Touched, deployed bool) redis.Update {
 	update := redis.Update{Stamp: redis.Stamp{Position: e.position}, Reset: deployed}
 	if deployed {
 		return update
@@ -47,6 +50,10 @@ func (e *Engine) update(changes []store.Change, effects []*effect, deployed bool
 			update.Subjects = append(update.Subjects, ed.rules.Data().Visible(ed.memory.Subject(change.Subject.ID)))
 		}
 	}
+	for id := range touched.Subjects {
+		update.Subjects = append(update.Subjects, ed.rules.Data().Visible(ed.memory.Subject(id)))
+	}
+	update.Revoked = slices.Collect(maps.Keys(touched.Groups))
 	for _, f := range effects {
 		if update.Revoked = append(update.Revoked, f.outdated...); f.change.All && f.Start != nil {
 			update.Revoked = f.appendEveryKey(update.Revoked)

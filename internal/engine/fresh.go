@@ -40,10 +40,18 @@ func (e *Engine) hide() (already bool) {
 	return already
 }
 
-// current returns once the state is no older than any change that has returned.
+// current returns once the state is no older than any change that has returned, or than the clock.
 func (e *Engine) current(ctx context.Context) error {
 	if e.behind.Load() || !e.node.Current() {
-		return e.submit(ctx, &op{})
+		if err := e.submit(ctx, &op{}); err != nil {
+			return err
+		}
+	}
+	if e.edition.Load().isDue(e.options.Clock) {
+		return e.submit(ctx, &op{plan: func(b *batch) error {
+			b.tick()
+			return nil
+		}})
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (acce
 	if key.Instance != "" {
 		o.instances = []string{key.Instance}
 	}
-	if needsEveryInstance(&r) { // the writer loads them, so it cannot be the one to wait
+	if e.needsEveryInstance(&r) { // the writer loads them, so it cannot be the one to wait
 		if err := e.complete(ctx); err != nil {
 			return access.Failed(err), err
 		}
@@ -70,12 +70,12 @@ func preparePerform(id string, r *access.Request) (err error) {
 func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*store.Answer, error) {
 	key := store.AnswerKey(r.Subject.ID, id)
 	if first := b.answers[key]; first != nil {
-		if !sameRequest(first.Request, *r) {
+		if purged := first.ID == ""; !purged && !sameRequest(first.Request, *r) {
 			return nil, access.Conflict.Errorf("subject %q has used the id %q for another request", r.Subject.ID, id)
 		}
 		return first, nil
 	}
-	if b.bearsOn(r) {
+	if b.tick(); b.bearsOn(r) {
 		return nil, errNextBatch
 	}
 	q, err := b.engine.ask(ctx, r)
@@ -87,8 +87,13 @@ func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 		return nil, UndecidedError{err}
 	}
 	answer := &store.Answer{ID: id, Request: *r, At: b.now, Permit: decision.Permit, Reasons: decision.Reasons()}
+	if r.Resource.IsObject() && r.Resource.Instance == "" {
+		answer.Instance = q.through
+	}
 	b.answers[key] = answer
 	b.add(store.Change{Answer: answer})
+	fact, _ := factOf(&b.Changes[len(b.Changes)-1])
+	b.noteFact(fact)
 	if record := recordOf(id, r, q.overridden); decision.Permit && record != nil {
 		b.addEvent(record)
 	}
@@ -111,9 +116,9 @@ func sameRequest(a, b access.Request) bool {
 func (b *batch) bearsOn(r *access.Request) bool {
 	id := cache.KeyOf(&r.Resource).Instance
 	switch {
-	case len(b.subjects) > 0:
+	case len(b.subjects) > 0 || b.historic || b.ticked:
 		return true
-	case id == "":
+	case id == "" || b.engine.edition.Load().mayFollow(r):
 		return r.Resource.IsObject() && len(b.touched) > 0
 	}
 	return slices.ContainsFunc(b.instance(id).members(), func(member *resident) bool {

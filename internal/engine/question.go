@@ -23,6 +23,9 @@ type question struct {
 	// grounds are the ways in which it might be granted. There is at least one, and the first gives the
 	// reasons for a deny.
 	grounds []ground
+	// history is the readings for the request as it is. If one of the sources is permitted, that grants it.
+	history access.Properties
+	sources []*question
 	// entered is set if the memory held an entry for every ground.
 	entered bool
 	// version is the position of the last change that bears on it.
@@ -30,8 +33,9 @@ type question struct {
 	now     time.Time
 
 	// Set by decide.
-	evaluated  bool // OPA ran
-	overridden bool // it is permitted only as an override
+	evaluated  bool   // OPA ran
+	overridden bool   // it is permitted only as an override
+	through    string // the instance of the ground that permits it
 }
 
 // A ground is one task, process or definition through which a request might be granted.
@@ -59,6 +63,7 @@ func (e *Engine) ask(ctx context.Context, r *access.Request) (*question, error) 
 		if key.Kind == cache.Objects && key.Instance == "" {
 			q.inAnyInstance()
 		}
+		q.consultHistory()
 	}
 	return q, e.view(ctx, key.Instance, begin, func(ed *edition, in *resident) {
 		if key.Kind == cache.Objects && key.Instance == "" {
@@ -100,6 +105,7 @@ func (q *question) add(scene policies.Scene, in *resident, task *workflow.Task) 
 	q.grounds = append(q.grounds, ground{
 		instance: in.ID, table: scene.Table(), facts: scene.Facts(q.request.Subject.ID), setting: policies.SettingOf(&in.Instance, task),
 	})
+	q.grounds[len(q.grounds)-1].setting.History = q.history // an instance that the request names is added after the readings
 	return &q.grounds[len(q.grounds)-1]
 }
 

@@ -19,6 +19,8 @@ type resident struct {
 	kin *kin
 	// version is the position of the last change that bears on decisions about it.
 	version int64
+	// purged is set if all that is left of it is a tombstone.
+	purged bool
 	// effect is set only while changes are applied.
 	effect *effect
 }
@@ -79,6 +81,10 @@ func (e *Engine) load(ctx context.Context, c catalog, ids []string, position int
 		ids = nil
 		for _, change := range changes {
 			record := change.Event
+			if change.Tombstone != nil {
+				loaded[change.Tombstone.Key].purged = true
+				continue
+			}
 			if _, asked := records[record.Instance]; asked {
 				records[record.Instance] = append(records[record.Instance], record)
 				loaded[record.Instance].version = change.Position

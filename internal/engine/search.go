@@ -77,6 +77,11 @@ func (e *Engine) resources(ed *edition, r *access.Request) (found []Found) {
 			found = append(found, Found{ID: p.Definition.Process})
 		}
 	case cache.UseObject:
+		for _, effect := range standing.Effects() {
+			if effect.Verb == "grant" && effect.Resource == r.Resource.Type && effect.ID != "" {
+				found = append(found, Found{r.Resource.Instance, effect.ID})
+			}
+		}
 		for task, in := range e.worklists.owned(r.Subject.ID) {
 			for _, use := range usesOf(task) {
 				if id, _ := objectOf(&use, in.Variables); id != "" && use.Resource == r.Resource.Type {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -24,9 +25,10 @@ const (
 
 // An op is one caller's write.
 type op struct {
-	// instances and answer name what plan needs to have at hand.
+	// instances, answer and business name what plan needs to have at hand.
 	instances []string
 	answer    string
+	business  []string
 	// plan adds the op's changes to the batch: all of them, or none if it fails. It may be nil.
 	plan func(*batch) error
 	// amend changes the head, or leaves it alone if it fails. It may be nil.
@@ -49,20 +51,23 @@ type batch struct {
 	head   *store.Head
 	now    time.Time
 	// loaded has the instances that the ops need and that are not resident.
-	loaded  map[string]*resident
-	answers map[string]*store.Answer
+	loaded   map[string]*resident
+	answers  map[string]*store.Answer
+	business map[string]*workflow.Record // nil for one that was purged
 
 	// What the ops so far have added.
 	events   map[eventKey]*workflow.Event
 	touched  map[string]touch
 	subjects []string
 	edition  *edition
+	// historic is set if the history will read one of the changes, and closed if no op may follow.
+	historic, ticked, closed bool
 }
 
 func (b *batch) add(change store.Change) {
 	change.Position = b.head.Position + int64(len(b.Changes)) + 1
-	if change.Event != nil {
-		change.Event.Position = change.Position
+	if record := cmp.Or(change.Event, change.Business); record != nil {
+		record.Position = change.Position
 	}
 	b.Changes = append(b.Changes, change)
 }
@@ -184,7 +189,7 @@ func (b *batch) plan(ops []*op) {
 			o.err = o.amend(b.head)
 			b.Amended = b.Amended || o.err == nil
 		case o.plan == nil:
-		case b.edition != nil || i > 0 && time.Since(began) > planTime:
+		case b.closed || i > 0 && time.Since(began) > planTime:
 			o.err = errNextBatch
 		default:
 			o.err = o.plan(b)
@@ -195,19 +200,34 @@ func (b *batch) plan(ops []*op) {
 }
 
 func (b *batch) fetch(ctx context.Context, ops []*op) (err error) {
-	var instances, answers []string
+	var instances, answers, business []string
 	for _, o := range ops {
-		if instances = append(instances, o.instances...); o.answer != "" {
+		if instances, business = append(instances, o.instances...), append(business, o.business...); o.answer != "" {
 			answers = append(answers, o.answer)
 		}
 	}
-	if b.loaded, err = b.engine.loadAbsent(ctx, instances); err != nil || answers == nil {
+	if b.loaded, err = b.engine.loadAbsent(ctx, instances); err != nil || answers == nil && business == nil {
 		return err
 	}
+	b.answers, b.business = map[string]*store.Answer{}, map[string]*workflow.Record{}
 	found, err := b.engine.store.Find(ctx, store.Answers, answers, b.head.Position)
-	b.answers = map[string]*store.Answer{}
+	if err != nil {
+		return err
+	}
 	for _, change := range found {
-		b.answers[store.AnswerKey(change.Answer.Request.Subject.ID, change.Answer.ID)] = change.Answer
+		if purged := change.Tombstone; purged != nil {
+			b.answers[purged.Key] = &store.Answer{Permit: purged.Permit, Reasons: []access.Reason{{Code: "purged", Message: "it was denied, and why has been purged"}}}
+		} else {
+			b.answers[store.AnswerKey(change.Answer.Request.Subject.ID, change.Answer.ID)] = change.Answer
+		}
+	}
+	found, err = b.engine.store.Find(ctx, store.Business, business, b.head.Position)
+	for _, change := range found {
+		if change.Tombstone != nil {
+			b.business[change.Tombstone.Key] = nil
+		} else {
+			b.business[store.BusinessKey(&change.Business.Event)] = change.Business
+		}
 	}
 	return err
 }
@@ -241,6 +261,9 @@ func (e *Engine) catchUp(ctx context.Context, head store.Head) error {
 	if deployed != nil {
 		if next, err = e.compile(ctx, deployed.Project); err != nil {
 			return fmt.Errorf("compiling the project that another server deployed: %w", err)
+		}
+		if err := e.prepare(ctx, next, changes, e.position); err != nil {
+			return err
 		}
 	}
 	loaded, err := e.loadAbsent(ctx, ids)

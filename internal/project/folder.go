@@ -36,6 +36,7 @@ func IsPart(name string) bool {
 // LoadPart reads one file for which IsPart holds. Rules come with the others of their policies folder.
 func LoadPart(path string) (*Project, yamlfile.Problems) {
 	l := newLoader()
+	l.partial = true
 	switch folder, part := filepath.Dir(path), partOf(filepath.Base(path)); {
 	case filepath.Ext(part) != ".rego":
 		l.readPart(folder, path, part, "")
@@ -83,9 +84,7 @@ func (l *loader) readPart(dir, path, part, already string) {
 	case "roles.yaml":
 		l.readRoles(yamlfile.Read(path, &l.problems))
 	case "history.yaml":
-		if root := yamlfile.Read(path, &l.problems); !root.Absent() {
-			root.Errorf("this version of Forecheck has no history sets")
-		}
+		l.readHistory(yamlfile.Read(path, &l.problems))
 	}
 }
 
@@ -161,7 +160,9 @@ func (l *loader) readRules(dir string, files []string) {
 			l.project.Rules[filepath.ToSlash(name)] = string(text)
 		}
 	}
-	_, findings := policies.Compile(l.project.Rules)
+	var findings []policies.Finding
+	l.rules, findings = policies.Compile(l.project.Rules)
+	l.rulesDir = dir
 	for _, f := range findings {
 		l.problems.Add(yamlfile.Problem{File: filepath.Join(dir, f.File), Line: f.Line, Warning: f.Warning, Message: f.Message})
 	}

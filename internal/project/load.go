@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/policies"
 )
 
 type loader struct {
@@ -16,6 +17,11 @@ type loader struct {
 	// callable has the drafts that a call to another file can mean, by process name and by id in the model.
 	callable map[string][]*draft
 	hints    hints
+	// partial is set if only one part of a project is read, so that names from the others cannot be checked.
+	partial  bool
+	rules    *policies.Rules // nil if there are none, or they have errors
+	rulesDir string
+	history  *historyReader
 }
 
 func newLoader() *loader {
@@ -96,6 +102,7 @@ func (l *loader) finish() (*Project, yamlfile.Problems) {
 		d.readRelations()
 	}
 	l.lint()
+	l.lintHistory()
 	l.problems.Sort()
 	return &l.project, l.problems
 }

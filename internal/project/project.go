@@ -10,6 +10,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -19,6 +20,7 @@ type Project struct {
 	Subjects  map[string]Subject  `json:"subjects,omitempty"`
 	Inherits  map[string][]string `json:"inherits,omitempty"` // from a role to the roles that it brings
 	Rules     map[string]string   `json:"rules,omitempty"`    // Rego source, by file name
+	History   *history.Spec       `json:"history,omitzero"`
 }
 
 // A Process is a definition with its declared relations.
@@ -51,12 +53,13 @@ func (p *Project) Process(name string) *Process {
 }
 
 // Version is a short digest of the project's content.
-func (p *Project) Version() string { return digest(p) }
+func (p *Project) Version() string { return Digest(p) }
 
 // Version is a short digest of the process's content.
-func (p *Process) Version() string { return digest(p) }
+func (p *Process) Version() string { return Digest(p) }
 
-func digest[T any](content T) string {
+// Digest is a short one of some part of a project.
+func Digest[T any](content T) string {
 	hash := sha256.New()
 	_ = json.MarshalWrite(hash, content, json.Deterministic(true)) // what was read from files can be written
 	return hex.EncodeToString(hash.Sum(nil)[:8])

@@ -17,7 +17,7 @@ func stepKinds() map[string]stepKind {
 	kinds := map[string]stepKind{
 		"check": (*reader).check, "perform": (*reader).perform, "worklist": (*reader).worklist, "state": (*reader).state,
 		"subjects": putSubjects, "delete": deleteSubjects, "clock": setClock, "advance": advanceClock,
-		"deploy": deploy, "restart": restart,
+		"deploy": deploy, "restart": restart, "event": (*reader).business, "purge": (*reader).purge,
 	}
 	for _, t := range workflow.EventTypes() {
 		kinds[string(t)] = func(r *reader, n yamlfile.Node, want *expectation) func(*run) error { return r.event(t, n, want) }
@@ -28,7 +28,7 @@ func stepKinds() map[string]stepKind {
 func (r *reader) event(t workflow.EventType, n yamlfile.Node, want *expectation) func(*run) error {
 	e := workflow.Event{ID: r.nextID(), Type: t}
 	fields := yamlfile.Fields{
-		"time":      yamlfile.Into(&e.Time, readTime),
+		"time":      yamlfile.Into(&e.Time, yamlfile.Node.Time),
 		"seq":       func(n yamlfile.Node) { e.Seq = new(int64(n.Count())) },
 		"variables": yamlfile.Into(&e.Variables, yamlfile.Node.Properties),
 		"candidates": func(n yamlfile.Node) {
@@ -48,7 +48,32 @@ func (r *reader) event(t workflow.EventType, n yamlfile.Node, want *expectation)
 	}
 	e.Instance, e.TaskID = cmp.Or(e.Instance, r.instance), cmp.Or(e.TaskID, e.Task)
 	r.instance = e.Instance
-	outcome, refused := want.refusal(string(t))
+	return r.send(e, want)
+}
+
+func (r *reader) business(n yamlfile.Node, want *expectation) func(*run) error {
+	e := workflow.Event{ID: r.nextID()}
+	fields := yamlfile.Fields{"time": yamlfile.Into(&e.Time, yamlfile.Node.Time), "data": yamlfile.Into(&e.Data, yamlfile.Node.Properties)}
+	addNames(fields, map[string]*string{"id": &e.ID, "type": (*string)(&e.Type), "subject": &e.Subject, "instance": &e.Instance})
+	n.Fields(fields, "type")
+	return r.send(e, want)
+}
+
+// purge takes how many records are to go.
+func (r *reader) purge(n yamlfile.Node, _ *expectation) func(*run) error {
+	want := n.Text()
+	r.expectations++
+	return func(run *run) error {
+		purged, err := run.Engine.Purge(run.ctx)
+		if got := strconv.Itoa(purged); err == nil && got != want {
+			return &Mismatch{Step: "purge", Want: want + " records", Got: got}
+		}
+		return err
+	}
+}
+
+func (r *reader) send(e workflow.Event, want *expectation) func(*run) error {
+	outcome, refused := want.refusal(string(e.Type))
 	if refused {
 		r.expectations++
 	}
@@ -85,7 +110,7 @@ func deleteSubjects(_ *reader, n yamlfile.Node, _ *expectation) func(*run) error
 }
 
 func setClock(_ *reader, n yamlfile.Node, _ *expectation) func(*run) error {
-	t := readTime(n)
+	t := n.Time()
 	return func(run *run) error {
 		run.now.Store(&t)
 		return nil

@@ -95,13 +95,3 @@ func (r *reader) step(n yamlfile.Node) (do func(*run) error) {
 	want.rejectUnused()
 	return do
 }
-
-func readTime(n yamlfile.Node) time.Time {
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02 15:04:05Z07:00", "2006-01-02 15:04Z07:00"} {
-		if t, err := time.Parse(layout, n.Text()); err == nil {
-			return t
-		}
-	}
-	n.Errorf("%q is not a time with a zone; write it as 2026-03-02T09:15:00Z or 2026-03-02T10:15+01:00", n.Text())
-	return time.Time{}
-}

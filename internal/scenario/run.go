@@ -40,7 +40,7 @@ func Embedded(ctx context.Context, p *project.Project, clock cache.Clock, dir st
 	if err != nil {
 		return nil, err
 	}
-	e, err := engine.Open(ctx, p, s, engine.Options{Clock: clock})
+	e, err := engine.Open(ctx, p, s, engine.Options{Clock: clock, Archive: store.ArchiveIn(dir)})
 	if err != nil {
 		return nil, err
 	}

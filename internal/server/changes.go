@@ -72,7 +72,7 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	s.metrics.performs.count(decision, err)
-	return reply(w, answerOf(decision, err, explain))
+	return reply(w, s.answerOf(&body.Request, decision, err, explain))
 }
 
 func (s *server) putSubject(w http.ResponseWriter, r *http.Request) error {
@@ -98,4 +98,14 @@ func (s *server) deleteSubject(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	return reply(w, status{"ok"})
+}
+
+func (s *server) purge(w http.ResponseWriter, r *http.Request) error {
+	purged, err := s.engine.Purge(r.Context())
+	if err != nil {
+		return err
+	}
+	return reply(w, struct {
+		Purged int `json:"purged"`
+	}{purged})
 }

@@ -127,6 +127,14 @@ func unwrap(item string, envelope *cloud.Event) (event workflow.Event, _ error) 
 	if err := cmp.Or(access.CheckID("id", envelope.ID()), checkData(envelope)); err != nil {
 		return event, fmt.Errorf("%s: %w", item, err)
 	}
+	if kind := typeOf(envelope.Type()); !kind.OfLifeCycle() { // a business event, whose data is all its own
+		event = workflow.Event{ID: identity(envelope), Type: kind, Subject: envelope.Subject(), Time: envelope.Time()}
+		if len(envelope.Data()) == 0 {
+			return event, nil
+		}
+		err := decode(item+".data", envelope.Data(), &event.Data)
+		return event, err
+	}
 	if data := envelope.Data(); len(data) > 0 {
 		if err := decodeStrictly(item+".data", data, &event); err != nil {
 			return event, err

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
 )
 
 // An answer is an AuthZEN decision.
@@ -17,6 +18,7 @@ type answer struct {
 
 type answerContext struct {
 	Reasons []access.Reason `json:"reasons,omitzero"`
+	Earned  []cache.Effect  `json:"earned,omitempty"`
 	Source  string          `json:"source,omitzero"`
 	Error   answerError     `json:"error,omitzero"`
 }
@@ -27,10 +29,13 @@ type answerError struct {
 }
 
 // answerOf says that deciding failed even if no explanation was asked for.
-func answerOf(decision access.Decision, err error, explain bool) answer {
+func (s *server) answerOf(r *access.Request, decision access.Decision, err error, explain bool) answer {
 	a := answer{Decision: decision.Permit}
 	if explain {
 		a.Context.Reasons, a.Context.Source = append([]access.Reason{}, decision.Reasons()...), decision.Source()
+	}
+	if explain && decision.Permit {
+		a.Context.Earned = s.engine.Earned(r)
 	}
 	if err != nil {
 		a.Context.Error = answerError{statusOf(err), err.Error()}
@@ -61,7 +66,7 @@ func (s *server) evaluateOne(w http.ResponseWriter, r *http.Request, request *ac
 	}
 	decision, err := s.engine.Check(r.Context(), request)
 	s.metrics.checks.count(decision, err)
-	return reply(w, answerOf(decision, err, explain))
+	return reply(w, s.answerOf(request, decision, err, explain))
 }
 
 // An item is one request of a batch. What it has replaces the batch's default whole.
@@ -115,7 +120,7 @@ func (s *server) evaluations(w http.ResponseWriter, r *http.Request) error {
 			decision = access.Failed(err)
 		}
 		s.metrics.checks.count(decision, err)
-		answers = append(answers, answerOf(decision, err, explain))
+		answers = append(answers, s.answerOf(&request, decision, err, explain))
 		if semantic == "deny_on_first_deny" && !decision.Permit || semantic == "permit_on_first_permit" && decision.Permit {
 			break
 		}

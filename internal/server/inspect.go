@@ -41,3 +41,11 @@ func (s *server) stranded(w http.ResponseWriter, r *http.Request) error {
 		Tasks []engine.TaskRef `json:"tasks"`
 	}{tasks})
 }
+
+func (s *server) history(w http.ResponseWriter, r *http.Request) error {
+	report, err := s.engine.History(r.Context())
+	if err != nil {
+		return err
+	}
+	return reply(w, report)
+}

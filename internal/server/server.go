@@ -56,6 +56,8 @@ func (s *server) routes() []route {
 		{"GET /v1/instances", report | admin, s.running},
 		{"GET /v1/instances/{id}/events", report | admin, s.timeline},
 		{"GET /v1/instances/{id}/entries", admin, s.entries},
+		{"GET /v1/history", admin, s.history},
+		{"POST /v1/purge", admin, s.purge},
 		{"GET /v1/stranded", admin, s.stranded},
 		{"GET /v1/subjects/{id}", admin, s.getSubject},
 		{"PUT /v1/subjects/{id}", admin, s.putSubject},

@@ -21,6 +21,10 @@ type Change struct {
 	Subject  *Subject
 	Answer   *Answer
 	Project  *project.Project
+	Business *workflow.Record
+	Tick     *Tick
+	// Tombstone takes the place of what was purged. It is never appended.
+	Tombstone *Tombstone
 }
 
 // A Subject is a change to the directory.
@@ -28,6 +32,8 @@ type Subject struct {
 	ID      string          `json:"id"`
 	Entry   project.Subject `json:"entry,omitzero"`
 	Deleted bool            `json:"deleted,omitzero"`
+	// Unlisted is for one that only events name, and so is never stored.
+	Unlisted bool `json:"-"`
 }
 
 // An Answer is the outcome of a perform, kept so that a retry gets it again.
@@ -37,6 +43,8 @@ type Answer struct {
 	At      time.Time       `json:"at"`
 	Permit  bool            `json:"permit"`
 	Reasons []access.Reason `json:"reasons,omitempty"`
+	// Instance is the one through which a request that names none was permitted.
+	Instance string `json:"instance,omitempty"`
 }
 
 // A Kind is a kind of change. The values are part of the format.
@@ -48,10 +56,17 @@ const (
 	Subjects Kind = 2
 	Answers  Kind = 3
 	Projects Kind = 4
+	Business Kind = 5
+	Ticks    Kind = 6
 )
 
 // AnswerKey is the key under which a perform's answer is found.
 func AnswerKey(subject, id string) string { return strconv.Itoa(len(subject)) + ":" + subject + id }
+
+// BusinessKey is the key under which a business event is found. Its id is unique among those of its type and instance.
+func BusinessKey(e *workflow.Event) string {
+	return AnswerKey(string(e.Type), AnswerKey(e.Instance, e.ID))
+}
 
 // row is a change as the database holds it. Keys are bytes, since ids may hold what SQL text may not.
 type row struct {
@@ -74,6 +89,12 @@ func (c *Change) row() (r row, err error) {
 	case c.Answer != nil:
 		r.kind, r.key = Answers, []byte(AnswerKey(c.Answer.Request.Subject.ID, c.Answer.ID))
 		r.body, err = json.Marshal(c.Answer)
+	case c.Business != nil:
+		r.kind, r.key = Business, []byte(BusinessKey(&c.Business.Event))
+		r.body, err = json.Marshal(c.Business)
+	case c.Tick != nil:
+		r.kind, r.key = Ticks, []byte{}
+		r.body, err = json.Marshal(c.Tick)
 	default:
 		r.kind, r.key = Projects, []byte{}
 		r.body, err = json.Marshal(c.Project)
@@ -81,13 +102,22 @@ func (c *Change) row() (r row, err error) {
 	return r, err
 }
 
-func decode(position int64, kind Kind, body []byte) (c Change, err error) {
+func decode(position int64, r row) (c Change, err error) {
 	c.Position = position
+	kind, body := r.kind, r.body
+	if isTombstone(body) {
+		c.Tombstone = &Tombstone{Key: string(r.key)}
+		return c, json.Unmarshal(body, c.Tombstone)
+	}
 	switch kind {
 	case Events:
-		if err = json.Unmarshal(body, &c.Event); err == nil {
-			c.Event.Position = position
-		}
+		c.Event = &workflow.Record{Position: position}
+		err = json.Unmarshal(body, c.Event)
+	case Business:
+		c.Business = &workflow.Record{Position: position}
+		err = json.Unmarshal(body, c.Business)
+	case Ticks:
+		err = json.Unmarshal(body, &c.Tick)
 	case Subjects:
 		err = json.Unmarshal(body, &c.Subject)
 	case Answers:
@@ -108,6 +138,8 @@ type Batch struct {
 	Changes []Change
 	// Live says, for the instances that start or end, whether they are live afterwards.
 	Live map[string]bool
+	// Purged has a tombstone for each position that keeps one, and nil for those that go altogether.
+	Purged map[int64]*Tombstone
 	// Amended is set if the plan has changed the head's generation or leases.
 	Amended bool
 }

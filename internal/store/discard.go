@@ -28,6 +28,9 @@ func (*Discard) Shared() bool { return false }
 // Between finds nothing.
 func (*Discard) Between(context.Context, Head, Head) ([]Change, error) { return nil, nil }
 
+// Page finds nothing.
+func (*Discard) Page(context.Context, int64, int64) ([]Change, error) { return nil, nil }
+
 // All finds nothing.
 func (*Discard) All(context.Context, Kind, int64) ([]Change, error) { return nil, nil }
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 )
 
-const selectChanges = "SELECT position, kind, body FROM forecheck_changes WHERE "
+const selectChanges = "SELECT position, kind, key, body FROM forecheck_changes WHERE "
 
 // ErrDiverged says that the log lacks changes which it once had.
 var ErrDiverged = errors.New("the store has lost changes that this server has seen; if it was restored or has failed over, restart Forecheck")
@@ -82,12 +82,12 @@ func (s *SQL) changes(ctx context.Context, changes []Change, query string, args 
 
 func scanChange(scan scanner) (_ Change, body []byte, _ error) {
 	var position int64
-	var kind Kind
-	if err := scan(&position, &kind, &body); err != nil {
+	var r row
+	if err := scan(&position, &r.kind, &r.key, &r.body); err != nil {
 		return Change{}, nil, err
 	}
-	change, err := decode(position, kind, body)
-	return change, body, err
+	change, err := decode(position, r)
+	return change, r.body, err
 }
 
 type scanner func(targets ...any) error

@@ -81,6 +81,9 @@ func (w writing) commit(head *Head, batch Batch) error {
 	if err != nil {
 		return err
 	}
+	if err := w.purge(batch.Purged); err != nil {
+		return err
+	}
 	if err := w.markLive(batch.Live); err != nil {
 		return err
 	}

@@ -113,6 +113,17 @@ func (n Node) Duration() time.Duration {
 	return d
 }
 
+// Time reads a moment, which must state its zone.
+func (n Node) Time() time.Time {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02 15:04:05Z07:00", "2006-01-02 15:04Z07:00"} {
+		if t, err := time.Parse(layout, n.Text()); err == nil {
+			return t
+		}
+	}
+	n.Errorf("%q is not a time with a zone; write it as 2026-03-02T09:15:00Z or 2026-03-02T10:15+01:00", n.Text())
+	return time.Time{}
+}
+
 var leadingDays = regexp.MustCompile(`^(\d{1,5})([dw])`)
 
 // ParseDuration adds days of 24 hours and weeks to Go's units.

@@ -1,0 +1,196 @@
+package history
+
+import (
+	"cmp"
+	"encoding/json"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// A Point places a fact: by its time, then by its position in the store's log.
+type Point struct{ Nanos, Position int64 }
+
+func (a Point) compare(b Point) int {
+	return cmp.Or(cmp.Compare(a.Nanos, b.Nanos), cmp.Compare(a.Position, b.Position))
+}
+
+// endOf is the last point of a nanosecond.
+func endOf(nanos int64) Point { return Point{nanos, forever} }
+
+// A Fact is a perform, a step in a life cycle or a business event.
+type Fact struct {
+	Point
+	// Name is its id, for explanations.
+	Name   string
+	Event  string // empty for a perform
+	Denied bool
+
+	Subject, Action, Resource, ID, Instance, Process, Task string
+	// Data is an action's properties or an event's data.
+	Data, resource, context access.Properties
+}
+
+// RequestFact has the fields of a request. A perform adds the rest.
+func RequestFact(r *access.Request) Fact {
+	return Fact{
+		Subject: r.Subject.ID, Action: r.Action.Name, Resource: r.Resource.Type, ID: r.Resource.ID, Instance: r.Resource.Instance,
+		Data: r.Action.Properties, resource: r.Resource.Properties, context: r.Context,
+	}
+}
+
+// EventFact is the fact of a record. Nothing has happened later than it was reported, whatever its time says.
+func EventFact(r *workflow.Record) Fact {
+	at := r.At()
+	if at.After(r.Arrived) {
+		at = r.Arrived
+	} else if at.Unix() < 0 {
+		at = time.Unix(0, 0)
+	}
+	return Fact{Point: Point{at.UnixNano(), r.Position}, Name: r.ID, Event: string(r.Type), Subject: r.Subject, Instance: r.Instance, Data: r.Data}
+}
+
+// InstanceFacts has a fact for each step that took effect in an instance.
+func InstanceFacts(in *workflow.Instance) (facts []Fact) {
+	for _, step := range in.Steps() {
+		f := EventFact(step.Record)
+		if f.Process, f.Data = in.Start.Process, step.Variables; step.Task != nil {
+			f.Task, f.ID, f.Subject = step.Task.Name, step.Task.ID, step.Performer
+		}
+		facts = append(facts, f)
+	}
+	return facts
+}
+
+// operandOf says where a request has a field, for those who answer from memory.
+func operandOf(field string) cache.Operand {
+	if from, ok := map[string]cache.Origin{
+		"subject": cache.SubjectID, "action": cache.ActionName, "resource": cache.ResourceType, "id": cache.ResourceID, "instance": cache.ResourceInstance,
+	}[field]; ok {
+		return cache.Operand{From: from}
+	}
+	path := strings.Split(field, ".")
+	if from, ok := map[string]cache.Origin{"resource": cache.ResourceProperty, "context": cache.ContextProperty}[path[0]]; ok && len(path) > 1 {
+		return cache.Operand{From: from, Key: path[1], Below: path[2:]}
+	}
+	return cache.Operand{From: cache.ActionProperty, Key: path[0], Below: path[1:]}
+}
+
+// field returns a JSON value, or nil. What the fact says of itself goes before its data, and a perform's properties
+// cannot stand in for an instance that it lacks.
+func (f *Fact) field(name string) any {
+	var own string
+	switch name {
+	case "subject":
+		own = f.Subject
+	case "action":
+		own = f.Action
+	case "resource":
+		own = f.Resource
+	case "id":
+		own = f.ID
+	case "instance":
+		return f.Instance
+	case "process":
+		own = f.Process
+	case "task":
+		own = f.Task
+	}
+	if own != "" {
+		return own
+	}
+	value := any(map[string]any(f.Data))
+	if rest, ok := strings.CutPrefix(name, "resource."); ok && f.Event == "" {
+		value, name = map[string]any(f.resource), rest
+	} else if rest, ok := strings.CutPrefix(name, "context."); ok && f.Event == "" {
+		value, name = map[string]any(f.context), rest
+	}
+	for key := range strings.SplitSeq(name, ".") {
+		object, _ := value.(map[string]any)
+		value = object[key]
+	}
+	return value
+}
+
+func (f *Fact) number(field string) *decimal.Decimal {
+	if digits, ok := f.field(field).(json.Number); ok && field != "" {
+		if n, err := decimal.NewFromString(string(digits)); err == nil {
+			return &n
+		}
+	}
+	return nil
+}
+
+func (f *Fact) text(field string) string { return Text(f.field(field)) }
+
+// Text is a value as it is compared and grouped. Equal numbers have the same, which is that of the string with
+// their digits. What is not a scalar counts as missing.
+func Text(value any) string {
+	switch v := value.(type) {
+	case string:
+		return v
+	case bool:
+		return strconv.FormatBool(v)
+	case json.Number:
+		if n, err := decimal.NewFromString(string(v)); err == nil {
+			return n.String()
+		}
+	}
+	return ""
+}
+
+// group returns the key of a fact's group, or of the one that it reads as a request. Facts that lack a field share
+// a group, so leaving one out is no way round a limit.
+func (f *Fact) group(by []Key, asRequest bool) string {
+	key := cache.GroupStart(nil)
+	for _, k := range by {
+		field := k.Field
+		if asRequest {
+			field = k.From
+		}
+		key = cache.AppendGroup(key, f.text(field))
+	}
+	return cache.GroupEnd(key)
+}
+
+func (filter *Filter) passes(f *Fact) bool {
+	return filter.Event == f.Event && filter.Denied == f.Denied && !slices.ContainsFunc(filter.Where, func(t Test) bool { return !t.holds(f) })
+}
+
+func (t *Test) holds(f *Fact) bool {
+	if len(t.OneOf) > 0 && !slices.Contains(t.OneOf, f.text(t.Field)) {
+		return false
+	}
+	if t.Min == "" && t.Max == "" {
+		return true
+	}
+	n := f.number(t.Field)
+	return n != nil && (t.Min == "" || n.Cmp(exact(t.Min)) >= 0) && (t.Max == "" || n.Cmp(exact(t.Max)) <= 0)
+}
+
+func exact(digits json.Number) decimal.Decimal {
+	n, _ := decimal.NewFromString(string(digits)) // the numbers of a spec have been checked
+	return n
+}
+
+// overlaps reports whether some fact might pass both filters.
+func (filter *Filter) overlaps(other *Filter) bool {
+	for _, a := range filter.Where {
+		for _, b := range other.Where {
+			if a.Field == b.Field && len(a.OneOf) > 0 && len(b.OneOf) > 0 && !slices.ContainsFunc(a.OneOf, func(v string) bool { return slices.Contains(b.OneOf, v) }) {
+				return false
+			}
+		}
+	}
+	return filter.Event == other.Event && filter.Denied == other.Denied
+}
+
+// OfLifeCycle reports whether it picks steps of instances.
+func (filter *Filter) OfLifeCycle() bool { return workflow.EventType(filter.Event).OfLifeCycle() }

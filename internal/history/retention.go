@@ -1,0 +1,119 @@
+package history
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+)
+
+// Retention says what may leave the store. Whatever a set or a rule can still need stays regardless.
+type Retention struct {
+	Purges []*Purge `json:"purges,omitempty"`
+	// RememberNanos is how long the id of what was purged is known, so that it does not count again.
+	RememberNanos int64 `json:"remember_ns"`
+}
+
+// A Purge picks facts, or whole instances that have ended, once they are old enough. With neither set, it picks all.
+type Purge struct {
+	Name      string   `json:"name"`
+	Of        *Filter  `json:"of,omitzero"`
+	Instances bool     `json:"instances,omitzero"`
+	Processes []string `json:"processes,omitempty"`
+	// DespiteRules purges instances although rules read them, which then see no instance.
+	DespiteRules bool  `json:"despite_rules,omitzero"`
+	AfterNanos   int64 `json:"after_ns"`
+	// EveryNanos makes it act on whole periods: as at the last multiple of this since 1970.
+	EveryNanos int64 `json:"every_ns,omitzero"`
+	// Gates are triggers: it picks a fact only once they let it through.
+	Gates []Gate `json:"gates,omitempty"`
+}
+
+func (p *Purge) takesAll() bool { return p.Of == nil && !p.Instances }
+
+func (p *Purge) isDue(nanos int64, now time.Time) bool {
+	at := now.UnixNano()
+	if p.EveryNanos > 0 {
+		at -= at % p.EveryNanos
+	}
+	return nanos <= at-p.AfterNanos
+}
+
+// Youngest returns the age below which nothing is purged.
+func (r *Retention) Youngest() time.Duration {
+	youngest := forever
+	for _, p := range r.Purges {
+		youngest = min(youngest, p.AfterNanos)
+	}
+	return time.Duration(youngest)
+}
+
+// Purges reports whether a perform or a business event that arrived at a time is to be purged now.
+func (h *State) Purges(f *Fact, arrived, now time.Time) bool {
+	return !h.needs(f, now.UnixNano()-slack) && slices.ContainsFunc(h.Retention.Purges, func(p *Purge) bool {
+		shut := func(g Gate) bool { return (h.byName[g.Set].groups[h.KeyOf(g.Set, f).Instance] == nil) != g.Empty }
+		return (p.takesAll() || p.Of != nil && p.Of.passes(f)) && p.isDue(arrived.UnixNano(), now) && !slices.ContainsFunc(p.Gates, shut)
+	})
+}
+
+// PurgesInstance is the same for an instance that has ended, by when its last event arrived.
+func (h *State) PurgesInstance(process string, facts []Fact, arrived, now time.Time, rulesReadInstances bool) bool {
+	needed := slices.ContainsFunc(facts, func(f Fact) bool { return h.needs(&f, now.UnixNano()-slack) })
+	return !needed && slices.ContainsFunc(h.Retention.Purges, func(p *Purge) bool {
+		picks := p.takesAll() || p.Instances && (len(p.Processes) == 0 || slices.Contains(p.Processes, process))
+		return picks && p.isDue(arrived.UnixNano(), now) && (p.DespiteRules || !rulesReadInstances)
+	})
+}
+
+// Conflicts says what a purge would pick, and has to leave.
+func (s *Spec) Conflicts(p *Purge, rulesReadInstances bool) (conflicts []string) {
+	for _, r := range s.readers() {
+		picked := p.takesAll() || p.Of != nil && p.Of.overlaps(r.filter) || p.Instances && r.filter.OfLifeCycle()
+		if picked && r.reach > p.AfterNanos {
+			conflicts = append(conflicts, fmt.Sprintf("the events that %s reads are held back %s", r.name, span(r.reach)))
+		}
+	}
+	if p.Of == nil && rulesReadInstances && !p.DespiteRules {
+		conflicts = append(conflicts, "instances are held back, since a rule reads input.instance also after their end; despite_rules lets them go")
+	}
+	if p.takesAll() {
+		conflicts = append(conflicts, "the events of an instance that is still running are held back until it has ended")
+	}
+	return slices.Compact(conflicts)
+}
+
+func span(nanos int64) string {
+	if nanos == forever {
+		return "for ever"
+	}
+	return fmt.Sprintf("for %.4g days", time.Duration(nanos).Hours()/24)
+}
+
+// NeverPurged lists what stays in the store for good. The spec may be nil.
+func (s *Spec) NeverPurged() []string {
+	never := []string{"changes to the directory", "deployed projects", "events of instances that never start or never end"}
+	if s == nil || s.Retention == nil {
+		return append(never, "all performs, business events and instances: there is no retention")
+	}
+	covered := func(picks func(*Purge) bool) bool {
+		return slices.ContainsFunc(s.Retention.Purges, func(p *Purge) bool { return p.takesAll() || len(p.Gates) == 0 && picks(p) })
+	}
+	if !covered(func(p *Purge) bool { return p.Instances && len(p.Processes) == 0 }) {
+		never = append(never, "instances that no purge picks")
+	}
+	kinds := map[string]Filter{"permitted performs": {}, "denied performs": {Denied: true}}
+	for name := range s.Events {
+		kinds["events of the type "+name] = Filter{Event: name}
+	}
+	for _, name := range slices.Sorted(maps.Keys(kinds)) {
+		if !covered(func(p *Purge) bool { return p.Of != nil && len(p.Of.Where) == 0 && p.Of.overlaps(new(kinds[name])) }) {
+			never = append(never, name+" that no purge picks")
+		}
+	}
+	for _, r := range s.readers() {
+		if r.reach == forever {
+			never = append(never, "the events that "+r.name+" reads")
+		}
+	}
+	return slices.Compact(never)
+}

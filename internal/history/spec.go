@@ -1,0 +1,192 @@
+// Package history keeps what has happened across instances in the form that decisions need: event sets, and the
+// roles and rights that events earn. It does no I/O and reads no clock.
+//
+// Its state is a function of the facts and the time, whatever the order in which the facts came. So late events,
+// restarts and other servers all agree, and a timer has nothing to remember.
+package history
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+)
+
+// A Spec is a project's history.yaml, checked. Its JSON form is part of the store's format.
+type Spec struct {
+	// Events has the JSON Schema for the data of each type of business event.
+	Events map[string]access.Properties `json:"events,omitempty"`
+	// Sets and Rules come after those that they depend on.
+	Sets      []*Set     `json:"sets,omitempty"`
+	Rules     []*Rule    `json:"rules,omitempty"`
+	Follows   []*Follow  `json:"follows,omitempty"`
+	Retention *Retention `json:"retention,omitzero"`
+}
+
+// A Filter picks facts: performs, unless it names an event.
+type Filter struct {
+	Event  string `json:"event,omitempty"`
+	Denied bool   `json:"denied,omitzero"`
+	Where  []Test `json:"where,omitempty"`
+}
+
+// A Test holds if a field is one of some values, if there are any, and within the bounds that are set.
+type Test struct {
+	Field string      `json:"field"`
+	OneOf []string    `json:"one_of,omitempty"`
+	Min   json.Number `json:"min,omitempty"`
+	Max   json.Number `json:"max,omitempty"`
+}
+
+// A Set is the facts that pass a filter, in groups.
+type Set struct {
+	Name   string `json:"name"`
+	Of     Filter `json:"of"`
+	Gates  []Gate `json:"gates,omitempty"`
+	By     []Key  `json:"by,omitempty"`
+	Window Window `json:"window,omitzero"`
+	// These name the fields that are summed up.
+	Sum      string `json:"sum,omitempty"`
+	Min      string `json:"min,omitempty"`
+	Max      string `json:"max,omitempty"`
+	Last     string `json:"last,omitempty"`
+	Distinct string `json:"distinct,omitempty"`
+}
+
+// A Key groups facts by a field. A request reads the group in which that field equals its own field From.
+type Key struct {
+	Field string `json:"field"`
+	From  string `json:"from"`
+}
+
+// A Gate lets a fact be in a set only while its group in another set, which has no window, is not empty; or is.
+type Gate struct {
+	Set   string `json:"set"`
+	Empty bool   `json:"empty,omitzero"`
+}
+
+// A Window is the last so many nanoseconds, or the present day, week, month, quarter or year. The zero value is all time.
+type Window struct {
+	Nanos    int64  `json:"ns,omitzero"`
+	Calendar string `json:"calendar,omitempty"`
+	Zone     string `json:"zone,omitempty"`
+}
+
+// Fields returns what rules can read of the set.
+func (s *Set) Fields() []string {
+	fields := []string{"count", "sum"}
+	for name, field := range map[string]string{"min": s.Min, "max": s.Max, "last": s.Last, "distinct": s.Distinct} {
+		if field != "" {
+			fields = append(fields, name)
+		}
+	}
+	return fields
+}
+
+// BySubject reports whether a request's group goes by its subject alone.
+func (s *Set) BySubject() bool { return len(s.By) == 1 && s.By[0].From == "subject" }
+
+// Set returns the set with a name, or nil.
+func (s *Spec) Set(name string) *Set {
+	if at := slices.IndexFunc(s.Sets, func(set *Set) bool { return set.Name == name }); at >= 0 {
+		return s.Sets[at]
+	}
+	return nil
+}
+
+// A Rule changes a subject's role or right. One of When, Timer and While is set.
+type Rule struct {
+	Name   string       `json:"name"`
+	Verb   string       `json:"verb"` // grant, withdraw, suspend or restore
+	Target cache.Target `json:"target"`
+	// Who and Object name the fields of a fact that hold the subject, and the id of the right's object.
+	Who    string `json:"who,omitempty"`
+	Object string `json:"object,omitempty"`
+
+	When        *Pattern `json:"when,omitzero"`
+	WithinNanos int64    `json:"within_ns,omitzero"`
+	Timer       *Timer   `json:"timer,omitzero"`
+	// While holds if one of its conditions does.
+	While []Condition `json:"while,omitempty"`
+
+	// The effect starts some time after the rule fires, unless a pattern occurs meanwhile, and lasts for some time.
+	AfterNanos int64    `json:"after_ns,omitzero"`
+	Unless     *Pattern `json:"unless,omitzero"`
+	ForNanos   int64    `json:"for_ns,omitzero"`
+}
+
+// A Pattern is a fact that passes a filter, or is made of parts.
+type Pattern struct {
+	Op    string     `json:"op,omitempty"` // any, sequence, times or not
+	Fact  *Filter    `json:"fact,omitzero"`
+	N     int        `json:"n,omitzero"`
+	Parts []*Pattern `json:"parts,omitempty"`
+}
+
+// A Timer fires at a time, and then at intervals if it has one, for some users and those who hold some roles.
+type Timer struct {
+	At         time.Time `json:"at"`
+	EveryNanos int64     `json:"every_ns,omitzero"`
+	Roles      []string  `json:"roles,omitempty"`
+	Users      []string  `json:"users,omitempty"`
+}
+
+// A Condition holds while the subject has a role, or while a field of their group in a set has reached a value.
+type Condition struct {
+	Role    string      `json:"role,omitempty"`
+	Set     string      `json:"set,omitempty"`
+	Field   string      `json:"field,omitempty"`
+	AtLeast json.Number `json:"at_least,omitempty"`
+}
+
+// A Follow grants a right on an object to whoever has another right on a related one.
+type Follow struct {
+	Name   string       `json:"name"`
+	Target cache.Target `json:"target"`
+	Source cache.Target `json:"source"`
+	// Via is the set whose last value is the id of the related object.
+	Via string `json:"via"`
+}
+
+func (p *Pattern) leaves(yield func(*Pattern)) {
+	switch {
+	case p == nil:
+	case p.Fact != nil:
+		yield(p)
+	default:
+		for _, part := range p.Parts {
+			part.leaves(yield)
+		}
+	}
+}
+
+// A reader is a set or a rule as it takes some facts, which can matter to it for so long.
+type reader struct {
+	name   string
+	filter *Filter
+	reach  int64
+}
+
+// forever is longer than any span of time in a spec, and leaves room to add to it.
+const forever = int64(1) << 62
+
+func (s *Spec) readers() (all []reader) {
+	for _, set := range s.Sets {
+		all = append(all, reader{"the set " + set.Name, &set.Of, set.Window.reach()})
+	}
+	for _, rule := range s.Rules {
+		for _, pattern := range []*Pattern{rule.When, rule.Unless} {
+			pattern.leaves(func(p *Pattern) { all = append(all, reader{"the rule " + rule.Name, p.Fact, rule.reach()}) })
+		}
+	}
+	return all
+}
+
+func (r *Rule) reach() int64 {
+	if r.ForNanos == 0 || r.WithinNanos == 0 && r.When.Fact == nil || max(r.ForNanos, r.WithinNanos, r.AfterNanos) > forever/3 {
+		return forever
+	}
+	return r.WithinNanos + r.AfterNanos + r.ForNanos
+}

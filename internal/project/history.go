@@ -1,0 +1,129 @@
+package project
+
+import (
+	"maps"
+	"path/filepath"
+	"slices"
+
+	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// MaxHistoryItems is how many event types, sets, rules or purges history.yaml may have, of each.
+const MaxHistoryItems = 1000
+
+type historyReader struct {
+	spec *history.Spec
+	// sets has the nodes by name, and reading the names of those that are being read.
+	sets    map[string]yamlfile.Node
+	reading []string
+	// These are kept for what can be checked only once the whole project is read.
+	named  []namedField
+	purges map[*history.Purge]yamlfile.Node
+}
+
+// A namedField is a filter's "process" or "task".
+type namedField struct {
+	field string
+	node  yamlfile.Node
+}
+
+func (l *loader) readHistory(root yamlfile.Node) {
+	if root.Absent() {
+		return
+	}
+	h := &historyReader{spec: &history.Spec{}, purges: map[*history.Purge]yamlfile.Node{}}
+	events, sets, rules, retention := l.at(root.Path()), l.at(root.Path()), l.at(root.Path()), l.at(root.Path())
+	root.Fields(yamlfile.Fields{"events": yamlfile.Keep(&events), "sets": yamlfile.Keep(&sets), "rules": yamlfile.Keep(&rules), "retention": yamlfile.Keep(&retention)})
+	h.readEvents(events)
+	h.sets = byName(sets)
+	for _, name := range sortedKeys(h.sets) {
+		h.set(name, sets)
+	}
+	h.readRules(byName(rules))
+	if !retention.Absent() {
+		h.readRetention(retention)
+	}
+	l.history, l.project.History = h, h.spec
+}
+
+func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(m)) }
+
+func byName(n yamlfile.Node) map[string]yamlfile.Node {
+	nodes := map[string]yamlfile.Node{}
+	for name, value := range n.Pairs() {
+		if len(nodes) == MaxHistoryItems {
+			name.Errorf("there are more than %d of these, which is the limit", MaxHistoryItems)
+			break
+		}
+		nodes[name.Name()] = value
+	}
+	return nodes
+}
+
+func (h *historyReader) readEvents(n yamlfile.Node) {
+	for name, body := range byName(n) {
+		if workflow.EventType(name).IsReserved() {
+			body.Errorf("the type of a business event must not begin with process. or task.")
+		}
+		schema := body.Properties()
+		if _, err := history.CompileSchema(schema); err != nil {
+			body.Errorf("this is not a JSON Schema that stands on its own: %v", err)
+		}
+		h.spec.Events = with(h.spec.Events, name, schema)
+	}
+}
+
+func with[V any](m map[string]V, key string, value V) map[string]V {
+	if m == nil {
+		m = map[string]V{}
+	}
+	m[key] = value
+	return m
+}
+
+// lintHistory checks history.yaml and the rest of the project against each other. A misspelt name would leave a
+// set empty, and so lift its limit.
+func (l *loader) lintHistory() {
+	if l.partial {
+		return
+	}
+	h := l.history
+	if h == nil {
+		h = &historyReader{spec: &history.Spec{}}
+	}
+	if l.rules != nil {
+		for _, read := range l.rules.HistoryReads() {
+			if len(read.Path) == 0 {
+				continue
+			}
+			at, set := yamlfile.At(filepath.Join(l.rulesDir, read.File), read.Line, &l.problems), h.spec.Set(read.Path[0])
+			if _, declared := h.sets[read.Path[0]]; !declared {
+				at.Errorf("history.yaml has no set %q%s", read.Path[0], suggest.Choices(read.Path[0], sortedKeys(h.sets)))
+			} else if set != nil && len(read.Path) > 1 && !slices.Contains(set.Fields(), read.Path[1]) {
+				at.Errorf("the set %s has no %q%s", set.Name, read.Path[1], suggest.Choices(read.Path[1], slices.Sorted(slices.Values(set.Fields()))))
+			} else if set != nil && len(read.Path) > 1 && read.Path[1] == "sum" && set.Sum == "" {
+				at.Warnf("the set %s names no field to sum, so its sum is always 0", set.Name)
+			}
+		}
+	}
+	known := map[string][]string{}
+	for _, p := range l.project.Processes {
+		known["process"] = append(known["process"], p.Definition.Process)
+		for _, task := range p.Definition.Tasks {
+			known["task"] = append(known["task"], task.Name)
+		}
+	}
+	for _, named := range h.named {
+		if name := named.node.Name(); !slices.Contains(known[named.field], name) {
+			named.node.Errorf("the project has no %s %q%s", named.field, name, suggest.Choices(name, known[named.field]))
+		}
+	}
+	for purge, node := range h.purges {
+		for _, conflict := range h.spec.Conflicts(purge, l.rules != nil && l.rules.ReadsEnded(len(h.spec.Rules) > 0)) {
+			node.Warnf("%s: %s", purge.Name, conflict)
+		}
+	}
+}
