@@ -39,6 +39,8 @@ var measures = []struct {
 	{"restart", restart},
 	{"history", payments},
 	{"retention", retention},
+	{"predictions", predictions},
+	{"speculation", speculation},
 	{"temporal", temporalTasks},
 }
 

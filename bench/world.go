@@ -146,7 +146,12 @@ func (w *world) serve() string {
 
 // client follows the process, unless it is to keep no entries.
 func (w *world) client(maxEntries int) *pep.Client {
-	client, err := pep.Connect(ctx, pep.Options{URLs: []string{w.serve()}, Redis: w.redis, Follow: []string{"purchase"}, MaxEntries: maxEntries, Log: quiet})
+	return w.connect(pep.Options{Follow: []string{"purchase"}, MaxEntries: maxEntries})
+}
+
+func (w *world) connect(options pep.Options) *pep.Client {
+	options.URLs, options.Redis, options.Log = []string{w.serve()}, w.redis, quiet
+	client, err := pep.Connect(ctx, options)
 	w.must(err)
 	w.Cleanup(func() { w.must(client.Close()) })
 	return client

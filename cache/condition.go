@@ -80,6 +80,11 @@ type Env struct {
 	anyRequest  bool // all but the action's name and the resource's type could be anything
 }
 
+// AnyInstance returns an environment in which the instance and the history could be any.
+func AnyInstance(r *access.Request, standing Standing) Env {
+	return Env{Request: r, Standing: standing, anyInstance: true}
+}
+
 func (o *Operand) value(env *Env) value {
 	r := env.Request
 	if env.anyInstance && (o.From == Fact || o.From == ResourceInstance) ||

@@ -91,6 +91,15 @@ func (m *Memory) Subject(id string) *Subject {
 	return nil
 }
 
+// Shows reports whether a version of a subject's entry, or -1 for none, is the one that checks are answered from.
+func (m *Memory) Shows(id string, version int64) bool {
+	shown, subject := m.shown.Load(), m.Subject(id)
+	if subject == nil {
+		return shown >= 0 && version == -1
+	}
+	return subject.Version == version && version <= shown && !subject.lapsed(m.clock)
+}
+
 // Subjects yields the whole directory.
 func (m *Memory) Subjects() iter.Seq2[string, *Subject] {
 	return func(yield func(string, *Subject) bool) {

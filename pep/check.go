@@ -14,6 +14,9 @@ import (
 
 // Check decides a request. A hit in memory takes no lock and allocates nothing.
 func (c *Client) Check(ctx context.Context, r access.Request) (access.Decision, error) {
+	if c.guesser != nil {
+		c.guesser.Note(&r)
+	}
 	// The lease comes first: it vouches for the memory as it is from now on, not as it was.
 	s := c.leased()
 	if s != nil {
@@ -38,6 +41,10 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 		return access.Failed(err), err
 	}
 	if s != nil {
+		if decision, ok := s.foreseen(&r); ok {
+			c.byGuess.Add(1)
+			return decision, nil
+		}
 		if decision, ok := c.nearby(ctx, s, &r); ok {
 			return decision, nil
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/forecheck/forecheck/cache/redis"
 	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/speculate"
 )
 
 // Options say where the service is, and what a [Client] keeps in its own memory.
@@ -30,6 +31,8 @@ type Options struct {
 	MaxEntries int
 	// Relaxed lets answers be stale by up to one lease. In return, no change ever waits for this client.
 	Relaxed bool
+	// Speculation is off while this is nil. It needs Redis.
+	Speculation *Speculation
 	// Timeout bounds each call to one server. It defaults to 5 s, and should be longer than the lease.
 	Timeout time.Duration
 
@@ -47,6 +50,10 @@ type Client struct {
 	session            atomic.Pointer[session]
 	byMemory           counter
 	byRedis, byService atomic.Int64
+
+	// guesser is nil without speculation.
+	guesser *speculate.Runner
+	byGuess atomic.Int64
 
 	options Options
 	service *service
@@ -76,10 +83,15 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 		return nil, err
 	}
 	if options.Redis == "" {
-		if len(options.Follow) > 0 {
-			return nil, errors.New("pep: Follow needs Redis, which carries the entries and their revocations")
+		if len(options.Follow) > 0 || options.Speculation != nil {
+			return nil, errors.New("pep: following or speculating needs Redis, which carries the entries and their revocations")
 		}
 		return c, nil
+	}
+	if s := options.Speculation; s != nil {
+		if c.guesser, err = speculate.NewRunner(speculate.Options{Model: s.Model, Top: s.Top, Threshold: s.Threshold, Budget: s.Budget}, guessing{c}); err != nil {
+			return nil, err
+		}
 	}
 	if c.tier, err = redis.Open(options.Redis); err != nil {
 		return nil, err
@@ -88,6 +100,9 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	var following context.Context
 	following, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	c.follower.Go(func() { c.follow(following, first) })
+	if c.guesser != nil {
+		c.follower.Go(func() { c.guesser.Run(following) })
+	}
 	select {
 	case err = <-first:
 		if !isRefusal(err) {
@@ -112,6 +127,9 @@ func (c *Client) Close() error {
 // Stats count a client's checks by the tier that answered.
 type Stats struct {
 	Memory, Redis, Service int64
+	// Speculated counts the checks that speculation answered. Guessed counts the answers that it fetched, and
+	// Wasted those of them that were not their subject's next request.
+	Speculated, Guessed, Wasted int64
 	// Caching is true while the client may answer from its memory and Redis.
 	Caching bool
 	// Entries is how many its memory holds.
@@ -121,6 +139,10 @@ type Stats struct {
 // Stats returns the counts so far.
 func (c *Client) Stats() Stats {
 	stats := Stats{Memory: c.byMemory.sum(), Redis: c.byRedis.Load(), Service: c.byService.Load()}
+	if c.guesser != nil {
+		guesses := c.guesser.Stats()
+		stats.Speculated, stats.Guessed, stats.Wasted = c.byGuess.Load(), guesses.Filled, guesses.Wasted
+	}
 	if s := c.session.Load(); s != nil {
 		stats.Caching, stats.Entries = s.term.Valid(), s.memory.Usage().Entries
 	}

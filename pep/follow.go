@@ -126,7 +126,9 @@ func (c *Client) renew(ctx context.Context, s *session) error {
 		patience, cancel := context.WithTimeout(ctx, s.length/2)
 		grant, err := send[wire.Grant](patience, c.service, http.MethodPut, "/v1/leases/"+s.id, wire.Renewal{
 			Stamp: stamp, Relaxed: s.relaxed,
-			Checks: wire.Tiers{Memory: now.Memory - c.reported.Memory, Redis: now.Redis - c.reported.Redis, Service: now.Service - c.reported.Service},
+			Checks: wire.Tiers{Memory: now.Memory - c.reported.Memory, Redis: now.Redis - c.reported.Redis, Service: now.Service - c.reported.Service,
+				Speculation: now.Speculated - c.reported.Speculated},
+			Wasted: now.Wasted - c.reported.Wasted,
 		})
 		if cancel(); err != nil && (!begun || isRefusal(err)) {
 			return err

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/cache/redis"
@@ -20,6 +22,8 @@ import (
 type session struct {
 	memory *cache.Memory
 	term   lease.Term
+	// guesses is nil without speculation.
+	guesses *lru.Cache[guessKey, *wire.Foreseen]
 
 	id, generation string
 	since          int64
@@ -60,6 +64,9 @@ func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
 		memory: cache.NewMemory(snapshot.Policy, o.MaxEntries, o.Clock), id: rand.Text(), generation: snapshot.Generation, since: snapshot.Since,
 		length: time.Duration(snapshot.LeaseNanos), relaxed: o.Relaxed, keeps: o.MaxEntries > 0, position: snapshot.Position, changed: snapshot.Changed,
 		heard: make(chan struct{}), leased: make(chan struct{}), confirmNow: wake.New(), renewNow: wake.New(),
+	}
+	if o.Speculation != nil {
+		s.guesses, _ = lru.New[guessKey, *wire.Foreseen](maxForeseen) // the size is positive
 	}
 	for _, subject := range snapshot.Subjects {
 		s.memory.PutSubject(subject)

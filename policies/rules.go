@@ -67,6 +67,18 @@ func (r *Rules) ReadsEnded(otherGrants bool) bool {
 		slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches("instance") })
 }
 
+// IsSelfContained reports whether the rules' ruling on a request that names no instance follows from the request
+// and the subject's entry alone.
+func (r *Rules) IsSelfContained(req *access.Request, standing cache.Standing) bool {
+	env := cache.AnyInstance(req, standing)
+	for i := range r.data {
+		if applies, _ := r.data[i].Applies(&env); applies && (r.reads[i].volatile != "" || r.data[i].ReadsInstance || r.reads[i].touches("task") || r.reads[i].touches("history")) {
+			return false
+		}
+	}
+	return true
+}
+
 // Memoizes reports whether some rule needs OPA and has results that can be remembered.
 func (r *Rules) Memoizes() bool {
 	for i, rule := range r.data {

@@ -23,6 +23,7 @@ type commands struct {
 	Validate  validateCommand  `cmd:"" help:"Report every fault in a project or one of its files."`
 	Relations relationsCommand `cmd:"" help:"List the tasks and relations of a process or a model."`
 	Test      testCommand      `cmd:"" help:"Run a project's scenarios."`
+	Learn     learnCommand     `cmd:"" help:"Learn from an access log what people ask for next."`
 	Token     tokenCommand     `cmd:"" help:"Create, list and revoke the tokens that callers of serve present."`
 	Replay    replayCommand    `cmd:"" help:"Play an XES or CSV event log through the engine."`
 }

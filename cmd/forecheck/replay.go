@@ -3,13 +3,8 @@ package main
 import (
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"runtime/debug"
-	"time"
-
-	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 
 	"github.com/forecheck/forecheck/internal/eventlog"
 	"github.com/forecheck/forecheck/internal/replay"
@@ -22,19 +17,15 @@ type replayCommand struct {
 
 	CaseColumn       string `group:"Reading the log" placeholder:"NAME" help:"The column or XES attribute that names the case."`
 	ActivityColumn   string `group:"Reading the log" placeholder:"NAME" help:"The one that names the activity."`
-	SubjectColumn    string `group:"Reading the log" placeholder:"NAME" help:"The one that names the person."`
-	TimeColumn       string `group:"Reading the log" placeholder:"NAME" help:"The one that has the time."`
 	TransitionColumn string `group:"Reading the log" placeholder:"NAME" help:"The one that has the life-cycle transition."`
-	DateOrder        string `group:"Reading the log" placeholder:"dmy|mdy" help:"Whether the day or the month comes first."`
-	Zone             string `group:"Reading the log" placeholder:"ZONE" default:"UTC" help:"The zone of times that give none (${default})."`
-	Encoding         string `group:"Reading the log" placeholder:"NAME" help:"A code page other than Windows-1252, such as windows-1250."`
+	logFlags
 }
 
 func (c *replayCommand) Run(ctx context.Context) error {
 	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
 		defer debug.SetGCPercent(debug.SetGCPercent(200)) // OPA makes much garbage, and little of a replay is live
 	}
-	log, err := c.read()
+	log, err := c.read(c.Log, eventlog.Options{CaseColumn: c.CaseColumn, ActivityColumn: c.ActivityColumn, TransitionColumn: c.TransitionColumn}, eventlog.Read)
 	if err != nil {
 		return err
 	}
@@ -52,38 +43,4 @@ func (c *replayCommand) Run(ctx context.Context) error {
 		err = fmt.Errorf("%d cached answers differ from uncached ones", report.Mismatches)
 	}
 	return err
-}
-
-func (c *replayCommand) read() (*eventlog.Log, error) {
-	zone, err := time.LoadLocation(c.Zone)
-	if err != nil {
-		return nil, fmt.Errorf("--zone: %w; use a name such as Europe/Berlin", err)
-	}
-	file, err := os.Open(c.Log)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	size := int64(-1)
-	if info, err := file.Stat(); err == nil && info.Size() > 0 {
-		size = info.Size()
-	}
-	bar := progress(size, "reading")
-	defer func() { _ = bar.Finish() }()
-	log, err := eventlog.Read(io.TeeReader(file, bar), eventlog.Options{
-		CaseColumn: c.CaseColumn, ActivityColumn: c.ActivityColumn, SubjectColumn: c.SubjectColumn, TimeColumn: c.TimeColumn,
-		TransitionColumn: c.TransitionColumn, DateOrder: c.DateOrder, Zone: zone, Encoding: c.Encoding,
-	})
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", c.Log, err)
-	}
-	return log, nil
-}
-
-// progress returns a bar that shows only on a terminal.
-func progress(total int64, description string) *progressbar.ProgressBar {
-	return progressbar.NewOptions64(total,
-		progressbar.OptionSetDescription(description), progressbar.OptionSetWriter(os.Stderr),
-		progressbar.OptionSetVisibility(term.IsTerminal(int(os.Stderr.Fd()))),
-		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 }

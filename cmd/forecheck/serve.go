@@ -15,6 +15,7 @@ import (
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/telemetry"
 	"github.com/forecheck/forecheck/internal/token"
@@ -31,6 +32,13 @@ type serveCommand struct {
 	TLSKey     string        `name:"tls-key" and:"tls" placeholder:"FILE" env:"FORECHECK_TLS_KEY" help:"The certificate's PEM key."`
 	Archive    string        `placeholder:"DIR" env:"FORECHECK_ARCHIVE" help:"The folder for what retention purges (DIR/.forecheck/archive)."`
 	MaxEntries int           `placeholder:"N" env:"FORECHECK_MAX_ENTRIES" help:"The most entries to keep in memory (4000000)."`
+
+	Speculate bool    `group:"Speculation" env:"FORECHECK_SPECULATE" help:"Learn what people ask next outside any process, and work it out ahead."`
+	Model     string  `group:"Speculation" placeholder:"FILE" help:"Start from a model that learn has saved."`
+	Top       int     `group:"Speculation" default:"3" help:"How many guesses to work out for each request."`
+	Threshold float64 `group:"Speculation" default:"0.05" help:"The least chance that a guess must have."`
+	Budget    int     `group:"Speculation" default:"500" help:"How many guesses to work out in a second."`
+	Record    string  `group:"Speculation" placeholder:"FILE" help:"Append the requests to an access log, for learn."`
 }
 
 func (c *serveCommand) Run(ctx context.Context) (err error) {
@@ -65,13 +73,38 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
 	go watch.Run(ctx, c.Dir, files, func(still func() bool) bool { return c.reload(ctx, e, log, still) })
-	handler, flush, err := telemetry.Trace(ctx, server.New(e, server.Options{Log: log, Tokens: tokens}), log)
+	guesser, err := c.speculation(ctx, e, log)
+	if err != nil {
+		return err
+	}
+	handler, flush, err := telemetry.Trace(ctx, server.New(e, server.Options{Log: log, Tokens: tokens, Speculation: guesser}), log)
 	if err != nil {
 		return err
 	}
 	defer flush()
 	fmt.Printf("Forecheck is serving %s on %s\n", c.Dir, url)
 	return server.Serve(ctx, listener, handler, log)
+}
+
+// speculation returns nil if it is off.
+func (c *serveCommand) speculation(ctx context.Context, e *engine.Engine, log *slog.Logger) (_ *speculate.Runner, err error) {
+	if !c.Speculate {
+		if c.Model != "" || c.Record != "" {
+			err = errors.New("--model and --record need --speculate")
+		}
+		return nil, err
+	}
+	options := speculate.Options{Model: c.Model, Top: c.Top, Threshold: c.Threshold, Budget: c.Budget}
+	if c.Record != "" {
+		if options.Record, err = speculate.RecordIn(c.Record, log); err != nil {
+			return nil, err
+		}
+	}
+	guesser, err := speculate.NewRunner(options, e)
+	if err == nil {
+		go guesser.Run(ctx)
+	}
+	return guesser, err
 }
 
 // reload deploys the edited project, and returns false if that should be tried again.

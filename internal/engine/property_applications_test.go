@@ -47,7 +47,8 @@ func (w *propWorld) connect() {
 	w.t.Cleanup(service.Close)
 	for _, maxEntries := range []int{0, -1} {
 		client, err := pep.Connect(w.t.Context(), pep.Options{
-			URLs: []string{service.URL}, Redis: w.redisURL(), Follow: propProcesses, MaxEntries: maxEntries,
+			Speculation: &pep.Speculation{Top: 10, Threshold: 1e-9, Budget: 1e6},
+			URLs:        []string{service.URL}, Redis: w.redisURL(), Follow: propProcesses, MaxEntries: maxEntries,
 			Clock: w.now, Log: slog.New(slog.DiscardHandler),
 		})
 		w.must(err)

@@ -30,7 +30,9 @@ type question struct {
 	entered bool
 	// version is the position of the last change that bears on it.
 	version int64
-	now     time.Time
+	// subjectVersion is that of the subject's entry, or -1.
+	subjectVersion int64
+	now            time.Time
 
 	// Set by decide.
 	evaluated  bool   // OPA ran
@@ -58,7 +60,10 @@ func (e *Engine) ask(ctx context.Context, r *access.Request) (*question, error) 
 	q := &question{engine: e, request: r, verb: key.Kind.Verb(r.Action.Name), entered: true, now: e.options.Clock()}
 	begin := func(ed *edition) {
 		q.edition, q.version = ed, ed.position
-		q.standing = cache.StandingOf(q.subject(r.Subject.ID), r.Subject.Type)
+		entry := q.subject(r.Subject.ID)
+		if q.standing, q.subjectVersion = cache.StandingOf(entry, r.Subject.Type), -1; entry != nil {
+			q.subjectVersion = entry.Version
+		}
 		q.recipient = cache.RecipientStanding(q.subject(r.Recipient()))
 		if key.Kind == cache.Objects && key.Instance == "" {
 			q.inAnyInstance()

@@ -65,7 +65,7 @@ type header struct {
 	known         int          // how many roles have any
 }
 
-func newHeader(r *rows, given [roles]string) *header {
+func newHeader(r *rows, given [roles]string, usual *[roles][][]string) *header {
 	h := &header{line: r.line, separator: r.separator}
 	for _, cell := range r.cells {
 		h.names, h.folded = append(h.names, string(cell)), append(h.folded, fold(string(cell)))
@@ -80,7 +80,7 @@ func newHeader(r *rows, given [roles]string) *header {
 	}
 	taken := slices.Concat(h.best[:]...)
 	for r := range roles {
-		for _, rank := range usualNames[r] {
+		for _, rank := range usual[r] {
 			if given[r] == "" && len(h.best[r]) == 0 {
 				h.best[r] = slices.DeleteFunc(indexes(h.folded, rank...), func(i int) bool { return slices.Contains(taken, i) })
 			}

@@ -19,7 +19,7 @@ var (
 )
 
 func readCSV(text *bufio.Reader, opts Options, b *builder) (fields, error) {
-	h, err := findHeader(text, opts.columns())
+	h, err := findHeader(text, opts.columns(), cmp.Or(opts.usual, &usualNames))
 	if err != nil {
 		return fields{}, err
 	}
@@ -41,7 +41,7 @@ func readCSV(text *bufio.Reader, opts Options, b *builder) (fields, error) {
 
 // findHeader looks ahead for the row, and the separator, that give the most
 // roles a column. Of rows that give none, the widest is the one to complain of.
-func findHeader(text *bufio.Reader, given [roles]string) (*header, error) {
+func findHeader(text *bufio.Reader, given [roles]string, usual *[roles][][]string) (*header, error) {
 	head, err := peek(text, MaxRowBytes)
 	if err != nil {
 		return nil, err
@@ -61,7 +61,7 @@ func findHeader(text *bufio.Reader, given [roles]string) (*header, error) {
 				failure = err // a title need not be valid CSV
 				continue
 			}
-			h := newHeader(&r, given)
+			h := newHeader(&r, given, usual)
 			if best == nil || cmp.Or(h.known-best.known, min(2, len(h.names))-min(2, len(best.names))) > 0 ||
 				(h.known == 0 && best.known == 0 && len(h.names) > len(best.names)) {
 				best = h

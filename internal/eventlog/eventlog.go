@@ -20,6 +20,8 @@ type Options struct {
 	Zone *time.Location
 	// Encoding names the code page of a file without a byte-order mark.
 	Encoding string
+
+	usual *[roles][][]string // the column names to look for, if not those of an event log
 }
 
 // A Step is an activity that a person completed in a case.

@@ -75,7 +75,7 @@ func TestNoTokenExceedsItsScope(t *testing.T) {
 			if (without == http.StatusUnauthorized) == open || (with == http.StatusForbidden) != (!open && route.scopes&scope == 0) {
 				t.Errorf("%s gives %d with %s, and %d without", route.pattern, with, scope.Names(), without)
 			}
-			changes := strings.Contains(route.pattern, " /v1/") && !strings.HasPrefix(route.pattern, "GET") && !strings.Contains(route.pattern, "leases")
+			changes := strings.Contains(route.pattern, " /v1/") && !strings.HasPrefix(route.pattern, "GET") && !strings.Contains(route.pattern, "leases") && !strings.Contains(route.pattern, "foresee")
 			if changes && scope == token.Check && with != http.StatusForbidden {
 				t.Errorf("%s gives %d to a token that may only check", route.pattern, with)
 			}

@@ -64,7 +64,7 @@ func (s *server) evaluateOne(w http.ResponseWriter, r *http.Request, request *ac
 	if err = cmp.Or(err, checkRequest(request)); err != nil {
 		return err
 	}
-	decision, err := s.engine.Check(r.Context(), request)
+	decision, err := s.check(r, request)
 	s.metrics.checks.count(decision, err)
 	return reply(w, s.answerOf(request, decision, err, explain))
 }
@@ -113,7 +113,7 @@ func (s *server) evaluations(w http.ResponseWriter, r *http.Request) error {
 		request := item.over(&body.Request)
 		var decision access.Decision
 		if err = checkRequest(&request); err == nil {
-			decision, err = s.engine.Check(r.Context(), &request)
+			decision, err = s.check(r, &request)
 		} else if err = fmt.Errorf("evaluations[%d]: %w", i, err); errors.Is(err, access.TooLarge) {
 			return err
 		} else {

@@ -25,9 +25,10 @@ func (s *server) renewLease(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	for tier, checks := range map[string]int64{"memory": renewal.Checks.Memory, "redis": renewal.Checks.Redis, "service": renewal.Checks.Service} {
+	for tier, checks := range map[string]int64{"memory": renewal.Checks.Memory, "redis": renewal.Checks.Redis, "service": renewal.Checks.Service, "speculation": renewal.Checks.Speculation} {
 		s.metrics.clientChecks.WithLabelValues(tier).Add(float64(max(checks, 0)))
 	}
+	s.metrics.clientWaste.Add(float64(max(renewal.Wasted, 0)))
 	return reply(w, grant)
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/speculate"
 )
 
 type metrics struct {
@@ -20,6 +21,7 @@ type metrics struct {
 	checks, performs outcomes
 	// clientChecks are those that applications report with each renewal of their lease.
 	clientChecks *prometheus.CounterVec
+	clientWaste  prometheus.Counter
 }
 
 // outcomes holds its counters ready, since finding one by its labels costs more than a hit.
@@ -54,7 +56,7 @@ func index(b bool) int {
 	return 0
 }
 
-func newMetrics(e *engine.Engine) *metrics {
+func newMetrics(e *engine.Engine, guesser *speculate.Runner) *metrics {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	factory := promauto.With(prometheus.WrapRegistererWithPrefix("forecheck_", registry))
@@ -78,6 +80,12 @@ func newMetrics(e *engine.Engine) *metrics {
 		gauge("feed_up", "1 while the feed in Redis is heard.", func(engine.Stats) int { return index(e.Node().FeedWorks()) })
 	}
 	registry.MustRegister(revocationWaits(e))
+	if guesser != nil {
+		counter("guesses_total", "Guesses that speculation worked out.", func(engine.Stats) int64 { return guesser.Stats().Filled })
+		counter("guesses_used_total", "Those that were their subject's next request.", func(engine.Stats) int64 { return guesser.Stats().Used })
+		counter("guesses_wasted_total", "Those that were not.", func(engine.Stats) int64 { return guesser.Stats().Wasted })
+		counter("guesses_skipped_total", "Guesses that were over the budget, or came while few were right.", func(engine.Stats) int64 { return guesser.Stats().Skipped })
+	}
 	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "stranded_tasks", Help: "Active tasks that no candidate may hold."}, func() float64 {
 		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 		defer cancel()
@@ -87,9 +95,10 @@ func newMetrics(e *engine.Engine) *metrics {
 		return math.NaN()
 	})
 	return &metrics{
-		handler:  promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
-		checks:   newOutcomes(factory, "checks_total", "Checks answered."),
-		performs: newOutcomes(factory, "performs_total", "Performs answered."),
+		handler:     promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
+		checks:      newOutcomes(factory, "checks_total", "Checks answered."),
+		performs:    newOutcomes(factory, "performs_total", "Performs answered."),
+		clientWaste: factory.NewCounter(prometheus.CounterOpts{Name: "client_guesses_wasted_total", Help: "Guesses that applications fetched in vain."}),
 		clientChecks: factory.NewCounterVec(prometheus.CounterOpts{
 			Name: "client_checks_total", Help: "Checks of applications that follow the feed, by the tier that answered.",
 		}, []string{"tier"}),

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/token"
 )
 
@@ -20,6 +21,8 @@ type Options struct {
 	Log *slog.Logger
 	// Tokens say who may call. While it is nil or open, any caller on this machine may, but no web page.
 	Tokens *token.Keeper
+	// Speculation is told of checks, if it is set.
+	Speculation *speculate.Runner
 }
 
 type server struct {
@@ -47,6 +50,7 @@ func (s *server) routes() []route {
 		{"POST /access/v1/search/resource", check, s.searchResources},
 		{"POST /access/v1/search/action", check, s.searchActions},
 		{"GET /v1/snapshot", check, s.snapshot},
+		{"POST /v1/foresee", check, s.foresee},
 		{"PUT /v1/leases/{id}", check, s.renewLease},
 		{"DELETE /v1/leases/{id}", check, s.releaseLease},
 		{"POST /v1/events", report, s.events},
@@ -70,7 +74,7 @@ func (s *server) routes() []route {
 
 // New returns the API of an engine.
 func New(e *engine.Engine, options Options) http.Handler {
-	s := &server{Options: options, engine: e, metrics: newMetrics(e)}
+	s := &server{Options: options, engine: e, metrics: newMetrics(e, options.Speculation)}
 	mux := http.NewServeMux()
 	for _, route := range s.routes() {
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {

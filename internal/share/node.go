@@ -154,6 +154,9 @@ func (n *Node) Settled() int64 { return n.ledger.Settled() }
 // Await returns once no reader can answer from before a position.
 func (n *Node) Await(ctx context.Context, position int64) error { return n.ledger.Await(ctx, position) }
 
+// Generation returns the store's, as far as the engine has come.
+func (n *Node) Generation() string { return n.stamp.Load().Generation }
+
 // Feeds reports whether there is a Redis to tell of changes.
 func (n *Node) Feeds() bool { return n.tier != nil }
 

@@ -2,6 +2,7 @@
 package wire
 
 import (
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/cache/redis"
 )
@@ -31,13 +32,16 @@ type Renewal struct {
 	Relaxed bool `json:"relaxed,omitzero"`
 	// Checks counts, by the tier that answered, the reader's checks since its last renewal.
 	Checks Tiers `json:"checks,omitzero"`
+	// Wasted counts its guesses that were fetched in vain.
+	Wasted int64 `json:"wasted,omitzero"`
 }
 
 // Tiers counts checks by the tier that answered.
 type Tiers struct {
-	Memory  int64 `json:"memory"`
-	Redis   int64 `json:"redis"`
-	Service int64 `json:"service"`
+	Memory      int64 `json:"memory"`
+	Redis       int64 `json:"redis"`
+	Service     int64 `json:"service"`
+	Speculation int64 `json:"speculation"`
 }
 
 // A Grant is a lease. It runs from when it was asked for, and only once the reader has reached the stamp.
@@ -45,4 +49,14 @@ type Grant struct {
 	redis.Stamp
 	Settled    int64 `json:"settled"`
 	LeaseNanos int64 `json:"lease_ns"`
+}
+
+// Foreseen is the decision on a request that may come. It holds while the project that was deployed at Since does,
+// and the subject's entry has a version, which is -1 if there is no entry.
+type Foreseen struct {
+	Permit     bool            `json:"permit"`
+	Reasons    []access.Reason `json:"reasons,omitempty"`
+	Generation string          `json:"generation"`
+	Since      int64           `json:"since"`
+	Subject    int64           `json:"subject"`
 }

@@ -1,0 +1,28 @@
+package server
+
+import (
+	"net/http"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wire"
+)
+
+func (s *server) foresee(w http.ResponseWriter, r *http.Request) error {
+	requests, err := read[batch[access.Request]](r)
+	if err != nil {
+		return err
+	}
+	foreseen := make([]*wire.Foreseen, len(requests))
+	for i := 0; i < len(requests) && r.Context().Err() == nil; i++ {
+		foreseen[i] = s.engine.Foresee(r.Context(), requests[i])
+	}
+	return reply(w, foreseen)
+}
+
+// check decides a caller's own request.
+func (s *server) check(r *http.Request, request *access.Request) (access.Decision, error) {
+	if s.Speculation != nil {
+		s.Speculation.Note(request)
+	}
+	return s.engine.Check(r.Context(), request)
+}

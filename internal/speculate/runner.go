@@ -1,0 +1,224 @@
+package speculate
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"golang.org/x/time/rate"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// Options say how much to speculate. The zero value is a good one.
+type Options struct {
+	// Model is the file of one to start from. Either way it goes on learning.
+	Model string
+	// Top is how many guesses at the next request are worked out, if they have at least the chance Threshold.
+	Top       int
+	Threshold float64
+	// Budget is how many guesses may be worked out in a second.
+	Budget int
+	// Record, if set, is given the requests that are observed.
+	Record func([]Observed)
+}
+
+// The defaults.
+const (
+	DefaultTop       = 3
+	DefaultThreshold = 0.05
+	DefaultBudget    = 500
+	MaxTop           = 20
+)
+
+// An Observed is a request as the predictor takes it.
+type Observed struct {
+	At                                     time.Time
+	SubjectType, Subject, Action, Type, ID string
+}
+
+// A Cache is what guesses are worked out for.
+type Cache interface {
+	// Lacks reports whether a request would be slow now, and could be made quick.
+	Lacks(*access.Request) bool
+	// Fill works requests out.
+	Fill(context.Context, []access.Request)
+}
+
+// Stats count guesses that were worked out, and what became of them.
+type Stats struct {
+	Filled int64
+	// Used ones were their subject's next request, and wasted ones were not.
+	Used, Wasted int64
+	// Skipped guesses were over the budget, or came while few were right.
+	Skipped int64
+}
+
+// A Runner learns from the checks that it is told of, and has a cache filled with those that it expects next.
+type Runner struct {
+	options Options
+	model   *Model
+	cache   Cache
+	budget  *rate.Limiter
+
+	// The hit path only appends. Waking the runner would cost it more than a hit does, so the runner looks.
+	mu    sync.Mutex
+	noted []Observed
+	full  atomic.Bool
+
+	expected generations[[]expectation]
+	// precision is a running average over all guesses, worked out or not, so that it can recover.
+	precision float64
+	rounds    int
+	fills     chan []access.Request
+
+	filled, used, wasted, skipped atomic.Int64
+}
+
+type expectation struct {
+	Item
+	filled bool
+}
+
+const (
+	maxNoted = 4096
+	// Below this precision, only one round of guesses in so many is worked out.
+	poorPrecision, oneIn = 0.05, 20
+	fillers              = 8
+)
+
+// NewRunner returns one that does nothing until it is run.
+func NewRunner(o Options, c Cache) (_ *Runner, err error) {
+	o.Top, o.Threshold, o.Budget = cmp.Or(o.Top, DefaultTop), cmp.Or(o.Threshold, DefaultThreshold), cmp.Or(o.Budget, DefaultBudget)
+	if err := CheckAmount(o.Top, o.Threshold); err != nil || o.Budget < 0 {
+		return nil, cmp.Or(err, errors.New("the budget of speculation must be positive"))
+	}
+	r := &Runner{
+		options: o, model: NewModel(), cache: c, budget: rate.NewLimiter(rate.Limit(o.Budget), o.Budget),
+		expected: generations[[]expectation]{limit: maxSubjects}, precision: 0.5, fills: make(chan []access.Request, 64),
+	}
+	if o.Model != "" {
+		r.model, err = Load(o.Model)
+	}
+	return r, err
+}
+
+// CheckAmount refuses a number of guesses or a threshold that makes no sense.
+func CheckAmount(top int, threshold float64) error {
+	if top < 1 || top > MaxTop || !(threshold >= 0 && threshold <= 1) {
+		return errors.New("speculation takes from 1 to 20 guesses, and a threshold from 0 to 1")
+	}
+	return nil
+}
+
+// Note tells of a check. It never waits, and takes only requests outside processes: relations foresee the others.
+func (r *Runner) Note(request *access.Request) {
+	switch {
+	case request.Resource.Instance != "" || !request.Resource.IsObject():
+	case r.full.Load():
+	case r.mu.TryLock():
+		r.noted = append(r.noted, Observed{
+			SubjectType: request.Subject.Type, Subject: request.Subject.ID, Action: request.Action.Name, Type: request.Resource.Type, ID: request.Resource.ID,
+		})
+		r.full.Store(len(r.noted) == maxNoted)
+		r.mu.Unlock()
+	}
+}
+
+// Stats returns the counts so far.
+func (r *Runner) Stats() Stats {
+	return Stats{Filled: r.filled.Load(), Used: r.used.Load(), Wasted: r.wasted.Load(), Skipped: r.skipped.Load()}
+}
+
+// Run works until the context ends. It rests four times as long as it has worked, so that it takes at most a fifth
+// of a core, and misses some of a flood.
+func (r *Runner) Run(ctx context.Context) {
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	defer close(r.fills)
+	for range fillers {
+		workers.Go(func() {
+			for requests := range r.fills {
+				r.cache.Fill(ctx, requests)
+			}
+		})
+	}
+	var taken []Observed
+	for pause := time.Millisecond; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+		began := time.Now()
+		r.mu.Lock()
+		taken, r.noted = r.noted, taken[:0]
+		r.full.Store(false)
+		r.mu.Unlock()
+		if r.round(taken, began); len(taken) == 0 {
+			pause = min(pause+time.Millisecond/8, 10*time.Millisecond)
+		} else {
+			pause = max(time.Millisecond, 4*time.Since(began))
+		}
+	}
+}
+
+func (r *Runner) round(taken []Observed, now time.Time) {
+	taken = slices.DeleteFunc(taken, func(o Observed) bool { return o.request().Normalize() != nil })
+	var wanted []access.Request
+	latest := map[string]*Observed{}
+	for i := range taken {
+		o := &taken[i]
+		o.At, latest[o.Subject] = now, o
+		r.settle(r.expectedOf(o.Subject), o.item())
+		r.model.Observe(escape(o.Subject), o.item(), now)
+	}
+	for _, o := range latest {
+		r.rounds++
+		expected := r.expectedOf(o.Subject)
+		for _, guess := range r.model.Predict(escape(o.Subject), r.options.Top) {
+			if guess.Chance < r.options.Threshold {
+				break
+			}
+			request, fill := o.next(guess.Item), false
+			if request.Normalize() == nil && request.Resource.IsObject() && r.cache.Lacks(request) {
+				if fill = (r.precision >= poorPrecision || r.rounds%oneIn == 0) && len(r.fills) < cap(r.fills) && r.budget.AllowN(now, 1); fill {
+					wanted = append(wanted, *request)
+				} else {
+					r.skipped.Add(1)
+				}
+			}
+			*expected = append(*expected, expectation{guess.Item, fill})
+		}
+	}
+	if r.filled.Add(int64(len(wanted))); len(wanted) > 0 {
+		r.fills <- wanted
+	}
+	if r.options.Record != nil && len(taken) > 0 {
+		r.options.Record(taken)
+	}
+}
+
+func (r *Runner) expectedOf(subject string) *[]expectation {
+	return r.expected.take(xxhash.Sum64String(subject))
+}
+
+func (r *Runner) settle(expected *[]expectation, came Item) {
+	for _, e := range *expected {
+		r.precision *= 0.995
+		switch {
+		case e.Item == came:
+			if r.precision += 0.005; e.filled {
+				r.used.Add(1)
+			}
+		case e.filled:
+			r.wasted.Add(1)
+		}
+	}
+	*expected = (*expected)[:0]
+}
