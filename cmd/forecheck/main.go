@@ -24,6 +24,7 @@ type commands struct {
 	Relations relationsCommand `cmd:"" help:"List the tasks and relations of a process or a model."`
 	Test      testCommand      `cmd:"" help:"Run a project's scenarios."`
 	Learn     learnCommand     `cmd:"" help:"Learn from an access log what people ask for next."`
+	Deploy    deployCommand    `cmd:"" help:"Upload a project to a running server, list its versions, or roll back."`
 	Token     tokenCommand     `cmd:"" help:"Create, list and revoke the tokens that callers of serve present."`
 	Replay    replayCommand    `cmd:"" help:"Play an XES or CSV event log through the engine."`
 }

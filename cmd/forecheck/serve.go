@@ -124,6 +124,6 @@ func (c *serveCommand) reload(ctx context.Context, e *engine.Engine, log *slog.L
 		log.Error("the edited project could not be deployed yet", "error", err)
 		return false
 	}
-	log.Info("the edited project is in effect", "version", p.Version())
+	log.Info("the edited project is in effect", "version", e.Project().Version())
 	return true
 }

@@ -17,6 +17,8 @@ type catalog struct {
 	byDef    map[*workflow.Definition]*process
 	// spanned holds the tasks that some process constrains from outside.
 	spanned map[workflow.TaskRef]bool
+	// files is the version that was last deployed from a server's own files.
+	files string
 }
 
 type deployment struct {
@@ -62,7 +64,7 @@ func (p *process) tied(a, b string) bool {
 
 // with returns the catalog after the deployments among the changes.
 func (c catalog) with(changes []store.Change) catalog {
-	next := catalog{map[string][]deployment{}, map[*workflow.Definition]*process{}, map[workflow.TaskRef]bool{}}
+	next := catalog{map[string][]deployment{}, map[*workflow.Definition]*process{}, map[workflow.TaskRef]bool{}, c.files}
 	maps.Copy(next.byDef, c.byDef)
 	maps.Copy(next.spanned, c.spanned)
 	for name, versions := range c.versions {
@@ -70,6 +72,9 @@ func (c catalog) with(changes []store.Change) catalog {
 	}
 	for _, change := range changes {
 		if change.Project != nil {
+			if !change.Project.Origin.Uploaded {
+				next.files = change.Project.Version()
+			}
 			for _, p := range change.Project.Processes {
 				next.add(change.Position, p)
 			}

@@ -74,38 +74,6 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, err
 	return ed, err
 }
 
-// Deploy makes a project take effect, at once and for every request. The project must not change afterwards.
-func (e *Engine) Deploy(ctx context.Context, p *project.Project) error {
-	if err := e.current(ctx); err != nil {
-		return err
-	}
-	if ed := e.edition.Load(); ed.version == p.Version() {
-		return e.node.Await(ctx, ed.position)
-	}
-	next, err := e.compile(ctx, p)
-	if err != nil {
-		return err
-	}
-	// Most of a new history is read here, so that the writer is left with little.
-	prepare := func(position int64) error {
-		return e.prepare(ctx, next, []store.Change{{Position: math.MaxInt64, Project: p}}, position)
-	}
-	if err := prepare(e.node.Settled()); err != nil {
-		return err
-	}
-	return e.submit(ctx, &op{plan: func(b *batch) error {
-		if e.edition.Load().version == next.version {
-			return nil
-		}
-		if err := prepare(e.position); err != nil {
-			return err
-		}
-		b.add(store.Change{Project: p})
-		b.edition, b.closed = next, true
-		return nil
-	}})
-}
-
 // prepare gives an edition that some changes deploy its history up to a position. It can take over the present one
 // if that would come out the same.
 func (e *Engine) prepare(ctx context.Context, next *edition, changes []store.Change, upTo int64) error {

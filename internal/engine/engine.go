@@ -169,8 +169,8 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) error {
 	}
 	// Stored rules are compiled only if they are the ones to serve, so that rules which an upgrade has broken
 	// can still be replaced. Otherwise an empty edition stands in until p is deployed.
-	stored, position := &project.Project{}, int64(0)
-	if n := len(projects); n > 0 && projects[n-1].Project.Version() == p.Version() {
+	stored, position, c := &project.Project{}, int64(0), catalog{}.with(projects)
+	if n := len(projects); c.files == p.Version() {
 		stored, position = projects[n-1].Project, projects[n-1].Position
 	}
 	ed, err := e.compile(ctx, stored)
@@ -180,7 +180,6 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) error {
 	if position == 0 {
 		ed.version = ""
 	}
-	c := catalog{}.with(projects)
 	if err := e.backfill(ctx, ed, c, e.position); err != nil {
 		return err
 	}

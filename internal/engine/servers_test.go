@@ -108,3 +108,21 @@ func TestATaskIDThatIsUsedTwiceIsReported(t *testing.T) {
 		t.Errorf("the violations are %+v", instance.Violations)
 	}
 }
+
+func TestAnUploadAndItsRollbackReachEveryServerAtOnce(t *testing.T) {
+	setup := rigSetup{path: testenv.Database(t), options: engine.Options{Redis: testenv.StartRedis(t).URL}}
+	first, second := newRig(t, setup), newRig(t, setup)
+	first.open("po")
+	request, before := rigAsk("ann", "claim", "po", "approve"), first.Project()
+	second.expect(true, request)
+	denying := *before
+	denying.Rules = map[string]string{"all.rego": "package policy\ndeny contains \"no\" if true"}
+	first.must(first.Upload(t.Context(), &denying, "operator"))
+	second.expect(false, request)
+	newRig(t, setup).expect(false, request) // it starts with the files from before
+	second.must(second.RollBack(t.Context(), before.Version(), "operator"))
+	first.expect(true, request)
+	if all, err := first.Deployments(t.Context()); err != nil || len(all) != 3 || !all[0].Active || all[0].Version != before.Version() || all[1].By != "operator" {
+		t.Errorf("got %+v, %v", all, err)
+	}
+}

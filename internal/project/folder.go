@@ -33,6 +33,11 @@ func IsPart(name string) bool {
 	return filepath.Ext(partOf(name)) == ".rego" || slices.Contains(parts, partOf(name))
 }
 
+// IsFile reports whether a file's name is of a kind that a project can have.
+func IsFile(name string) bool {
+	return slices.Contains([]string{".yaml", ".yml", ".rego", ".bpmn", ".bpmn2", ".xml"}, strings.ToLower(filepath.Ext(name)))
+}
+
 // LoadPart reads one file for which IsPart holds. Rules come with the others of their policies folder.
 func LoadPart(path string) (*Project, yamlfile.Problems) {
 	l := newLoader()

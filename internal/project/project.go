@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"slices"
+	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -21,6 +22,15 @@ type Project struct {
 	Inherits  map[string][]string `json:"inherits,omitempty"` // from a role to the roles that it brings
 	Rules     map[string]string   `json:"rules,omitempty"`    // Rego source, by file name
 	History   *history.Spec       `json:"history,omitzero"`
+	// Origin is set when it is deployed, and is no part of its version.
+	Origin Origin `json:"origin,omitzero"`
+}
+
+// An Origin says how a project came to be deployed.
+type Origin struct {
+	At       time.Time `json:"at"`
+	Uploaded bool      `json:"uploaded,omitzero"`
+	By       string    `json:"by,omitempty"` // the name of a token
 }
 
 // A Process is a definition with its declared relations.
@@ -53,7 +63,11 @@ func (p *Project) Process(name string) *Process {
 }
 
 // Version is a short digest of the project's content.
-func (p *Project) Version() string { return Digest(p) }
+func (p *Project) Version() string {
+	content := *p
+	content.Origin = Origin{}
+	return Digest(&content)
+}
 
 // Version is a short digest of the process's content.
 func (p *Process) Version() string { return Digest(p) }

@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"cmp"
+	"errors"
 	"path/filepath"
 	"strconv"
 
@@ -128,6 +129,9 @@ func advanceClock(_ *reader, n yamlfile.Node, _ *expectation) func(*run) error {
 func deploy(_ *reader, n yamlfile.Node, _ *expectation) func(*run) error {
 	dir := filepath.Join(filepath.Dir(n.Path()), n.Text())
 	return func(run *run) error {
+		if inner, _ := filepath.Rel(run.within, dir); run.within != "" && !filepath.IsLocal(inner) {
+			return errors.New("this step deploys a folder outside the upload")
+		}
 		p, problems := project.Load(dir)
 		if err := problems.Err(); err != nil {
 			return err

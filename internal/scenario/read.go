@@ -15,9 +15,11 @@ import (
 
 // A Scenario is one story, played on an empty store.
 type Scenario struct {
-	File  string
-	Name  string
-	steps []step
+	File string
+	Name string
+	// Within, if set, is the folder outside which it may deploy nothing.
+	Within string
+	steps  []step
 }
 
 // A step does one thing and returns a [*Mismatch] if the outcome is not the expected one.

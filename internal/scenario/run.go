@@ -57,11 +57,11 @@ type Result struct {
 
 type run struct {
 	*Rig
-	ctx     context.Context
-	setup   Setup
-	project *project.Project
-	dir     string
-	now     atomic.Pointer[time.Time]
+	ctx         context.Context
+	setup       Setup
+	project     *project.Project
+	dir, within string
+	now         atomic.Pointer[time.Time]
 }
 
 func (r *run) open() (err error) {
@@ -81,7 +81,7 @@ func (r *run) close() error {
 func (s *Scenario) Run(ctx context.Context, p *project.Project, setup Setup) (result Result) {
 	began := time.Now()
 	result.Scenario = s
-	r := &run{ctx: ctx, setup: setup, project: p}
+	r := &run{ctx: ctx, setup: setup, project: p, within: s.Within}
 	r.now.Store(&defaultClock)
 	if r.dir, result.Err = os.MkdirTemp("", "forecheck-"); result.Err != nil {
 		return result

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"fmt"
@@ -65,6 +66,14 @@ func (s *server) admit(r *http.Request, scopes token.Scopes) error {
 		return access.Forbidden.Errorf("this needs a token with the scope %s, and %q has %s", strings.Join(scopes.Names(), " or "), found.Name, strings.Join(found.Scopes.Names(), " and "))
 	}
 	return nil
+}
+
+// callerOf returns the name of an admitted caller's token, if there are tokens.
+func (s *server) callerOf(r *http.Request) string {
+	if _, secret, _ := strings.Cut(r.Header.Get("Authorization"), " "); !s.Tokens.Open() {
+		return cmp.Or(s.Tokens.Find(strings.TrimSpace(secret)), &token.Token{}).Name
+	}
+	return ""
 }
 
 // refusePages keeps a web page from using a browser on this machine to call a server that has no tokens. A page

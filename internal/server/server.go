@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/forecheck/forecheck/internal/engine"
@@ -29,6 +30,8 @@ type server struct {
 	Options
 	engine  *engine.Engine
 	metrics *metrics
+	// uploading lets one upload at a time run its scenarios.
+	uploading sync.Mutex
 }
 
 // A handler answers a request, or returns the error to answer it with.
@@ -60,6 +63,9 @@ func (s *server) routes() []route {
 		{"GET /v1/instances", report | admin, s.running},
 		{"GET /v1/instances/{id}/events", report | admin, s.timeline},
 		{"GET /v1/instances/{id}/entries", admin, s.entries},
+		{"GET /v1/deployments", admin, s.deployments},
+		{"POST /v1/deployments", admin, s.upload},
+		{"POST /v1/rollback", admin, s.rollBack},
 		{"GET /v1/history", admin, s.history},
 		{"POST /v1/purge", admin, s.purge},
 		{"GET /v1/stranded", admin, s.stranded},

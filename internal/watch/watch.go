@@ -10,9 +10,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
+
+	"github.com/forecheck/forecheck/internal/project"
 )
 
 const (
@@ -34,7 +35,7 @@ func Take(dir string) Print {
 			if seen++; seen > maxFiles || strings.HasPrefix(name, ".") || depth == 0 && name == "tests" {
 				continue
 			}
-			relevant := slices.Contains([]string{".yaml", ".yml", ".rego", ".bpmn", ".bpmn2", ".xml"}, filepath.Ext(name))
+			relevant := project.IsFile(name)
 			if !relevant && entry.Type()&(fs.ModeDir|fs.ModeSymlink) == 0 {
 				continue
 			}

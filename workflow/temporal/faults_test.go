@@ -67,7 +67,7 @@ func TestWorkerKilledBetweenPerformAndReply(t *testing.T) {
 	r.work(temporal.Options{Reconcile: -1})
 	r.must(<-outcome)
 	r.recorded(act.Task.Instance, facts.TaskCompleted, 1)
-	r.separated("ann", r.await("approve"))
+	r.annIsSeparated(r.await("approve"))
 	r.complete("ben", "approve")
 	r.ends(run, "ann request first", "ben approve")
 }
@@ -80,7 +80,7 @@ func TestATaskThatEndedOnlyInForecheckIsOpenedAgain(t *testing.T) {
 	// As after a worker has died and Temporal has lost the update with it.
 	r.must(pep.Require(r.forecheck.Perform(t.Context(), "lost", access.Request{Subject: access.Subject{ID: "ann"}, Action: access.Action{Name: "complete"}, Resource: task})))
 	r.complete("ben", "request")
-	r.separated("ann", r.await("approve"))
+	r.annIsSeparated(r.await("approve"))
 	r.complete("cleo", "approve")
 	r.ends(run, "ben request", "cleo approve")
 }
@@ -171,7 +171,7 @@ func TestAResetAppliesUpdatesAgainAndTheyCountOnce(t *testing.T) {
 			r.must(r.Claim(t.Context(), r.act("cleo", r.await("approve"))))
 			<-expired
 			run = r.reset(run.GetID(), n)
-			r.separated("ann", r.await("approve"))
+			r.annIsSeparated(r.await("approve"))
 			r.recorded(request.Instance, facts.TaskCompleted, 2)
 			r.recorded(request.Instance, facts.TaskClaimed, 1)
 			r.complete("cleo", "approve")
@@ -202,7 +202,7 @@ func TestAResetWithoutUpdatesOpensTasksAgain(t *testing.T) {
 				t.Error("a task from before the reset can be claimed")
 			}
 			r.complete("ben", "request")
-			r.separated("ann", r.await("approve"))
+			r.annIsSeparated(r.await("approve"))
 			r.complete("cleo", "approve")
 			r.ends(run, "ben request", "cleo approve")
 		})

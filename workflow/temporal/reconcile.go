@@ -9,9 +9,11 @@ import (
 	"slices"
 	"time"
 
+	commonpb "go.temporal.io/api/common/v1"
 	enumspb "go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/serviceerror"
 	workflowpb "go.temporal.io/api/workflow/v1"
+	"go.temporal.io/api/workflowservice/v1"
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/forecheck/forecheck/internal/health"
@@ -91,7 +93,11 @@ func (p *plugin) reconcile(ctx context.Context, of chain, instance facts.Summary
 // describe returns the chain's latest run. One that Temporal has forgotten, or whose id is in other use, counts as
 // terminated.
 func (p *plugin) describe(ctx context.Context, of chain) (*workflowpb.WorkflowExecutionInfo, error) {
-	answer, err := p.Client.DescribeWorkflowExecution(ctx, of.workflow, "")
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	answer, err := p.Client.WorkflowService().DescribeWorkflowExecution(ctx, &workflowservice.DescribeWorkflowExecutionRequest{
+		Namespace: of.namespace, Execution: &commonpb.WorkflowExecution{WorkflowId: of.workflow},
+	})
 	latest := answer.GetWorkflowExecutionInfo()
 	// An old server names no first run.
 	if _, gone := errors.AsType[*serviceerror.NotFound](err); gone || cmp.Or(latest.GetFirstRunId(), of.firstRun) != of.firstRun {

@@ -191,10 +191,10 @@ func (r *rig) denies(err error, code string) {
 	}
 }
 
-// separated shows that someone who took part earlier is kept from a task.
-func (r *rig) separated(subject string, task access.Resource) {
+// annIsSeparated shows that ann, who took part earlier, is kept from a task.
+func (r *rig) annIsSeparated(task access.Resource) {
 	r.t.Helper()
-	r.denies(r.Claim(r.t.Context(), r.act(subject, task)), "separation")
+	r.denies(r.Claim(r.t.Context(), r.act("ann", task)), "separation")
 }
 
 func (r *rig) ends(run client.WorkflowRun, want ...string) {

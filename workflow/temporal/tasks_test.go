@@ -21,7 +21,7 @@ func TestATaskThroughItsLifeCycle(t *testing.T) {
 	run := r.start("order 4711", "request", "approve", "audit")
 	r.complete("ann", "request")
 	task := r.await("approve")
-	r.separated("ann", task)
+	r.annIsSeparated(task)
 	r.denies(r.Claim(ctx, r.act("dev", task)), "not_candidate")
 	r.must(r.Claim(ctx, r.act("ben", task)))
 	r.must(pep.Require(r.forecheck.Check(ctx, access.Request{
@@ -39,7 +39,7 @@ func TestATaskThroughItsLifeCycle(t *testing.T) {
 		t.Errorf("a huge result gives %v", err)
 	}
 	r.must(r.Complete(ctx, r.act("ben", task), verdict{"<fine>"}))
-	r.separated("ann", r.await("audit")) // she started it
+	r.annIsSeparated(r.await("audit")) // she started it
 	r.complete("cleo", "audit")
 	r.ends(run, "ann request", "ben approve <fine>", "cleo audit")
 }
@@ -86,7 +86,7 @@ func TestDutiesReachIntoChildWorkflows(t *testing.T) {
 	run := r.start("request", "child check", "grandchild check")
 	r.complete("ann", "request")
 	for _, subject := range []string{"ben", "cleo"} {
-		r.separated("ann", r.await("check"))
+		r.annIsSeparated(r.await("check"))
 		r.complete(subject, "check")
 	}
 	r.ends(run, "ann request", "ben check", "cleo check")
@@ -102,7 +102,7 @@ func TestAnUpdateRetriedAcrossContinueAsNewCountsOnce(t *testing.T) {
 	r.must(r.Complete(t.Context(), first, nil))
 	r.recorded(first.Task.Instance, facts.TaskCompleted, 1)
 	r.complete("ben", "request")
-	r.separated("ann", r.await("approve"))
+	r.annIsSeparated(r.await("approve"))
 	r.complete("cleo", "approve")
 	r.ends(run, "ann request", "ben request", "cleo approve")
 }
@@ -112,7 +112,7 @@ func TestARetriedWorkflowRemembersWhoTookPart(t *testing.T) {
 	run := r.startWith("ann", client.StartWorkflowOptions{RetryPolicy: &sdk.RetryPolicy{InitialInterval: time.Millisecond}}, "request", "flake", "approve")
 	r.complete("ann", "request")
 	r.complete("ben", "request")
-	r.separated("ann", r.await("approve"))
+	r.annIsSeparated(r.await("approve"))
 	r.complete("cleo", "approve")
 	r.ends(run, "ben request", "cleo approve")
 }

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/internal/bundle"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/terminal"
+	"github.com/forecheck/forecheck/internal/validate"
+)
+
+type deployCommand struct {
+	Dir      string `arg:"" optional:"" help:"The project folder to upload."`
+	DryRun   bool   `xor:"what" help:"Have the server check it, and change nothing."`
+	List     bool   `xor:"what" help:"List the versions that have been deployed."`
+	Rollback string `xor:"what" placeholder:"VERSION" help:"Make an earlier version take effect again."`
+	URL      string `default:"http://127.0.0.1:8484" env:"FORECHECK_URL" help:"The server. Its token, if it needs one, is read from FORECHECK_TOKEN."`
+}
+
+func (c *deployCommand) Run(ctx context.Context) error {
+	switch {
+	case (c.Dir == "") != (c.List || c.Rollback != ""):
+		return errors.New("give a project folder, or else --list or --rollback")
+	case c.List:
+		return c.list(ctx)
+	case c.Rollback != "":
+		_, err := ask[struct{}](ctx, http.MethodPost, c.URL, "/v1/rollback", map[string]string{"version": c.Rollback})
+		if err == nil {
+			fmt.Printf("Version %s is in effect.\n", c.Rollback)
+		}
+		return err
+	}
+	// Checked here too, because a misnamed file is an error in the folder, and would just be missing from the upload.
+	if problems := validate.Path(c.Dir); problems.Err() != nil {
+		return problems
+	}
+	files, err := bundle.Pack(c.Dir)
+	if err != nil {
+		return err
+	}
+	verdict, err := ask[bundle.Verdict](ctx, http.MethodPost, c.URL, "/v1/deployments", struct {
+		bundle.Bundle
+		DryRun bool `json:"dry_run"`
+	}{files, c.DryRun})
+	if err != nil {
+		return err
+	}
+	for _, warning := range verdict.Warnings {
+		fmt.Fprintln(os.Stderr, terminal.Safe(warning))
+	}
+	fmt.Printf("Version %s passes %d scenarios and %s.\n", terminal.Safe(verdict.Version), verdict.Scenarios, map[bool]string{true: "was not deployed", false: "is in effect"}[c.DryRun])
+	return nil
+}
+
+func (c *deployCommand) list(ctx context.Context) error {
+	answer, err := ask[map[string][]engine.Deployment](ctx, http.MethodGet, c.URL, "/v1/deployments", struct{}{})
+	for _, d := range answer["deployments"] {
+		line := []string{d.Version, d.At.Format(time.RFC3339), "from a server's files"}
+		if d.Uploaded {
+			line[2] = "uploaded by " + cmp.Or(d.By, "a caller without a token")
+		}
+		if d.Active {
+			line = append(line, "in effect")
+		}
+		fmt.Println(terminal.Safe(strings.Join(line, "  ")))
+	}
+	return err
+}
+
+func ask[Answer, Body any](ctx context.Context, method, url, path string, body Body) (answer Answer, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, bundle.MaxTime+10*time.Minute) // a new history is read from the whole store
+	defer cancel()
+	data, err := json.Marshal(body)
+	if err != nil {
+		return answer, err
+	}
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(url, "/")+path, bytes.NewReader(data))
+	if err != nil {
+		return answer, err
+	}
+	request.Header.Set("Content-Type", "application/json")
+	if token := strings.TrimSpace(os.Getenv("FORECHECK_TOKEN")); token != "" {
+		request.Header.Set("Authorization", "Bearer "+token)
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return answer, err
+	}
+	defer response.Body.Close()
+	content := io.LimitReader(response.Body, 64<<20)
+	if response.StatusCode == http.StatusOK {
+		err = json.UnmarshalRead(content, &answer)
+		return answer, err
+	}
+	var failure map[string]string
+	_ = json.UnmarshalRead(content, &failure) // a proxy's answer has only its status
+	for line := range strings.Lines("forecheck: " + cmp.Or(failure["error"], "the server answers "+response.Status)) {
+		fmt.Fprintln(os.Stderr, terminal.Safe(strings.TrimSuffix(line, "\n")))
+	}
+	return answer, errReported
+}
