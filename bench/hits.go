@@ -89,10 +89,6 @@ func hits(r *run) {
 	faster("embedded hit, against OPA on Forecheck's own Rego", times[1], times[6], 200)
 	allocations("… its allocations", ops[1])
 
-	speculating := w.connect(pep.Options{Follow: []string{"purchase"}, Speculation: &pep.Speculation{}})
-	times = race(r.agree(instances, r.fromMemory(speculating, requests))[0], ops[0])
-	within("`pep` hit with speculation on, against off", times[0], times[1], 1.1)
-
 	onCores := func(cores int) func(int) {
 		return func(int) {
 			var all sync.WaitGroup

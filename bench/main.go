@@ -40,6 +40,7 @@ var measures = []struct {
 	{"history", payments},
 	{"retention", retention},
 	{"predictions", predictions},
+	{"speculating", speculatingHits},
 	{"speculation", speculation},
 	{"temporal", temporalTasks},
 }

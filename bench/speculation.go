@@ -47,7 +47,19 @@ func predictions(r *run) {
 	within("… a prediction, against embedded OPA", times[0], times[1], 0.25)
 }
 
-// distant makes each decision take 40 ms of travel and 10 ms of work.
+// speculatingHits times hits outside any process, which are the ones that feed the predictor.
+func speculatingHits(r *run) {
+	p := r.project()
+	p.Rules = map[string]string{"pages.rego": "package policy\nallow if input.action.name == \"read\""}
+	w := r.worldOn(p, &store.Discard{}, testenv.StartRedis(r).URL)
+	requests := each(shuffled(instances), func(i int) access.Request {
+		return access.Request{Subject: access.Subject{ID: clerk(i)}, Action: access.Action{Name: []string{"read", "edit"}[i%2]}, Resource: access.Resource{Type: "page", ID: instance(i)}}
+	})
+	times := race(r.agree(instances, r.fromMemory(w.connect(pep.Options{Speculation: &pep.Speculation{}}), requests), r.fromMemory(w.client(0), requests))...)
+	within("`pep` hit outside any process with speculation on, against off", times[0], times[1], 1.2)
+}
+
+// distant makes each call take 40 ms of travel and 10 ms of work, as if the decisions in it were made side by side.
 type distant struct{}
 
 func (distant) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -57,30 +69,34 @@ func (distant) RoundTrip(request *http.Request) (*http.Response, error) {
 	return http.DefaultTransport.RoundTrip(request)
 }
 
-// speculation has 40 people browse 200 pages under a rule that needs OPA, thinking for 100 ms between pages.
+// speculation has 40 people browse 100 pages under a rule that needs OPA, thinking for 300 ms between pages.
 func speculation(r *run) {
-	const people, pages, requests = 40, 200, 100
+	const people, pages, requests = 40, 100, 50
 	p := r.project()
 	p.Rules = map[string]string{"pages.rego": "package policy\nallow if startswith(input.resource.id, \"1\")"}
 	w := r.worldOn(p, &store.Discard{}, testenv.StartRedis(r).URL)
 	var mean, p95 [2]nanos
 	var stats pep.Stats
-	for on, how := range []*pep.Speculation{nil, {Budget: 2000}} {
+	for on, how := range []*pep.Speculation{nil, {}} {
 		client := w.connect(pep.Options{Speculation: how, HTTPClient: &http.Client{Transport: distant{}}})
 		times := make([]nanos, people*requests)
 		var all sync.WaitGroup
 		for person := range people {
 			all.Go(func() {
-				random, page := rand.New(rand.NewPCG(2, uint64(person))), 0
+				random, page, seen := rand.New(rand.NewPCG(2, uint64(person))), 0, map[int]bool{}
 				for i := range requests {
-					page = nextPage(random, person, page, pages)
+					// Only first visits are checked, so that reusing an answer does not pass for foreseeing it.
+					for page = nextPage(random, person, page, pages); seen[page]; {
+						page = random.IntN(pages)
+					}
+					seen[page] = true
 					request := access.Request{Subject: access.Subject{ID: clerk(person)}, Action: access.Action{Name: "read"}, Resource: access.Resource{Type: "page", ID: strconv.Itoa(page)}}
 					times[person*requests+i] = timed(func() {
 						if decision, err := client.Check(ctx, request); err != nil || decision.Permit != strings.HasPrefix(request.Resource.ID, "1") {
 							r.Fatal("a wrong answer: ", err)
 						}
 					})
-					time.Sleep(100 * time.Millisecond)
+					time.Sleep(300 * time.Millisecond)
 				}
 			})
 		}

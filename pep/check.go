@@ -108,10 +108,17 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 	}
 	s := c.leased()
 	for i, r := range requests {
+		if c.guesser != nil {
+			c.guesser.Note(&requests[i])
+		}
 		if s != nil {
 			var ok bool
 			if decisions[i], ok = s.memory.Check(&requests[i]); ok {
 				c.byMemory.add()
+				continue
+			}
+			if decisions[i], ok = s.foreseen(&requests[i]); ok {
+				c.byGuess.Add(1)
 				continue
 			}
 		}

@@ -1,6 +1,7 @@
 package pep
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/forecheck/forecheck/access"
@@ -28,10 +29,10 @@ type guessKey struct{ subjectType, subject, action, resource, id string }
 
 func guessKeyOf(r *access.Request) (_ guessKey, ok bool) {
 	bare := len(r.Subject.Properties)+len(r.Action.Properties)+len(r.Resource.Properties)+len(r.Context) == 0
-	return guessKey{r.Subject.Type, r.Subject.ID, r.Action.Name, r.Resource.Type, r.Resource.ID}, bare && r.Resource.Instance == ""
+	return guessKey{cmp.Or(r.Subject.Type, access.User), r.Subject.ID, r.Action.Name, r.Resource.Type, r.Resource.ID}, bare && r.Resource.Instance == ""
 }
 
-// foreseen answers a normalized request from speculation. Such an answer depends only on the project, which is the
+// foreseen answers a request from speculation. Such an answer depends only on the project, which is the
 // session's, and on one version of the subject's entry. So the feed revokes it along with those.
 func (s *session) foreseen(r *access.Request) (_ access.Decision, ok bool) {
 	key, bare := guessKeyOf(r)

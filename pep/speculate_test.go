@@ -50,6 +50,10 @@ func TestSpeculationAnswersAheadAndIsRevoked(t *testing.T) {
 		})
 	}
 	untilForeseen(true)
+	before := client.Stats().Speculated
+	if _, err := client.CheckMany(t.Context(), []access.Request{page("read", 0), page("read", 1)}); err != nil || client.Stats().Speculated != before+2 {
+		t.Errorf("a batch gives %v with %+v", err, client.Stats())
+	}
 	testenv.Must(t, s.engine.PutSubject(t.Context(), "gus", project.Subject{Roles: []string{"auditor"}, Type: "service"}))
 	expect(t, client, page("read", 0), false)
 	testenv.Must(t, s.engine.PutSubject(t.Context(), "gus", project.Subject{Roles: []string{"auditor"}}))

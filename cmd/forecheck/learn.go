@@ -41,8 +41,11 @@ func (c *learnCommand) Run(ctx context.Context) error {
 		return c.evaluate(log)
 	}
 	bar := progress(int64(log.Len()), "learning")
-	model := log.Train(func() { _ = bar.Add(1) })
+	model, untyped := log.Train(func() { _ = bar.Add(1) })
 	_ = bar.Finish() // a broken terminal must not lose the model
+	if untyped > 0 {
+		fmt.Fprintf(os.Stderr, "warning: %d of %d resources are not written as type:id, so no live request can match them\n", untyped, log.Len())
+	}
 	switch err := model.Save(c.Out); {
 	case err != nil:
 		return err

@@ -165,7 +165,11 @@ func (r *Report) String() string {
 	}
 	fmt.Fprintln(table, "\ncache\tsize\thit rate\tprecision\textra")
 	for _, s := range r.Caches {
-		fmt.Fprintf(table, "%s\t%d\t%.3f\t%.3f\t%.2f\n", s.Name, s.Size, s.HitRate, s.Precision, s.Extra)
+		if fmt.Fprintf(table, "%s\t%d\t%.3f\t", s.Name, s.Size, s.HitRate); s.Precision+s.Extra > 0 {
+			fmt.Fprintf(table, "%.3f\t%.2f\n", s.Precision, s.Extra)
+		} else {
+			fmt.Fprintln(table, "-\t-")
+		}
 	}
 	_ = table.Flush() // a builder takes everything
 	return text.String()

@@ -69,12 +69,16 @@ func (m mixture) observe(r *request) {
 	m.model.Observe(m.subjects[r.subject], m.items[r.item], time.Unix(0, r.at))
 }
 
-// Train returns the model that has seen the whole log. It calls progress after each request.
-func (l *Log) Train(progress func()) *speculate.Model {
-	m := mixture{l, speculate.NewModel()}
-	for i := range l.requests {
-		m.observe(&l.requests[i])
+// Train returns the model that has seen the whole log, and how many requests name a resource without its type. It
+// calls progress after each request.
+func (l *Log) Train(progress func()) (_ *speculate.Model, untyped int) {
+	model := speculate.NewModel()
+	for _, r := range l.requests {
+		subject, item, typed := speculate.AsObserved(l.subjects[r.subject], l.items[r.item])
+		if model.Observe(subject, item, time.Unix(0, r.at)); !typed {
+			untyped++
+		}
 		progress()
 	}
-	return m.model
+	return model, untyped
 }

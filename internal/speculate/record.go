@@ -41,6 +41,13 @@ func (o *Observed) request() *access.Request {
 	}
 }
 
+// AsObserved spells a log's names as those of a live request would be, so that what is learned from one applies to
+// the other. A resource without a type can match no request.
+func AsObserved(subject string, item Item) (_ string, _ Item, typed bool) {
+	r := Observed{}.next(item)
+	return escape(unescape(subject)), (&Observed{Action: r.Action.Name, Type: r.Resource.Type, ID: r.Resource.ID}).item(), r.Resource.ID != ""
+}
+
 // next is the same subject's request for another item.
 func (o Observed) next(item Item) *access.Request {
 	kind, id, _ := strings.Cut(item.Resource, ":")

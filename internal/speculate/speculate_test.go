@@ -91,6 +91,18 @@ func TestNamesStayWholeAndStayText(t *testing.T) {
 	}
 }
 
+func TestALogsNamesMatchALiveRequests(t *testing.T) {
+	live := Observed{Action: "s3:Get", Type: "doc", ID: "a:b"}
+	for _, logged := range []Item{{"s3:Get", "doc: a:b"}, live.item()} {
+		if subject, item, typed := AsObserved("urn:ann", logged); subject != escape("urn:ann") || item != live.item() || !typed {
+			t.Errorf("%q becomes %q", logged, item)
+		}
+	}
+	if _, _, typed := AsObserved("ann", Item{"read", "p5"}); typed {
+		t.Error("p5 has a type")
+	}
+}
+
 type emptyCache struct{}
 
 func (emptyCache) Lacks(*access.Request) bool             { return true }
