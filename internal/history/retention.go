@@ -48,9 +48,12 @@ func (r *Retention) Youngest() time.Duration {
 	return time.Duration(youngest)
 }
 
+// Keeps reports whether a set or a rule can still need a fact, so that no purge takes it.
+func (h *State) Keeps(f *Fact, now time.Time) bool { return h.needs(f, now.UnixNano()-slack) }
+
 // Purges reports whether a perform or a business event that arrived at a time is to be purged now.
 func (h *State) Purges(f *Fact, arrived, now time.Time) bool {
-	return !h.needs(f, now.UnixNano()-slack) && slices.ContainsFunc(h.Retention.Purges, func(p *Purge) bool {
+	return !h.Keeps(f, now) && slices.ContainsFunc(h.Retention.Purges, func(p *Purge) bool {
 		shut := func(g Gate) bool { return (h.byName[g.Set].groups[h.KeyOf(g.Set, f).Instance] == nil) != g.Empty }
 		return (p.takesAll() || p.Of != nil && p.Of.passes(f)) && p.isDue(arrived.UnixNano(), now) && !slices.ContainsFunc(p.Gates, shut)
 	})
@@ -58,7 +61,7 @@ func (h *State) Purges(f *Fact, arrived, now time.Time) bool {
 
 // PurgesInstance is the same for an instance that has ended, by when its last event arrived.
 func (h *State) PurgesInstance(process string, facts []Fact, arrived, now time.Time, rulesReadInstances bool) bool {
-	needed := slices.ContainsFunc(facts, func(f Fact) bool { return h.needs(&f, now.UnixNano()-slack) })
+	needed := slices.ContainsFunc(facts, func(f Fact) bool { return h.Keeps(&f, now) })
 	return !needed && slices.ContainsFunc(h.Retention.Purges, func(p *Purge) bool {
 		picks := p.takesAll() || p.Instances && (len(p.Processes) == 0 || slices.Contains(p.Processes, process))
 		return picks && p.isDue(arrived.UnixNano(), now) && (p.DespiteRules || !rulesReadInstances)

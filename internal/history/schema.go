@@ -17,7 +17,7 @@ import (
 
 // CompileSchema compiles a JSON Schema that stands on its own: it can refer to no file and no URL.
 func CompileSchema(schema access.Properties) (*jsonschema.Schema, error) {
-	const name = "urn:forecheck:event"
+	const name = "forecheck:///event" // against a URN, every relative reference would mean the schema itself
 	compiler := jsonschema.NewCompiler()
 	compiler.UseLoader(jsonschema.SchemeURLLoader{})
 	compiler.AssertFormat()

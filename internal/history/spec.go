@@ -96,6 +96,9 @@ func (s *Spec) Set(name string) *Set {
 	return nil
 }
 
+// HasRules reports whether it can grant anything.
+func (s *Spec) HasRules() bool { return len(s.Rules)+len(s.Follows) > 0 }
+
 // A Rule changes a subject's role or right. One of When, Timer and While is set.
 type Rule struct {
 	Name   string       `json:"name"`

@@ -40,11 +40,16 @@ type contender struct {
 	start Point
 }
 
-// Subjects yields those whom facts have brought to a rule's notice.
+// Subjects yields those whom a timer names, or facts have brought to a rule's notice.
 func (h *State) Subjects(yield func(string)) {
 	for _, r := range h.rules {
 		for subject := range r.tracks {
 			yield(subject)
+		}
+		if r.Timer != nil {
+			for _, user := range r.Timer.Users {
+				yield(user)
+			}
 		}
 	}
 	for _, s := range h.sets {

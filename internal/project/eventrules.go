@@ -20,18 +20,40 @@ func nanosInto(target *int64) func(yamlfile.Node) {
 }
 
 func (h *historyReader) readRules(nodes map[string]yamlfile.Node) {
-	var rules []*history.Rule
+	h.rules = nodes
 	for _, name := range sortedKeys(nodes) {
 		if rule := h.readRule(name, nodes[name]); rule != nil {
-			rules = append(rules, rule)
+			h.spec.Rules = append(h.spec.Rules, rule)
 		}
 	}
-	h.spec.Rules = inOrder(rules, nodes, func(r *history.Rule) string { return r.Name }, func(r, earlier *history.Rule) bool {
-		return earlier.Target.Role != "" && slices.ContainsFunc(r.While, func(c history.Condition) bool { return c.Role == earlier.Target.Role })
+}
+
+// orderRules needs the roles' inheritance, since a rule also gives or takes the roles that its own brings.
+func (h *historyReader) orderRules(inherits map[string][]string) {
+	brought := map[*history.Rule][]string{}
+	for _, r := range h.spec.Rules {
+		brought[r] = withInherited([]string{r.Target.Role}, inherits)
+	}
+	h.spec.Rules = inOrder(h.spec.Rules, h.rules, func(r *history.Rule) string { return r.Name }, func(r, earlier *history.Rule) bool {
+		return slices.ContainsFunc(r.While, func(c history.Condition) bool {
+			promotes := r == earlier && r.Verb == "grant" && c.Role != r.Target.Role
+			return c.Role != "" && !promotes && slices.Contains(brought[earlier], c.Role)
+		})
 	})
-	h.spec.Follows = inOrder(h.spec.Follows, nodes, func(f *history.Follow) string { return f.Name }, func(f, earlier *history.Follow) bool {
+	h.spec.Follows = inOrder(h.spec.Follows, h.rules, func(f *history.Follow) string { return f.Name }, func(f, earlier *history.Follow) bool {
 		return f.Source.Resource == earlier.Target.Resource && (earlier.Target.Action == "" || earlier.Target.Action == f.Source.Action)
 	})
+}
+
+func withInherited(roles []string, inherits map[string][]string) []string {
+	for i := 0; i < len(roles); i++ {
+		for _, role := range inherits[roles[i]] {
+			if !slices.Contains(roles, role) {
+				roles = append(roles, role)
+			}
+		}
+	}
+	return roles
 }
 
 // inOrder puts rules after those that feed them, and reports those that feed each other.
@@ -208,6 +230,8 @@ func (h *historyReader) pattern(n yamlfile.Node) *history.Pattern {
 				parts(n)
 			} else if op == "any" || op == "times" {
 				p.N = n.Count()
+			} else {
+				p.Op = ""
 			}
 		}
 	}
@@ -226,7 +250,7 @@ func (h *historyReader) pattern(n yamlfile.Node) *history.Pattern {
 	}
 	single := p.Op == "not" || p.Op == "times"
 	switch {
-	case ops != 1 || isFact || len(p.Parts) == 0 || single && len(p.Parts) > 1 || p.Op == "times" && p.N == 0 || p.Op == "any" && p.N > len(p.Parts):
+	case ops != 1 || p.Op == "" || isFact || len(p.Parts) == 0 || single && len(p.Parts) > 1 || p.Op == "times" && p.N == 0 || p.Op == "any" && p.N > len(p.Parts):
 		n.Errorf("a pattern is an event, or one of all: […], any: […], {any: 2, of: […]}, sequence: […], {times: 3, of: …} and not: …")
 	case p.Op != "any" && slices.ContainsFunc(p.Parts, func(part *history.Pattern) bool { return !part.NeedsAFact() && (part.Op != "not" || single) }):
 		n.Errorf("each part of %s must take an event", p.Op)

@@ -20,6 +20,7 @@ type historyReader struct {
 	sets    map[string]yamlfile.Node
 	reading []string
 	// These are kept for what can be checked only once the whole project is read.
+	rules  map[string]yamlfile.Node
 	named  []namedField
 	purges map[*history.Purge]yamlfile.Node
 }
@@ -87,6 +88,9 @@ func with[V any](m map[string]V, key string, value V) map[string]V {
 // lintHistory checks history.yaml and the rest of the project against each other. A misspelt name would leave a
 // set empty, and so lift its limit.
 func (l *loader) lintHistory() {
+	if l.history != nil {
+		l.history.orderRules(l.project.Inherits)
+	}
 	if l.partial {
 		return
 	}
@@ -122,7 +126,7 @@ func (l *loader) lintHistory() {
 		}
 	}
 	for purge, node := range h.purges {
-		for _, conflict := range h.spec.Conflicts(purge, l.rules != nil && l.rules.ReadsEnded(len(h.spec.Rules) > 0)) {
+		for _, conflict := range h.spec.Conflicts(purge, l.rules != nil && l.rules.ReadsEnded(h.spec.HasRules())) {
 			node.Warnf("%s: %s", purge.Name, conflict)
 		}
 	}

@@ -59,7 +59,7 @@ func (h *historyReader) readPurge(name string, nodes map[string]yamlfile.Node, p
 		"of":      func(n yamlfile.Node) { p.Of, sources = new(h.filter(n)), sources+1 },
 		"instances": func(n yamlfile.Node) {
 			p.Instances, sources = true, sources+1
-			for _, process := range n.NameNodes() {
+			for _, process := range someNames(n, "instances") {
 				if n.IsList() || process.Name() != "all" {
 					p.Processes, h.named = append(p.Processes, process.Name()), append(h.named, namedField{"process", process})
 				}

@@ -62,7 +62,7 @@ func (h *historyReader) readSet(n yamlfile.Node) *history.Set {
 func (h *historyReader) addGates(fields yamlfile.Fields, gates *[]history.Gate) {
 	for key, empty := range map[string]bool{"in": false, "not_in": true} {
 		fields[key] = func(n yamlfile.Node) {
-			for _, name := range n.NameNodes() {
+			for _, name := range someNames(n, key) {
 				if h.set(name.Name(), name).Window != (history.Window{}) {
 					name.Errorf("%s needs a set without a window", key)
 				}
@@ -70,6 +70,14 @@ func (h *historyReader) addGates(fields yamlfile.Fields, gates *[]history.Gate) 
 			}
 		}
 	}
+}
+
+// someNames refuses an empty list, which would pick everything.
+func someNames(n yamlfile.Node, key string) []yamlfile.Node {
+	if len(n.OneOrMore()) == 0 {
+		n.Errorf("%s needs a name, or a list of them", key)
+	}
+	return n.NameNodes()
 }
 
 // readField also takes a field as a rule would write it.
@@ -156,7 +164,7 @@ func (h *historyReader) filterFields(f *history.Filter) yamlfile.Fields {
 	for _, field := range []string{"action", "resource", "process", "task"} {
 		fields[field] = func(n yamlfile.Node) {
 			f.Where = append(f.Where, history.Test{Field: field, OneOf: n.Names()})
-			for _, name := range n.NameNodes() {
+			for _, name := range someNames(n, field) {
 				if field == "process" || field == "task" {
 					h.named = append(h.named, namedField{field, name})
 				}
