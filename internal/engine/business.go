@@ -25,8 +25,8 @@ func (b *batch) isNews(record *workflow.Record, own map[string]*workflow.Record)
 	if err := h.Check(&record.Event); err != nil {
 		return false, err
 	}
-	own[key] = record
-	return !b.mayBeForgotten(&record.Event), nil
+	own[key], record.Arrived = record, b.now
+	return !b.mayBeForgotten(&record.Event) || h.Keeps(new(history.EventFact(record)), b.now), nil
 }
 
 // mayBeForgotten reports whether an event is so old that it could have been purged, and its tombstone too.
@@ -37,7 +37,6 @@ func (b *batch) mayBeForgotten(event *workflow.Event) bool {
 }
 
 func (b *batch) addBusiness(record *workflow.Record) {
-	record.Arrived = b.now
 	b.add(store.Change{Business: record})
 	b.business[store.BusinessKey(&record.Event)] = record
 	b.noteFact(new(history.EventFact(record)))

@@ -45,7 +45,7 @@ func (e *Engine) askWhenReady(ctx context.Context, r *access.Request) (*question
 	if err := ready(ctx); err != nil {
 		return nil, err
 	}
-	q, err := e.ask(ctx, r)
+	q, err := e.ask(ctx, r, e.options.Clock())
 	if err != nil {
 		return nil, err
 	}

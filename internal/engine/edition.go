@@ -62,7 +62,7 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, err
 				ed.read = append(ed.read, set.Name)
 			}
 		}
-		ed.readsEnded = rules.ReadsEnded(len(p.History.Rules) > 0)
+		ed.readsEnded = rules.ReadsEnded(p.History.HasRules())
 	}
 	if len(p.Inherits) > 0 {
 		if ed.implied, err = e.library.Implied(ctx, p.Inherits); err != nil {

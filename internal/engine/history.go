@@ -49,11 +49,19 @@ func tell(h *history.State, changes []store.Change) {
 
 // backfill brings the history of an edition that is not in effect yet up to a position, from the store.
 func (e *Engine) backfill(ctx context.Context, ed *edition, c catalog, upTo int64) error {
-	h := ed.history
+	h, resumed := ed.history, ed.filled > 0
 	for h != nil && !ed.inherited && ed.filled < upTo {
 		changes, err := e.store.Page(ctx, ed.filled, upTo)
 		if err != nil || len(changes) == 0 {
 			return err
+		}
+		// A purge since may have taken facts that it has, and that other servers will not find.
+		if resumed && slices.ContainsFunc(changes, func(c store.Change) bool { return c.Tick != nil && !c.Tick.PurgedUpTo.IsZero() }) {
+			if ed.history, err = history.New(h.Spec); err != nil {
+				return err
+			}
+			ed.filled = 0
+			return e.backfill(ctx, ed, c, upTo)
 		}
 		tell(h, changes)
 		var ids []string
@@ -93,20 +101,24 @@ func (e *Engine) remember(ed *edition, changes []store.Change, effects []*effect
 	for key := range touched.Groups {
 		ed.memory.Revoke(key)
 	}
-	if now := h.Now(); now.UnixNano() >= ed.due.Load() {
+	isDue := ed.isDue(h.Now)
+	if isDue {
 		touched.Subjects = maps.Collect(maps.All(touched.Subjects))
-		due := int64(math.MaxInt64)
 		for id, until := range ed.lapses {
-			if until.After(now) {
-				due = min(due, until.UnixNano())
-			} else {
+			if !until.After(h.Now()) {
 				touched.Subjects[id] = true
 			}
 		}
-		ed.due.Store(due)
 	}
 	for id := range touched.Subjects {
 		ed.putSubject(ed.givenOf(id), e.position)
+	}
+	if isDue { // only now, since some who find nothing due read a subject without the lock
+		due := int64(math.MaxInt64)
+		for _, until := range ed.lapses {
+			due = min(due, until.UnixNano())
+		}
+		ed.due.Store(due)
 	}
 	return touched
 }

@@ -1,10 +1,14 @@
 package engine
 
 import (
+	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/base64"
 	"fmt"
-	"reflect"
 	"slices"
+
+	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
@@ -70,7 +74,7 @@ func preparePerform(id string, r *access.Request) (err error) {
 func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*store.Answer, error) {
 	key := store.AnswerKey(r.Subject.ID, id)
 	if first := b.answers[key]; first != nil {
-		if purged := first.ID == ""; !purged && !sameRequest(first.Request, *r) {
+		if cmp.Or(b.digests[key], digestOf(first.Request)) != digestOf(*r) {
 			return nil, access.Conflict.Errorf("subject %q has used the id %q for another request", r.Subject.ID, id)
 		}
 		return first, nil
@@ -78,7 +82,7 @@ func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 	if b.tick(); b.bearsOn(r) {
 		return nil, errNextBatch
 	}
-	q, err := b.engine.ask(ctx, r)
+	q, err := b.engine.ask(ctx, r, b.now) // the time from which it will count
 	if err != nil {
 		return nil, UndecidedError{err}
 	}
@@ -100,16 +104,17 @@ func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 	return answer, nil
 }
 
-func sameRequest(a, b access.Request) bool {
-	for _, r := range []*access.Request{&a, &b} {
-		r.Resource.Properties = r.Resource.AllProperties()
-		for _, p := range []*access.Properties{&r.Subject.Properties, &r.Action.Properties, &r.Resource.Properties, &r.Context} {
-			if len(*p) == 0 {
-				*p = nil
-			}
+// digestOf is the same for equal requests. It outlasts a purge, so that an old permit is given for no other request.
+func digestOf(r access.Request) string {
+	r.Resource.Properties = r.Resource.AllProperties()
+	for _, p := range []*access.Properties{&r.Subject.Properties, &r.Action.Properties, &r.Resource.Properties, &r.Context} {
+		if len(*p) == 0 {
+			*p = nil
 		}
 	}
-	return reflect.DeepEqual(a, b)
+	hash := sha256.New()
+	_ = json.MarshalWrite(hash, &r, json.Deterministic(true)) // preparePerform has made it plain JSON
+	return base64.RawStdEncoding.EncodeToString(hash.Sum(nil))
 }
 
 // bearsOn reports whether the batch so far could change the decision on a request.

@@ -53,9 +53,9 @@ type ground struct {
 }
 
 // ask gathers the state for a normalized request.
-func (e *Engine) ask(ctx context.Context, r *access.Request) (*question, error) {
+func (e *Engine) ask(ctx context.Context, r *access.Request, now time.Time) (*question, error) {
 	key := cache.KeyOf(&r.Resource)
-	q := &question{engine: e, request: r, verb: key.Kind.Verb(r.Action.Name), entered: true, now: e.options.Clock()}
+	q := &question{engine: e, request: r, verb: key.Kind.Verb(r.Action.Name), entered: true, now: now}
 	begin := func(ed *edition) {
 		q.edition, q.version = ed, ed.position
 		q.standing = cache.StandingOf(q.subject(r.Subject.ID), r.Subject.Type)

@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -40,11 +41,12 @@ type rig struct {
 }
 
 type rigSetup struct {
-	rules   string // the body of a policy
-	path    string // of the store; empty for a temporary one
-	options engine.Options
+	rules          string // the body of a policy
+	history, roles string
+	path           string // of the store; empty for a temporary one
+	options        engine.Options
 	// Each hook stands in for a call to the store, which it makes by calling next.
-	onAppend, onFind, onLive rigHook
+	onAppend, onFind, onLive, onPage rigHook
 }
 
 type rigHook func(ctx context.Context, next func() error) error
@@ -73,6 +75,14 @@ func (s rigStore) Find(ctx context.Context, kind store.Kind, keys []string, upTo
 	return changes, err
 }
 
+func (s rigStore) Page(ctx context.Context, after, upTo int64) (changes []store.Change, _ error) {
+	err := s.onPage.around(ctx, func() (err error) {
+		changes, err = s.Store.Page(ctx, after, upTo)
+		return err
+	})
+	return changes, err
+}
+
 func (s rigStore) Live(ctx context.Context) (ids []string, _ error) {
 	err := s.onLive.around(ctx, func() (err error) {
 		ids, err = s.Store.Live(ctx)
@@ -94,18 +104,24 @@ func rigHold(until <-chan struct{}) rigHook {
 	}
 }
 
+func writeFiles(dir string, files map[string]string) error {
+	for name, text := range files {
+		path := filepath.Join(dir, name)
+		if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, []byte(text), 0o600)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func newRig(t *testing.T, setup rigSetup) *rig {
 	t.Helper()
 	r, dir := &rig{t: t, setup: setup}, t.TempDir()
-	files := map[string]string{"processes/purchase.yaml": rigProcess, "subjects.yaml": rigSubjects}
+	files := map[string]string{"processes/purchase.yaml": rigProcess, "subjects.yaml": rigSubjects, "roles.yaml": setup.roles, "history.yaml": setup.history}
 	if setup.rules != "" {
 		files["policies/rules.rego"] = "package policy\n" + setup.rules
 	}
-	for name, text := range files {
-		path := filepath.Join(dir, name)
-		r.must(os.MkdirAll(filepath.Dir(path), 0o700))
-		r.must(os.WriteFile(path, []byte(text), 0o600))
-	}
+	r.must(writeFiles(dir, files))
 	p, problems := project.Load(dir)
 	r.must(problems.Err())
 	s, err := store.Open(t.Context(), setup.path)

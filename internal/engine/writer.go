@@ -53,6 +53,7 @@ type batch struct {
 	// loaded has the instances that the ops need and that are not resident.
 	loaded   map[string]*resident
 	answers  map[string]*store.Answer
+	digests  map[string]string           // of the requests whose answers were purged
 	business map[string]*workflow.Record // nil for one that was purged
 
 	// What the ops so far have added.
@@ -209,13 +210,14 @@ func (b *batch) fetch(ctx context.Context, ops []*op) (err error) {
 	if b.loaded, err = b.engine.loadAbsent(ctx, instances); err != nil || answers == nil && business == nil {
 		return err
 	}
-	b.answers, b.business = map[string]*store.Answer{}, map[string]*workflow.Record{}
+	b.answers, b.digests, b.business = map[string]*store.Answer{}, map[string]string{}, map[string]*workflow.Record{}
 	found, err := b.engine.store.Find(ctx, store.Answers, answers, b.head.Position)
 	if err != nil {
 		return err
 	}
 	for _, change := range found {
 		if purged := change.Tombstone; purged != nil {
+			b.digests[purged.Key] = purged.Request
 			b.answers[purged.Key] = &store.Answer{Permit: purged.Permit, Reasons: []access.Reason{{Code: "purged", Message: "it was denied, and why has been purged"}}}
 		} else {
 			b.answers[store.AnswerKey(change.Answer.Request.Subject.ID, change.Answer.ID)] = change.Answer

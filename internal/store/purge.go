@@ -12,6 +12,8 @@ import (
 type Tombstone struct {
 	At     time.Time `json:"purged"`
 	Permit bool      `json:"permit,omitzero"`
+	// Request is the digest of a perform's.
+	Request string `json:"request,omitempty"`
 	// Key is that of what it stands for.
 	Key string `json:"-"`
 }
