@@ -54,10 +54,13 @@ type world struct {
 	history []porcupine.Operation
 }
 
-func newWorld(t *testing.T, program, store, redis string) *world {
+// startWorld runs a project, with nobody at work.
+func startWorld(t *testing.T, program, store, redis string, files map[string]string) *world {
 	w, dir := &world{t: t, began: time.Now()}, t.TempDir()
-	testenv.Must(t, os.Mkdir(filepath.Join(dir, "processes"), 0o700))
-	testenv.Must(t, os.WriteFile(filepath.Join(dir, "processes", "purchase.yaml"), []byte(process), 0o600))
+	for name, text := range files {
+		testenv.Must(t, os.MkdirAll(filepath.Join(dir, filepath.Dir(name)), 0o700))
+		testenv.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+	}
 	var urls []string
 	for i := range w.servers {
 		link, redis := throughLink(t, redis)
@@ -73,6 +76,11 @@ func newWorld(t *testing.T, program, store, redis string) *world {
 	for i, kind := range []string{"following", "fetching", "without memory"} {
 		w.applications = append(w.applications, startApplication(t, kind, redis, []string{urls[i%2], urls[1-i%2]}))
 	}
+	return w
+}
+
+func newWorld(t *testing.T, program, store, redis string) *world {
+	w := startWorld(t, program, store, redis, map[string]string{"processes/purchase.yaml": process})
 	w.open("idle", 0)
 	w.awaitCaching()
 	t.Cleanup(w.stop)
