@@ -21,7 +21,9 @@ import (
 // schemas has each schema by the pattern of the files that it describes.
 var schemas = sync.OnceValues(func() (map[string]*jsonschema.Schema, error) {
 	compiled, compiler := map[string]*jsonschema.Schema{}, jsonschema.NewCompiler()
-	for pattern, kind := range map[string]string{"processes/*.yaml": "process", "tests/*.yaml": "scenario", "subjects.yaml": "subjects", "roles.yaml": "roles"} {
+	for pattern, kind := range map[string]string{
+		"processes/*.yaml": "process", "tests/*.yaml": "scenario", "subjects.yaml": "subjects", "roles.yaml": "roles", "history.yaml": "history",
+	} {
 		name := kind + ".schema.json"
 		data, err := fs.ReadFile(starter.Schemas(), name)
 		if err != nil {
@@ -68,7 +70,7 @@ func checkSchemas(t *testing.T, dir string) (checked int) {
 func TestSchemasAcceptEveryProjectInTheRepository(t *testing.T) {
 	checked := 0
 	err := filepath.WalkDir("../..", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() && entry.Name() == "processes" {
+		if err == nil && (entry.IsDir() && entry.Name() == "processes" || entry.Name() == "history.yaml") {
 			checked += checkSchemas(t, filepath.Dir(path))
 		}
 		return err
@@ -79,9 +81,12 @@ func TestSchemasAcceptEveryProjectInTheRepository(t *testing.T) {
 }
 
 // places calls visit for each map with fixed keys in a schema. Its wrap puts a value at that place in a file.
-func places(s *jsonschema.Schema, wrap func(string) string, visit func(wrap func(string) string, keys []string)) {
+func places(s *jsonschema.Schema, wrap func(string) string, visit func(wrap func(string) string, keys []string), outer ...*jsonschema.Schema) {
+	if slices.Contains(outer, s) { // a pattern is made of patterns
+		return
+	}
 	inside := func(inner *jsonschema.Schema, before, after string) {
-		places(inner, func(value string) string { return wrap(before + value + after) }, visit)
+		places(inner, func(value string) string { return wrap(before + value + after) }, visit, append(outer, s)...)
 	}
 	if len(s.Properties) > 0 {
 		visit(wrap, slices.Sorted(maps.Keys(s.Properties)))
