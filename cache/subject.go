@@ -10,7 +10,7 @@ import (
 // A Subject is an entry of the directory. It is never changed once it is stored.
 type Subject struct {
 	ID         string            `json:"id"`
-	Type       string            `json:"type,omitempty"` // empty if only event rules know the subject
+	Type       string            `json:"type,omitempty"`  // empty if only event rules know the subject
 	Roles      []string          `json:"roles,omitempty"` // sorted, the inherited ones included
 	Properties access.Properties `json:"properties,omitempty"`
 	Deleted    bool              `json:"deleted,omitzero"`

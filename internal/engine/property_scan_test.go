@@ -81,7 +81,7 @@ func (w *scanWorld) start() {
 	s, err := store.Open(w.t.Context(), w.path)
 	w.must(err)
 	w.engine, err = engine.Open(w.t.Context(), w.load(), s, engine.Options{
-		Log: slog.New(slog.DiscardHandler), Clock: w.propWorld.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond, Archive: w.archive,
+		Log: slog.New(slog.DiscardHandler), Clock: w.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond, Archive: w.archive,
 	})
 	w.must(err)
 	w.serve()
