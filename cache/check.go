@@ -64,6 +64,9 @@ func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, 
 	if shown < 0 || entry != nil && (entry.Version > shown || entry.lapsed(m.clock)) || !wellFormed(r, entry != nil) {
 		return access.Decision{}, false
 	}
+	if contains(m.policy.Stored, r.Resource.Type) {
+		return access.Decision{}, false
+	}
 	c := check{Env: Env{Request: r, Standing: StandingOf(entry, r.Subject.Type)}, shown: shown}
 	var decision access.Decision
 	if key := KeyOf(&r.Resource); key.Kind == Objects && key.Instance == "" {

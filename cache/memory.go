@@ -18,6 +18,8 @@ type Policy struct {
 	Unbound *Row `json:"unbound"`
 	// Used lists the types of business object that some task uses. It is sorted.
 	Used []string `json:"used,omitempty"`
+	// Stored lists the types of business object that have stored properties, which only the engine knows. It is sorted.
+	Stored []string `json:"stored,omitempty"`
 	// Sets says, for each event set, which of a request's values make up the key of its group.
 	Sets map[string][]Operand `json:"sets,omitempty"`
 	// Followers are the rights that can follow from others. Only the engine can tell when they do.

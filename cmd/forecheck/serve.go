@@ -25,6 +25,7 @@ import (
 type serveCommand struct {
 	tokenFile
 	Listen     string        `default:"127.0.0.1:8484" placeholder:"ADDR" env:"FORECHECK_LISTEN" help:"The address to listen on (${default}). Any but loopback needs tokens."`
+	PublicURL  string        `name:"public-url" placeholder:"URL" env:"FORECHECK_PUBLIC_URL" help:"Where callers reach this service, for AuthZEN discovery (the address that they ask)."`
 	Store      string        `placeholder:"FILE|URL" env:"FORECHECK_STORE" help:"A SQLite file or a postgres:// URL (DIR/.forecheck/store.db)."`
 	Redis      string        `placeholder:"URL" env:"FORECHECK_REDIS" help:"The Redis that carries entries and revocations to applications and other servers."`
 	Lease      time.Duration `default:"2s" env:"FORECHECK_LEASE" help:"How long a dead application or server can delay changes."`
@@ -44,6 +45,10 @@ type serveCommand struct {
 func (c *serveCommand) Run(ctx context.Context) (err error) {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	logging.Disable() // the Redis client would log every failed dial
+	publicURL, err := server.ParsePublicURL(c.PublicURL)
+	if err != nil {
+		return err
+	}
 	files := watch.Take(c.Dir)
 	p, problems := project.Load(c.Dir)
 	if problems.Err() != nil {
@@ -77,7 +82,7 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	handler, flush, err := telemetry.Trace(ctx, server.New(e, server.Options{Log: log, Tokens: tokens, Speculation: guesser}), log)
+	handler, flush, err := telemetry.Trace(ctx, server.New(e, server.Options{Log: log, Tokens: tokens, Speculation: guesser, PublicURL: publicURL}), log)
 	if err != nil {
 		return err
 	}

@@ -34,7 +34,7 @@ func (e *Engine) preEvaluate() {
 		if ed := e.edition.Load(); ed.rules.Memoizes() {
 			for _, q := range e.successors(id) {
 				e.giveWay()
-				ed.rules.Prepare(e.ctx, &q.request, q.standing, &q.setting)
+				ed.rules.Prepare(e.ctx, ed.project.Resources.Complete(&q.request), q.standing, &q.setting)
 			}
 		}
 	})

@@ -76,7 +76,7 @@ func (d deciding) on(g *ground) (access.Decision, error) {
 }
 
 func (d deciding) ruling(g *ground) (cache.Ruling, error) {
-	request := d.named(g.instance)
+	request := d.ruled(g.instance)
 	if d.how == uncached {
 		return d.edition.rules.Evaluate(d.ctx, request, d.standing, &g.setting, d.now)
 	}

@@ -92,7 +92,7 @@ func (e *Engine) Project() *project.Project { return e.edition.Load().project }
 // activate replaces the edition. Its memory starts hidden and without entries.
 func (e *Engine) activate(ed *edition, c catalog, position int64) {
 	ed.position, ed.catalog, ed.members = position, c, map[string]map[string]struct{}{}
-	policy := cache.Policy{Rules: ed.rules.Data(), Unbound: ed.unbound}
+	policy := cache.Policy{Rules: ed.rules.Data(), Unbound: ed.unbound, Stored: ed.project.Resources.Described()}
 	ed.given, ed.lapses = map[string]*store.Subject{}, map[string]time.Time{}
 	if ed.due.Store(math.MaxInt64); ed.inherited {
 		ed.history = e.edition.Load().history

@@ -160,12 +160,12 @@ func (q *question) inAnyInstance() {
 	if len(q.grounds) == 0 {
 		q.add(policies.UnboundScene(), &resident{}, nil)
 	}
-	if !q.edition.rules.Data().MayGrantInInstance(q.request, q.standing) {
+	if !q.edition.rules.Data().MayGrantInInstance(q.ruled(""), q.standing) {
 		return
 	}
 	q.entered = false
 	for _, in := range q.engine.residents {
-		if in.Live() && !covered[in] && q.edition.rules.MayAllow(q.named(in.ID), q.standing, new(policies.SettingOf(&in.Instance, nil))) {
+		if in.Live() && !covered[in] && q.edition.rules.MayAllow(q.ruled(in.ID), q.standing, new(policies.SettingOf(&in.Instance, nil))) {
 			q.add(policies.UnboundScene(), in, nil)
 		}
 	}

@@ -77,6 +77,9 @@ func (e *Engine) resources(ed *edition, r *access.Request) (found []Found) {
 			found = append(found, Found{ID: p.Definition.Process})
 		}
 	case cache.UseObject:
+		for id := range ed.project.Resources[r.Resource.Type] {
+			found = append(found, Found{r.Resource.Instance, id})
+		}
 		for _, effect := range standing.Effects() {
 			if effect.Verb == "grant" && effect.Resource == r.Resource.Type && effect.ID != "" {
 				found = append(found, Found{r.Resource.Instance, effect.ID})

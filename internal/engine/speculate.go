@@ -35,10 +35,10 @@ func (e *Engine) Foresee(ctx context.Context, r access.Request) *wire.Foreseen {
 		return nil
 	}
 	for i := range q.grounds {
-		q.edition.rules.Prepare(ctx, q.named(q.grounds[i].instance), q.standing, &q.grounds[i].setting)
+		q.edition.rules.Prepare(ctx, q.ruled(q.grounds[i].instance), q.standing, &q.grounds[i].setting)
 	}
 	ed := q.edition
-	if r.Resource.Instance != "" || slices.Contains(ed.memory.Policy().Used, r.Resource.Type) || ed.mayFollow(&r) || !ed.rules.IsSelfContained(&r, q.standing) {
+	if r.Resource.Instance != "" || slices.Contains(ed.memory.Policy().Used, r.Resource.Type) || ed.mayFollow(&r) || !ed.rules.IsSelfContained(q.ruled(""), q.standing) {
 		return nil
 	}
 	decision, err := q.decide(ctx, memoized)

@@ -22,6 +22,7 @@ type Project struct {
 	Inherits  map[string][]string `json:"inherits,omitempty"` // from a role to the roles that it brings
 	Rules     map[string]string   `json:"rules,omitempty"`    // Rego source, by file name
 	History   *history.Spec       `json:"history,omitzero"`
+	Resources Resources           `json:"resources,omitempty"`
 	// Origin is set when it is deployed, and is no part of its version.
 	Origin Origin `json:"origin,omitzero"`
 }

@@ -129,7 +129,7 @@ func (body *searchBody) cursor() (at cursor, _ error) {
 	if at.Search = digest[:8]; body.Page.Token != "" {
 		at = cursor{}
 		token, err := base64.RawURLEncoding.DecodeString(body.Page.Token)
-		if err != nil || json.Unmarshal(token, &at) != nil || !slices.Equal(at.Search, digest[:8]) {
+		if err != nil || json.Unmarshal(token, &at) != nil || !slices.Equal(at.Search, digest[:8]) || cmp.Or(body.Page.Limit, at.Limit) != at.Limit {
 			return at, access.Invalid.Errorf("page.token is not from this search; repeat the request with only the token changed")
 		}
 	}

@@ -87,4 +87,6 @@ func TestPagingSkipsNothingWhenEarlierResultsGo(t *testing.T) {
 		t.Errorf("the second page is %+v", second)
 	}
 	a.refuses(http.MethodPost, searchPath+"resource", object(user("dev"), action("claim"), anyTask, next), 400, "page.token")
+	otherLimit := `"page": {"limit": 2, "token": ` + quote(first.Page.NextToken) + `}`
+	a.refuses(http.MethodPost, searchPath+"resource", object(user("cleo"), action("claim"), anyTask, otherLimit), 400, "page.token")
 }

@@ -24,6 +24,8 @@ type Options struct {
 	Tokens *token.Keeper
 	// Speculation is told of checks, if it is set.
 	Speculation *speculate.Runner
+	// PublicURL is the identifier that discovery gives, from [ParsePublicURL]. Without it, that is the address asked.
+	PublicURL string
 }
 
 type server struct {
@@ -52,6 +54,7 @@ func (s *server) routes() []route {
 		{"POST /access/v1/search/subject", check, s.searchSubjects},
 		{"POST /access/v1/search/resource", check, s.searchResources},
 		{"POST /access/v1/search/action", check, s.searchActions},
+		{"GET /.well-known/authzen-configuration", 0, s.discovery},
 		{"GET /v1/snapshot", check, s.snapshot},
 		{"POST /v1/foresee", check, s.foresee},
 		{"PUT /v1/leases/{id}", check, s.renewLease},

@@ -1,0 +1,40 @@
+package server
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// ParsePublicURL checks an identifier for discovery, which may be empty, and returns it without a final slash.
+func ParsePublicURL(text string) (string, error) {
+	if text == "" {
+		return "", nil
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Hostname() == "" || u.User != nil || strings.ContainsAny(text, "?# ") {
+		return "", fmt.Errorf("--public-url must be like https://authz.example.com, with no user, query or fragment")
+	}
+	return strings.TrimRight(text, "/"), nil
+}
+
+func (s *server) discovery(w http.ResponseWriter, r *http.Request) error {
+	base, caching := s.PublicURL, "max-age=300"
+	if base == "" {
+		// Host is the caller's own word, so no cache may show this answer to another.
+		base, caching = "http://"+r.Host, "no-store"
+		if r.TLS != nil {
+			base = "https://" + r.Host
+		}
+	}
+	w.Header().Set("Cache-Control", caching)
+	return reply(w, map[string]string{
+		"policy_decision_point":       base,
+		"access_evaluation_endpoint":  base + "/access/v1/evaluation",
+		"access_evaluations_endpoint": base + "/access/v1/evaluations",
+		"search_subject_endpoint":     base + "/access/v1/search/subject",
+		"search_resource_endpoint":    base + "/access/v1/search/resource",
+		"search_action_endpoint":      base + "/access/v1/search/action",
+	})
+}

@@ -1,0 +1,3 @@
+record:
+  record-1: {status: active}
+  record-2: {status: archived}

@@ -1,0 +1,2 @@
+alice: {roles: [reader, writer]}
+bob: {roles: [reader], properties: {role: admin}}

@@ -1,0 +1,4 @@
+record:
+  1: {owner: ann, status: archived}
+printer:
+  hall: {status: archived}
