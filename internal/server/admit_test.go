@@ -70,12 +70,12 @@ func TestNoTokenExceedsItsScope(t *testing.T) {
 	for _, scope := range []token.Scopes{token.Check, token.Report, token.Admin} {
 		secret := g.create(scope.Names()[0], scope)
 		for _, route := range (&server{}).routes() {
-			with, without := g.status(route.pattern, "Authorization", "Bearer "+secret), g.status(route.pattern)
+			with, without := g.status(route.pattern, "Authorization", "Bearer "+secret, "X-Forecheck-Token", secret), g.status(route.pattern)
 			open := strings.HasSuffix(route.pattern, "z") || strings.Contains(route.pattern, "/.well-known/")
 			if (without == http.StatusUnauthorized) == open || (with == http.StatusForbidden) != (!open && route.scopes&scope == 0) {
 				t.Errorf("%s gives %d with %s, and %d without", route.pattern, with, scope.Names(), without)
 			}
-			changes := strings.Contains(route.pattern, " /v1/") && !strings.HasPrefix(route.pattern, "GET") && !strings.Contains(route.pattern, "leases") && !strings.Contains(route.pattern, "foresee")
+			changes := strings.Contains(route.pattern, " /v1/") && !strings.HasPrefix(route.pattern, "GET") && !strings.Contains(route.pattern, "leases") && !strings.Contains(route.pattern, "foresee") && !strings.Contains(route.pattern, "xacml")
 			if changes && scope == token.Check && with != http.StatusForbidden {
 				t.Errorf("%s gives %d to a token that may only check", route.pattern, with)
 			}
@@ -112,6 +112,9 @@ func TestAPageCannotDriveATokenlessServer(t *testing.T) {
 			{"Origin", "http://pages.example"}: true, {"Origin", "null"}: true, {"Origin", "http://127.0.0.1:3000"}: true,
 			{"Sec-Fetch-Site", "cross-site"}: true, {"Sec-Fetch-Site", "same-site"}: true,
 		} {
+			if route.pattern == forwardAuthRoute && header[0] != "Host" {
+				refused = false // these come from the proxy's client, and a page cannot set the headers that the route needs
+			}
 			if got := g.status(route.pattern, header[:]...); (got == http.StatusForbidden) != (refused && route.scopes != 0) {
 				t.Errorf("%s with %s gives %d", route.pattern, header, got)
 			}

@@ -55,6 +55,8 @@ func (s *server) routes() []route {
 		{"POST /access/v1/search/resource", check, s.searchResources},
 		{"POST /access/v1/search/action", check, s.searchActions},
 		{"GET /.well-known/authzen-configuration", 0, s.discovery},
+		{"POST /v1/xacml", check, s.xacml},
+		{forwardAuthRoute, check, s.forwardAuth},
 		{"GET /v1/snapshot", check, s.snapshot},
 		{"POST /v1/foresee", check, s.foresee},
 		{"PUT /v1/leases/{id}", check, s.renewLease},
@@ -87,7 +89,7 @@ func New(e *engine.Engine, options Options) http.Handler {
 	mux := http.NewServeMux()
 	for _, route := range s.routes() {
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
-			err := s.admit(r, route.scopes)
+			err := s.admit(callerOf(r), route.scopes)
 			if err == nil {
 				err = route.handle(w, r)
 			}

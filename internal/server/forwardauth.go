@@ -1,0 +1,84 @@
+package server
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+const forwardAuthRoute = "GET /v1/forward-auth"
+
+// callerOf returns the request whose headers say who calls. A proxy passes its client's headers along, so on its
+// route Authorization, Origin and Sec-Fetch-Site are not the caller's, and its token has a header of its own.
+// No page gains by that: from another origin it cannot set the headers that the route needs.
+func callerOf(r *http.Request) *http.Request {
+	if r.Pattern != forwardAuthRoute {
+		return r
+	}
+	proxy := *r
+	proxy.Header = http.Header{"Authorization": {"Bearer " + r.Header.Get("X-Forecheck-Token")}}
+	return &proxy
+}
+
+// forwardAuth answers only 200, 401 or 403, since nginx turns anything else into a 500. Traefik shows a refusal's
+// body to the client, so it gives no reasons.
+func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
+	w.Header().Set("Cache-Control", "no-store")
+	request, err := forwarded(r.Header)
+	if err != nil {
+		return err
+	}
+	decision, err := s.check(r, &request)
+	if s.metrics.checks.count(decision, err); err != nil && r.Context().Err() == nil {
+		s.Log.Error("a proxy's request could not be decided, and is denied", "error", err)
+	}
+	if err != nil || !decision.Permit {
+		return access.Forbidden.Errorf("this is not permitted")
+	}
+	return reply(w, status{"ok"})
+}
+
+func forwarded(h http.Header) (r access.Request, _ error) {
+	for _, name := range []string{"X-Forwarded-User", "X-Forwarded-Method", "X-Forwarded-Uri", "X-Forwarded-Host"} {
+		if len(h[name]) > 1 { // one of them may be the client's
+			return r, access.Forbidden.Errorf("the header %s is repeated", name)
+		}
+	}
+	user, method, host := h.Get("X-Forwarded-User"), h.Get("X-Forwarded-Method"), h.Get("X-Forwarded-Host")
+	if user == "" {
+		return r, access.Unauthorized.Errorf("the header X-Forwarded-User is missing; the proxy must set it after authenticating")
+	}
+	host = strings.ToLower(strings.TrimSuffix((&url.URL{Host: host}).Hostname(), "."))
+	path, err := plainPath(h.Get("X-Forwarded-Uri"))
+	if err = cmp.Or(err, access.CheckID("the path", path), access.CheckID("the header X-Forwarded-User", user),
+		access.CheckID("the header X-Forwarded-Method", method), access.CheckID("the header X-Forwarded-Host", host)); err != nil {
+		return r, access.Forbidden.Errorf("%v", err)
+	}
+	return access.Request{
+		Subject: access.Subject{Type: access.User, ID: user},
+		// Some frameworks take "delete" for DELETE, which a rule against that must not miss.
+		Action:   access.Action{Name: strings.ToUpper(method)},
+		Resource: access.Resource{Type: "route", ID: path, Properties: access.Properties{"host": host}},
+	}, nil
+}
+
+// ambiguous matches what, in a decoded path, servers read in different ways.
+var ambiguous = regexp.MustCompile(`//|/\.\.?(/|$)|[\\;?#[:cntrl:]]|%[[:xdigit:]]{2}`)
+
+// plainPath decodes the path of a request target. It refuses what would need normalizing, because the server
+// behind the proxy may do that in another way, and so serve a page other than the one that was permitted.
+func plainPath(target string) (string, error) {
+	raw, _, _ := strings.Cut(target, "?")
+	if !strings.HasPrefix(raw, "/") {
+		return "", access.Forbidden.Errorf("the header X-Forwarded-Uri must be a path that begins with /")
+	}
+	path, err := url.PathUnescape(raw)
+	if err != nil || ambiguous.MatchString(path) || strings.Count(path, "/") != strings.Count(raw, "/") {
+		return "", access.Forbidden.Errorf("the path can be read in more than one way")
+	}
+	return path, nil
+}

@@ -1,0 +1,57 @@
+package server
+
+import (
+	"net/http"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/xacml"
+)
+
+// xacml answers in the form in which it is asked.
+func (s *server) xacml(w http.ResponseWriter, r *http.Request) error {
+	read, write, media := readXACMLJSON, xacml.Result.JSON, "application/xacml+json"
+	switch mediaType(r) {
+	case "application/xacml+json", "application/json":
+	case "application/xacml+xml", "application/xml":
+		read, write, media = readXACMLXML, xacml.Result.XML, "application/xacml+xml"
+	default:
+		return access.Invalid.Errorf("the header Content-Type must be application/xacml+xml or application/xacml+json, not %.80q", r.Header.Get("Content-Type"))
+	}
+	asked, err := read(r)
+	if err != nil {
+		return err
+	}
+	var decision access.Decision
+	request, err := asked.Access()
+	if err == nil {
+		decision, err = s.check(r, &request)
+	}
+	s.metrics.checks.count(decision, err)
+	data, err := write(asked.Result(decision, err))
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", media)
+	_, _ = w.Write(append(data, '\n')) // a caller that has gone cannot be told
+	return nil
+}
+
+func readXACMLXML(r *http.Request) (*xacml.Request, error) {
+	data, err := readBytes(r)
+	if err != nil {
+		return nil, err
+	}
+	return xacml.ReadXML(data)
+}
+
+func readXACMLJSON(r *http.Request) (*xacml.Request, error) {
+	data, err := readJSON(r)
+	if err != nil {
+		return nil, err
+	}
+	var body xacml.JSONRequest
+	if err := decodeStrictly("", data, &body); err != nil {
+		return nil, err
+	}
+	return body.Read()
+}
