@@ -71,7 +71,7 @@ func TestNoTokenExceedsItsScope(t *testing.T) {
 		secret := g.create(scope.Names()[0], scope)
 		for _, route := range (&server{}).routes() {
 			with, without := g.status(route.pattern, "Authorization", "Bearer "+secret, "X-Forecheck-Token", secret), g.status(route.pattern)
-			open := strings.HasSuffix(route.pattern, "z") || strings.Contains(route.pattern, "/.well-known/")
+			open := strings.HasSuffix(route.pattern, "z") || strings.Contains(route.pattern, "/.well-known/") || strings.Contains(route.pattern, "/openapi")
 			if (without == http.StatusUnauthorized) == open || (with == http.StatusForbidden) != (!open && route.scopes&scope == 0) {
 				t.Errorf("%s gives %d with %s, and %d without", route.pattern, with, scope.Names(), without)
 			}

@@ -78,6 +78,7 @@ func (s *server) routes() []route {
 		{"PUT /v1/subjects/{id}", admin, s.putSubject},
 		{"DELETE /v1/subjects/{id}", admin, s.deleteSubject},
 		{"GET /metrics", check | report | admin, s.metrics.serve},
+		{"GET /openapi.yaml", 0, describeAPI},
 		{"GET /healthz", 0, s.health},
 		{"GET /readyz", 0, s.ready},
 	}
