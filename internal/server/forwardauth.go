@@ -12,10 +12,10 @@ import (
 
 const forwardAuthRoute = "GET /v1/forward-auth"
 
-// callerOf returns the request whose headers say who calls. A proxy passes its client's headers along, so on its
+// credentialsOf returns the request whose headers say who calls. A proxy passes its client's headers along, so on its
 // route Authorization, Origin and Sec-Fetch-Site are not the caller's, and its token has a header of its own.
 // No page gains by that: from another origin it cannot set the headers that the route needs.
-func callerOf(r *http.Request) *http.Request {
+func credentialsOf(r *http.Request) *http.Request {
 	if r.Pattern != forwardAuthRoute {
 		return r
 	}

@@ -90,7 +90,7 @@ func New(e *engine.Engine, options Options) http.Handler {
 	mux := http.NewServeMux()
 	for _, route := range s.routes() {
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
-			err := s.admit(callerOf(r), route.scopes)
+			err := s.admit(credentialsOf(r), route.scopes)
 			if err == nil {
 				err = route.handle(w, r)
 			}

@@ -97,6 +97,7 @@ func TestXACMLDecides(t *testing.T) {
 		"no subject":    {nobody, "Indeterminate missing-attribute"},
 		"two resources": {xacmlClaim("cleo", attribute{resourceID, "string", "b"}), "Indeterminate processing-error"},
 		"a subtree":     {xacmlClaim("cleo", attribute{xacmlURN + "2.0:resource:scope", "string", "Descendants"}), "Indeterminate processing-error"},
+		"many nodes":    {xacmlClaim("cleo", attribute{xacmlURN + "3.0:multiple:content-selector", "string", "//a"}), "Indeterminate processing-error"},
 		"two instances": {xacmlClaim("cleo", attribute{"instance", "string", "other"}), "Indeterminate syntax-error"},
 		"not a number":  {xacmlClaim("cleo", attribute{"n", "double", "NaN"}), "Indeterminate syntax-error"},
 		"a vast number": {xacmlClaim("cleo", attribute{"n", "double", "1e999999"}), "Indeterminate syntax-error"},
@@ -144,14 +145,14 @@ func TestXACMLRefusals(t *testing.T) {
 	a.xacml("xml", strings.Replace(good, "3.0:core", "2.0:core", 1)).fails(400, "namespace")
 	a.xacml("xml", `<!DOCTYPE r [<!ENTITY e "cleo">]>`+good).fails(400, "DOCTYPE")
 	a.xacml("xml", xacmlClaim("cleo<b>x</b>").xml()).fails(400, "<b>")
-	a.xacml("xml", inResource(`<Atribute/>`)).fails(400, "<Atribute>")
+	a.xacml("xml", inResource(`<Property/>`)).fails(400, "<Property>")
 	a.xacml("xml", inResource(`<Attribute AttributeId="x"/>`)).fails(400, "x has no value")
 	a.xacml("xml", inResource("<Content>"+strings.Repeat("<a>", 300))).fails(400, "nested")
 	a.xacml("xml", inResource(strings.Repeat("<Attribute/>", 10_001))).fails(413, "10000")
 	a.xacml("xml", inResource(`<Attribute AttributeId="x" AttributeId="y"/>`)).fails(400, "two attributes")
 	a.xacml("json", `{}`).fails(400, "Request")
-	a.xacml("json", xacmlClaim("cleo").json(`"Enviroment": {}`)).fails(400, "Environment")
-	a.xacml("json", xacmlClaim("cleo").json(`"Environment": [{"Atribute": []}]`)).fails(400, "Atribute")
+	a.xacml("json", xacmlClaim("cleo").json(`"Environments": {}`)).fails(400, "Environment")
+	a.xacml("json", xacmlClaim("cleo").json(`"Environment": [{"Property": []}]`)).fails(400, "Property")
 	a.xacml("json", xacmlClaim("cleo").json(`"Environment": {"CategoryId": "Action"}`)).fails(400, "CategoryId")
 	a.xacml("json", value(`null`)).fails(400, `"x"`)
 	a.xacml("json", value(`{"a": 1}`)).fails(400, `"x"`)

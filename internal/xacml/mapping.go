@@ -13,9 +13,13 @@ const (
 	resourceID    = "urn:oasis:names:tc:xacml:1.0:resource:resource-id"
 	actionID      = "urn:oasis:names:tc:xacml:1.0:action:action-id"
 	resourceScope = "urn:oasis:names:tc:xacml:2.0:resource:scope"
-	contentSelect = "urn:oasis:names:tc:xacml:3.0:profile:multiple:content-selector"
 	typeID        = "urn:forecheck:type"
 )
+
+// contentSelectors ask for a decision on each node of a Content. Both spellings are in use.
+var contentSelectors = []string{
+	"urn:oasis:names:tc:xacml:3.0:multiple:content-selector", "urn:oasis:names:tc:xacml:3.0:profile:multiple:content-selector",
+}
 
 var errMultiple = undecidable{processingError, "this asks for several decisions; send one request for each"}
 
@@ -36,7 +40,10 @@ func (r *Request) Access() (request access.Request, err error) {
 	}
 	// A permit for the one resource would be taken for a permit for all that lies below it.
 	wide := slices.ContainsFunc(all[resource][resourceScope], func(v Value) bool { return v.text() != "Immediate" })
-	if r.Multiple || wide || all[resource][contentSelect] != nil {
+	for _, category := range all {
+		wide = wide || slices.ContainsFunc(contentSelectors, func(id string) bool { return category[id] != nil })
+	}
+	if r.Multiple || wide {
 		return request, errMultiple
 	}
 	for _, field := range []struct {
