@@ -238,6 +238,46 @@ paths:
           content:
             application/json: {schema: {type: object, required: [entries], properties: {entries: {type: array, items: {$ref: '#/components/schemas/Entry'}}}}}
         default: {$ref: '#/components/responses/Error'}
+  /v1/deployments:
+    get:
+      operationId: listDeployments
+      summary: List the versions that have been deployed
+      security: [{token: [admin]}]
+      responses:
+        '200':
+          description: The latest comes first.
+          content:
+            application/json: {schema: {type: object, required: [deployments], properties: {deployments: {type: array, items: {$ref: '#/components/schemas/Deployment'}}}}}
+        default: {$ref: '#/components/responses/Error'}
+    post:
+      operationId: upload
+      summary: Validate a project, run its scenarios and deploy it
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: '#/components/schemas/Upload'}}
+      responses:
+        '200':
+          description: It has passed and, unless this was a dry run, is in effect.
+          content:
+            application/json: {schema: {$ref: '#/components/schemas/Verdict'}}
+        default: {$ref: '#/components/responses/Error'}
+  /v1/rollback:
+    post:
+      operationId: rollBack
+      summary: Make an earlier version take effect again
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: '#/components/schemas/Version'}}
+      responses:
+        '200':
+          description: It is in effect.
+          content:
+            application/json: {schema: {$ref: '#/components/schemas/Version'}}
+        default: {$ref: '#/components/responses/Error'}
   /v1/history:
     get:
       operationId: getHistory
@@ -712,6 +752,34 @@ components:
         effects: {type: array, items: {type: object}}
         until: {type: string, format: date-time}
         version: {type: integer}
+    Upload:
+      type: object
+      additionalProperties: false
+      required: [files]
+      properties:
+        files: {type: object, additionalProperties: {type: string, contentEncoding: base64}, description: By path from the project folder.}
+        dry_run: {type: boolean}
+    Verdict:
+      type: object
+      required: [version, scenarios, warnings]
+      properties:
+        version: {type: string}
+        scenarios: {type: integer}
+        warnings: {type: array, items: {type: string}}
+    Deployment:
+      type: object
+      required: [version]
+      properties:
+        version: {type: string}
+        at: {type: string, format: date-time}
+        uploaded: {type: boolean}
+        by: {type: string, description: The name of a token.}
+        active: {type: boolean}
+    Version:
+      type: object
+      required: [version]
+      properties:
+        version: {type: string}
     Status:
       type: object
       required: [status]

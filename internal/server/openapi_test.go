@@ -2,6 +2,7 @@ package server
 
 import (
 	"bytes"
+	"encoding/base64"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -80,6 +81,7 @@ func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 	testenv.Must(t, err)
 	t.Cleanup(func() { testenv.Must(t, e.Close()) })
 	handler := New(e, Options{Log: log})
+	rule := base64.StdEncoding.EncodeToString([]byte("package policy\nallow if input.action.name == \"read\""))
 	const claim = `"subject": {"type": "user", "id": "cleo"}, "action": {"name": "claim"}, "resource": {"type": "task", "id": "a", "properties": {"instance": "x"}}`
 	for _, call := range [][2]string{
 		{"POST /v1/events", `[{"id": "1", "type": "process.started", "instance": "x", "process": "purchase"},
@@ -97,6 +99,8 @@ func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 		{"GET /v1/subjects/{id}"}, {"DELETE /v1/subjects/{id}"},
 		{"GET /v1/instances"}, {"GET /v1/instances/{id}"}, {"GET /v1/instances/{id}/events"},
 		{"GET /v1/history"}, {"POST /v1/purge"}, {"GET /v1/stranded"},
+		{"POST /v1/deployments", `{"files": {"policies/read.rego": "` + rule + `"}}`}, {"GET /v1/deployments"},
+		{"POST /v1/rollback", `{"version": "` + p.Version() + `"}`},
 		{"GET /.well-known/authzen-configuration"}, {"GET /healthz"}, {"GET /readyz"},
 	} {
 		pattern, body := call[0], call[1]
