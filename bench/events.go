@@ -128,23 +128,28 @@ func longHistory(r *run) {
 			{ID: "d" + id, Type: workflow.TaskCompleted, Instance: instance(i), TaskID: id, Subject: clerk(i + 1 + n%20)},
 		}
 	}
-	var events [2]nanos
+	var turns []func(round int)
 	var checks []func(int)
-	for at, length := range []int{1000, 10} {
+	for _, length := range []int{1000, 10} {
 		w := r.world("")
 		w.fill(0, count, awaitingApproval)
 		w.fill(0, count, func(i int) []workflow.Event {
 			return flatten(0, length, func(n int) []workflow.Event { return step(i, n) })
 		})
-		var rounds []nanos
-		for n := length; n < length+measured; n++ {
-			rounds = append(rounds, timed(func() { w.fill(0, count, func(i int) []workflow.Event { return step(i, n) }) })/count/2)
-		}
-		events[at] = quantile(rounds, 0.5)
+		turns = append(turns, func(round int) {
+			w.fill(0, count, func(i int) []workflow.Event { return step(i, length+round) })
+		})
 		check := w.cached(each(shuffled(count), claim))
 		checks = append(checks, func(i int) { check(i % count) })
 	}
-	within("an event after 1,000 steps of history by 20 people, against 10 steps", events[0], events[1], 2)
+	// The rounds are shorter than one collection of garbage, so the sides take turns and share it.
+	var rounds [2][]nanos
+	for round := range measured {
+		for at, turn := range turns {
+			rounds[at] = append(rounds[at], timed(func() { turn(round) })/count/2)
+		}
+	}
+	within("an event after 1,000 steps of history by 20 people, against 10 steps", quantile(rounds[0], 0.5), quantile(rounds[1], 0.5), 2)
 	times := race(checks...)
 	within("… a hit", times[0], times[1], 0)
 }
