@@ -1,0 +1,3 @@
+ann: {roles: [clerk]}
+ben: {roles: [clerk]}
+cleo: {roles: [clerk]}
