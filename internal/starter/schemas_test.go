@@ -23,6 +23,7 @@ var schemas = sync.OnceValues(func() (map[string]*jsonschema.Schema, error) {
 	compiled, compiler := map[string]*jsonschema.Schema{}, jsonschema.NewCompiler()
 	for pattern, kind := range map[string]string{
 		"processes/*.yaml": "process", "tests/*.yaml": "scenario", "subjects.yaml": "subjects", "roles.yaml": "roles", "history.yaml": "history",
+		"resources.yaml": "resources",
 	} {
 		name := kind + ".schema.json"
 		data, err := fs.ReadFile(starter.Schemas(), name)
@@ -70,7 +71,7 @@ func checkSchemas(t *testing.T, dir string) (checked int) {
 func TestSchemasAcceptEveryProjectInTheRepository(t *testing.T) {
 	checked := 0
 	err := filepath.WalkDir("../..", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && (entry.IsDir() && entry.Name() == "processes" || entry.Name() == "history.yaml") {
+		if err == nil && (entry.IsDir() && entry.Name() == "processes" || entry.Name() == "history.yaml" || entry.Name() == "resources.yaml") {
 			checked += checkSchemas(t, filepath.Dir(path))
 		}
 		return err
