@@ -103,6 +103,7 @@ func (l *loader) finish() (*Project, yamlfile.Problems) {
 	}
 	l.lint()
 	l.lintHistory()
+	l.lintResources()
 	l.problems.Sort()
 	return &l.project, l.problems
 }

@@ -30,6 +30,36 @@ func readResources(n yamlfile.Node) Resources {
 	return resources
 }
 
+// lintResources refuses a history that reads a stored property. History sees a request as it was sent, so a rule would
+// compare the stored amount while the set counted another, or none, and its limit would never be reached.
+func (l *loader) lintResources() {
+	if l.history == nil {
+		return
+	}
+	stored := map[string]map[string]bool{} // types, by property
+	for kind, ofType := range l.project.Resources {
+		for _, properties := range ofType {
+			for name := range properties {
+				stored[name] = with(stored[name], kind, true)
+			}
+		}
+	}
+	said := map[[3]string]bool{}
+	for _, read := range l.history.spec.ResourceReads() {
+		at, key := l.history.rules[read.Rule], [3]string{read.Set, read.Rule, read.Property}
+		if read.Set != "" {
+			at = l.history.sets[read.Set]
+		}
+		for _, kind := range sortedKeys(stored[read.Property]) {
+			if !said[key] && (read.Types == nil || slices.Contains(read.Types, kind)) {
+				said[key] = true
+				at.Errorf("this reads resource.%s, which resources.yaml stores for %q, but history sees only what a request sends; "+
+					"take the property out of resources.yaml, and send it with each request", read.Property, kind)
+			}
+		}
+	}
+}
+
 // Described returns the types of which some resource has properties, sorted.
 func (rs Resources) Described() (types []string) {
 	for kind, ofType := range rs {
