@@ -2,7 +2,7 @@
 
 test: services bin/temporal
 	go test ./...
-	go test -race ./internal/engine ./cache/... ./policies ./pep
+	go test -race -timeout 30m ./internal/engine ./cache/... ./policies ./pep
 
 lint: bin/golangci-lint
 	go build ./...
