@@ -9,24 +9,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/workflow"
 )
-
-// below draws evenly, where rapid's integers favour the small ones. It shrinks towards 0.
-func below(t *rapid.T, n int) int {
-	return rapid.Custom(func(t *rapid.T) (number int) {
-		for span := 1; span < 8*n; span *= 2 {
-			if rapid.Bool().Draw(t, "") {
-				number += span
-			}
-		}
-		return number % n
-	}).Draw(t, "n")
-}
-
-func oneIn(t *rapid.T, n int) bool { return below(t, n) == n-1 }
-
-func pick[T any](t *rapid.T, items ...T) T { return items[below(t, len(items))] }
 
 var (
 	fixedPaths = strings.Fields(`subject.id subject.type subject.roles subject.properties action.name action.properties
@@ -52,41 +37,41 @@ type vocabulary struct {
 }
 
 func newVocabulary(t *rapid.T) *vocabulary {
-	family := pick(t, numbers...)
+	family := proptest.Pick(t, numbers...)
 	return &vocabulary{
 		t:       t,
-		paths:   []string{pick(t, freePaths...), pick(t, freePaths...), pick(t, fixedPaths...)},
-		texts:   []string{"a", pick(t, texts...)},
-		numbers: []string{pick(t, family...), pick(t, family...), pick(t, family...)},
+		paths:   []string{proptest.Pick(t, freePaths...), proptest.Pick(t, freePaths...), proptest.Pick(t, fixedPaths...)},
+		texts:   []string{"a", proptest.Pick(t, texts...)},
+		numbers: []string{proptest.Pick(t, family...), proptest.Pick(t, family...), proptest.Pick(t, family...)},
 	}
 }
 
-func (v *vocabulary) path() string { return "input." + pick(v.t, v.paths...) }
+func (v *vocabulary) path() string { return "input." + proptest.Pick(v.t, v.paths...) }
 
 func (v *vocabulary) scalar() string {
-	return pick(v.t, pick(v.t, v.numbers...), pick(v.t, v.numbers...), fmt.Sprintf("%q", pick(v.t, v.texts...)), pick(v.t, "true", "false", "null"))
+	return proptest.Pick(v.t, proptest.Pick(v.t, v.numbers...), proptest.Pick(v.t, v.numbers...), fmt.Sprintf("%q", proptest.Pick(v.t, v.texts...)), proptest.Pick(v.t, "true", "false", "null"))
 }
 
 func (v *vocabulary) collection() string {
-	return fmt.Sprintf(pick(v.t, "[%s, %s]", "{%s, %s}", "{%s, %s}", `{"k": %s, "b": %s}`, "[[%s], %s]"), v.scalar(), v.scalar())
+	return fmt.Sprintf(proptest.Pick(v.t, "[%s, %s]", "{%s, %s}", "{%s, %s}", `{"k": %s, "b": %s}`, "[[%s], %s]"), v.scalar(), v.scalar())
 }
 
 func (v *vocabulary) operand() string {
-	return pick(v.t, v.scalar, v.scalar, v.scalar, v.path, v.path, v.collection, func() string { return "constant" })()
+	return proptest.Pick(v.t, v.scalar, v.scalar, v.scalar, v.path, v.path, v.collection, func() string { return "constant" })()
 }
 
 func (v *vocabulary) expression(helpers ...string) string {
 	t, left, prefix := v.t, v.path(), ""
-	if oneIn(t, 5) {
+	if proptest.OneIn(t, 5) {
 		v.variables++
 		prefix, left = fmt.Sprintf("x%d := %s; ", v.variables, left), fmt.Sprint("x", v.variables)
-		left += pick(t, "", "", "", ".b")
+		left += proptest.Pick(t, "", "", "", ".b")
 	}
-	if oneIn(t, 4) && !strings.Contains(left, "_") {
+	if proptest.OneIn(t, 4) && !strings.Contains(left, "_") {
 		prefix += "not "
 	}
-	comparison := pick(t, "==", "==", "=", "!=", "<", "<=", ">", ">=")
-	switch n := below(t, 20); {
+	comparison := proptest.Pick(t, "==", "==", "=", "!=", "<", "<=", ">", ">=")
+	switch n := proptest.Below(t, 20); {
 	case n < 2:
 		return fmt.Sprintf("%s%s + %s %s %s", prefix, left, v.operand(), comparison, v.operand())
 	case n < 6:
@@ -94,20 +79,20 @@ func (v *vocabulary) expression(helpers ...string) string {
 	case n < 8:
 		return fmt.Sprintf("%s%s %s %s", prefix, v.operand(), comparison, left)
 	case n < 11:
-		return fmt.Sprintf("%s%s in %s", prefix, left, pick(t, v.collection(), v.collection(), "constant", "input.subject.roles", v.path()))
+		return fmt.Sprintf("%s%s in %s", prefix, left, proptest.Pick(t, v.collection(), v.collection(), "constant", "input.subject.roles", v.path()))
 	case n < 13:
 		return fmt.Sprintf("%s%s in %s", prefix, v.scalar(), left)
 	case n < 15:
 		return prefix + left
 	case n < 18 && len(helpers) > 0:
-		return pick(t, "", "not ") + pick(t, helpers...) + pick(t, "", "", "", " == false")
+		return proptest.Pick(t, "", "not ") + proptest.Pick(t, helpers...) + proptest.Pick(t, "", "", "", " == false")
 	}
-	return prefix + fmt.Sprintf(pick(t, "to_number(%s) > 0", "count(%s) > 1", "1 / %s > 0", `startswith(%s, "a")`, "is_string(%s)", "same(%s, 1)"), left)
+	return prefix + fmt.Sprintf(proptest.Pick(t, "to_number(%s) > 0", "count(%s) > 1", "1 / %s > 0", `startswith(%s, "a")`, "is_string(%s)", "same(%s, 1)"), left)
 }
 
 func (v *vocabulary) body(helpers ...string) string {
 	var expressions []string
-	for range pick(v.t, 1, 1, 2, 3) {
+	for range proptest.Pick(v.t, 1, 1, 2, 3) {
 		expressions = append(expressions, v.expression(helpers...))
 	}
 	return "{\n\t" + strings.Join(expressions, "\n\t") + "\n}"
@@ -115,29 +100,29 @@ func (v *vocabulary) body(helpers ...string) string {
 
 func (v *vocabulary) module() string {
 	t := v.t
-	rules := []string{"package policy", "same(a, b) if a == b", "constant := " + pick(t, v.scalar, v.collection)()}
+	rules := []string{"package policy", "same(a, b) if a == b", "constant := " + proptest.Pick(t, v.scalar, v.collection)()}
 	var helpers []string
 	define := func(name string) {
-		if oneIn(t, 4) {
-			rules = append(rules, fmt.Sprintf("default %s := %s", name, pick(t, "false", "false", "true")))
+		if proptest.OneIn(t, 4) {
+			rules = append(rules, fmt.Sprintf("default %s := %s", name, proptest.Pick(t, "false", "false", "true")))
 		}
-		for range pick(t, 1, 1, 2) {
-			rule := name + pick(t, "", "", "", "", "", " := true", " := false") + " if " + v.body(helpers...)
-			if oneIn(t, 8) {
-				rule += " else := " + pick(t, "false", "true") + " if " + v.body(helpers...)
+		for range proptest.Pick(t, 1, 1, 2) {
+			rule := name + proptest.Pick(t, "", "", "", "", "", " := true", " := false") + " if " + v.body(helpers...)
+			if proptest.OneIn(t, 8) {
+				rule += " else := " + proptest.Pick(t, "false", "true") + " if " + v.body(helpers...)
 			}
 			rules = append(rules, rule)
 		}
 	}
-	for _, name := range []string{"first", "second"}[:below(t, 3)] {
+	for _, name := range []string{"first", "second"}[:proptest.Below(t, 3)] {
 		define(name)
 		helpers = append(helpers, name)
 	}
-	if oneIn(t, 2) {
+	if proptest.OneIn(t, 2) {
 		define("allow")
 	}
-	for range pick(t, 1, 1, 2) {
-		message := pick(t, `"no"`, `"never"`, `"no"`, `"never"`, "constant", fmt.Sprintf(`sprintf("not %%v", [input.%s])`, pick(t, "subject.id", "context.b", "context.a")))
+	for range proptest.Pick(t, 1, 1, 2) {
+		message := proptest.Pick(t, `"no"`, `"never"`, `"no"`, `"never"`, "constant", fmt.Sprintf(`sprintf("not %%v", [input.%s])`, proptest.Pick(t, "subject.id", "context.b", "context.a")))
 		rules = append(rules, "deny contains "+message+" if "+v.body(helpers...))
 	}
 	return strings.Join(rules, "\n\n")
@@ -147,34 +132,34 @@ type label string
 
 // value makes up a JSON value, or with native set, also what only a Go caller can pass.
 func (v *vocabulary) value(depth int, native bool) any {
-	t, number := v.t, json.Number(pick(v.t, v.numbers...))
-	switch n := below(t, 16); {
+	t, number := v.t, json.Number(proptest.Pick(v.t, v.numbers...))
+	switch n := proptest.Below(t, 16); {
 	case n < 5:
 		return number
 	case n < 8:
-		return pick(t, v.texts...)
+		return proptest.Pick(t, v.texts...)
 	case n < 10:
-		return pick[any](t, true, false, nil)
+		return proptest.Pick[any](t, true, false, nil)
 	case n < 12 && depth > 0:
-		return []any{v.value(depth-1, native), v.value(depth-1, native)}[:below(t, 3)]
+		return []any{v.value(depth-1, native), v.value(depth-1, native)}[:proptest.Below(t, 3)]
 	case n < 14 && depth > 0:
 		return map[string]any{"b": v.value(depth-1, native)}
 	case !native:
 		return number
 	}
-	if whole, err := number.Int64(); err == nil && oneIn(t, 2) {
-		return pick[any](t, whole, int(whole), uint64(max(whole, 0)), int8(whole))
+	if whole, err := number.Int64(); err == nil && proptest.OneIn(t, 2) {
+		return proptest.Pick[any](t, whole, int(whole), uint64(max(whole, 0)), int8(whole))
 	}
-	if float, err := number.Float64(); err == nil && !oneIn(t, 3) {
+	if float, err := number.Float64(); err == nil && !proptest.OneIn(t, 3) {
 		return float
 	}
-	return pick[any](t, []string{"a"}, label("a"), map[string]string{"b": "a"}, access.Properties{"b": "a"}, float32(0.1), new("a"), []any(nil))
+	return proptest.Pick[any](t, []string{"a"}, label("a"), map[string]string{"b": "a"}, access.Properties{"b": "a"}, float32(0.1), new("a"), []any(nil))
 }
 
 func (v *vocabulary) properties(native bool) access.Properties {
 	properties := access.Properties{}
 	for _, key := range []string{"a", "b"} {
-		if !oneIn(v.t, 5) {
+		if !proptest.OneIn(v.t, 5) {
 			properties[key] = v.value(2, native)
 		}
 	}
@@ -192,25 +177,25 @@ type situation struct {
 // vary changes a few parts, since the memo can only go wrong between requests that are nearly the same.
 func (v *vocabulary) vary(s situation, parts ...int) situation {
 	t, r := v.t, &s.Request
-	name := func() string { return pick(t, "a", "b", "1") }
+	name := func() string { return proptest.Pick(t, "a", "b", "1") }
 	for _, part := range parts {
 		switch part {
 		case 0:
 			r.Context = v.properties(true)
 		case 1:
-			r.Subject = access.Subject{Type: pick(t, access.User, access.User, "a"), ID: name(), Properties: v.properties(true)}
+			r.Subject = access.Subject{Type: proptest.Pick(t, access.User, access.User, "a"), ID: name(), Properties: v.properties(true)}
 		case 2:
 			r.Action = access.Action{Name: name(), Properties: v.properties(true)}
 		case 3:
-			r.Resource = access.Resource{Type: pick(t, "a", "a", "b", access.Task), ID: name(), Instance: pick(t, "", "a"), Properties: v.properties(true)}
+			r.Resource = access.Resource{Type: proptest.Pick(t, "a", "a", "b", access.Task), ID: name(), Instance: proptest.Pick(t, "", "a"), Properties: v.properties(true)}
 		case 4:
-			s.Entry = pick(t, &cache.Subject{Type: access.User, Roles: pick(t, nil, []string{"a"}, []string{"1", "b"}), Properties: v.properties(false)}, nil)
+			s.Entry = proptest.Pick(t, &cache.Subject{Type: access.User, Roles: proptest.Pick(t, nil, []string{"a"}, []string{"1", "b"}), Properties: v.properties(false)}, nil)
 		case 5:
 			start := &workflow.Event{
-				Type: workflow.ProcessStarted, Instance: name(), Process: name(), Subject: pick(t, "", "a"), Parent: pick(t, "", "a"), Variables: v.properties(false),
+				Type: workflow.ProcessStarted, Instance: name(), Process: name(), Subject: proptest.Pick(t, "", "a"), Parent: proptest.Pick(t, "", "a"), Variables: v.properties(false),
 			}
-			s.Instance = pick(t, start, start, start, nil)
-			s.Task = pick(t, nil, &workflow.Task{ID: name(), Name: name(), Status: workflow.Open},
+			s.Instance = proptest.Pick(t, start, start, start, nil)
+			s.Task = proptest.Pick(t, nil, &workflow.Task{ID: name(), Name: name(), Status: workflow.Open},
 				&workflow.Task{ID: name(), Name: name(), Status: workflow.Claimed, Performer: name()})
 		}
 	}

@@ -1,7 +1,6 @@
 package policies_test
 
 import (
-	"flag"
 	"maps"
 	"slices"
 	"testing"
@@ -13,24 +12,13 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// checkSeeded runs the same cases each time. For a wider search, pass -rapid.seed=0 -rapid.checks=50000.
-func checkSeeded(t *testing.T, checks string, property func(*rapid.T)) {
-	defaults := map[string]string{"rapid.seed": "1", "rapid.checks": checks, "rapid.nofailfile": "true"}
-	flag.Visit(func(given *flag.Flag) { delete(defaults, given.Name) })
-	for name, value := range defaults {
-		if err := flag.Lookup(name).Value.Set(value); err != nil {
-			t.Fatal(err)
-		}
-	}
-	rapid.Check(t, property)
-}
-
 func TestConditionsAndMemoAgreeWithOPA(t *testing.T) {
-	checkSeeded(t, "400", func(t *rapid.T) {
+	proptest.Check(t, "400", func(t *rapid.T) {
 		v := newVocabulary(t)
 		module := v.module()
 		plain, err := rego.New(rego.Module("rules.rego", module), rego.StrictBuiltinErrors(true),
@@ -45,7 +33,7 @@ func TestConditionsAndMemoAgreeWithOPA(t *testing.T) {
 		}
 		s := v.vary(situation{}, 0, 1, 2, 3, 4, 5)
 		for range 25 {
-			s = v.vary(s, below(t, 6), below(t, 6))
+			s = v.vary(s, proptest.Below(t, 6), proptest.Below(t, 6))
 			standing, setting := s.standing(), s.setting()
 			got, known, gotErr := rules.Decide(t.Context(), &s.Request, standing, &setting, time.Time{})
 			want, wantErr := rules.Evaluate(t.Context(), &s.Request, standing, &setting, time.Time{})

@@ -6,6 +6,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/proptest"
 )
 
 // check compares a cached check with the model.
@@ -65,7 +66,7 @@ func (w *propWorld) sweep(v modelView) {
 }
 
 func (w *propWorld) checkWorklist(v modelView) {
-	r := propAsk(propPick(w.t, propPeople...), propPick(w.t, "claim", "complete"), access.Resource{Type: access.Task}, nil)
+	r := propAsk(proptest.Pick(w.t, propPeople...), proptest.Pick(w.t, "claim", "complete"), access.Resource{Type: access.Task}, nil)
 	got, err := w.engine.SearchResources(w.t.Context(), r)
 	w.must(err)
 	var want []engine.Found

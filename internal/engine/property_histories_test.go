@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -36,11 +37,11 @@ type propSource struct {
 func propSources(t *rapid.T, ties bool, orders ...propOrder) []*propSource {
 	sources := []*propSource{
 		{id: "i1", process: "main"},
-		{id: "i2", process: "sub", parent: propPick(t, "i1", "i1", "")},
-		{id: "i1:", process: propPick(t, propProcesses...), parent: propPick(t, "", "i1", "i2")},
-	}[:propPick(t, 1, 2, 2, 3)]
+		{id: "i2", process: "sub", parent: proptest.Pick(t, "i1", "i1", "")},
+		{id: "i1:", process: proptest.Pick(t, propProcesses...), parent: proptest.Pick(t, "", "i1", "i2")},
+	}[:proptest.Pick(t, 1, 2, 2, 3)]
 	for _, s := range sources {
-		s.order, s.ties = propPick(t, orders...), ties
+		s.order, s.ties = proptest.Pick(t, orders...), ties
 	}
 	return sources
 }
@@ -52,41 +53,41 @@ func (s *propSource) next(t *rapid.T, now time.Time) workflow.Event {
 func (s *propSource) stamp(t *rapid.T, e workflow.Event, now time.Time) workflow.Event {
 	s.emitted++
 	e.ID, e.Instance = fmt.Sprint("e", s.emitted), s.id
-	step := propPick(t, 1, 1, 3, 0)
+	step := proptest.Pick(t, 1, 1, 3, 0)
 	if !s.ties {
 		step++
 	}
 	s.seq, s.time = s.seq+int64(step), s.time.Add(time.Duration(step)*time.Millisecond)
-	if skewed := now.Add(propPick(t, 0, 0, -time.Hour, time.Minute)); skewed.After(s.time) {
+	if skewed := now.Add(proptest.Pick(t, 0, 0, -time.Hour, time.Minute)); skewed.After(s.time) {
 		s.time = skewed
 	}
 	switch {
 	case s.order == propBySeq:
-		e.Seq, e.Time = new(s.seq), propPick(t, time.Time{}, now, now.Add(-20*time.Minute))
-	case s.order == propByTime, s.order == propBySomeTimes && propOneIn(t, 2):
+		e.Seq, e.Time = new(s.seq), proptest.Pick(t, time.Time{}, now, now.Add(-20*time.Minute))
+	case s.order == propByTime, s.order == propBySomeTimes && proptest.OneIn(t, 2):
 		e.Time = s.time
 	}
 	return e
 }
 
 func (s *propSource) content(t *rapid.T) workflow.Event {
-	person := propPick(t, propPeople...)
-	if s.emitted == 0 || propOneIn(t, 60) {
+	person := proptest.Pick(t, propPeople...)
+	if s.emitted == 0 || proptest.OneIn(t, 60) {
 		return workflow.Event{
 			Type: workflow.ProcessStarted, Process: s.process, Parent: s.parent, Variables: propVariables(t),
-			Subject: propPick(t, person, person, person, person, ""),
+			Subject: proptest.Pick(t, person, person, person, person, ""),
 		}
 	}
-	if len(s.tasks) < 2 || propOneIn(t, 5) {
+	if len(s.tasks) < 2 || proptest.OneIn(t, 5) {
 		s.tasks = append(s.tasks, fmt.Sprint("t", len(s.tasks)))
-		e := workflow.Event{Type: workflow.TaskCreated, TaskID: s.tasks[len(s.tasks)-1], Task: propPick(t, propTaskNames...)}
-		if propOneIn(t, 5) {
+		e := workflow.Event{Type: workflow.TaskCreated, TaskID: s.tasks[len(s.tasks)-1], Task: proptest.Pick(t, propTaskNames...)}
+		if proptest.OneIn(t, 5) {
 			e.Candidates = new(propCandidates(t))
 		}
 		return e
 	}
-	task := propPick(t, s.tasks[max(0, len(s.tasks)-4):]...)
-	switch n := propNumber(t, 60); {
+	task := proptest.Pick(t, s.tasks[max(0, len(s.tasks)-4):]...)
+	switch n := proptest.Below(t, 60); {
 	case n < 20:
 		return workflow.Event{Type: workflow.TaskClaimed, TaskID: task, Subject: person}
 	case n < 25:
@@ -94,7 +95,7 @@ func (s *propSource) content(t *rapid.T) workflow.Event {
 	case n < 32:
 		return workflow.Event{Type: workflow.TaskReleased, TaskID: task}
 	case n < 42:
-		return workflow.Event{Type: workflow.TaskCompleted, TaskID: task, Subject: propPick(t, person, person, "")}
+		return workflow.Event{Type: workflow.TaskCompleted, TaskID: task, Subject: proptest.Pick(t, person, person, "")}
 	case n < 44:
 		return workflow.Event{Type: workflow.TaskCancelled, TaskID: task}
 	case n < 45:
@@ -102,9 +103,9 @@ func (s *propSource) content(t *rapid.T) workflow.Event {
 	case n < 52:
 		return workflow.Event{Type: workflow.ProcessUpdated, Variables: propVariables(t)}
 	case n < 58:
-		return workflow.Event{Type: propPick(t, workflow.ProcessResumed, workflow.ProcessResumed, workflow.ProcessSuspended)}
+		return workflow.Event{Type: proptest.Pick(t, workflow.ProcessResumed, workflow.ProcessResumed, workflow.ProcessSuspended)}
 	}
-	return workflow.Event{Type: propPick(t, workflow.ProcessCompleted, workflow.ProcessCancelled)}
+	return workflow.Event{Type: proptest.Pick(t, workflow.ProcessCompleted, workflow.ProcessCancelled)}
 }
 
 func propValues[V any](m map[string]V) (values []V) {

@@ -10,6 +10,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -24,26 +25,10 @@ var (
 	propDepartments   = []string{"ops", "legal"}
 )
 
-// propNumber draws evenly below n, where rapid's integers favour the small ones. It shrinks towards 0.
-func propNumber(t *rapid.T, n int) int {
-	return rapid.Custom(func(t *rapid.T) (number int) {
-		for span := 1; span < 8*n; span *= 2 {
-			if rapid.Bool().Draw(t, "") {
-				number += span
-			}
-		}
-		return number % n
-	}).Draw(t, "n")
-}
-
-func propOneIn(t *rapid.T, n int) bool { return propNumber(t, n) == n-1 }
-
-func propPick[T any](t *rapid.T, items ...T) T { return items[propNumber(t, len(items))] }
-
 // propSome keeps each item with a chance of one in n.
 func propSome[T any](t *rapid.T, n int, items []T) (some []T) {
 	for _, item := range items {
-		if propOneIn(t, n) {
+		if proptest.OneIn(t, n) {
 			some = append(some, item)
 		}
 	}
@@ -60,14 +45,14 @@ func propProject(t *rapid.T) *project.Project {
 		p.Subjects[id] = propSubject(t)
 	}
 	for _, role := range propSome(t, 3, propRoles) {
-		p.Inherits[role] = []string{propPick(t, propRoles...)}
+		p.Inherits[role] = []string{proptest.Pick(t, propRoles...)}
 	}
 	for _, rule := range propSome(t, 3, modelRules) {
 		p.Rules[rule.file] = "package policy\n\n" + rule.rego
 	}
 	names := map[string][]string{}
 	for _, process := range propProcesses {
-		names[process] = propPick(t, propTaskNames, propTaskNames, propTaskNames, propTaskNames[:2])
+		names[process] = proptest.Pick(t, propTaskNames, propTaskNames, propTaskNames, propTaskNames[:2])
 	}
 	for i, process := range propProcesses {
 		p.Processes = append(p.Processes, propProcess(t, process, propProcesses[1-i], names))
@@ -77,14 +62,14 @@ func propProject(t *rapid.T) *project.Project {
 
 func propSubject(t *rapid.T) project.Subject {
 	s := project.Subject{Roles: propSome(t, 2, propRoles)}
-	if !propOneIn(t, 4) {
+	if !proptest.OneIn(t, 4) {
 		s.Roles = propSorted(append(s.Roles, "clerk")...)
 	}
-	if propOneIn(t, 12) {
+	if proptest.OneIn(t, 12) {
 		s.Type = "service"
 	}
-	if propOneIn(t, 2) {
-		s.Properties = access.Properties{"department": propPick(t, propDepartments...)}
+	if proptest.OneIn(t, 2) {
+		s.Properties = access.Properties{"department": proptest.Pick(t, propDepartments...)}
 	}
 	return s
 }
@@ -94,23 +79,23 @@ func propProcess(t *rapid.T, name, other string, names map[string][]string) *pro
 	var refs []workflow.TaskRef
 	for _, task := range names[name] {
 		def.Tasks, refs = append(def.Tasks, propTask(t, task, names[name])), append(refs, workflow.TaskRef{Task: task})
-		if propOneIn(t, 8) {
+		if proptest.OneIn(t, 8) {
 			refs[len(refs)-1].Process = name
 		}
 	}
 	for _, task := range propSome(t, 3, names[other]) {
 		refs = append(refs, workflow.TaskRef{Process: other, Task: task})
 	}
-	for range propNumber(t, 4) {
+	for range proptest.Below(t, 4) {
 		def.Constraints = append(def.Constraints, propConstraint(t, refs))
 	}
 	process := &project.Process{Definition: def}
-	for range propNumber(t, 3) {
+	for range proptest.Below(t, 3) {
 		trigger := func() dependency.Trigger {
-			return dependency.Trigger{Event: propPick(t, workflow.TaskCreated, workflow.TaskClaimed, workflow.TaskCompleted), Task: propPick(t, names[name]...)}
+			return dependency.Trigger{Event: proptest.Pick(t, workflow.TaskCreated, workflow.TaskClaimed, workflow.TaskCompleted), Task: proptest.Pick(t, names[name]...)}
 		}
 		process.Relations = append(process.Relations, dependency.Relation{
-			Trigger: propPick(t, trigger(), dependency.Trigger{Event: workflow.ProcessStarted}),
+			Trigger: proptest.Pick(t, trigger(), dependency.Trigger{Event: workflow.ProcessStarted}),
 			Request: dependency.Request{Subjects: dependency.Subjects{Roles: propRoles}, Action: "read", Resource: "order"},
 			Revoke:  []dependency.Trigger{trigger(), {Event: workflow.ProcessCompleted}, {Event: workflow.ProcessCancelled}},
 			Source:  dependency.Declared,
@@ -121,26 +106,26 @@ func propProcess(t *rapid.T, name, other string, names map[string][]string) *pro
 
 func propCandidates(t *rapid.T) workflow.Candidates {
 	c := workflow.Candidates{Users: propSorted(propSome(t, 4, propPeople)...)}
-	if !propOneIn(t, 6) {
-		c.Roles = propSorted(propPick(t, "clerk", "clerk", "boss"), propPick(t, propRoles...))
+	if !proptest.OneIn(t, 6) {
+		c.Roles = propSorted(proptest.Pick(t, "clerk", "clerk", "boss"), proptest.Pick(t, propRoles...))
 	}
 	return c
 }
 
 func propTask(t *rapid.T, name string, names []string) *workflow.TaskDefinition {
 	task := &workflow.TaskDefinition{Name: name, Candidates: propCandidates(t), Next: propSome(t, 3, names)}
-	if propOneIn(t, 4) {
+	if proptest.OneIn(t, 4) {
 		task.Hours = &workflow.Hours{
-			From: propPick(t, 6*60, 10*60, 22*60), To: propPick(t, 11*60, 20*60, 24*60),
-			Zone: propPick(t, "Europe/Berlin", "UTC"), Days: propPick(t, nil, []int{6}, []int{0, 5, 6}),
+			From: proptest.Pick(t, 6*60, 10*60, 22*60), To: proptest.Pick(t, 11*60, 20*60, 24*60),
+			Zone: proptest.Pick(t, "Europe/Berlin", "UTC"), Days: proptest.Pick(t, nil, []int{6}, []int{0, 5, 6}),
 		}
 	}
-	if propOneIn(t, 3) {
+	if proptest.OneIn(t, 3) {
 		task.WithinNanos = int64(30 * time.Minute)
 	}
-	for range propNumber(t, 3) {
+	for range proptest.Below(t, 3) {
 		task.Uses = append(task.Uses, workflow.Use{
-			Action: propPick(t, propObjectActions[:2]...), Resource: "order", Variable: propPick(t, "order_id", "order_id", ""),
+			Action: proptest.Pick(t, propObjectActions[:2]...), Resource: "order", Variable: proptest.Pick(t, "order_id", "order_id", ""),
 			Bounds: propSome(t, 3, []workflow.Bound{{Property: "amount", Max: true, Limit: "100"}, {Property: "amount", Limit: "10"}}),
 		})
 	}
@@ -148,18 +133,18 @@ func propTask(t *rapid.T, name string, names []string) *workflow.TaskDefinition 
 }
 
 func propConstraint(t *rapid.T, refs []workflow.TaskRef) *workflow.Constraint {
-	c := &workflow.Constraint{Kind: propPick(t, workflow.Separate, workflow.Bind, workflow.Limit, workflow.Separate)}
+	c := &workflow.Constraint{Kind: proptest.Pick(t, workflow.Separate, workflow.Bind, workflow.Limit, workflow.Separate)}
 	size := 1
 	switch c.Kind {
 	case workflow.Separate:
-		size, c.ForgetReleased = propPick(t, 2, 2, 3), propOneIn(t, 3)
+		size, c.ForgetReleased = proptest.Pick(t, 2, 2, 3), proptest.OneIn(t, 3)
 	case workflow.Bind:
-		size = propPick(t, 2, 1, 3)
+		size = proptest.Pick(t, 2, 1, 3)
 	case workflow.Limit:
-		c.Times = propPick(t, 1, 1, 2)
+		c.Times = proptest.Pick(t, 1, 1, 2)
 	}
 	c.Tasks = rapid.Permutation(refs).Draw(t, "tasks")[:min(size, len(refs))]
-	if c.Kind != workflow.Limit && propOneIn(t, 4) {
+	if c.Kind != workflow.Limit && proptest.OneIn(t, 4) {
 		c.Tasks = append(c.Tasks, workflow.TaskRef{Task: workflow.Start})
 	}
 	return c
@@ -167,14 +152,14 @@ func propConstraint(t *rapid.T, refs []workflow.TaskRef) *workflow.Constraint {
 
 func propVariables(t *rapid.T) access.Properties {
 	variables := access.Properties{}
-	if !propOneIn(t, 4) {
-		variables["order_id"] = propPick[any](t, "7", "x", 7, json.Number("7.0"), 7.5, "", nil)
+	if !proptest.OneIn(t, 4) {
+		variables["order_id"] = proptest.Pick[any](t, "7", "x", 7, json.Number("7.0"), 7.5, "", nil)
 	}
-	if propOneIn(t, 3) {
-		variables["frozen"] = propOneIn(t, 2)
+	if proptest.OneIn(t, 3) {
+		variables["frozen"] = proptest.OneIn(t, 2)
 	}
-	if propOneIn(t, 2) {
-		variables["department"] = propPick(t, propDepartments...)
+	if proptest.OneIn(t, 2) {
+		variables["department"] = proptest.Pick(t, propDepartments...)
 	}
 	return variables
 }

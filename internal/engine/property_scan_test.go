@@ -16,18 +16,19 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 
 func TestPropertyHistoryAgreesWithAScan(t *testing.T) {
-	propCheck(t, "12", scanAgreement(nil))
+	proptest.Check(t, "12", scanAgreement(nil))
 }
 
 func TestPropertyHistoryInApplicationsAgreesWithAScan(t *testing.T) {
 	shared := &propShared{redis: testenv.StartRedis(t)}
-	propCheck(t, "3", scanAgreement(shared))
+	proptest.Check(t, "3", scanAgreement(shared))
 	if shared.Memory == 0 {
 		t.Errorf("no application has answered from memory: %+v", shared.Stats)
 	}
@@ -58,8 +59,8 @@ func scanAgreement(shared *propShared) func(*rapid.T) {
 			w.watch(set)
 		}
 		steps := slices.Concat(slices.Repeat([]func(){w.happen}, 14), slices.Repeat([]func(){w.pass}, 6), []func(){w.retract, w.purge, w.purge, w.reopen, w.grow})
-		for range 30 + propNumber(t, 30) {
-			propPick(t, steps...)()
+		for range 30 + proptest.Below(t, 30) {
+			proptest.Pick(t, steps...)()
 			for _, probe := range w.probes {
 				probe()
 			}
@@ -121,7 +122,7 @@ func (w *scanWorld) archive(changes []store.Change) error {
 
 // pass often stops at a whole hour, where things end, or just before.
 func (w *scanWorld) pass() {
-	to := w.scan.now.Add(time.Nanosecond).Truncate(time.Hour).Add(scanHours(w.t, 0, 1, 1, 1, 2, 3, 13, 24, 90) - propPick(w.t, 0, 0, time.Nanosecond))
+	to := w.scan.now.Add(time.Nanosecond).Truncate(time.Hour).Add(scanHours(w.t, 0, 1, 1, 1, 2, 3, 13, 24, 90) - proptest.Pick(w.t, 0, 0, time.Nanosecond))
 	if to.After(w.scan.now) {
 		w.scan.now = to
 		w.clock.Store(to.UnixNano())
@@ -145,18 +146,18 @@ func scanOpening(instance string, at time.Time, variables access.Properties) []w
 func (w *scanWorld) happen() {
 	t := w.t
 	w.arrivals++
-	f := &scanFact{kind: propPick(t, w.kinds...), name: fmt.Sprint("f", w.arrivals), number: w.arrivals, at: w.scan.now, fields: map[string]string{
-		"subject": propPick(t, "ann", "ann", "ben", "zoe"), "friend": propPick(t, "ann", "ben", ""), "tag": propPick(t, "x", "7", "7", ""),
+	f := &scanFact{kind: proptest.Pick(t, w.kinds...), name: fmt.Sprint("f", w.arrivals), number: w.arrivals, at: w.scan.now, fields: map[string]string{
+		"subject": proptest.Pick(t, "ann", "ann", "ben", "zoe"), "friend": proptest.Pick(t, "ann", "ben", ""), "tag": proptest.Pick(t, "x", "7", "7", ""),
 	}}
 	data, subject := access.Properties{}, f.fields["subject"]
 	for _, field := range []string{"friend", "tag"} {
-		if value := f.fields[field]; value == "7" && propOneIn(t, 2) {
+		if value := f.fields[field]; value == "7" && proptest.OneIn(t, 2) {
 			data[field] = 7
 		} else if value != "" {
 			data[field] = value
 		}
 	}
-	if cents := propPick(t, 10, 20, 70, 100, 250, -100, 0); cents != 0 {
+	if cents := proptest.Pick(t, 10, 20, 70, 100, 250, -100, 0); cents != 0 {
 		f.cents, data["amount"] = &cents, json.Number(scanDecimal(cents))
 	}
 	stated := f.at.Add(scanHours(t, 0, 0, 0, -1, -2, -5, -30, 2))
@@ -165,7 +166,7 @@ func (w *scanWorld) happen() {
 	}
 	switch f.kind {
 	case "order", "refused":
-		f.fields["id"] = propPick(t, scanTags...)
+		f.fields["id"] = proptest.Pick(t, scanTags...)
 		r := scanAsk(subject, "order", f.fields["id"], data)
 		r.Context = access.Properties{"fine": f.kind == "order"}
 		w.log("perform", r)
@@ -180,7 +181,7 @@ func (w *scanWorld) happen() {
 		f.fields["id"] = "work"
 		events := append(scanOpening(f.name, stated.Add(-time.Hour), data),
 			workflow.Event{ID: f.name, Type: workflow.TaskCompleted, Instance: f.name, TaskID: "work", Subject: subject, Time: stated})
-		if propOneIn(t, 2) {
+		if proptest.OneIn(t, 2) {
 			events = append(events, workflow.Event{ID: "end", Type: workflow.ProcessCompleted, Instance: f.name, Time: stated.Add(time.Minute)})
 		}
 		w.send(events...)
@@ -208,9 +209,9 @@ func scanAsk(subject, action, id string, properties access.Properties) access.Re
 
 // watch pins a value of the set between a guess that is right and one that is a hundredth more.
 func (w *scanWorld) watch(set *scanSet) {
-	subject, id, tag := propPick(w.t, "ann", "ann", "ben", "zoe"), propPick(w.t, scanTags...), propPick(w.t, "x", "7", "")
+	subject, id, tag := proptest.Pick(w.t, "ann", "ann", "ben", "zoe"), proptest.Pick(w.t, scanTags...), proptest.Pick(w.t, "x", "7", "")
 	w.probes = append(w.probes, func() {
-		field := propPick(w.t, scanFields...)
+		field := proptest.Pick(w.t, scanFields...)
 		value, defined := w.read(set, map[string]string{"subject": subject, "id": id, "tag": tag})[field]
 		if !defined {
 			value = -1000
@@ -230,7 +231,7 @@ func (w *scanWorld) checkStandings() {
 		st := w.standing(subject, scanGiven[subject])
 		w.agree(rigAsk(subject, "claim", "standing", "work"), st.holds("clerk"))
 		w.agree(scanAsk(subject, "gold", "x", nil), st.holds("gold"))
-		w.agree(scanAsk(subject, "use", propPick(w.t, scanTags...), nil), false)
+		w.agree(scanAsk(subject, "use", proptest.Pick(w.t, scanTags...), nil), false)
 	}
 }
 
@@ -248,7 +249,7 @@ func (w *scanWorld) agree(r access.Request, granted bool) {
 		judge("an application")(client.Check(w.t.Context(), r))
 	}
 	judge("the engine")(w.engine.Check(w.t.Context(), &r))
-	if propOneIn(w.t, 4) {
+	if proptest.OneIn(w.t, 4) {
 		judge("OPA alone")(w.engine.CheckUncached(w.t.Context(), &r))
 	}
 }

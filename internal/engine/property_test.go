@@ -2,7 +2,6 @@ package engine_test
 
 import (
 	"errors"
-	"flag"
 	"slices"
 	"testing"
 
@@ -10,30 +9,19 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/internal/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// propCheck runs the same few cases each time. For a wider search, pass -rapid.seed=0 -rapid.checks=5000.
-func propCheck(t *testing.T, checks string, property func(*rapid.T)) {
-	defaults := map[string]string{"rapid.seed": "1", "rapid.checks": checks, "rapid.nofailfile": "true"}
-	flag.Visit(func(given *flag.Flag) { delete(defaults, given.Name) })
-	for name, value := range defaults {
-		if err := flag.Lookup(name).Value.Set(value); err != nil {
-			t.Fatal(err)
-		}
-	}
-	rapid.Check(t, property)
-}
-
 func TestPropertyEngineAgreesWithModel(t *testing.T) {
-	propCheck(t, "20", propAgreement(nil))
+	proptest.Check(t, "20", propAgreement(nil))
 }
 
 // Applications keep entries that the server may lack, so they show whether it names all that a change outdates.
 func TestPropertyApplicationsAgreeWithModel(t *testing.T) {
 	shared := &propShared{redis: testenv.StartRedis(t)}
-	propCheck(t, "8", propAgreement(shared))
+	proptest.Check(t, "8", propAgreement(shared))
 	if shared.Memory == 0 || shared.Redis == 0 {
 		t.Errorf("not every tier has answered: %+v", shared.Stats)
 	}
@@ -42,26 +30,26 @@ func TestPropertyApplicationsAgreeWithModel(t *testing.T) {
 func propAgreement(shared *propShared) func(*rapid.T) {
 	return func(t *rapid.T) {
 		sources := propSources(t, true, propBySeq, propByTime, propByArrival, propBySomeTimes)
-		w := propOpen(t, propProject(t), sources, propPick(t, 0, 0, 0, 0, 1, 3), shared)
+		w := propOpen(t, propProject(t), sources, proptest.Pick(t, 0, 0, 0, 0, 1, 3), shared)
 		steps := slices.Concat(
 			slices.Repeat([]func(){w.emit}, 16), slices.Repeat([]func(){w.perform}, 5), slices.Repeat([]func(){w.deliverLate}, 3),
 			slices.Repeat([]func(){w.changeSubject, w.changeObject, w.moveClock}, 2), []func(){w.refuse, w.deploy, w.restart},
 		)
-		waitOneIn := propPick(t, 1, 2, 8)
-		step := rapid.Custom(func(t *rapid.T) int { return propNumber(t, len(steps)) })
-		for range 20 + propNumber(t, 40) {
+		waitOneIn := proptest.Pick(t, 1, 2, 8)
+		step := rapid.Custom(func(t *rapid.T) int { return proptest.Below(t, len(steps)) })
+		for range 20 + proptest.Below(t, 40) {
 			steps[step.Draw(t, "step")]()
-			if propOneIn(t, waitOneIn) {
+			if proptest.OneIn(t, waitOneIn) {
 				w.wait()
 			}
 			v := w.model.view()
 			for range 3 {
 				w.checkAllWays(v, w.request(v))
 			}
-			if !propOneIn(t, 4) {
+			if !proptest.OneIn(t, 4) {
 				w.sweep(v)
 			}
-			if propOneIn(t, 4) {
+			if proptest.OneIn(t, 4) {
 				w.checkWorklist(v)
 			}
 			w.checkEntries(v)
@@ -70,22 +58,22 @@ func propAgreement(shared *propShared) func(*rapid.T) {
 }
 
 func TestPropertyAnyDeliveryOrderEndsInTheSameState(t *testing.T) {
-	propCheck(t, "8", func(t *rapid.T) {
+	proptest.Check(t, "8", func(t *rapid.T) {
 		p, sources := propProject(t), propSources(t, false, propBySeq, propByTime)
 		var events []workflow.Event
-		for range 5 + propNumber(t, 30) {
-			events = append(events, propPick(t, sources...).next(t, propEpoch))
+		for range 5 + proptest.Below(t, 30) {
+			events = append(events, proptest.Pick(t, sources...).next(t, propEpoch))
 		}
 		orderly, shuffled := propOpen(t, p, sources, 0, nil), propOpen(t, p, sources, 0, nil)
 		orderly.apply(events...)
 		mail := rapid.Permutation(slices.Concat(events, propSome(t, 4, events))).Draw(t, "mail")
-		for batch := range slices.Chunk(mail, propPick(t, 1, 2, 7)) {
+		for batch := range slices.Chunk(mail, proptest.Pick(t, 1, 2, 7)) {
 			shuffled.apply(batch...)
-			if propOneIn(t, 4) {
+			if proptest.OneIn(t, 4) {
 				shuffled.wait()
 			}
 		}
-		if propOneIn(t, 3) {
+		if proptest.OneIn(t, 3) {
 			shuffled.must(shuffled.engine.Close())
 			shuffled.open()
 		}

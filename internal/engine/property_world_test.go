@@ -16,6 +16,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -106,17 +107,17 @@ func (w *propWorld) apply(events ...workflow.Event) {
 // emit delivers new events, with repeats among them, and holds some back.
 func (w *propWorld) emit() {
 	var batch []workflow.Event
-	for range propPick(w.t, 1, 1, 1, 2, 5) {
-		if e := propPick(w.t, w.sources...).next(w.t, w.model.now); propOneIn(w.t, 10) {
+	for range proptest.Pick(w.t, 1, 1, 1, 2, 5) {
+		if e := proptest.Pick(w.t, w.sources...).next(w.t, w.model.now); proptest.OneIn(w.t, 10) {
 			w.held = append(w.held, e)
 		} else {
 			batch = append(batch, e)
 		}
 	}
-	if old := slices.Concat(w.sent, batch); len(old) > 0 && propOneIn(w.t, 5) {
-		batch = append(batch, propPick(w.t, old...))
+	if old := slices.Concat(w.sent, batch); len(old) > 0 && proptest.OneIn(w.t, 5) {
+		batch = append(batch, proptest.Pick(w.t, old...))
 	}
-	if propOneIn(w.t, 4) {
+	if proptest.OneIn(w.t, 4) {
 		batch = rapid.Permutation(batch).Draw(w.t, "shuffled")
 	}
 	w.apply(batch...)
@@ -128,7 +129,7 @@ func (w *propWorld) changeObject() {
 	for _, source := range w.sources {
 		in := v.started(source.id)
 		if in != nil && slices.ContainsFunc(propValues(in.tasks), func(t *modelTask) bool { return t.owner() != "" }) {
-			variables := access.Properties{"order_id": propPick(w.t, "7", "x")}
+			variables := access.Properties{"order_id": proptest.Pick(w.t, "7", "x")}
 			w.apply(source.stamp(w.t, workflow.Event{Type: workflow.ProcessUpdated, Variables: variables}, w.model.now))
 		}
 	}
@@ -136,7 +137,7 @@ func (w *propWorld) changeObject() {
 
 func (w *propWorld) deliverLate() {
 	late := rapid.Permutation(w.held).Draw(w.t, "late")
-	n := min(len(late), propPick(w.t, 1, 2, len(late)))
+	n := min(len(late), proptest.Pick(w.t, 1, 2, len(late)))
 	w.apply(late[:n]...)
 	w.held = late[n:]
 }
@@ -146,10 +147,10 @@ func (w *propWorld) refuse() {
 	if len(w.sent) == 0 {
 		return
 	}
-	bad := propPick(w.t, w.sent...)
+	bad := proptest.Pick(w.t, w.sent...)
 	good := workflow.Event{ID: "good", Type: workflow.ProcessCancelled, Instance: bad.Instance, Seq: bad.Seq}
 	switch {
-	case propOneIn(w.t, 2):
+	case proptest.OneIn(w.t, 2):
 		bad.Time = propEpoch.AddDate(1, 0, 0)
 	case bad.Seq == nil:
 		bad.ID, bad.Seq = "mixed", new(int64(1))
@@ -174,9 +175,9 @@ func (w *propWorld) perform() {
 			break
 		}
 	}
-	retry := len(w.performs) > 0 && propOneIn(w.t, 6)
+	retry := len(w.performs) > 0 && proptest.OneIn(w.t, 6)
 	if retry {
-		p = propPick(w.t, w.performs...)
+		p = proptest.Pick(w.t, w.performs...)
 	}
 	w.log("perform "+p.id, p.request)
 	got, err := w.engine.Perform(w.t.Context(), p.id, p.request)
@@ -198,8 +199,8 @@ func (w *propWorld) perform() {
 }
 
 func (w *propWorld) changeSubject() {
-	id := propPick(w.t, propPeople...)
-	if propOneIn(w.t, 4) {
+	id := proptest.Pick(w.t, propPeople...)
+	if proptest.OneIn(w.t, 4) {
 		w.model.changed[id] = nil
 		w.must(w.engine.DeleteSubject(w.t.Context(), id))
 	} else {
@@ -210,7 +211,7 @@ func (w *propWorld) changeSubject() {
 }
 
 func (w *propWorld) moveClock() {
-	w.model.now = w.model.now.Add(propPick(w.t,
+	w.model.now = w.model.now.Add(proptest.Pick(w.t,
 		time.Nanosecond, 10*time.Minute, 30*time.Minute, time.Hour, 10*time.Hour, 24*time.Hour, -30*time.Minute))
 	w.clock.Store(w.model.now.UnixNano())
 	w.log("clock", w.model.now)
@@ -219,13 +220,13 @@ func (w *propWorld) moveClock() {
 // edit changes the model's project: one part of it, or back to an earlier one.
 func (w *propWorld) edit() {
 	next, other := *w.model.project(), propProject(w.t)
-	switch propNumber(w.t, 5) {
+	switch proptest.Below(w.t, 5) {
 	case 0:
 		next.Rules = other.Rules
 	case 1:
 		next.Subjects, next.Inherits = other.Subjects, other.Inherits
 	case 2:
-		next = *propPick(w.t, w.model.projects...)
+		next = *proptest.Pick(w.t, w.model.projects...)
 	default:
 		next.Processes = other.Processes
 	}
@@ -240,7 +241,7 @@ func (w *propWorld) deploy() {
 
 func (w *propWorld) restart() {
 	w.must(w.engine.Close())
-	if propOneIn(w.t, 4) {
+	if proptest.OneIn(w.t, 4) {
 		w.edit()
 	}
 	w.log("restart", nil)
@@ -249,43 +250,43 @@ func (w *propWorld) restart() {
 
 // request makes up a request, most often about something that is there.
 func (w *propWorld) request(v modelView) access.Request {
-	t, source := w.t, propPick(w.t, w.sources...)
-	r := access.Request{Subject: access.Subject{ID: propPick(t, propPeople...)}, Resource: access.Resource{Instance: source.id}}
+	t, source := w.t, proptest.Pick(w.t, w.sources...)
+	r := access.Request{Subject: access.Subject{ID: proptest.Pick(t, propPeople...)}, Resource: access.Resource{Instance: source.id}}
 	var task *modelTask
 	if in := v.started(source.id); in != nil && len(in.tasks) > 0 {
-		if task = propPick(t, propValues(in.tasks)...); task.owner() != "" && !propOneIn(t, 3) {
+		if task = proptest.Pick(t, propValues(in.tasks)...); task.owner() != "" && !proptest.OneIn(t, 3) {
 			r.Subject.ID = task.owner()
 		}
 	}
-	if propOneIn(t, 12) {
-		r.Subject.Type = propPick(t, "service", access.User)
+	if proptest.OneIn(t, 12) {
+		r.Subject.Type = proptest.Pick(t, "service", access.User)
 	}
-	if propOneIn(t, 6) {
-		r.Subject.Properties = access.Properties{"department": propPick(t, propDepartments...), "roles": []any{"boss"}}
+	if proptest.OneIn(t, 6) {
+		r.Subject.Properties = access.Properties{"department": proptest.Pick(t, propDepartments...), "roles": []any{"boss"}}
 	}
-	switch n := propNumber(t, 16); {
+	switch n := proptest.Below(t, 16); {
 	case n < 9:
 		r.Resource.Type, r.Resource.ID = access.Task, "missing"
 		if task != nil {
 			r.Resource.ID = task.id
 		}
-		r.Action.Name = propPick(t, "claim", "claim", "claim", "complete", "complete", "release", "assign", "delegate", "cancel")
-		if !propOneIn(t, 8) {
-			r.Action.Properties = access.Properties{"to": propPick(t, propPeople...)}
+		r.Action.Name = proptest.Pick(t, "claim", "claim", "claim", "complete", "complete", "release", "assign", "delegate", "cancel")
+		if !proptest.OneIn(t, 8) {
+			r.Action.Properties = access.Properties{"to": proptest.Pick(t, propPeople...)}
 		}
-		if propOneIn(t, 20) {
-			r.Resource.Instance = propPick(t, "", "missing")
+		if proptest.OneIn(t, 20) {
+			r.Resource.Instance = proptest.Pick(t, "", "missing")
 		}
 	case n < 14:
-		r.Action.Name, r.Resource.Type, r.Resource.ID = propPick(t, propObjectActions...), propPick(t, propObjectTypes...), propPick(t, "7", "7", "x", "7.5")
-		r.Resource.Instance = propPick(t, source.id, source.id, "", "", "missing")
-		if !propOneIn(t, 6) {
-			r.Action.Properties = access.Properties{"amount": propPick[any](t, 50, 10, 100.0, 9.99, 101, json.Number("100.00000000000000001"), "50", nil)}
+		r.Action.Name, r.Resource.Type, r.Resource.ID = proptest.Pick(t, propObjectActions...), proptest.Pick(t, propObjectTypes...), proptest.Pick(t, "7", "7", "x", "7.5")
+		r.Resource.Instance = proptest.Pick(t, source.id, source.id, "", "", "missing")
+		if !proptest.OneIn(t, 6) {
+			r.Action.Properties = access.Properties{"amount": proptest.Pick[any](t, 50, 10, 100.0, 9.99, 101, json.Number("100.00000000000000001"), "50", nil)}
 		}
 	case n < 15:
-		r.Action.Name, r.Resource = propPick(t, "suspend", "resume", "cancel", "claim"), access.Resource{Type: access.Process, ID: source.id}
+		r.Action.Name, r.Resource = proptest.Pick(t, "suspend", "resume", "cancel", "claim"), access.Resource{Type: access.Process, ID: source.id}
 	default:
-		r.Action.Name, r.Resource = "start", access.Resource{Type: access.Definition, ID: propPick(t, "main", "sub", "missing")}
+		r.Action.Name, r.Resource = "start", access.Resource{Type: access.Definition, ID: proptest.Pick(t, "main", "sub", "missing")}
 	}
 	return r
 }
