@@ -40,12 +40,23 @@ type serveCommand struct {
 	Threshold float64 `group:"Speculation" default:"0.05" help:"The least chance that a guess must have."`
 	Budget    int     `group:"Speculation" default:"500" help:"How many guesses to work out in a second."`
 	Record    string  `group:"Speculation" placeholder:"FILE" help:"Append the requests to an access log, for learn."`
+
+	outsideFlags
+	decisionFlags
 }
 
 func (c *serveCommand) Run(ctx context.Context) (err error) {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	logging.Disable() // the Redis client would log every failed dial
 	publicURL, err := server.ParsePublicURL(c.PublicURL)
+	if err != nil {
+		return err
+	}
+	outside, err := c.outside()
+	if err != nil {
+		return err
+	}
+	decisions, err := c.decisions()
 	if err != nil {
 		return err
 	}
@@ -70,7 +81,7 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	e, err := engine.Open(ctx, p, s, engine.Options{
-		MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease,
+		MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease, Outside: outside, Decisions: decisions,
 		Archive: store.ArchiveIn(cmp.Or(c.Archive, filepath.Join(c.Dir, store.DefaultArchive))),
 	})
 	if err != nil {

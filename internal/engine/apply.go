@@ -46,6 +46,8 @@ func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[strin
 		switch e.position = change.Position; {
 		case change.Project != nil:
 			deployedAt = change.Position
+		case change.Service != nil:
+			e.applyService(change)
 		case change.Subject != nil:
 			if e.overrides[change.Subject.ID] = change; next == nil {
 				e.edition.Load().putSubject(change.Subject, change.Position)

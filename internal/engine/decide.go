@@ -78,9 +78,9 @@ func (d deciding) on(g *ground) (access.Decision, error) {
 func (d deciding) ruling(g *ground) (cache.Ruling, error) {
 	request := d.ruled(g.instance)
 	if d.how == uncached {
-		return d.edition.rules.Evaluate(d.ctx, request, d.standing, &g.setting, d.now)
+		return d.edition.rules.Evaluate(d.engine.calling(d.ctx), request, d.standing, &g.setting, d.now)
 	}
-	ruling, known, err := d.edition.rules.Decide(d.ctx, request, d.standing, &g.setting, d.now)
+	ruling, known, err := d.edition.rules.Decide(d.engine.calling(d.ctx), request, d.standing, &g.setting, d.now)
 	d.evaluated = d.evaluated || !known
 	return ruling, err
 }

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/share"
 	"github.com/forecheck/forecheck/internal/store"
@@ -53,6 +55,9 @@ type Options struct {
 	Lease time.Duration
 	// Archive keeps records before they are purged.
 	Archive func([]store.Change) error
+	// Outside says which outside services rules may call, and Decisions what is logged.
+	Outside   outside.Options
+	Decisions decisionlog.Options
 }
 
 // An Engine decides requests for one project. It is safe for concurrent use.
@@ -93,6 +98,10 @@ type Engine struct {
 	stranded strandedCount
 	purging  sync.Mutex
 	counts   counts
+
+	uses     uses
+	services services
+	journal  journal
 
 	ctx     context.Context // ends with Close
 	stop    context.CancelFunc
@@ -135,6 +144,11 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 	}
 	if err := e.restore(ctx, p); err != nil {
 		return nil, err
+	}
+	for _, open := range []func(context.Context) error{e.openServices, e.openUses, e.openJournal} {
+		if err := open(ctx); err != nil {
+			return nil, err
+		}
 	}
 	e.workers.Go(e.write)
 	e.workers.Go(e.preEvaluate)

@@ -46,10 +46,7 @@ func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (acce
 	if err := e.submit(ctx, o); err != nil {
 		return access.Failed(err), err
 	}
-	if answer.Permit {
-		return access.Decision{Permit: true}, nil
-	}
-	return access.Deny(answer.Reasons...), nil
+	return answer.Decision(), nil
 }
 
 // preparePerform gives the request the form that it has after a round trip through the store.
@@ -90,7 +87,7 @@ func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 	if err != nil {
 		return nil, UndecidedError{err}
 	}
-	answer := &store.Answer{ID: id, Request: *r, At: b.now, Permit: decision.Permit, Reasons: decision.Reasons()}
+	answer := &store.Answer{ID: id, Request: *r, At: b.now, Permit: decision.Permit, Reasons: decision.Reasons(), Notes: decision.Notes()}
 	if r.Resource.IsObject() && r.Resource.Instance == "" {
 		answer.Instance = q.through
 	}

@@ -176,6 +176,7 @@ func (e *Engine) commit(ops []*op) error {
 	})
 	if err == nil {
 		e.counts.commits.Add(1)
+		e.committed(b, b.Changes)
 		e.apply(*b.head, b.Changes, b.loaded, b.edition)
 	}
 	return err

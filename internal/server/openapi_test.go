@@ -52,10 +52,12 @@ func TestOpenAPIHasEveryRouteWithItsScopes(t *testing.T) {
 
 func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 	var document any
-	testenv.Must(t, yaml.Unmarshal(openAPI, &document))
+	text, err := openAPI()
+	testenv.Must(t, err)
+	testenv.Must(t, yaml.Unmarshal(text, &document))
 	compiler := jsonschema.NewCompiler()
 	testenv.Must(t, compiler.AddResource("urn:openapi", document))
-	for _, ref := range regexp.MustCompile(`#/components/schemas/\w+`).FindAll(openAPI, -1) {
+	for _, ref := range regexp.MustCompile(`#/components/schemas/\w+`).FindAll(text, -1) {
 		_, err := compiler.Compile("urn:openapi" + string(ref))
 		testenv.Must(t, err)
 	}

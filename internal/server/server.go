@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -48,7 +49,7 @@ type route struct {
 
 func (s *server) routes() []route {
 	const check, report, admin = token.Check, token.Report, token.Admin
-	return []route{
+	return slices.Concat(s.useRoutes(), s.serviceRoutes(), s.decisionRoutes(), []route{
 		{"POST /access/v1/evaluation", check, s.evaluation},
 		{"POST /access/v1/evaluations", check, s.evaluations},
 		{"POST /access/v1/search/subject", check, s.searchSubjects},
@@ -81,7 +82,7 @@ func (s *server) routes() []route {
 		{"GET /openapi.yaml", 0, describeAPI},
 		{"GET /healthz", 0, s.health},
 		{"GET /readyz", 0, s.ready},
-	}
+	})
 }
 
 // New returns the API of an engine.
@@ -112,6 +113,9 @@ func Serve(ctx context.Context, listener net.Listener, h http.Handler, log *slog
 	server := &http.Server{
 		Handler: h, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn), MaxHeaderBytes: 64 << 10,
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		BaseContext: func(net.Listener) context.Context {
+			return context.WithValue(context.Background(), stoppingKey{}, ctx.Done())
+		},
 	}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
@@ -127,6 +131,14 @@ func Serve(ctx context.Context, listener net.Listener, h http.Handler, log *slog
 	}
 	log.Warn("closing connections whose requests did not finish", "after", shutdownGrace)
 	return server.Close()
+}
+
+type stoppingKey struct{}
+
+// stopping is closed when the server begins to shut down, which a stream must not hold up.
+func stopping(r *http.Request) <-chan struct{} {
+	done, _ := r.Context().Value(stoppingKey{}).(<-chan struct{})
+	return done
 }
 
 type status struct {

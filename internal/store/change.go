@@ -23,6 +23,7 @@ type Change struct {
 	Project  *project.Project
 	Business *workflow.Record
 	Tick     *Tick
+	Service  *Service
 	// Tombstone takes the place of what was purged. It is never appended.
 	Tombstone *Tombstone
 }
@@ -44,7 +45,16 @@ type Answer struct {
 	Permit  bool            `json:"permit"`
 	Reasons []access.Reason `json:"reasons,omitempty"`
 	// Instance is the one through which a request that names none was permitted.
-	Instance string `json:"instance,omitempty"`
+	Instance string       `json:"instance,omitempty"`
+	Notes    access.Notes `json:"notes,omitzero"`
+}
+
+// Decision returns what was answered.
+func (a *Answer) Decision() access.Decision {
+	if a.Permit {
+		return access.Decision{Permit: true}.With(a.Notes)
+	}
+	return access.Deny(a.Reasons...).With(a.Notes)
 }
 
 // A Kind is a kind of change. The values are part of the format.
@@ -58,6 +68,7 @@ const (
 	Projects Kind = 4
 	Business Kind = 5
 	Ticks    Kind = 6
+	Services Kind = 7
 )
 
 // AnswerKey is the key under which a perform's answer is found.
@@ -95,6 +106,9 @@ func (c *Change) row() (r row, err error) {
 	case c.Tick != nil:
 		r.kind, r.key = Ticks, []byte{}
 		r.body, err = json.Marshal(c.Tick)
+	case c.Service != nil:
+		r.kind, r.key = Services, []byte(c.Service.Name)
+		r.body, err = json.Marshal(c.Service)
 	default:
 		r.kind, r.key = Projects, []byte{}
 		r.body, err = json.Marshal(c.Project)
@@ -118,6 +132,8 @@ func decode(position int64, r row) (c Change, err error) {
 		err = json.Unmarshal(body, c.Business)
 	case Ticks:
 		err = json.Unmarshal(body, &c.Tick)
+	case Services:
+		err = json.Unmarshal(body, &c.Service)
 	case Subjects:
 		err = json.Unmarshal(body, &c.Subject)
 	case Answers:

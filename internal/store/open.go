@@ -24,6 +24,8 @@ const versionsTable = "forecheck_versions"
 // SQL is a store in a SQL database.
 type SQL struct {
 	dialect
+	// tenant is whose log this is. The default tenant's name is empty.
+	tenant          string
 	writer, readers *pool
 	release         func() error
 	// turn is held by the one Append under way. A second would take the connection that the first needs to

@@ -43,6 +43,25 @@ func (s *SQL) Append(ctx context.Context, plan func(*Head) (Batch, error)) error
 	return nil
 }
 
+// transact runs statements that are no part of the log, as one transaction.
+func (s *SQL) transact(ctx context.Context, do func(writing) error) error {
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+	case <-ctx.Done():
+		return fmt.Errorf("locking the store: %w", ctx.Err())
+	}
+	tx, err := s.writer.db.BeginTx(ctx, nil)
+	if err != nil {
+		return fmt.Errorf("writing to the store: %w", err)
+	}
+	defer func() { _ = tx.Rollback() }() // a no-op after a commit
+	if err := do(writing{ctx, s.writer, tx}); err != nil {
+		return fmt.Errorf("writing to the store: %w", err)
+	}
+	return tx.Commit()
+}
+
 type writing struct {
 	ctx  context.Context
 	pool *pool

@@ -1,0 +1,7 @@
+package main
+
+import "github.com/forecheck/forecheck/internal/outside"
+
+type outsideFlags struct{}
+
+func (f *outsideFlags) outside() (outside.Options, error) { return outside.Options{}, nil }

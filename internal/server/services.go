@@ -1,0 +1,3 @@
+package server
+
+func (s *server) serviceRoutes() []route { return nil }
