@@ -53,7 +53,7 @@ type Notes struct {
 }
 
 // IsZero reports whether there are none.
-func (n *Notes) IsZero() bool { return len(n.Obligations)+len(n.Advice)+len(n.Overruled) == 0 }
+func (n Notes) IsZero() bool { return len(n.Obligations)+len(n.Advice)+len(n.Overruled) == 0 }
 
 // noted is a decision's explainer once it has notes. Few have, and a field for them would slow every hit.
 type noted struct {

@@ -7,7 +7,7 @@ import (
 )
 
 // Check answers a request from memory. If ok is false, the memory cannot tell. A hit allocates nothing,
-// unless one of the project's rules objects or a recipient is refused.
+// unless one of the project's rules objects or adds a note, or a recipient is refused.
 func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) {
 	// Most checks are of a user in the directory who wants to claim or complete a task. Those are answered here
 	// from two cards, as CheckWith would answer them.
@@ -136,30 +136,33 @@ func (m *Memory) entry(c *check, entry *Entry) (access.Decision, bool) {
 func (m *Memory) anyInstance(c *check) (access.Decision, bool) {
 	r := c.Request
 	if contains(m.policy.Used, r.Resource.Type) {
+		if m.policy.Rules.notesVary(r, c.Standing) {
+			return access.Decision{}, false
+		}
 		for _, object := range [...]string{r.Resource.ID, ""} {
 			held, _ := m.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
 			for _, entry := range held {
-				if m.permitsIn(c, entry) {
-					return access.Decision{Permit: true}, true
+				if decision, ok := m.named(c, entry); ok && decision.Permit {
+					return decision, true
 				}
 			}
 		}
 		// An allow rule is enough only if it holds, and no deny rule does, whatever the instance is.
 		env := Env{Request: r, Standing: c.Standing, anyInstance: true}
 		ruling, ok := m.settle(&env, c.shown)
-		return access.Decision{Permit: true}, ok && ruling.Decide(access.Decision{}, c.Standing, r).Permit
+		decision := ruling.Decide(access.Decision{}, c.Standing, r)
+		return decision, ok && decision.Permit
 	}
 	decision, ok := m.table(c, &m.unbound, UseObject)
 	return decision, ok && (decision.Permit || !m.policy.Rules.MayGrantInInstance(c.Request, c.Standing))
 }
 
-// permitsIn decides as if the request named the entry's instance.
-func (m *Memory) permitsIn(c *check, entry *Entry) bool {
+// named decides as if the request named the entry's instance.
+func (m *Memory) named(c *check, entry *Entry) (access.Decision, bool) {
 	named := *c.Request
 	named.Resource.Instance = entry.Key.Instance
 	in := check{Env: Env{Request: &named, Standing: c.Standing}, shown: c.shown}
-	decision, ok := m.entry(&in, entry)
-	return ok && decision.Permit
+	return m.entry(&in, entry)
 }
 
 func (m *Memory) table(c *check, t *Table, verb Verb) (access.Decision, bool) {

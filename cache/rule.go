@@ -6,9 +6,12 @@ import (
 	"github.com/forecheck/forecheck/access"
 )
 
-// A Rule is one of the project's allow or deny rules, as far as data can say it.
+// A Rule is one of the project's rules, as far as data can say it. One that neither allows nor notes denies.
 type Rule struct {
-	Allow bool `json:"allow,omitzero"`
+	Allow bool  `json:"allow,omitzero"`
+	Note  *Note `json:"note,omitzero"`
+	// Policy is the one that an allow or a deny belongs to.
+	Policy Author `json:"policy,omitzero"`
 	// When must hold for the rule to apply.
 	When Condition `json:"when"`
 	// Opaque is set if there is more to the rule than When and Message. Where it applies, only Rego can tell.
@@ -16,12 +19,6 @@ type Rule struct {
 	Message string `json:"message,omitempty"`
 	// ReadsInstance is set if the rule reads the instance or its id.
 	ReadsInstance bool `json:"reads_instance,omitzero"`
-}
-
-// A Ruling is what the project's rules say about a request.
-type Ruling struct {
-	Allow bool
-	Deny  []string // sorted
 }
 
 // Applies reports whether the rule may apply to the request, and whether that alone settles what it does.
@@ -33,27 +30,37 @@ func (r *Rule) Applies(env *Env) (applies, settled bool) {
 	return holds != no, holds == no || holds == yes && !r.Opaque
 }
 
-// Rules are all of a project's rules.
+// Rules are all of a project's rules. Those of one policy lie together.
 type Rules []Rule
 
 // Settle applies the rules. If ok is false, only an evaluation can tell.
 func (rules Rules) Settle(env *Env) (ruling Ruling, ok bool) {
+	var room [8]*Rule
+	fired := room[:0]
 	for i := range rules {
-		switch applies, settled := rules[i].Applies(env); {
-		case !settled:
+		if applies, settled := rules[i].Applies(env); !settled {
 			return Ruling{}, false
-		case !applies:
-		case rules[i].Allow:
-			ruling.Allow = true
-		default:
-			ruling.Deny = append(ruling.Deny, rules[i].Message)
+		} else if applies {
+			fired = append(fired, &rules[i])
 		}
 	}
-	if len(ruling.Deny) > 1 {
-		slices.Sort(ruling.Deny)
-		ruling.Deny = slices.Compact(ruling.Deny)
+	if len(fired) == 0 {
+		return Ruling{}, true
 	}
-	return ruling, true
+	return Combine(fired), true
+}
+
+// notesVary reports whether the obligations and advice for a request could depend on the instance that grants it.
+func (rules Rules) notesVary(r *access.Request, standing Standing) bool {
+	env := AnyInstance(r, standing)
+	for i := range rules {
+		if rules[i].Note != nil {
+			if _, settled := rules[i].Applies(&env); !settled {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Visible returns the subject with only the properties that the rules' conditions read.
@@ -97,33 +104,8 @@ func (rules Rules) MayGrantInInstance(r *access.Request, standing Standing) bool
 	return false
 }
 
-// mayObjectTo reports whether a deny rule might apply to some request for an action on a type of resource.
+// mayObjectTo reports whether a rule other than an allow might apply to some request for an action on a type of resource.
 func (rules Rules) mayObjectTo(resource, action string) bool {
 	env := Env{Request: &access.Request{Action: access.Action{Name: action}, Resource: access.Resource{Type: resource}}, anyRequest: true}
 	return slices.ContainsFunc(rules, func(rule Rule) bool { return !rule.Allow && rule.When.holds(&env) != no })
-}
-
-// Decide joins the ruling with the library's decision and the effects of event rules: something must grant, and
-// nothing may object.
-func (r Ruling) Decide(library access.Decision, standing Standing, request *access.Request) access.Decision {
-	var objections []access.Reason
-	for i := range standing.Effects() {
-		switch effect := &standing.Entry.Effects[i]; {
-		case !effect.Covers(request):
-		case effect.Verb == "grant":
-			r.Allow = r.Allow || request.Resource.IsObject()
-		case effect.Verb == "suspend":
-			objections = append(objections, effect.objection(request.Subject.ID))
-		}
-	}
-	if r.Allow && !standing.Barred {
-		library = access.Decision{Permit: true}
-	}
-	for _, message := range r.Deny {
-		objections = append(objections, access.Reason{Code: "policy", Message: message})
-	}
-	if objections == nil {
-		return library
-	}
-	return access.Deny(append(library.Reasons(), objections...)...)
 }

@@ -16,9 +16,12 @@ import (
 type answer struct {
 	Decision bool `json:"decision"`
 	Context  struct {
-		Reasons []access.Reason `json:"reasons"`
-		Source  string          `json:"source"`
-		Error   *struct {
+		Reasons     []access.Reason     `json:"reasons"`
+		Source      string              `json:"source"`
+		Obligations []access.Obligation `json:"obligations"`
+		Advice      []access.Obligation `json:"advice"`
+		Overruled   []access.Overruling `json:"overruled"`
+		Error       *struct {
 			Status  int    `json:"status"`
 			Message string `json:"message"`
 		} `json:"error"`
@@ -37,7 +40,7 @@ func decisionOf(a answer, err error) (access.Decision, error) {
 		decision = access.Deny(a.Context.Reasons...)
 	}
 	decision.Cached = a.Context.Source == "cache"
-	return decision, nil
+	return decision.With(access.Notes{Obligations: a.Context.Obligations, Advice: a.Context.Advice, Overruled: a.Context.Overruled}), nil
 }
 
 func isRefusal(err error) bool {

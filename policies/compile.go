@@ -29,11 +29,14 @@ type compilation struct {
 	compiler *ast.Compiler
 	findings []Finding
 	used     map[*ast.Rule]bool
+	// oddAllow is set if some allow can be other than true.
+	oddAllow bool
 }
 
 // Compile compiles a project's Rego files, given by name. The rules are nil if any finding is an error.
+// Their policies combine by [DenyOverrides], unless [Rules.Combine] says otherwise.
 func Compile(files map[string]string) (*Rules, []Finding) {
-	c := compilation{Rules: &Rules{facts: map[string][]string{}}, compiler: ast.NewCompiler().SetErrorLimit(0), used: map[*ast.Rule]bool{}}
+	var c compilation
 	modules := map[string]*ast.Module{}
 	for _, name := range slices.Sorted(maps.Keys(files)) {
 		module, err := ast.ParseModule(name, files[name])
@@ -41,36 +44,55 @@ func Compile(files map[string]string) (*Rules, []Finding) {
 			modules[name] = module
 		}
 	}
-	if len(c.findings) > 0 {
+	if c.compile(modules); c.failed() {
 		return nil, c.findings
 	}
+	findings := c.findings
+	if len(c.policies) > 1 {
+		c = compilation{}
+		c.compile(setApart(modules))
+	}
+	if !c.failed() {
+		c.reportOPA("policies", c.prepare())
+	}
+	if c.failed() {
+		return nil, c.findings
+	}
+	c.Combine(Combining{})
+	return c.Rules, findings
+}
+
+func (c *compilation) failed() bool {
+	return slices.ContainsFunc(c.findings, func(f Finding) bool { return !f.Warning })
+}
+
+func (c *compilation) compile(modules map[string]*ast.Module) {
+	if c.failed() {
+		return
+	}
+	c.Rules, c.compiler, c.used = &Rules{facts: map[string][]string{}}, ast.NewCompiler().SetErrorLimit(0), map[*ast.Rule]bool{}
 	if c.compiler.Compile(modules); c.compiler.Failed() {
 		c.reportOPA("", c.compiler.Errors)
-		return nil, c.findings
+		return
 	}
 	var all []*ast.Rule
 	for _, name := range slices.Sorted(maps.Keys(modules)) {
 		all = append(all, c.compiler.Modules[name].Rules...)
 	}
+	apart := slices.ContainsFunc(all, isApart)
 	for _, rule := range all {
-		c.add(rule)
+		if name := nameOf(rule); name == "allow" || name == "deny" {
+			c.add(rule, apart == isApart(rule))
+		}
+	}
+	for _, rule := range all {
+		if name := nameOf(rule); name == "obligations" || name == "advice" {
+			c.add(rule, true)
+		}
 	}
 	for _, rule := range all {
 		c.lint(rule)
 	}
-	const deny = "deny := [message | message := data.policy.deny[_]]"
-	var denyErr, allowErr error
-	c.denyOnly, denyErr = prepare(c.compiler, deny)
-	c.denyAndAllow, allowErr = prepare(c.compiler, deny+"; allow := [value | value := data.policy.allow]")
-	failed := slices.ContainsFunc(c.findings, func(f Finding) bool { return !f.Warning })
-	if err := cmp.Or(denyErr, allowErr); err != nil && !failed {
-		c.reportOPA("policies", err)
-		failed = true
-	}
-	if failed {
-		return nil, c.findings
-	}
-	return c.Rules, c.findings
 }
 
 func (c *compilation) reportOPA(file string, err error) {
@@ -91,17 +113,21 @@ func (c *compilation) report(at *ast.Location, warning bool, format string, args
 	}
 }
 
-func nameOf(rule *ast.Rule) string { return rule.Head.Ref()[0].String() }
+// forms has the rules that Forecheck reads, and how each is written.
+var forms = map[string]string{
+	"allow": "allow if { … }", "deny": `deny contains "why" if { … }`,
+	"obligations": `obligations contains {"id": "what"} if { … }`, "advice": `advice contains {"id": "what"} if { … }`,
+}
 
-// add takes the rule if it is an allow or a deny.
-func (c *compilation) add(rule *ast.Rule) {
+// add takes a rule whose name has a form. One that does not count by itself is there as a copy too.
+func (c *compilation) add(rule *ast.Rule, counts bool) {
 	name := nameOf(rule)
-	if !rule.Module.Package.Path.Equal(policyPackage) || name != "allow" && name != "deny" {
+	if !rule.Module.Package.Path.Equal(policyPackage) {
 		return
 	}
 	plain := len(rule.Head.Ref()) == 1 && len(rule.Head.Args) == 0
-	if isSet := rule.Head.RuleKind() == ast.MultiValue; !plain || isSet != (name == "deny") {
-		c.report(rule.Location, false, `%s has the wrong form; write allow if { … } or deny contains "why" if { … }`, name)
+	if isSet := rule.Head.RuleKind() == ast.MultiValue; !plain || isSet == (name == "allow") {
+		c.report(rule.Location, false, "%s has the wrong form; write %s", name, forms[name])
 		return
 	}
 	reads := readsOf(c.compiler, rule)
@@ -110,7 +136,13 @@ func (c *compilation) add(rule *ast.Rule) {
 		return
 	}
 	data := c.simplify(rule)
-	data.Allow = name == "allow"
+	if !counts {
+		return
+	}
+	if data.Allow = name == "allow"; data.Allow || name == "deny" {
+		data.Policy.Name = c.policyOf(rule)
+	}
+	c.oddAllow = c.oddAllow || data.Allow && (rule.Else != nil || !isConstant(rule.Head.Value, true))
 	data.ReadsInstance = reads.touches("instance") || reads.touches(instanceIDPath...)
 	c.data, c.reads = append(c.data, data), append(c.reads, reads)
 	if reads.volatile != "" {
@@ -139,6 +171,19 @@ func (c *compilation) simplify(rule *ast.Rule) cache.Rule {
 		data.Opaque = data.Opaque || !isConstant(rule.Head.Value, true)
 		return data
 	}
+	if name := nameOf(rule); name != "deny" {
+		data.Note = &cache.Note{}
+		if data.Opaque = data.Opaque || !ast.IsConstant(rule.Head.Key.Value); ast.IsConstant(rule.Head.Key.Value) {
+			value, err := ast.JSON(rule.Head.Key.Value)
+			if err == nil {
+				data.Note, err = readNote(name, value)
+			}
+			if err != nil {
+				c.report(rule.Location, false, "%v", err)
+			}
+		}
+		return data
+	}
 	message, _ := s.operand(rule.Head.Key, vars)
 	var isText bool
 	data.Message, isText = message.Constant["value"].(string)
@@ -146,11 +191,12 @@ func (c *compilation) simplify(rule *ast.Rule) cache.Rule {
 	return data
 }
 
-// lint finds the typos that Rego takes in silence. In a deny, each would drop a constraint.
+// lint finds the typos that Rego takes in silence. In a deny or an obligation, each would drop a constraint.
 func (c *compilation) lint(rule *ast.Rule) {
 	name := nameOf(rule)
 	if !c.used[rule] {
-		near := suggest.Near(name, []string{"allow", "deny"})
+		known := slices.Sorted(maps.Keys(forms))
+		near := suggest.Near(name, known)
 		if slices.Contains([]string{"edny", "dney", "deyn"}, name) { // a swap is two edits, too many for so short a name
 			near = "deny"
 		}
@@ -158,7 +204,7 @@ func (c *compilation) lint(rule *ast.Rule) {
 		case name == near && !rule.Module.Package.Path.Equal(policyPackage):
 			c.report(rule.Location, false, "this %s is in %s, where nothing reads it; a project's rules are package policy", name, rule.Module.Package)
 		case name != near:
-			c.report(rule.Location, near != "deny", "%s is used by no allow or deny%s", name, suggest.Hint(near, []string{"allow", "deny"}))
+			c.report(rule.Location, near != "deny" && near != "obligations", "%s is used by no allow or deny%s", name, suggest.Hint(near, known))
 		}
 		return
 	}

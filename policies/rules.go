@@ -21,15 +21,16 @@ const RuleTimeout = 2 * time.Second
 // ErrTooSlow says that they took longer.
 var ErrTooSlow = fmt.Errorf("the project's rules took longer than %s", RuleTimeout)
 
-// Rules are a project's own allow and deny rules, compiled. They are safe for concurrent use.
+// Rules are a project's own rules, compiled. They are safe for concurrent use.
 //
 // A request is settled by the first of three means that can: the rules' conditions, which are data; a memo
 // keyed on the values that the applicable rules read; and OPA.
 type Rules struct {
-	data    cache.Rules
-	reads   []*reads // parallel to data
-	facts   map[string][]string
-	history []HistoryRead
+	data     cache.Rules
+	reads    []*reads // parallel to data
+	facts    map[string][]string
+	history  []HistoryRead
+	policies []policy
 
 	denyOnly, denyAndAllow rego.PreparedEvalQuery
 	rulings                memo[cache.Ruling]
@@ -214,29 +215,5 @@ func (r *Rules) run(ctx context.Context, req *access.Request, input ast.Value, n
 	case len(results) != 1:
 		return ruling, errors.New("the project's rules gave no result")
 	}
-	return readRuling(results[0].Bindings)
-}
-
-func readRuling(bindings rego.Vars) (ruling cache.Ruling, _ error) {
-	allows, _ := bindings["allow"].([]any)
-	for _, allow := range allows {
-		var isBool bool
-		if ruling.Allow, isBool = allow.(bool); !isBool {
-			return cache.Ruling{}, fmt.Errorf("allow is %v, but must be true or false", allow)
-		}
-	}
-	denies, ok := bindings["deny"].([]any)
-	if !ok {
-		return cache.Ruling{}, errors.New("deny is not a set")
-	}
-	for _, deny := range denies {
-		message, isText := deny.(string)
-		if !isText {
-			message = ast.MustInterfaceToValue(deny).String()
-		}
-		ruling.Deny = append(ruling.Deny, message)
-	}
-	slices.Sort(ruling.Deny)
-	ruling.Deny = slices.Compact(ruling.Deny)
-	return ruling, nil
+	return r.readRuling(results[0].Bindings)
 }

@@ -51,6 +51,7 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, err
 			return nil, fmt.Errorf("%s:%d: %s", finding.File, finding.Line, finding.Message)
 		}
 	}
+	rules.Combine(p.Combining)
 	ed := &edition{project: p, version: p.Version(), rules: rules}
 	var err error
 	if p.History != nil {

@@ -60,6 +60,13 @@ var modelRules = []modelRule{
 		func(_ *model, s modelSetting) bool {
 			return s.request.Action.Name == "claim" && s.variable("department") != nil && s.variable("department") == s.subject.properties["department"]
 		}},
+	{"advice.rego", `advice contains "any" if input.action.name != "view"
+		advice contains {"id": "task"} if input.task.name == "b"
+		advice contains {"id": "frozen", "on": "deny"} if input.instance.variables.frozen == true`, false,
+		func(*model, modelSetting) bool { return false }},
+	{"whose.rego", `advice contains {"id": input.instance.id} if input.action.name == "read"
+		advice contains "paid" if input.action.name == "pay"`, false,
+		func(*model, modelSetting) bool { return false }},
 	{"afternoon.rego", `deny contains "not after noon" if { input.action.name == "view"; time.clock(time.now_ns())[0] >= 12 }`, false,
 		func(m *model, s modelSetting) bool {
 			return s.request.Action.Name == "view" && m.now.UTC().Hour() >= 12

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
-	"slices"
 	"sync/atomic"
 
 	"github.com/forecheck/forecheck/access"
@@ -64,8 +63,8 @@ func (w *propWorld) connect() {
 func (w *propWorld) checkApplications(r access.Request, want access.Decision) {
 	for i, client := range w.clients {
 		got, err := client.Check(w.t.Context(), r)
-		if w.must(err); got.Permit != want.Permit || !slices.Equal(got.Reasons(), want.Reasons()) {
-			w.t.Fatalf("%s: application %d gave %v %v, but the engine %v %v", propJSON(r), i, got.Permit, got.Reasons(), want.Permit, want.Reasons())
+		if w.must(err); propSpell(got) != propSpell(want) {
+			w.t.Fatalf("%s: application %d gave %s, but the engine %s", propJSON(r), i, propSpell(got), propSpell(want))
 		}
 	}
 }

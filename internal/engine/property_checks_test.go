@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
@@ -36,10 +37,12 @@ func (w *propWorld) check(v modelView, r access.Request) access.Decision {
 func (w *propWorld) checkAllWays(v modelView, r access.Request) {
 	got := w.check(v, r)
 	want, err := w.engine.CheckUncached(w.t.Context(), &r)
-	if w.must(err); got.Permit != want.Permit || !slices.Equal(got.Reasons(), want.Reasons()) {
-		w.t.Fatalf("%s: Check gave %v (%s) %v, but CheckUncached %v %v", propJSON(r), got.Permit, got.Source(), got.Reasons(), want.Permit, want.Reasons())
+	if w.must(err); propSpell(got) != propSpell(want) {
+		w.t.Fatalf("%s: Check gave %s (%s), but CheckUncached %s", propJSON(r), propSpell(got), got.Source(), propSpell(want))
 	}
 }
+
+func propSpell(d access.Decision) string { return fmt.Sprint(d.Permit, d.Reasons(), d.Notes()) }
 
 func propAsk(subject, action string, resource access.Resource, properties access.Properties) access.Request {
 	return access.Request{Subject: access.Subject{ID: subject}, Action: access.Action{Name: action, Properties: properties}, Resource: resource}

@@ -42,7 +42,7 @@ func (e *Engine) Foresee(ctx context.Context, r access.Request) *wire.Foreseen {
 		return nil
 	}
 	decision, err := q.decide(ctx, memoized)
-	if err != nil {
+	if err != nil || !decision.Notes().IsZero() {
 		return nil
 	}
 	return &wire.Foreseen{Permit: decision.Permit, Reasons: decision.Reasons(), Since: ed.position, Subject: q.subjectVersion, Generation: e.node.Generation()}

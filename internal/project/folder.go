@@ -19,7 +19,7 @@ const (
 	MaxRuleBytes = 512 << 10
 )
 
-var parts = []string{"processes", "policies", "tests", "subjects.yaml", "roles.yaml", "history.yaml", "resources.yaml"}
+var parts = []string{"processes", "policies", "tests", "subjects.yaml", "roles.yaml", "history.yaml", "resources.yaml", "policies.yaml"}
 
 func partOf(name string) string {
 	if stem, short := strings.CutSuffix(strings.ToLower(name), ".yml"); short {
@@ -88,6 +88,8 @@ func (l *loader) readPart(dir, path, part, already string) {
 		l.project.Subjects = ReadSubjects(yamlfile.Read(path, &l.problems))
 	case "resources.yaml":
 		l.project.Resources = readResources(yamlfile.Read(path, &l.problems))
+	case "policies.yaml":
+		l.readCombining(yamlfile.Read(path, &l.problems))
 	case "roles.yaml":
 		l.readRoles(yamlfile.Read(path, &l.problems))
 	case "history.yaml":

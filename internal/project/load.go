@@ -22,6 +22,9 @@ type loader struct {
 	rules    *policies.Rules // nil if there are none, or they have errors
 	rulesDir string
 	history  *historyReader
+	// order is that of policies.yaml, and named has every name of a policy in that file.
+	order yamlfile.Node
+	named []yamlfile.Node
 }
 
 func newLoader() *loader {
@@ -104,6 +107,7 @@ func (l *loader) finish() (*Project, yamlfile.Problems) {
 	l.lint()
 	l.lintHistory()
 	l.lintResources()
+	l.lintCombining()
 	l.problems.Sort()
 	return &l.project, l.problems
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -23,6 +24,7 @@ type Project struct {
 	Rules     map[string]string   `json:"rules,omitempty"`    // Rego source, by file name
 	History   *history.Spec       `json:"history,omitzero"`
 	Resources Resources           `json:"resources,omitempty"`
+	Combining policies.Combining  `json:"combining,omitzero"`
 	// Origin is set when it is deployed, and is no part of its version.
 	Origin Origin `json:"origin,omitzero"`
 }

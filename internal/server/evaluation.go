@@ -17,10 +17,14 @@ type answer struct {
 }
 
 type answerContext struct {
-	Reasons []access.Reason `json:"reasons,omitzero"`
-	Earned  []cache.Effect  `json:"earned,omitempty"`
-	Source  string          `json:"source,omitzero"`
-	Error   answerError     `json:"error,omitzero"`
+	Reasons     []access.Reason     `json:"reasons,omitzero"`
+	Earned      []cache.Effect      `json:"earned,omitempty"`
+	Source      string              `json:"source,omitzero"`
+	Outcome     access.Outcome      `json:"outcome,omitzero"`
+	Obligations []access.Obligation `json:"obligations,omitempty"`
+	Advice      []access.Obligation `json:"advice,omitempty"`
+	Overruled   []access.Overruling `json:"overruled,omitempty"`
+	Error       answerError         `json:"error,omitzero"`
 }
 
 type answerError struct {
@@ -28,14 +32,18 @@ type answerError struct {
 	Message string `json:"message"`
 }
 
-// answerOf says that deciding failed even if no explanation was asked for.
+// answerOf gives obligations, advice and errors even if no explanation was asked for.
 func (s *server) answerOf(r *access.Request, decision access.Decision, err error, explain bool) answer {
 	a := answer{Decision: decision.Permit}
-	if explain {
+	notes := decision.Notes()
+	if a.Context.Obligations, a.Context.Advice = notes.Obligations, notes.Advice; explain {
+		a.Context.Overruled = notes.Overruled
 		a.Context.Reasons, a.Context.Source = append([]access.Reason{}, decision.Reasons()...), decision.Source()
 	}
 	if explain && decision.Permit {
 		a.Context.Earned = s.engine.Earned(r)
+	} else if explain {
+		a.Context.Outcome = decision.Outcome()
 	}
 	if err != nil {
 		a.Context.Error = answerError{statusOf(err), err.Error()}

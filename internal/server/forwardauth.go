@@ -36,7 +36,7 @@ func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
 	if s.metrics.checks.count(decision, err); err != nil && r.Context().Err() == nil {
 		s.Log.Error("a proxy's request could not be decided, and is denied", "error", err)
 	}
-	if err != nil || !decision.Permit {
+	if err != nil || !decision.Permit || len(decision.Notes().Obligations) > 0 { // a proxy can meet none
 		return access.Forbidden.Errorf("this is not permitted")
 	}
 	return reply(w, status{"ok"})

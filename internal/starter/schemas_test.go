@@ -23,7 +23,7 @@ var schemas = sync.OnceValues(func() (map[string]*jsonschema.Schema, error) {
 	compiled, compiler := map[string]*jsonschema.Schema{}, jsonschema.NewCompiler()
 	for pattern, kind := range map[string]string{
 		"processes/*.yaml": "process", "tests/*.yaml": "scenario", "subjects.yaml": "subjects", "roles.yaml": "roles", "history.yaml": "history",
-		"resources.yaml": "resources",
+		"resources.yaml": "resources", "policies.yaml": "policies",
 	} {
 		name := kind + ".schema.json"
 		data, err := fs.ReadFile(starter.Schemas(), name)

@@ -180,9 +180,10 @@ func (r Result) JSON() ([]byte, error) {
 			StatusCode    struct{ Value status }
 			StatusMessage string `json:",omitzero"`
 		}
-		Category []jsonCategory `json:",omitzero"`
+		Obligations, AssociatedAdvice []instruction  `json:",omitzero"`
+		Category                      []jsonCategory `json:",omitzero"`
 	}
-	out := result{Decision: r.decision}
+	out := result{Decision: r.decision, Obligations: r.obligations, AssociatedAdvice: r.advice}
 	out.Status.StatusCode.Value, out.Status.StatusMessage = r.status, strings.ToValidUTF8(r.message, "\uFFFD")
 	for _, c := range r.categories {
 		category := jsonCategory{CategoryID: c.ID}

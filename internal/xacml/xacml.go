@@ -84,22 +84,28 @@ func (u undecidable) Error() string { return u.message }
 
 // A Result is the answer to a request.
 type Result struct {
-	decision   string
-	status     status
-	message    string
-	categories []Category
+	decision            string
+	status              status
+	message             string
+	categories          []Category
+	obligations, advice []instruction
 }
 
 // Result returns the answer for a decision, or for the error that stood in its way.
 func (r *Request) Result(decision access.Decision, err error) Result {
-	result := Result{decision: "Deny", status: ok}
+	result, notes := Result{decision: "Deny", status: ok}, decision.Notes()
 	if err != nil {
 		result = Result{decision: "Indeterminate", status: processingError, message: err.Error()}
 		if why, known := errors.AsType[undecidable](err); known {
 			result.status = why.status
 		}
-	} else if decision.Permit {
-		result.decision = "Permit"
+	} else if decision.Outcome() == access.NotApplicable && len(notes.Obligations)+len(notes.Advice) == 0 {
+		result.decision = "NotApplicable" // which XACML does not let carry either
+	} else {
+		if decision.Permit {
+			result.decision = "Permit"
+		}
+		result.obligations, result.advice = instructionsOf(notes.Obligations), instructionsOf(notes.Advice)
 	}
 	for _, c := range r.Categories {
 		included := Category{ID: c.ID}

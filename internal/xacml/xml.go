@@ -94,12 +94,15 @@ func (r Result) XML() ([]byte, error) {
 	type code struct {
 		Value status `xml:"Value,attr"`
 	}
+	obligations, advice := r.xmlInstructions()
 	data, err := xml.Marshal(struct {
-		XMLName    xml.Name
-		Decision   string     `xml:"Result>Decision"`
-		Code       code       `xml:"Result>Status>StatusCode"`
-		Message    string     `xml:"Result>Status>StatusMessage,omitempty"`
-		Categories []Category `xml:"Result>Attributes"`
-	}{xml.Name{Space: namespace, Local: "Response"}, r.decision, code{r.status}, r.message, r.categories})
+		XMLName     xml.Name
+		Decision    string           `xml:"Result>Decision"`
+		Code        code             `xml:"Result>Status>StatusCode"`
+		Message     string           `xml:"Result>Status>StatusMessage,omitempty"`
+		Obligations *xmlInstructions `xml:"Result>Obligations"`
+		Advice      *xmlInstructions `xml:"Result>AssociatedAdvice"`
+		Categories  []Category       `xml:"Result>Attributes"`
+	}{xml.Name{Space: namespace, Local: "Response"}, r.decision, code{r.status}, r.message, obligations, advice, r.categories})
 	return append([]byte(xml.Header), data...), err
 }

@@ -546,7 +546,22 @@ components:
         reasons: {type: array, items: {$ref: '#/components/schemas/Reason'}}
         earned: {type: array, items: {type: object}}
         source: {enum: [cache, evaluated]}
+        outcome: {description: Absent for a permit., enum: [deny, not_applicable, indeterminate]}
+        obligations:
+          description: Given without explain too. A caller that cannot meet one must deny.
+          type: array
+          items: {$ref: '#/components/schemas/Obligation'}
+        advice: {type: array, items: {$ref: '#/components/schemas/Obligation'}}
+        overruled:
+          type: array
+          items: {type: object, properties: {policy: {type: string}, owner: {type: string}, said: {enum: [permit, deny]}, by: {type: string}}}
         error: {type: object, properties: {status: {type: integer}, message: {type: string}}}
+    Obligation:
+      type: object
+      required: [id]
+      properties:
+        id: {type: string}
+        properties: {type: object}
     Decisions:
       oneOf:
         - {type: object, required: [evaluations], properties: {evaluations: {type: array, items: {$ref: '#/components/schemas/Decision'}}}}

@@ -1,0 +1,3 @@
+combine: first-applicable
+order: [legal, authors, office]
+owners: {legal: legal-team, authors: authors, office: facilities}

@@ -1,0 +1,3 @@
+package policy
+
+allow if input.resource.properties.author == input.subject.id

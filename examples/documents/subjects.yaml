@@ -1,0 +1,2 @@
+ann: {roles: [staff]}
+ben: {roles: [staff]}

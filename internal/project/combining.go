@@ -1,0 +1,65 @@
+package project
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/policies"
+)
+
+var algorithms = []string{string(policies.DenyOverrides), string(policies.PermitOverrides), string(policies.FirstApplicable)}
+
+func policyName(n yamlfile.Node) string { return strings.TrimSuffix(n.Name(), ".rego") }
+
+func (l *loader) readCombining(root yamlfile.Node) {
+	c := &l.project.Combining
+	l.order = root
+	root.Fields(yamlfile.Fields{
+		"combine": func(n yamlfile.Node) {
+			name := strings.NewReplacer("_", "-", " ", "-").Replace(strings.ToLower(n.Name()))
+			if c.Algorithm = policies.Algorithm(name); !slices.Contains(algorithms, name) {
+				n.Errorf("%q is not a way to combine policies%s", name, suggest.Choices(name, algorithms))
+			}
+		},
+		"order": func(n yamlfile.Node) {
+			l.order = n
+			for _, item := range n.NameNodes() {
+				if slices.Contains(c.Order, policyName(item)) {
+					item.Errorf("%s is in the order twice", policyName(item))
+				}
+				c.Order, l.named = append(c.Order, policyName(item)), append(l.named, item)
+			}
+		},
+		"owners": func(n yamlfile.Node) {
+			for name, owner := range n.Pairs() {
+				c.Owners, l.named = with(c.Owners, policyName(name), owner.Name()), append(l.named, name)
+			}
+		},
+	})
+	if c.Order != nil && c.Algorithm != policies.FirstApplicable {
+		l.order.Errorf("order has no effect without combine: first-applicable")
+	}
+}
+
+func (l *loader) lintCombining() {
+	if l.partial || l.rules == nil && len(l.project.Rules) > 0 {
+		return
+	}
+	var names []string
+	if l.rules != nil {
+		names = l.rules.Policies()
+	}
+	for _, n := range l.named {
+		if name := policyName(n); !slices.Contains(names, name) {
+			n.Errorf("no file in policies with an allow or a deny is named %q%s", name, suggest.Choices(name, names))
+		}
+	}
+	// A new file must not find its place by its name, where it could shadow an objection.
+	for _, name := range names {
+		if c := &l.project.Combining; c.Algorithm == policies.FirstApplicable && len(names) > 1 && !slices.Contains(c.Order, name) {
+			l.order.Errorf("first-applicable needs every policy in order, which lacks %s", name)
+		}
+	}
+}
