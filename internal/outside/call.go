@@ -1,0 +1,131 @@
+package outside
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// A call is one request to a service. It is fixed once done is closed.
+type call struct {
+	done  chan struct{}
+	value jsontext.Value
+	err   error
+	// expires is the last moment at which a caller may have asked, to be given this result.
+	expires time.Time
+	size    int
+}
+
+// Call returns a function's result. Its errors are never refusals, since the fault is not in the request.
+func (r *Registry) Call(ctx context.Context, name string, arguments Arguments) (jsontext.Value, error) {
+	serviceName, functionName, err := Split(name)
+	if err != nil {
+		return nil, err
+	}
+	value, err := r.call(ctx, serviceName, functionName, arguments)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %s", name, err.Error())
+	}
+	return value, nil
+}
+
+func (r *Registry) call(ctx context.Context, serviceName, functionName string, arguments Arguments) (jsontext.Value, error) {
+	r.mu.Lock()
+	s, err := r.service(serviceName)
+	r.mu.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	f, err := s.function(functionName)
+	if err != nil {
+		return nil, err
+	}
+	body, err := f.encode(arguments)
+	if err != nil {
+		return nil, err
+	}
+	sum, asked := sha256.Sum256(body), r.now()
+	held, _ := ctx.Value(heldKey{}).(held)
+	r.mu.Lock()
+	hold := holding{f, s.reports, sum}
+	c := held[hold]
+	r.mu.Unlock()
+	for c == nil {
+		c = r.join(f, body, sum, asked)
+		select {
+		case <-c.done:
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+		if c.err == nil && asked.After(c.expires) { // it began earlier, and its answer has cut its time short
+			c = nil
+		}
+	}
+	if held != nil {
+		r.mu.Lock()
+		held[hold] = c
+		r.mu.Unlock()
+	}
+	return c.value, c.err
+}
+
+// join returns a call that is recent enough, or else begins one. Joining a call is caching it, so the calls of a
+// function that may not be cached are never merged.
+func (r *Registry) join(f *function, body []byte, sum digest, asked time.Time) *call {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	k := key{f.epoch, sum}
+	if c := r.results.get(k); c != nil && !asked.After(c.expires) {
+		return c
+	}
+	began := r.now()
+	c := &call{done: make(chan struct{}), expires: began.Add(time.Duration(f.CacheSeconds) * time.Second)}
+	if c.err = f.service.breaker.admit(began, f.service.timeout()); c.err != nil {
+		close(c.done)
+		return c
+	}
+	if f.CacheSeconds > 0 {
+		r.results.put(k, c)
+	}
+	go r.fetch(f, body, k, c, began)
+	return c
+}
+
+// fetch runs apart from its first caller, whose giving up must not fail the others.
+func (r *Registry) fetch(f *function, body []byte, k key, c *call, began time.Time) {
+	var value jsontext.Value
+	var seconds int64
+	answer, err := r.options.exchange(context.Background(), &f.service.Endpoint, f.name, body, f.service.timeout())
+	if err == nil {
+		value, seconds, err = f.decode(answer)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	defer close(c.done)
+	f.service.breaker.record(began, r.now(), err)
+	c.value, c.err, c.expires = value, err, began.Add(time.Duration(seconds)*time.Second)
+	if r.results.get(k) == c {
+		if r.results.remove(k); seconds > 0 {
+			r.results.put(k, c)
+		}
+	}
+}
+
+func (e *Endpoint) timeout() time.Duration { return time.Duration(e.TimeoutMillis) * time.Millisecond }
+
+type (
+	heldKey struct{}
+	held    map[holding]*call
+	holding struct {
+		function *function
+		reports  uint64
+		digest   digest
+	}
+)
+
+// Holding returns a context for one request, in which a repeated call has the same outcome, be it a failure or one
+// that may not be cached, unless the service has reported a change since.
+func Holding(ctx context.Context) context.Context { return context.WithValue(ctx, heldKey{}, held{}) }

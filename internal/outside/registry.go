@@ -1,0 +1,158 @@
+package outside
+
+import (
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/suggest"
+)
+
+const maxServices = 100
+
+// A Registry has one engine's services and their results. It is safe for concurrent use.
+type Registry struct {
+	options Options
+	log     *slog.Logger
+	now     func() time.Time
+
+	// mu guards these, and whatever changes in a service, a function or a call.
+	mu       sync.Mutex
+	services map[string]*service
+	results  results
+	epochs   uint64
+}
+
+type service struct {
+	*Registration
+	functions map[string]*function
+	reports   uint64
+	breaker   breaker
+}
+
+type function struct {
+	Function
+	name    string
+	service *service
+	// epoch is part of each result's key, so a new one drops them all. No two functions ever share one.
+	epoch uint64
+}
+
+// NewRegistry returns one without services.
+func NewRegistry(options Options, log *slog.Logger) *Registry {
+	return &Registry{options: options, log: log, now: time.Now, services: map[string]*service{}}
+}
+
+// Put adds a service or replaces it, which drops its results.
+func (r *Registry) Put(name string, registration *Registration) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := &service{Registration: registration, functions: map[string]*function{}}
+	s.breaker.status = &health.Status{What: "the outside service " + name, Log: r.log}
+	for name, described := range registration.Functions {
+		r.epochs++
+		s.functions[name] = &function{described, name, s, r.epochs}
+	}
+	r.services[name] = s
+}
+
+// Delete removes a service.
+func (r *Registry) Delete(name string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if delete(r.services, name); len(r.services) == 0 {
+		r.results = results{}
+	}
+}
+
+// IsEmpty reports whether there is no service.
+func (r *Registry) IsEmpty() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.services) == 0
+}
+
+// CheckRoom refuses a service that would be one too many.
+func (r *Registry) CheckRoom(name string) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.services[name] == nil && len(r.services) >= maxServices {
+		return access.TooLarge.Errorf("there are %d services, which is the limit; delete one first", maxServices)
+	}
+	return nil
+}
+
+// TokenFor returns a service's token if it is registered at that URL, and so never for another.
+func (r *Registry) TokenFor(name, url string) string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if s := r.services[name]; s != nil && s.URL == url {
+		return s.Token
+	}
+	return ""
+}
+
+// A Summary is what may be shown of a service.
+type Summary struct {
+	Name          string              `json:"name"`
+	URL           string              `json:"url"`
+	HasToken      bool                `json:"has_token"`
+	TimeoutMillis int64               `json:"timeout_ms"`
+	Functions     map[string]Function `json:"functions"`
+	// Failure says why this server's last call did not reach it.
+	Failure string `json:"failure,omitempty"`
+}
+
+// Summary shows one service.
+func (r *Registry) Summary(name string) (Summary, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s, err := r.service(name)
+	if err != nil {
+		return Summary{}, err
+	}
+	return s.summary(name), nil
+}
+
+// Summaries shows them all, by name.
+func (r *Registry) Summaries() (all []Summary) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, name := range slices.Sorted(maps.Keys(r.services)) {
+		all = append(all, r.services[name].summary(name))
+	}
+	return all
+}
+
+func (s *service) summary(name string) Summary {
+	return Summary{name, s.URL, s.Token != "", s.TimeoutMillis, s.Functions, s.breaker.failure}
+}
+
+func (r *Registry) service(name string) (*service, error) {
+	if s := r.services[name]; s != nil {
+		return s, nil
+	}
+	return nil, access.NotFound.Errorf("no service %.100q is registered%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(r.services))))
+}
+
+func (s *service) function(name string) (*function, error) {
+	if f := s.functions[name]; f != nil {
+		return f, nil
+	}
+	return nil, fmt.Errorf("the service describes no function %.100q%s", name, suggest.Choices(name, slices.Sorted(maps.Keys(s.functions))))
+}
+
+// Split takes a name such as trust.distance apart.
+func Split(name string) (service, function string, _ error) {
+	service, function, _ = strings.Cut(name, ".")
+	if !namePattern.MatchString(service) || !namePattern.MatchString(function) {
+		return "", "", fmt.Errorf("%.200q must name a service and one of its functions, such as trust.distance", name)
+	}
+	return service, function, nil
+}

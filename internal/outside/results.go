@@ -1,0 +1,50 @@
+package outside
+
+import (
+	"math"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+)
+
+const (
+	resultBytes    = 16 << 20
+	resultOverhead = 400 // bytes reckoned for each besides its value
+)
+
+type key struct {
+	epoch  uint64
+	digest digest
+}
+
+// results holds calls from when they begin. So whatever removes a result also keeps later checks from a call that
+// is under way, and that call from being stored.
+type results struct {
+	calls *simplelru.LRU[key, *call]
+	bytes int
+}
+
+func (r *results) get(k key) *call {
+	if r.calls == nil {
+		return nil
+	}
+	c, _ := r.calls.Get(k)
+	return c
+}
+
+func (r *results) put(k key, c *call) {
+	if r.calls == nil {
+		r.calls, _ = simplelru.NewLRU(math.MaxInt, func(_ key, c *call) { r.bytes -= c.size }) // the size is positive
+	}
+	r.calls.Remove(k)
+	r.calls.Add(k, c)
+	c.size = resultOverhead + cap(c.value)
+	for r.bytes += c.size; r.bytes > resultBytes; {
+		r.calls.RemoveOldest()
+	}
+}
+
+func (r *results) remove(k key) {
+	if r.calls != nil {
+		r.calls.Remove(k)
+	}
+}
