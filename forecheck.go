@@ -13,6 +13,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -32,6 +33,9 @@ type Options struct {
 	Archive string
 	// MaxEntries bounds the entries in memory. A check whose entry is not there is evaluated on the spot.
 	MaxEntries int
+	// OutsideAllow lists the addresses at which outside services may be called, such as "10.1.2.3:8443",
+	// "10.1.0.0/16:*" or "trust.example.com:443". Without it, none may.
+	OutsideAllow []string
 	// Clock replaces [time.Now] for hours, deadlines and the arrival of events.
 	Clock func() time.Time
 	// Log replaces [slog.Default].
@@ -54,13 +58,17 @@ func Open(ctx context.Context, dir string, options Options) (*Engine, error) {
 	if err := problems.Err(); err != nil {
 		return nil, err
 	}
+	allowed, err := outside.Allow(options.OutsideAllow)
+	if err != nil {
+		return nil, err
+	}
 	s, err := store.Open(ctx, cmp.Or(options.Store, filepath.Join(dir, store.DefaultPath)))
 	if err != nil {
 		return nil, err
 	}
 	core, err := engine.Open(ctx, p, s, engine.Options{
 		MaxEntries: options.MaxEntries, Clock: options.Clock, Log: options.Log, Redis: options.Redis, Lease: options.Lease,
-		Archive: store.ArchiveIn(cmp.Or(options.Archive, filepath.Join(dir, store.DefaultArchive))),
+		Archive: store.ArchiveIn(cmp.Or(options.Archive, filepath.Join(dir, store.DefaultArchive))), Outside: allowed,
 	})
 	if err != nil {
 		return nil, err
