@@ -23,14 +23,18 @@ func readText(t *testing.T, text string) ([]*Scenario, yamlfile.Problems) {
 func TestFaultySteps(t *testing.T) {
 	const check = "check: {subject: ann, action: claim, task: a}"
 	for step, want := range map[string]string{
-		"task.creatd: {task: a}":               `did you mean "task.created"?`,
-		"task.created: {taks: a}":              `did you mean "task"?`,
-		"restart:":                             "expects nothing",
-		"{restart: , advance: 1h}":             "exactly one thing",
-		"{advance: 1h, expect: deny}":          "expect does not go with",
-		"advance: soon":                        "not a span of time",
-		"clock: 2026-03-02 09:00":              "not a time with a zone",
-		"worklist: {subject: ann}":             "needs expect",
+		"task.creatd: {task: a}":                              `did you mean "task.created"?`,
+		"task.created: {taks: a}":                             `did you mean "task"?`,
+		"restart:":                                            "expects nothing",
+		"{restart: , advance: 1h}":                            "exactly one thing",
+		"{advance: 1h, expect: deny}":                         "expect does not go with",
+		"advance: soon":                                       "not a span of time",
+		"clock: 2026-03-02 09:00":                             "not a time with a zone",
+		"worklist: {subject: ann}":                            "needs expect",
+		"outside: {function: distance, result: 1}":            "must name a service and one of its functions",
+		"outside: {function: a.b}":                            "either a result or an error",
+		"outside: {function: a.b, result: 1, error: down}":    "either a result or an error",
+		"outside: {function: a.b, result: 1, arguments: ann}": "expected a list",
 		check:                                  "needs expect",
 		"{" + check + ", expect: permitt}":     `did you mean "permit"?`,
 		"check: {subject: ann, action: claim}": "name one thing to ask about",
@@ -56,6 +60,7 @@ func FuzzRead(f *testing.F) {
   - advance: 1d2h
   - deploy: ..
   - restart:
+  - outside: [{function: a.b, arguments: [1], result: {c: true}}, {function: a.c, error: down}]
 `)
 	f.Fuzz(func(t *testing.T, text string) {
 		scenarios, problems := readText(t, text)

@@ -12,6 +12,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 )
@@ -61,11 +62,15 @@ type run struct {
 	setup       Setup
 	project     *project.Project
 	dir, within string
+	canned      outside.Canned
 	now         atomic.Pointer[time.Time]
 }
 
 func (r *run) open() (err error) {
 	r.Rig, err = r.setup(r.ctx, r.project, func() time.Time { return *r.now.Load() }, r.dir)
+	if err == nil {
+		r.Engine.UseCanned(r.canned)
+	}
 	return err
 }
 
