@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"maps"
 	"path/filepath"
 	"time"
 
@@ -36,6 +37,8 @@ type Options struct {
 	// OutsideAllow lists the addresses at which outside services may be called, such as "10.1.2.3:8443",
 	// "10.1.0.0/16:*" or "trust.example.com:443". Without it, none may.
 	OutsideAllow []string
+	// Handlers meet the obligations and advice of decisions. A permit whose obligation has none becomes a deny.
+	Handlers access.Handlers
 	// Clock replaces [time.Now] for hours, deadlines and the arrival of events.
 	Clock func() time.Time
 	// Log replaces [slog.Default].
@@ -47,8 +50,9 @@ type Options struct {
 // Whenever a method returns an error with a decision, the decision is a deny that says so. Input that is
 // refused gives an [*access.Error] and changes nothing.
 type Engine struct {
-	core *engine.Engine
-	dir  string
+	core     *engine.Engine
+	dir      string
+	handlers access.Handlers
 }
 
 // Open starts an engine on the project in a folder. The error for a bad project lists every fault with its
@@ -73,7 +77,7 @@ func Open(ctx context.Context, dir string, options Options) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Engine{core, dir}, nil
+	return &Engine{core, dir, maps.Clone(options.Handlers)}, nil
 }
 
 // Close stops the engine and closes its store.
@@ -91,7 +95,8 @@ func (e *Engine) Reload(ctx context.Context) error {
 
 // Check decides a request. A hit takes no lock and allocates nothing.
 func (e *Engine) Check(ctx context.Context, r access.Request) (access.Decision, error) {
-	return e.core.Check(ctx, &r)
+	decision, err := e.core.Check(ctx, &r)
+	return e.handlers.Enforce(ctx, &r, decision), err
 }
 
 // CheckMany decides each request, and returns the first error with all the decisions.
@@ -100,7 +105,7 @@ func (e *Engine) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 	var first error
 	for i := range requests {
 		var err error
-		decisions[i], err = e.core.Check(ctx, &requests[i])
+		decisions[i], err = e.Check(ctx, requests[i])
 		first = cmp.Or(first, err)
 	}
 	return decisions, first
@@ -126,7 +131,8 @@ func (e *Engine) Worklist(ctx context.Context, subject access.Subject, action st
 // that exclude each other, exactly one is permitted. The same subject and id get the first answer again, so
 // after an error it is safe to retry.
 func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
-	return e.core.Perform(ctx, id, r)
+	decision, err := e.core.Perform(engine.Meeting(ctx, e.handlers.IDs()), id, r)
+	return e.handlers.Enforce(ctx, &r, decision), err
 }
 
 // Apply records events, all or none. It returns once they are durable and no entry that they outdate can be

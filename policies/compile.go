@@ -150,7 +150,11 @@ func (c *compilation) add(rule *ast.Rule, counts bool) {
 		if len(data.When.Of) == 0 {
 			scope = "every request is"
 		}
-		c.report(rule.Location, true, "this %s rule cannot be cached because it uses %s, so %s evaluated each time; a condition such as input.action.name == \"…\" narrows that", name, reads.volatile, scope)
+		why, where := "cannot be cached because it uses "+reads.volatile, ""
+		if reads.volatile == outsideBuiltin {
+			why, where = "calls an outside service", " on the server, with cached results,"
+		}
+		c.report(rule.Location, true, "this %s rule %s, so %s evaluated%s each time; a condition such as input.action.name == \"…\" narrows that", name, why, scope, where)
 	}
 }
 

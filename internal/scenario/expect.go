@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -32,7 +33,7 @@ type expectation struct {
 func (e *expectation) fields() yamlfile.Fields {
 	e.given = map[string]yamlfile.Node{}
 	fields := yamlfile.Fields{}
-	for _, key := range []string{"expect", "reasons", "message", "source", "refused"} {
+	for _, key := range []string{"expect", "reasons", "message", "source", "refused", "obligations", "advice"} {
 		fields[key] = func(n yamlfile.Node) { e.given[key] = n }
 	}
 	return fields
@@ -83,21 +84,34 @@ func (e *expectation) refusal(step string) (check func(error) error, expected bo
 
 // A verdict is what a check or perform expects.
 type verdict struct {
-	decision, source, message string
-	reasons                   []string // nil if any will do
+	decision, source, message    string
+	reasons, obligations, advice []string // nil if any will do
 }
 
 func (e *expectation) verdict(required bool) (v verdict) {
 	if v.decision = e.choice("expect", "permit", "deny"); v.decision == "" && required {
 		e.place.Errorf("this step needs expect: permit or expect: deny")
 	}
-	if n, given := e.take("reasons"); given {
-		v.reasons = append([]string{}, n.Names()...)
+	for key, names := range map[string]*[]string{"reasons": &v.reasons, "obligations": &v.obligations, "advice": &v.advice} {
+		if n, given := e.take(key); given {
+			*names = append([]string{}, n.Names()...)
+		}
 	}
 	if n, given := e.take("message"); given {
 		v.message = n.Text()
 	}
 	return v
+}
+
+func compareNotes(step, kind string, want []string, got []access.Obligation) error {
+	var ids []string
+	for _, o := range got {
+		ids = append(ids, o.ID)
+	}
+	if ids = slices.Compact(ids); want == nil || slices.Equal(want, ids) {
+		return nil
+	}
+	return &Mismatch{Step: step, Want: fmt.Sprint(kind, " ", want), Got: fmt.Sprint(kind, " ", ids)}
 }
 
 func (v verdict) compare(step string, got access.Decision) error {
@@ -121,7 +135,7 @@ func (v verdict) compare(step string, got access.Decision) error {
 	if v.decision == actual.decision && !accidental && (v.source == "" || v.source == actual.source) &&
 		(v.reasons == nil || slices.Equal(v.reasons, actual.reasons)) &&
 		(v.message == "" || slices.ContainsFunc(got.Reasons(), func(r access.Reason) bool { return strings.Contains(r.Message, v.message) })) {
-		return nil
+		return cmp.Or(compareNotes(step, "obligations", v.obligations, got.Notes().Obligations), compareNotes(step, "advice", v.advice, got.Notes().Advice))
 	}
 	if v.source == "" {
 		actual.source = ""
