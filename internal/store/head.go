@@ -2,6 +2,9 @@ package store
 
 import (
 	"context"
+	"database/sql"
+	"errors"
+	"fmt"
 	"hash/crc32"
 
 	"github.com/go-json-experiment/json"
@@ -19,14 +22,30 @@ type Head struct {
 	// Generation is new whenever a server starts.
 	Generation string
 	Leases     map[string]lease.Lease
+	// Bytes is the size of a tenant's changes. The default tenant's is not kept.
+	Bytes int64
 }
 
-const selectHead = "SELECT position, sum, generation, leases FROM forecheck_head"
-
 // Head reads the head without locking it.
-func (s *SQL) Head(ctx context.Context) (head Head, err error) {
-	err = s.query(ctx, selectHead, nil, head.scan)
-	return head, err
+func (s *SQL) Head(ctx context.Context) (Head, error) { return s.headFrom(ctx, s.readers) }
+
+func (s *SQL) headFrom(ctx context.Context, p *pool) (head Head, _ error) {
+	query, args := s.selectHead()
+	statement, err := p.prepared(ctx, query)
+	if err == nil {
+		err = head.scan(statement.QueryRowContext(ctx, args...).Scan)
+	}
+	if err != nil {
+		return head, fmt.Errorf("reading the store: %w", err)
+	}
+	return head, nil
+}
+
+func (s *SQL) selectHead() (string, arguments) {
+	if s.tenant == "" {
+		return "SELECT position, sum, generation, leases, 0 FROM forecheck_head", nil
+	}
+	return "SELECT position, sum, generation, leases, bytes FROM forecheck_tenant_head WHERE tenant = ?", arguments{s.tenant}
 }
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -36,19 +55,29 @@ func (h *Head) add(body []byte) { h.Sum = crc32.Update(h.Sum, castagnoli, body) 
 func (h *Head) scan(scan scanner) error {
 	var leases []byte
 	h.Leases = map[string]lease.Lease{}
-	if err := scan(&h.Position, &h.Sum, &h.Generation, &leases); err != nil || len(leases) == 0 {
+	if err := scan(&h.Position, &h.Sum, &h.Generation, &leases, &h.Bytes); errors.Is(err, sql.ErrNoRows) {
+		return ErrNoLog
+	} else if err != nil || len(leases) == 0 {
 		return err
 	}
 	return json.Unmarshal(leases, &h.Leases)
 }
 
-func (w writing) moveHead(head *Head, amended bool) error {
-	if !amended {
-		return w.exec("UPDATE forecheck_head SET position = ?, sum = ?", arguments{head.Position, int64(head.Sum)})
+func (s *SQL) moveHead(w writing, head *Head, amended bool) error {
+	query, args := "UPDATE "+s.table("head")+" SET position = ?, sum = ?", arguments{head.Position, int64(head.Sum)}
+	if amended {
+		leases, err := json.Marshal(head.Leases)
+		if err != nil {
+			return err
+		}
+		query, args = query+", generation = ?, leases = ?", append(args, head.Generation, leases)
 	}
-	leases, err := json.Marshal(head.Leases)
-	if err != nil {
-		return err
+	if s.tenant != "" {
+		query, args = query+", bytes = ? WHERE tenant = ?", append(args, head.Bytes, s.tenant)
 	}
-	return w.exec("UPDATE forecheck_head SET position = ?, sum = ?, generation = ?, leases = ?", arguments{head.Position, int64(head.Sum), head.Generation, leases})
+	moved, err := w.count(query, args)
+	if err == nil && moved == 0 {
+		return ErrNoLog
+	}
+	return err
 }

@@ -24,13 +24,15 @@ const versionsTable = "forecheck_versions"
 // SQL is a store in a SQL database.
 type SQL struct {
 	dialect
-	// tenant is whose log this is. The default tenant's name is empty.
+	// tenant is the id of the tenant whose log this is. The default tenant's is empty.
 	tenant          string
 	writer, readers *pool
 	release         func() error
-	// turn is held by the one Append under way. A second would take the connection that the first needs to
-	// prepare its statements on.
-	turn chan struct{}
+	// turn is held by the log's one Append under way, and reading by its queries.
+	turn, reading turns
+	// writers is held by each transaction. Without it, they could take the connection that they need to prepare
+	// their statements on. On SQLite all logs have the same, and otherwise tenants share tenantWriters.
+	writers, tenantWriters turns
 }
 
 // A dialect is all that differs between the databases.
@@ -63,10 +65,11 @@ func Open(ctx context.Context, location string) (*SQL, error) {
 }
 
 func connect(ctx context.Context, connector driver.Connector, d dialect, release func() error) (*SQL, error) {
-	s := &SQL{
-		dialect: d, release: release, turn: make(chan struct{}, 1),
-		writer: newPool(sql.OpenDB(connector), 1, d.numbered), readers: newPool(sql.OpenDB(connector), 8, d.numbered),
+	s, writers := &SQL{dialect: d, release: release, turn: make(turns, 1), writers: make(turns, 1)}, 1
+	if s.tenantWriters = s.writers; d.shared {
+		s.tenantWriters, writers = make(turns, tenantWriters), tenantWriters+2 // the default tenant and the registry have their own
 	}
+	s.writer, s.readers = newPool(sql.OpenDB(connector), writers, d.numbered), newPool(sql.OpenDB(connector), 8, d.numbered)
 	if err := s.migrate(ctx); err != nil {
 		_ = s.Close() // the first error says more
 		return nil, err
@@ -98,5 +101,8 @@ func (s *SQL) Shared() bool { return s.shared }
 
 // Close closes the database.
 func (s *SQL) Close() error {
+	if s.tenant != "" {
+		return nil
+	}
 	return errors.Join(s.readers.db.Close(), s.writer.db.Close(), s.release())
 }

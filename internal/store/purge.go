@@ -29,10 +29,14 @@ type Tick struct {
 
 // Page returns up to a thousand of the changes after one position and up to another, in order.
 func (s *SQL) Page(ctx context.Context, after, upTo int64) ([]Change, error) {
-	return s.changes(ctx, nil, selectChanges+"position > ? AND position <= ? ORDER BY position LIMIT 1000", arguments{after, upTo})
+	query, args := s.selectChanges("position > ? AND position <= ?", after, upTo)
+	return s.changes(ctx, nil, query+" ORDER BY position LIMIT 1000", args)
 }
 
-func (w writing) purge(purged map[int64]*Tombstone) error {
+func (s *SQL) purge(w writing, head *Head, purged map[int64]*Tombstone) error {
+	if err := s.deduct(w, head, purged); err != nil {
+		return err
+	}
 	var gone arguments
 	for position, tombstone := range purged {
 		if tombstone == nil {
@@ -41,13 +45,37 @@ func (w writing) purge(purged map[int64]*Tombstone) error {
 		}
 		body, err := json.Marshal(tombstone)
 		if err == nil {
-			err = w.exec("UPDATE forecheck_changes SET body = ?, parent = NULL WHERE position = ?", arguments{body, position})
+			err = w.exec(s.own("UPDATE "+s.table("changes")+" SET body = ?, parent = NULL WHERE position = ?", body, position))
 		}
 		if err != nil {
 			return err
 		}
+		if s.tenant != "" {
+			head.Bytes += int64(len(body))
+		}
 	}
 	return inChunks(len(gone), func(from, to int) error {
-		return w.exec("DELETE FROM forecheck_changes WHERE position IN ("+repeat("?", to-from)+")", gone[from:to])
+		return w.exec(s.own("DELETE FROM "+s.table("changes")+" WHERE position IN ("+repeat("?", to-from)+")", gone[from:to]...))
+	})
+}
+
+// deduct takes what is about to be purged off a tenant's size.
+func (s *SQL) deduct(w writing, head *Head, purged map[int64]*Tombstone) error {
+	if s.tenant == "" {
+		return nil
+	}
+	var positions arguments
+	for position := range purged {
+		positions = append(positions, position)
+	}
+	return inChunks(len(positions), func(from, to int) error {
+		query, args := s.own("SELECT coalesce(sum(length(body)), 0) FROM forecheck_tenant_changes WHERE position IN ("+repeat("?", to-from)+")", positions[from:to]...)
+		var bytes int64
+		statement, err := w.statement(query)
+		if err == nil {
+			err = statement.QueryRowContext(w.ctx, args...).Scan(&bytes)
+		}
+		head.Bytes -= bytes
+		return err
 	})
 }

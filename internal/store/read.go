@@ -8,7 +8,9 @@ import (
 	"slices"
 )
 
-const selectChanges = "SELECT position, kind, key, body FROM forecheck_changes WHERE "
+func (s *SQL) selectChanges(condition string, args ...any) (string, arguments) {
+	return s.own("SELECT position, kind, key, body FROM "+s.table("changes")+" WHERE "+condition, args...)
+}
 
 // ErrDiverged says that the log lacks changes which it once had.
 var ErrDiverged = errors.New("the store has lost changes that this server has seen; if it was restored or has failed over, restart Forecheck")
@@ -16,7 +18,8 @@ var ErrDiverged = errors.New("the store has lost changes that this server has se
 // Between returns the changes that lead from one head to another.
 func (s *SQL) Between(ctx context.Context, from, to Head) (changes []Change, err error) {
 	if from.Position < to.Position {
-		err = s.query(ctx, selectChanges+"position > ? AND position <= ? ORDER BY position", arguments{from.Position, to.Position}, func(scan scanner) error {
+		query, args := s.selectChanges("position > ? AND position <= ?", from.Position, to.Position)
+		err = s.query(ctx, query+" ORDER BY position", args, func(scan scanner) error {
 			change, body, err := scanChange(scan)
 			from.add(body)
 			changes = append(changes, change)
@@ -31,7 +34,8 @@ func (s *SQL) Between(ctx context.Context, from, to Head) (changes []Change, err
 
 // All returns the changes of one kind up to a position, in order.
 func (s *SQL) All(ctx context.Context, kind Kind, upTo int64) ([]Change, error) {
-	changes, err := s.changes(ctx, nil, selectChanges+"kind = ? AND position + 0 <= ?", arguments{int(kind), upTo})
+	query, args := s.selectChanges("kind = ? AND position + 0 <= ?", int(kind), upTo)
+	changes, err := s.changes(ctx, nil, query, args)
 	return inOrder(changes), err
 }
 
@@ -39,17 +43,19 @@ func (s *SQL) All(ctx context.Context, kind Kind, upTo int64) ([]Change, error) 
 // the starts of the instances that name one of the keys as their parent.
 func (s *SQL) Find(ctx context.Context, kind Kind, keys []string, upTo int64) (changes []Change, err error) {
 	err = inChunks(len(keys), func(from, to int) error {
-		args := make(arguments, 0, 2*(to-from)+3)
+		sought := make(arguments, 0, to-from+2)
 		for _, key := range keys[from:to] {
-			args = append(args, []byte(key))
+			sought = append(sought, []byte(key))
 		}
+		sought = append(sought, upTo)
 		// "+ 0" keeps the planner from walking the log by position.
 		in := " IN (" + repeat("?", to-from) + ") AND position + 0 <= ?"
-		query := selectChanges + "key" + in
-		if args = append(args, upTo); kind == Events {
-			query, args = selectChanges+"parent"+in+" UNION ALL "+query, append(args, args...)
+		query, args := s.selectChanges("key"+in+" AND kind = ?", append(sought, int(kind))...)
+		if kind == Events {
+			children, more := s.selectChanges("parent"+in, sought...)
+			query, args = children+" UNION ALL "+query, slices.Concat(more, args)
 		}
-		changes, err = s.changes(ctx, changes, query+" AND kind = ?", append(args, int(kind)))
+		changes, err = s.changes(ctx, changes, query, args)
 		return err
 	})
 	return inOrder(changes), err
@@ -62,7 +68,8 @@ func inOrder(changes []Change) []Change {
 
 // Live returns the instances that have started and not ended.
 func (s *SQL) Live(ctx context.Context) (ids []string, err error) {
-	err = s.query(ctx, "SELECT instance FROM forecheck_live", nil, func(scan scanner) error {
+	query, args := s.own("SELECT instance FROM " + s.table("live") + " WHERE true")
+	err = s.query(ctx, query, args, func(scan scanner) error {
 		var id []byte
 		err := scan(&id)
 		ids = append(ids, string(id))
@@ -98,6 +105,10 @@ func (s *SQL) query(ctx context.Context, query string, args arguments, each func
 			err = fmt.Errorf("reading the store: %w", err)
 		}
 	}()
+	if err := s.reading.take(ctx); err != nil {
+		return err
+	}
+	defer s.reading.give()
 	statement, err := s.readers.prepared(ctx, query)
 	if err != nil {
 		return err

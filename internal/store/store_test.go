@@ -45,17 +45,52 @@ type fixture struct {
 	backend
 	t        *testing.T
 	location string
+	// root is the default tenant's log. SQL is that too, unless tenant is set.
+	root   *store.SQL
+	tenant string
 }
 
 func onEveryBackend(t *testing.T, test func(*testing.T, *fixture)) {
 	for _, b := range backends {
-		t.Run(b.name, func(t *testing.T) {
-			f := &fixture{backend: b, t: t, location: b.fresh(t)}
-			f.open()
-			t.Cleanup(f.close)
+		t.Run(b.name, func(t *testing.T) { test(t, newFixture(t, b, "")) })
+	}
+}
+
+// onEveryLog also runs the test on a tenant's log, beside others that have the same keys and positions.
+func onEveryLog(t *testing.T, test func(*testing.T, *fixture)) {
+	onEveryBackend(t, test)
+	for _, b := range backends {
+		t.Run(b.name+" tenant", func(t *testing.T) {
+			f := newFixture(t, b, "acme")
+			others := []*fixture{f.beside("globex"), f.beside("")}
+			live := map[string]bool{"a": true, "A": true, "po": true, "1-0": true}
+			for _, other := range others {
+				must(t, other.append(live, started("a", ""), started("b", "a"), subject("a"), subject("ann")))
+			}
 			test(t, f)
+			for _, other := range []*fixture{f.beside("globex"), f.beside("")} {
+				other.expect(4, "a", "A", "po", "1-0")
+				other.at(1, 2, 3, 4)(other.whole())
+			}
 		})
 	}
+}
+
+func newFixture(t *testing.T, b backend, tenant string) *fixture {
+	f := &fixture{backend: b, t: t, location: b.fresh(t), tenant: tenant}
+	f.open()
+	t.Cleanup(f.close)
+	return f
+}
+
+// beside returns another tenant's log in the same store.
+func (f *fixture) beside(tenant string) *fixture {
+	other := *f
+	if other.SQL, other.tenant = f.root, tenant; tenant != "" {
+		other.SQL = f.root.Tenant(tenant)
+		must(f.t, other.CreateLog(f.t.Context()))
+	}
+	return &other
 }
 
 func must(t *testing.T, err error) {
@@ -68,13 +103,14 @@ func must(t *testing.T, err error) {
 func (f *fixture) open() {
 	f.t.Helper()
 	var err error
-	f.SQL, err = store.Open(f.t.Context(), f.location)
+	f.root, err = store.Open(f.t.Context(), f.location)
 	must(f.t, err)
+	f.SQL = f.beside(f.tenant).SQL
 }
 
 func (f *fixture) close() {
 	if f.SQL != nil {
-		must(f.t, f.Close())
+		must(f.t, f.root.Close())
 		f.SQL = nil
 	}
 }
@@ -145,7 +181,7 @@ func expectRefusal(t *testing.T, location string, words ...string) {
 }
 
 func TestChangesComeBackAsTheyWere(t *testing.T) {
-	onEveryBackend(t, func(t *testing.T, f *fixture) {
+	onEveryLog(t, func(t *testing.T, f *fixture) {
 		at := time.Date(2026, 3, 2, 9, 15, 0, 123456789, time.UTC)
 		free := access.Properties{"id": json.Number("12345678901234567890"), "list": []any{"a\x00", nil, true}, "empty": map[string]any{}}
 		changes := []store.Change{
@@ -172,7 +208,7 @@ func TestChangesComeBackAsTheyWere(t *testing.T) {
 }
 
 func TestReadsSelectByKindKeyAndPosition(t *testing.T) {
-	onEveryBackend(t, func(t *testing.T, f *fixture) {
+	onEveryLog(t, func(t *testing.T, f *fixture) {
 		ctx := t.Context()
 		must(t, f.append(nil, started("b", ""), subject("a"), started("a", "")))
 		must(t, f.append(nil, started("child", "a"), started("b", ""), subject("a")))
@@ -194,7 +230,7 @@ func TestReadsSelectByKindKeyAndPosition(t *testing.T) {
 }
 
 func TestOddKeysStayApart(t *testing.T) {
-	onEveryBackend(t, func(t *testing.T, f *fixture) {
+	onEveryLog(t, func(t *testing.T, f *fixture) {
 		keys := []string{"a", "A", "a ", "a\x00", "a\x00b", "\x00", "1", "01", "1.0", "%", "_", "'", "?", "$1", `\x61`, "\u00e9", "e\u0301", "注文", strings.Repeat("k", 512)}
 		for _, key := range keys {
 			must(t, f.append(map[string]bool{key: true}, started(key, "")))
@@ -210,7 +246,7 @@ func TestOddKeysStayApart(t *testing.T) {
 }
 
 func TestBatchesOfAnySizeAreWhole(t *testing.T) {
-	onEveryBackend(t, func(t *testing.T, f *fixture) {
+	onEveryLog(t, func(t *testing.T, f *fixture) {
 		var head int64
 		for _, size := range []int{1, 3, 4, 5, 15, 16, 17, 63, 64, 65, 85, 127, 128, 129, 10_000} {
 			var keys []string
@@ -235,7 +271,7 @@ func TestBatchesOfAnySizeAreWhole(t *testing.T) {
 }
 
 func TestFailedAppendKeepsNothing(t *testing.T) {
-	onEveryBackend(t, func(t *testing.T, f *fixture) {
+	onEveryLog(t, func(t *testing.T, f *fixture) {
 		refused := errors.New("refused")
 		err := f.Append(t.Context(), func(*store.Head) (store.Batch, error) {
 			return store.Batch{Changes: []store.Change{subject("ann")}}, refused
@@ -255,7 +291,7 @@ func TestFailedAppendKeepsNothing(t *testing.T) {
 }
 
 func TestConcurrentAppendsLeaveNoGaps(t *testing.T) {
-	onEveryBackend(t, func(t *testing.T, f *fixture) {
+	onEveryLog(t, func(t *testing.T, f *fixture) {
 		var writers sync.WaitGroup
 		var want []int64
 		for i := range int64(16) {

@@ -9,57 +9,73 @@ import (
 // Append locks the log and calls plan with its head. The batch that plan returns is durable when Append
 // returns nil, and the head has moved past it. After an error, it may or may not have been committed.
 func (s *SQL) Append(ctx context.Context, plan func(*Head) (Batch, error)) error {
-	select {
-	case s.turn <- struct{}{}:
-		defer func() { <-s.turn }()
-	case <-ctx.Done():
-		return fmt.Errorf("locking the store: %w", ctx.Err())
+	if err := s.turn.take(ctx); err != nil {
+		return fmt.Errorf("locking the store: %w", err)
 	}
-	tx, err := s.writer.db.BeginTx(ctx, nil)
-	if err != nil {
-		return fmt.Errorf("writing to the store: %w", err)
-	}
-	defer func() { _ = tx.Rollback() }() // a no-op after a commit
-	w := writing{ctx, s.writer, tx}
-	query := selectHead // SQLite's transactions begin with the lock
+	defer s.turn.give()
 	if s.shared {
-		query += " FOR UPDATE"
+		return s.appendShared(ctx, plan)
 	}
+	// Nobody else writes to this log, so its turn is lock enough. SQLite's one lock is taken only after the plan,
+	// which may be slow, and so holds up no other tenant.
+	head, err := s.headFrom(ctx, s.writer)
+	if err != nil {
+		return err
+	}
+	batch, err := plan(&head)
+	if err != nil || batch.isEmpty() {
+		return err
+	}
+	return s.transact(ctx, func(w writing) error { return s.write(w, &head, batch) })
+}
+
+func (s *SQL) appendShared(ctx context.Context, plan func(*Head) (Batch, error)) error {
+	w, end, err := s.begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer end()
 	var head Head
-	statement, err := w.statement(query)
+	query, args := s.selectHead()
+	statement, err := w.statement(query + " FOR UPDATE")
 	if err == nil {
-		err = head.scan(statement.QueryRowContext(ctx).Scan)
+		err = head.scan(statement.QueryRowContext(ctx, args...).Scan)
 	}
 	if err != nil {
 		return fmt.Errorf("locking the store: %w", err)
 	}
 	batch, err := plan(&head)
-	if err != nil || len(batch.Changes) == 0 && !batch.Amended {
+	if err != nil || batch.isEmpty() {
 		return err
 	}
-	if err := w.commit(&head, batch); err != nil {
-		return fmt.Errorf("writing to the store: %w", err)
-	}
-	return nil
+	return w.finish(s.write(w, &head, batch))
 }
 
-// transact runs statements that are no part of the log, as one transaction.
+func (b *Batch) isEmpty() bool { return len(b.Changes) == 0 && !b.Amended }
+
+// transact runs statements as one transaction.
 func (s *SQL) transact(ctx context.Context, do func(writing) error) error {
-	select {
-	case s.turn <- struct{}{}:
-		defer func() { <-s.turn }()
-	case <-ctx.Done():
-		return fmt.Errorf("locking the store: %w", ctx.Err())
+	w, end, err := s.begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer end()
+	return w.finish(do(w))
+}
+
+func (s *SQL) begin(ctx context.Context) (_ writing, end func(), _ error) {
+	if err := s.writers.take(ctx); err != nil {
+		return writing{}, nil, fmt.Errorf("locking the store: %w", err)
 	}
 	tx, err := s.writer.db.BeginTx(ctx, nil)
 	if err != nil {
-		return fmt.Errorf("writing to the store: %w", err)
+		s.writers.give()
+		return writing{}, nil, fmt.Errorf("writing to the store: %w", err)
 	}
-	defer func() { _ = tx.Rollback() }() // a no-op after a commit
-	if err := do(writing{ctx, s.writer, tx}); err != nil {
-		return fmt.Errorf("writing to the store: %w", err)
-	}
-	return tx.Commit()
+	return writing{ctx, s.writer, tx}, func() {
+		_ = tx.Rollback() // a no-op after a commit
+		s.writers.give()
+	}, nil
 }
 
 type writing struct {
@@ -84,36 +100,63 @@ func (w writing) exec(query string, args arguments) error {
 	return err
 }
 
-func (w writing) commit(head *Head, batch Batch) error {
+// count is exec, and returns how many rows were changed.
+func (w writing) count(query string, args arguments) (int64, error) {
+	statement, err := w.statement(query)
+	if err != nil {
+		return 0, err
+	}
+	result, err := statement.ExecContext(w.ctx, args...)
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected()
+}
+
+// finish commits, unless there was an error.
+func (w writing) finish(err error) error {
+	if err == nil {
+		err = w.tx.Commit()
+	}
+	if err != nil {
+		return fmt.Errorf("writing to the store: %w", err)
+	}
+	return nil
+}
+
+func (s *SQL) write(w writing, head *Head, batch Batch) error {
 	err := inChunks(len(batch.Changes), func(from, to int) error {
-		args := make(arguments, 0, 5*(to-from))
+		args := make(arguments, 0, 6*(to-from))
 		for _, change := range batch.Changes[from:to] {
 			r, err := change.row()
 			if err != nil {
 				return err
 			}
-			head.add(r.body)
-			args = append(args, change.Position, int(r.kind), r.key, sql.Null[[]byte]{V: r.parent, Valid: r.parent != nil}, r.body)
+			if head.add(r.body); s.tenant != "" {
+				head.Bytes += int64(len(r.body))
+			}
+			args = s.owned(append(args, change.Position, int(r.kind), r.key, sql.Null[[]byte]{V: r.parent, Valid: r.parent != nil}, r.body))
 		}
-		return w.exec("INSERT INTO forecheck_changes VALUES "+repeat("(?,?,?,?,?)", to-from), args)
+		return w.exec(s.insert("changes", to-from, args), args)
 	})
 	if err != nil {
 		return err
 	}
-	if err := w.purge(batch.Purged); err != nil {
+	if err := s.purge(w, head, batch.Purged); err != nil {
 		return err
 	}
-	if err := w.markLive(batch.Live); err != nil {
+	if err := s.markLive(w, batch.Live); err != nil {
 		return err
 	}
 	head.Position += int64(len(batch.Changes))
-	if err := w.moveHead(head, batch.Amended); err != nil {
-		return err
-	}
-	return w.tx.Commit()
+	return s.moveHead(w, head, batch.Amended)
 }
 
-func (w writing) markLive(live map[string]bool) error {
+func (s *SQL) insert(table string, rows int, args arguments) string {
+	return "INSERT INTO " + s.table(table) + " VALUES " + repeat("("+repeat("?", len(args)/rows)+")", rows)
+}
+
+func (s *SQL) markLive(w writing, live map[string]bool) error {
 	var started, ended arguments
 	for id, isLive := range live {
 		if isLive {
@@ -123,12 +166,16 @@ func (w writing) markLive(live map[string]bool) error {
 		}
 	}
 	err := inChunks(len(started), func(from, to int) error {
-		return w.exec("INSERT INTO forecheck_live VALUES "+repeat("(?)", to-from)+" ON CONFLICT DO NOTHING", started[from:to])
+		args := make(arguments, 0, 2*(to-from))
+		for _, id := range started[from:to] {
+			args = s.owned(append(args, id))
+		}
+		return w.exec(s.insert("live", to-from, args)+" ON CONFLICT DO NOTHING", args)
 	})
 	if err != nil {
 		return err
 	}
 	return inChunks(len(ended), func(from, to int) error {
-		return w.exec("DELETE FROM forecheck_live WHERE instance IN ("+repeat("?", to-from)+")", ended[from:to])
+		return w.exec(s.own("DELETE FROM "+s.table("live")+" WHERE instance IN ("+repeat("?", to-from)+")", ended[from:to]...))
 	})
 }
