@@ -1,6 +1,7 @@
 package pep
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -9,6 +10,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/forecheck/forecheck/cache/redis"
 	"github.com/forecheck/forecheck/internal/lease"
@@ -59,17 +62,12 @@ func (c *Client) attend(ctx context.Context, ready func()) error {
 	if c.options.MaxEntries > 0 && len(c.options.Follow) > 0 {
 		followed = append([]string{""}, c.options.Follow...) // readings belong to no process
 	}
-	// Subscribing comes first, so that every change is in the snapshot or on the feed.
-	feed, err := c.tier.Subscribe(ctx, followed, false)
+	feed, snapshot, err := c.subscribe(ctx, followed)
 	if err != nil {
 		return err
 	}
 	defer feed.Close()
-	snapshot, err := call[wire.Snapshot](ctx, c.service, http.MethodGet, "/v1/snapshot", nil)
-	if err != nil {
-		return err
-	}
-	s, err := newSession(&snapshot, &c.options)
+	s, err := newSession(snapshot, &c.options)
 	if err != nil {
 		return err
 	}
@@ -94,6 +92,28 @@ func (c *Client) attend(ctx context.Context, ready func()) error {
 		_, _ = call[struct{}](ctx, c.service, http.MethodDelete, "/v1/leases/"+s.id, nil) // otherwise it runs out
 	}
 	return context.Cause(ctx)
+}
+
+// subscribe comes before the snapshot, so that every change is in that or on the feed. If the snapshot says that
+// the tenant's feed is another, it starts over there.
+func (c *Client) subscribe(ctx context.Context, followed []string) (*redis.Subscription, *wire.Snapshot, error) {
+	feed, refusal := c.tier.Subscribe(ctx, followed, false)
+	if refusal != nil && !goredis.HasErrorPrefix(refusal, "NOPERM") { // a tenant's user may have only its own channels
+		return nil, nil, refusal
+	}
+	snapshot, err := call[wire.Snapshot](ctx, c.service, http.MethodGet, "/v1/snapshot", nil)
+	moved := err == nil && snapshot.Namespace != c.tier.Namespace()
+	if err = cmp.Or(err, refusal); err == nil && !moved {
+		return feed, &snapshot, nil
+	}
+	if feed != nil {
+		feed.Close()
+	}
+	if moved {
+		c.tier.Enter(snapshot.Namespace)
+		err = errOutdated
+	}
+	return nil, nil, err
 }
 
 func (s *session) listen(ctx context.Context, feed *redis.Subscription) error {

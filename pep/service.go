@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -21,6 +22,8 @@ import (
 
 // maxAnswer is far above a snapshot of a million subjects.
 const maxAnswer = 1 << 30
+
+var tenantPath = regexp.MustCompile(`/t/[^/]+$`)
 
 // A service is the servers, any of which can take any call. Every call is safe to repeat.
 type service struct {
@@ -41,7 +44,9 @@ func newService(o Options) (*service, error) {
 		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery != "" {
 			return nil, fmt.Errorf("pep: URLs[%d] must be like https://host:8484, with no user and no query", i)
 		}
-		s.urls = append(s.urls, strings.TrimRight(raw, "/"))
+		if s.urls = append(s.urls, strings.TrimRight(raw, "/")); tenantPath.FindString(s.urls[i]) != tenantPath.FindString(s.urls[0]) {
+			return nil, fmt.Errorf("pep: URLs[%d] is another tenant's than URLs[0]", i)
+		}
 	}
 	if s.urls == nil {
 		return nil, errors.New("pep: URLs must name a Forecheck server")

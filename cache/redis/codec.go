@@ -212,7 +212,7 @@ func (t *Tier) part(ctx context.Context, id string) (*part, error) {
 	if found != nil {
 		return found, nil
 	}
-	data, err := t.client.HGet(ctx, t.partsKey, id).Bytes()
+	data, err := t.client.HGet(ctx, t.layout.Load().partsKey, id).Bytes()
 	if err == nil && digest(data) != id {
 		err = fmt.Errorf("its content does not match its name")
 	}

@@ -62,15 +62,17 @@ func (t *Tier) Publish(ctx context.Context, messages ...Message) error {
 	for _, m := range messages {
 		switch {
 		case m.Confirmation != nil:
-			all = append(all, publication{t.confirm, fmt.Appendf(nil, "%d %s", m.Confirmation.Position, m.Confirmation.Lease)})
+			all = append(all, publication{t.layout.Load().confirm, fmt.Appendf(nil, "%d %s", m.Confirmation.Position, m.Confirmation.Lease)})
 		case m.Update != nil:
 			data, err := json.Marshal(m.Update)
 			if err != nil {
 				return err
 			}
-			all = append(all, publication{t.feed, data})
+			all = append(all, publication{t.layout.Load().feed, data})
 		default:
-			if err := t.encodeFill(m.Fill, func(process string, data []byte) { all = append(all, publication{t.fill + process, data}) }); err != nil {
+			if err := t.encodeFill(m.Fill, func(process string, data []byte) {
+				all = append(all, publication{t.layout.Load().fill + process, data})
+			}); err != nil {
 				return err
 			}
 		}
@@ -117,12 +119,12 @@ type Subscription struct {
 // Subscribe receives updates, the fills of some processes and, if asked, confirmations. Everything that is
 // published after it returns is received, or else shows as an error or a gap. It ends with the context.
 func (t *Tier) Subscribe(ctx context.Context, processes []string, confirmations bool) (*Subscription, error) {
-	channels := []string{t.feed}
+	channels := []string{t.layout.Load().feed}
 	for _, process := range processes {
-		channels = append(channels, t.fill+process)
+		channels = append(channels, t.layout.Load().fill+process)
 	}
 	if confirmations {
-		channels = append(channels, t.confirm)
+		channels = append(channels, t.layout.Load().confirm)
 	}
 	s := &Subscription{tier: t, pubsub: t.client.Subscribe(ctx, channels...)}
 	s.stop = context.AfterFunc(ctx, func() { _ = s.pubsub.Close() })
@@ -151,10 +153,10 @@ func (s *Subscription) Next(ctx context.Context, silence time.Duration) (m Messa
 		message, ok := received.(*goredis.Message)
 		switch {
 		case !ok:
-		case message.Channel == s.tier.feed:
+		case message.Channel == s.tier.layout.Load().feed:
 			m.Update = new(Update)
 			return m, json.Unmarshal([]byte(message.Payload), m.Update)
-		case message.Channel == s.tier.confirm:
+		case message.Channel == s.tier.layout.Load().confirm:
 			digits, lease, _ := strings.Cut(message.Payload, " ")
 			if position, err := strconv.ParseInt(digits, 10, 64); err == nil {
 				return Message{Confirmation: &Confirmation{lease, position}}, nil

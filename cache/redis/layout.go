@@ -36,11 +36,15 @@ func parseStamp(text string) Stamp {
 type layout struct {
 	buckets                       [Buckets]string
 	partsKey, feed, confirm, fill string
+	namespace                     string
 }
 
-func newLayout(prefix string) layout {
+func newLayout(prefix, namespace string) *layout {
+	if namespace != "" {
+		prefix += ":" + namespace
+	}
 	tagged := prefix + ":{feed}:"
-	l := layout{partsKey: tagged + "parts", feed: tagged + "changes", confirm: tagged + "confirm", fill: tagged + "fill:"}
+	l := &layout{namespace: namespace, partsKey: tagged + "parts", feed: tagged + "changes", confirm: tagged + "confirm", fill: tagged + "fill:"}
 	for i := range l.buckets {
 		l.buckets[i] = prefix + ":entries:" + strconv.Itoa(i)
 	}

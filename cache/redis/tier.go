@@ -14,6 +14,7 @@ import (
 	"net/url"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -23,8 +24,11 @@ import (
 // A Tier is a connection to Redis. It is safe for concurrent use.
 type Tier struct {
 	client goredis.UniversalClient
-	layout
-	parts parts
+	// borrowed is set if the client is another tier's.
+	borrowed bool
+	prefix   string
+	layout   atomic.Pointer[layout]
+	parts    parts
 }
 
 // timeout bounds every call. Whoever waits for Redis has the store or the service to turn to.
@@ -66,7 +70,9 @@ func open(u url.URL) (*Tier, error) {
 		return nil, errors.New("ca needs TLS; begin the URL with rediss")
 	}
 	client, err := connect(shape, u.String(), ca)
-	return &Tier{client: client, layout: newLayout(prefix)}, err
+	t := &Tier{client: client, prefix: prefix}
+	t.Enter("")
+	return t, err
 }
 
 // connect turns retries off: a failure is answered by another tier, and must be seen soon.
@@ -128,7 +134,12 @@ func trust(config *tls.Config, ca string) error {
 }
 
 // Close closes the connection.
-func (t *Tier) Close() error { return t.client.Close() }
+func (t *Tier) Close() error {
+	if t.borrowed {
+		return nil
+	}
+	return t.client.Close()
+}
 
 // pipeline sends commands in one round trip for each node.
 func (t *Tier) pipeline(ctx context.Context, queue func(goredis.Pipeliner)) error {

@@ -68,7 +68,7 @@ func (t *Tier) Write(ctx context.Context, to Stamp, patches []Patch) (emptied []
 			t.sendParts(ctx, pipe)
 			for i, patch := range patches {
 				if results[i] == nil || results[i].Err() != nil {
-					results[i] = patchScript.EvalSha(ctx, pipe, []string{t.buckets[patch.Bucket]}, arguments[i]...)
+					results[i] = patchScript.EvalSha(ctx, pipe, []string{t.layout.Load().buckets[patch.Bucket]}, arguments[i]...)
 				}
 			}
 		})
@@ -93,7 +93,7 @@ func (t *Tier) sendParts(ctx context.Context, pipe goredis.Pipeliner) {
 	defer p.mu.Unlock()
 	for _, id := range p.unsent {
 		if data := p.encoded[id]; data != nil {
-			pipe.HSet(ctx, t.partsKey, id, data)
+			pipe.HSet(ctx, t.layout.Load().partsKey, id, data)
 		}
 	}
 	p.unsent = nil
@@ -107,11 +107,11 @@ func (t *Tier) Audit(ctx context.Context) (stamps [Buckets]Stamp, _ error) {
 	var read [Buckets]*goredis.StringCmd
 	present := make([]*goredis.BoolCmd, len(ids))
 	err := t.pipeline(ctx, func(pipe goredis.Pipeliner) {
-		for i, key := range t.buckets {
+		for i, key := range t.layout.Load().buckets {
 			read[i] = pipe.HGet(ctx, key, stampField)
 		}
 		for i, id := range ids {
-			present[i] = pipe.HExists(ctx, t.partsKey, id)
+			present[i] = pipe.HExists(ctx, t.layout.Load().partsKey, id)
 		}
 	})
 	if err != nil {

@@ -81,7 +81,7 @@ func (f *effect) appendEveryKey(keys []cache.Key) []cache.Key {
 
 // Snapshot returns what an application needs to follow the feed from here on.
 func (e *Engine) Snapshot(ctx context.Context) (*wire.Snapshot, error) {
-	if err := e.node.Serves(); err != nil {
+	if err := e.node.Serve(); err != nil {
 		return nil, err
 	}
 	// The application has subscribed already, so it will hear of every change that is not in the store now.

@@ -116,20 +116,23 @@ func (n *Node) keepUp(ctx context.Context) {
 	}
 }
 
-// Serves returns an error unless applications can follow this server's feed.
-func (n *Node) Serves() error {
+// Serve gets ready for an application, or returns why none can follow this server's feed. The engine must not hold
+// its lock.
+func (n *Node) Serve() error {
 	switch {
 	case n.tier == nil:
 		return errNoRedis
 	case n.feed.Fails():
 		return errFeedDown
+	case n.mirror.rouse():
+		n.refill(nil)
 	}
 	return nil
 }
 
 // Grant gives an application a lease, or renews it.
 func (n *Node) Grant(ctx context.Context, id string, renewal wire.Renewal) (wire.Grant, error) {
-	if err := n.Serves(); err != nil {
+	if err := n.Serve(); err != nil {
 		return wire.Grant{}, err
 	}
 	var granted redis.Stamp
@@ -175,5 +178,5 @@ func (n *Node) Release(ctx context.Context, id string) error {
 // Snapshot returns a snapshot without its policy and subjects. The engine holds its lock.
 func (n *Node) Snapshot() *wire.Snapshot {
 	stamp, changed := n.mirror.positions()
-	return &wire.Snapshot{Protocol: wire.Protocol, Stamp: stamp, LeaseNanos: int64(n.length), Changed: changed}
+	return &wire.Snapshot{Protocol: wire.Protocol, Namespace: n.tier.Namespace(), Stamp: stamp, LeaseNanos: int64(n.length), Changed: changed}
 }

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/forecheck/forecheck/cache"
@@ -22,6 +23,10 @@ type mirror struct {
 	wake    wake.Signal
 	// incomplete is set after a failed write, when any bucket may lack entries. Only run touches it.
 	incomplete bool
+	// A mirror on demand is dormant until it is roused: it follows the changes, and leaves Redis alone.
+	// Dormant is cleared under mu.
+	onDemand bool
+	dormant  atomic.Bool
 
 	mu    sync.Mutex
 	stamp redis.Stamp
@@ -39,8 +44,23 @@ const (
 	patchEntries = 2000
 )
 
-func newMirror(tier *redis.Tier) *mirror {
-	return &mirror{tier: tier, flushes: make(chan chan struct{}), wake: wake.New(), patches: map[int]*redis.Patch{}}
+func newMirror(tier *redis.Tier, onDemand bool) *mirror {
+	m := &mirror{tier: tier, onDemand: onDemand, flushes: make(chan chan struct{}), wake: wake.New(), patches: map[int]*redis.Patch{}}
+	m.dormant.Store(onDemand)
+	return m
+}
+
+// rouse reports whether the mirror was dormant, and so lacks every entry.
+func (m *mirror) rouse() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !m.dormant.Swap(false) {
+		return false
+	}
+	for bucket := range m.changed {
+		m.patch(bucket)
+	}
+	return true
 }
 
 // patch is called with mu held.
@@ -59,8 +79,9 @@ func (m *mirror) reset(stamp redis.Stamp) {
 	m.stamp = stamp
 	clear(m.patches)
 	for bucket := range m.changed {
-		m.changed[bucket] = stamp.Position
-		m.patch(bucket)
+		if m.changed[bucket] = stamp.Position; !m.dormant.Load() {
+			m.patch(bucket)
+		}
 	}
 }
 
@@ -70,7 +91,9 @@ func (m *mirror) revoke(position int64, keys []cache.Key) {
 	m.stamp.Position = position
 	for _, key := range keys {
 		bucket := redis.Bucket(key.Instance)
-		m.patch(bucket).Entries[key] = nil
+		if !m.dormant.Load() {
+			m.patch(bucket).Entries[key] = nil
+		}
 		m.changed[bucket] = position
 	}
 }
@@ -79,7 +102,9 @@ func (m *mirror) revoke(position int64, keys []cache.Key) {
 func (m *mirror) store(entry *cache.Entry) redis.Stamp {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.patch(redis.Bucket(entry.Key.Instance)).Entries[entry.Key] = entry
+	if !m.dormant.Load() {
+		m.patch(redis.Bucket(entry.Key.Instance)).Entries[entry.Key] = entry
+	}
 	return m.stamp
 }
 
@@ -124,6 +149,9 @@ func (m *mirror) run(ctx context.Context, refill func(buckets map[int]bool), rep
 
 // audit gives a patch to each bucket that is not as this server left it. Writing that patch empties the bucket.
 func (m *mirror) audit(ctx context.Context) error {
+	if m.dormant.Load() {
+		return nil
+	}
 	stamps, err := m.tier.Audit(ctx)
 	if err != nil {
 		return err

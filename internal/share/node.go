@@ -45,6 +45,9 @@ type Host struct {
 // Options say what a node shares, and with whom.
 type Options struct {
 	Redis string // its URL, if there is one
+	// Tier takes the place of Redis for a tenant. Its entries are mirrored only once an application has asked, since
+	// a mirror is audited all the time.
+	Tier *redis.Tier
 	// Shared is set if other servers can write to the store, so that this one needs a lease itself.
 	Shared bool
 	Lease  time.Duration
@@ -63,6 +66,8 @@ type Node struct {
 	term   lease.Term
 	// stamp is how far the engine has come. The updates up to there are in the outbox or have been sent.
 	stamp atomic.Pointer[redis.Stamp]
+	// bytes is the size of a tenant's log, as far as the engine has come.
+	bytes atomic.Int64
 	// echo is set while the engine applies changes whose entries another server has published.
 	echo atomic.Bool
 
@@ -93,9 +98,11 @@ func New(host Host, o Options) (_ *Node, err error) {
 		host.Settled()
 		n.outbox.wake.Raise()
 	})
-	if o.Redis != "" {
+	if n.tier = o.Tier; n.tier == nil && o.Redis != "" {
 		n.tier, err = redis.Open(o.Redis)
-		n.mirror = newMirror(n.tier)
+	}
+	if n.tier != nil {
+		n.mirror = newMirror(n.tier, o.Tier != nil)
 	}
 	return n, err
 }
@@ -142,6 +149,9 @@ func (n *Node) Close() error {
 	if n.ledger.Close(); n.tier == nil {
 		return nil
 	}
+	if n.mirror.onDemand && !n.mirror.dormant.Load() {
+		_ = n.tier.Clear(context.Background()) // what is left shows by its stamp; a server that goes on refills it
+	}
 	return n.tier.Close()
 }
 
@@ -156,6 +166,9 @@ func (n *Node) Await(ctx context.Context, position int64) error { return n.ledge
 
 // Generation returns the store's, as far as the engine has come.
 func (n *Node) Generation() string { return n.stamp.Load().Generation }
+
+// Bytes returns the size of a tenant's log, as far as the engine has come.
+func (n *Node) Bytes() int64 { return n.bytes.Load() }
 
 // Feeds reports whether there is a Redis to tell of changes.
 func (n *Node) Feeds() bool { return n.tier != nil }
@@ -200,6 +213,7 @@ func (n *Node) Stored(entry *cache.Entry) {
 // Applied takes the store's head, once the engine has applied every change up to it. The engine holds its lock.
 func (n *Node) Applied(head store.Head) {
 	n.echo.Store(false)
+	n.bytes.Store(head.Bytes)
 	stamp, before := redis.Stamp{Generation: head.Generation, Position: head.Position}, n.stamp.Load()
 	if stamp.Generation != before.Generation && n.tier != nil {
 		n.mirror.reset(stamp)

@@ -14,6 +14,9 @@ const Protocol = 2
 // A Snapshot is all that an application needs, besides entries, to answer from its own memory.
 type Snapshot struct {
 	Protocol int `json:"protocol"`
+	// Namespace follows the prefix in the tenant's keys and channels. An application that listens elsewhere never
+	// hears the generation, and so takes no lease.
+	Namespace string `json:"namespace,omitempty"`
 	redis.Stamp
 	// Since is the position from which on the policy holds.
 	Since      int64            `json:"since"`
