@@ -29,6 +29,7 @@ const (
 	Conflict     Kind = 409 // an id that was used before for other content
 	TooLarge     Kind = 413 // past a limit
 	Unknown      Kind = 422 // names something that the project lacks
+	TooMany      Kind = 429 // past a tenant's quota; unlike the others, it may pass
 )
 
 func (k Kind) Error() string { return fmt.Sprintf("refused with status %d", int(k)) }

@@ -16,6 +16,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/scenario"
+	"github.com/forecheck/forecheck/policies"
 )
 
 const (
@@ -67,6 +68,25 @@ type Verdict struct {
 	Version   string   `json:"version"`
 	Scenarios int      `json:"scenarios"`
 	Warnings  []string `json:"warnings"`
+}
+
+// Confine refuses a bundle with rules that a tenant may not have. It goes by every file, since a scenario can
+// deploy any folder.
+func (b Bundle) Confine() error {
+	rules := map[string]string{}
+	for name, content := range b.Files {
+		if strings.EqualFold(filepath.Ext(name), ".rego") {
+			rules[name] = string(content)
+		}
+	}
+	var lines []string
+	for _, finding := range policies.Confine(rules) {
+		lines = append(lines, fmt.Sprintf("%s:%d: %s", finding.File, finding.Line, finding.Message))
+	}
+	if lines != nil {
+		return access.Unknown.Errorf("the project has errors:\n%s", strings.Join(lines[:min(len(lines), 20)], "\n"))
+	}
+	return nil
 }
 
 // Check returns the bundle's project if it has no error and all its scenarios pass.

@@ -44,11 +44,17 @@ type edition struct {
 	due    atomic.Int64 // no later than the first of the lapses
 }
 
+// A rulesError says that a project's rules cannot be used.
+type rulesError struct{ error }
+
 func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, error) {
 	rules, findings := policies.Compile(p.Rules)
+	if e.options.Confined {
+		findings = append(findings, policies.Confine(p.Rules)...)
+	}
 	for _, finding := range findings {
 		if !finding.Warning {
-			return nil, fmt.Errorf("%s:%d: %s", finding.File, finding.Line, finding.Message)
+			return nil, rulesError{fmt.Errorf("%s:%d: %s", finding.File, finding.Line, finding.Message)}
 		}
 	}
 	ed := &edition{project: p, version: p.Version(), rules: rules}

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/cache/redis"
 	"github.com/forecheck/forecheck/internal/decisionlog"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
@@ -51,6 +52,10 @@ type Options struct {
 	Log        *slog.Logger
 	// Redis is the URL of the Redis that carries entries and revocations to other processes.
 	Redis string
+	// Tier takes the place of Redis for a tenant.
+	Tier *redis.Tier
+	// Confined refuses rules that could reach the network or the server's environment.
+	Confined bool
 	// Lease is how long a dead reader can delay changes.
 	Lease time.Duration
 	// Archive keeps records before they are purged.
@@ -110,7 +115,7 @@ type Engine struct {
 }
 
 // Open starts an engine, which owns the store from then on. It answers correctly as soon as it returns, and
-// rebuilds the entries of live instances in the background.
+// rebuilds the entries of live instances in the background. Without a project, it goes on with the last one deployed.
 func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ *Engine, err error) {
 	options.MaxEntries = cmp.Or(max(options.MaxEntries, 0), DefaultMaxEntries)
 	options.Log = cmp.Or(options.Log, slog.Default())
@@ -122,7 +127,7 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 		worklists: worklists{}, loaded: make(chan struct{}), ops: make(chan *op, queuedOps),
 	}
 	e.backlog.init()
-	e.node, err = share.New(e.host(), share.Options{Redis: options.Redis, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
+	e.node, err = share.New(e.host(), share.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
@@ -155,13 +160,20 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 	if err := e.node.Start(ctx); err != nil {
 		return nil, err
 	}
-	if err := e.Deploy(ctx, p); err != nil {
-		return nil, err
+	if p != nil {
+		if err := e.Deploy(ctx, p); err != nil {
+			return nil, err
+		}
 	}
 	e.workers.Go(e.admitLive)
 	e.workers.Go(e.keepPurging)
 	return e, nil
 }
+
+var denyingAll = &project.Project{Rules: map[string]string{
+	"stand-in.rego": `package policy
+deny contains "the project's rules no longer compile; deploy it again"`,
+}}
 
 // restore reads all that the store has but events, which are read instance by instance.
 func (e *Engine) restore(ctx context.Context, p *project.Project) error {
@@ -184,10 +196,14 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) error {
 	// Stored rules are compiled only if they are the ones to serve, so that rules which an upgrade has broken
 	// can still be replaced. Otherwise an empty edition stands in until p is deployed.
 	stored, position, c := &project.Project{}, int64(0), catalog{}.with(projects)
-	if n := len(projects); c.files == p.Version() {
+	if n := len(projects); n > 0 && (p == nil || c.files == p.Version()) {
 		stored, position = projects[n-1].Project, projects[n-1].Position
 	}
 	ed, err := e.compile(ctx, stored)
+	if _, broken := errors.AsType[rulesError](err); broken && p == nil {
+		e.options.Log.Error("the stored rules no longer compile; every request is denied until a project is deployed", "error", err)
+		ed, err = e.compile(ctx, denyingAll)
+	}
 	if err != nil {
 		return err
 	}

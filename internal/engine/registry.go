@@ -1,0 +1,54 @@
+package engine
+
+import (
+	"context"
+	"iter"
+
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/store"
+)
+
+// A Directory reads an engine's subjects without a lock, for the registry, which keeps its records as subjects.
+type Directory struct{ memory *cache.Memory }
+
+// Get returns nil for a subject that is not there, or deleted.
+func (d Directory) Get(id string) *cache.Subject {
+	if subject := d.memory.Subject(id); subject != nil && !subject.Deleted {
+		return subject
+	}
+	return nil
+}
+
+// All yields the subjects that are not deleted.
+func (d Directory) All() iter.Seq[*cache.Subject] {
+	return func(yield func(*cache.Subject) bool) {
+		for _, subject := range d.memory.Subjects() {
+			if !subject.Deleted && !yield(subject) {
+				return
+			}
+		}
+	}
+}
+
+// Directory returns one that has every change that has returned, on any server.
+func (e *Engine) Directory(ctx context.Context) (Directory, error) {
+	if err := e.current(ctx); err != nil {
+		return Directory{}, err
+	}
+	return Directory{e.edition.Load().memory}, nil
+}
+
+// EditDirectory makes the changes that edit returns, all or none. Nobody changes the directory in between.
+func (e *Engine) EditDirectory(ctx context.Context, edit func(Directory) ([]store.Subject, error)) error {
+	return e.submit(ctx, &op{plan: func(b *batch) error {
+		if len(b.subjects) > 0 {
+			return errNextBatch
+		}
+		subjects, err := edit(Directory{e.edition.Load().memory})
+		for i := 0; i < len(subjects) && err == nil; i++ {
+			b.add(store.Change{Subject: &subjects[i]})
+			b.subjects = append(b.subjects, subjects[i].ID)
+		}
+		return err
+	}})
+}
