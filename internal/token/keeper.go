@@ -6,7 +6,10 @@ import (
 	"errors"
 	"io/fs"
 	"log/slog"
+	"maps"
 	"os"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -68,6 +71,14 @@ func (k *Keeper) read(path string) error {
 
 // Open reports whether callers need no token.
 func (k *Keeper) Open() bool { return k == nil || k.tokens.Load() == nil }
+
+// All returns the tokens, by name.
+func (k *Keeper) All() []*Token {
+	if k.Open() {
+		return nil
+	}
+	return slices.SortedFunc(maps.Values(*k.tokens.Load()), func(a, b *Token) int { return strings.Compare(a.Name, b.Name) })
+}
 
 // Find returns the token with a secret, or nil. The keeper must not be open.
 func (k *Keeper) Find(secret string) *Token { return (*k.tokens.Load())[sha256.Sum256([]byte(secret))] }

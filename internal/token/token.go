@@ -29,12 +29,15 @@ type Scopes uint8
 
 // The scopes.
 const (
-	Check  Scopes = 1 << iota // ask for decisions
-	Report                    // send events and perform
-	Admin                     // change the directory and look inside
+	Check    Scopes = 1 << iota // ask for decisions
+	Report                      // send events and perform
+	Admin                       // change the directory and look inside
+	Operator                    // administer tenants and every tenant's tokens
+
+	Every = Check | Report | Admin | Operator
 )
 
-var scopeNames = []string{"check", "report", "admin"}
+var scopeNames = []string{"check", "report", "admin", "operator"}
 
 // ParseScopes reads scopes by name.
 func ParseScopes(names []string) (scopes Scopes, _ error) {
@@ -100,12 +103,15 @@ func Read(path string) (tokens []Token, _ error) {
 	return tokens, nil
 }
 
+// NewSecret returns the secret of a new token.
+func NewSecret() string { return "fc_" + rand.Text() + rand.Text() }
+
 // Create adds a token to a file and returns its secret, which is kept nowhere.
 func Create(path string, t Token) (secret string, _ error) {
 	if err := access.CheckID("the token's name", t.Name); err != nil {
 		return "", err
 	}
-	secret = "fc_" + rand.Text() + rand.Text()
+	secret = NewSecret()
 	t.hash = sha256.Sum256([]byte(secret))
 	return secret, edit(path, func(tokens []Token) ([]Token, error) {
 		if slices.ContainsFunc(tokens, func(other Token) bool { return other.Name == t.Name }) {
