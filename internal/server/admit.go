@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/tenant"
 	"github.com/forecheck/forecheck/internal/token"
 )
 
@@ -47,34 +48,61 @@ func Listen(ctx context.Context, address, certFile, keyFile string, tokens *toke
 	return listener, "http://" + listener.Addr().String(), nil
 }
 
-// admit refuses a caller that has none of the scopes.
+// admit refuses a caller that has none of the scopes. A stream calls it again, to end when its token is revoked.
 func (s *server) admit(r *http.Request, scopes token.Scopes) error {
+	_, _, err := s.authorize(r, s.tenant, scopes)
+	return err
+}
+
+// authorize is admit for any tenant. It reports whether the token is the registry's.
+// Outside its own tenant a token is not known, unless it is an operator's, so nobody else learns which tenants exist.
+func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (caller tenant.Caller, registered bool, err error) {
+	if s.Tokens.Open() {
+		return tenant.Caller{Scopes: token.Every}, false, refusePages(r)
+	}
+	secret, isBearer := secretOf(r)
+	if !isBearer {
+		return caller, false, access.Unauthorized.Errorf("the header Authorization must be Bearer and a token")
+	}
+	if found := s.Tokens.Find(secret); found != nil {
+		caller = tenant.Caller{Name: found.Name, Scopes: found.Scopes}
+	} else if s.Tenants != nil {
+		if caller, registered, err = s.Tenants.Identify(r.Context(), secret); err != nil {
+			return caller, false, err
+		}
+	}
+	if caller.Tenant != name {
+		caller.Scopes &= token.Operator
+	}
 	switch {
-	case scopes == 0:
-		return nil
-	case s.Tokens.Open():
-		return refusePages(r)
+	case caller.Scopes == 0:
+		err = access.Unauthorized.Errorf("the token is not known")
+	case caller.Scopes&scopes == 0:
+		err = access.Forbidden.Errorf("this needs a token with the scope %s, and %q has %s", strings.Join(scopes.Names(), " or "), caller.Name, strings.Join(caller.Scopes.Names(), " and "))
 	}
+	return caller, registered, err
+}
+
+func secretOf(r *http.Request) (_ string, isBearer bool) {
 	scheme, secret, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return access.Unauthorized.Errorf("the header Authorization must be Bearer and a token")
+	return strings.TrimSpace(secret), strings.EqualFold(scheme, "Bearer")
+}
+
+// identityOf returns who an admitted caller is.
+func (s *server) identityOf(r *http.Request) tenant.Caller {
+	if c := callOf(r); c != nil {
+		return c.caller
 	}
-	switch found := s.Tokens.Find(strings.TrimSpace(secret)); {
-	case found == nil:
-		return access.Unauthorized.Errorf("the token is not known")
-	case found.Scopes&scopes == 0:
-		return access.Forbidden.Errorf("this needs a token with the scope %s, and %q has %s", strings.Join(scopes.Names(), " or "), found.Name, strings.Join(found.Scopes.Names(), " and "))
+	if s.Tokens.Open() {
+		return tenant.Caller{Scopes: token.Every}
 	}
-	return nil
+	secret, _ := secretOf(credentialsOf(r))
+	found := cmp.Or(s.Tokens.Find(secret), &token.Token{})
+	return tenant.Caller{Name: found.Name, Scopes: found.Scopes}
 }
 
 // callerOf returns the name of an admitted caller's token, if there are tokens.
-func (s *server) callerOf(r *http.Request) string {
-	if _, secret, _ := strings.Cut(r.Header.Get("Authorization"), " "); !s.Tokens.Open() {
-		return cmp.Or(s.Tokens.Find(strings.TrimSpace(secret)), &token.Token{}).Name
-	}
-	return ""
-}
+func (s *server) callerOf(r *http.Request) string { return s.identityOf(r).Name }
 
 // refusePages keeps a web page from using a browser on this machine to call a server that has no tokens. A page
 // that has had its own name resolved to loopback shows in Host, and any other in Origin or Sec-Fetch-Site.

@@ -27,6 +27,9 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request) error {
 	if err == nil {
 		err = decodeStrictly("", data, &body)
 	}
+	if err == nil && s.tenant != "" {
+		err = body.Confine()
+	}
 	if err != nil {
 		return err
 	}

@@ -5,7 +5,11 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/forecheck/forecheck/internal/tenant"
 )
+
+const discoveryRoute = "GET /.well-known/authzen-configuration"
 
 // ParsePublicURL checks an identifier for discovery, which may be empty, and returns it without a final slash.
 func ParsePublicURL(text string) (string, error) {
@@ -27,6 +31,12 @@ func (s *server) discovery(w http.ResponseWriter, r *http.Request) error {
 		if r.TLS != nil {
 			base = "https://" + r.Host
 		}
+	}
+	if name := r.PathValue("tenant"); name != "" {
+		if err := tenant.CheckName(name); err != nil {
+			return err
+		}
+		base += "/t/" + name
 	}
 	w.Header().Set("Cache-Control", caching)
 	return reply(w, map[string]string{

@@ -12,6 +12,8 @@ import (
 
 const forwardAuthRoute = "GET /v1/forward-auth"
 
+var errNotPermitted = access.Forbidden.Errorf("this is not permitted")
+
 // credentialsOf returns the request whose headers say who calls. A proxy passes its client's headers along, so on its
 // route Authorization, Origin and Sec-Fetch-Site are not the caller's, and its token has a header of its own.
 // No page gains by that: from another origin it cannot set the headers that the route needs.
@@ -37,7 +39,7 @@ func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
 		s.Log.Error("a proxy's request could not be decided, and is denied", "error", err)
 	}
 	if err != nil || !decision.Permit {
-		return access.Forbidden.Errorf("this is not permitted")
+		return errNotPermitted
 	}
 	return reply(w, status{"ok"})
 }

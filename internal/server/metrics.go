@@ -13,7 +13,6 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/speculate"
 )
 
 type metrics struct {
@@ -56,15 +55,22 @@ func index(b bool) int {
 	return 0
 }
 
-func newMetrics(e *engine.Engine, guesser *speculate.Runner) *metrics {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+func newMetrics(s *server) *metrics {
+	e, guesser, registry := s.engine, s.Speculation, prometheus.NewRegistry()
 	factory := promauto.With(prometheus.WrapRegistererWithPrefix("forecheck_", registry))
 	gauge := func(name, help string, read func(engine.Stats) int) {
 		factory.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(read(e.Stats())) })
 	}
 	counter := func(name, help string, read func(engine.Stats) int64) {
 		factory.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(read(e.Stats())) })
+	}
+	if s.tenant != "" {
+		gauge("stored_bytes", "The size of the tenant's log.", func(engine.Stats) int { return int(e.Node().Bytes()) })
+	} else { // the process is no tenant's business
+		registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+		if s.Tenants != nil {
+			gauge("tenants_running", "Tenants whose engine is open.", func(engine.Stats) int { return s.Tenants.Running() })
+		}
 	}
 	gauge("entries", "Entries in memory.", func(s engine.Stats) int { return s.Entries })
 	gauge("instances", "Instances in memory.", func(s engine.Stats) int { return s.Instances })

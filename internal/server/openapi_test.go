@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/base64"
 	"fmt"
-	"log/slog"
 	"maps"
 	"net/http"
 	"net/http/httptest"
@@ -16,9 +15,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testenv"
 )
 
@@ -74,15 +71,9 @@ func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 		}
 	}
 
-	log := slog.New(slog.DiscardHandler)
 	p, problems := project.Load("testdata/project")
 	testenv.Must(t, problems.Err())
-	s, err := store.Open(t.Context(), "")
-	testenv.Must(t, err)
-	e, err := engine.Open(t.Context(), p, s, engine.Options{Log: log})
-	testenv.Must(t, err)
-	t.Cleanup(func() { testenv.Must(t, e.Close()) })
-	handler := New(e, Options{Log: log})
+	site := newSite(t, siteOptions{project: p})
 	rule := base64.StdEncoding.EncodeToString([]byte("package policy\nallow if input.action.name == \"read\""))
 	const claim = `"subject": {"type": "user", "id": "cleo"}, "action": {"name": "claim"}, "resource": {"type": "task", "id": "a", "properties": {"instance": "x"}}`
 	for _, call := range [][2]string{
@@ -103,13 +94,17 @@ func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 		{"GET /v1/history"}, {"POST /v1/purge"}, {"GET /v1/stranded"},
 		{"POST /v1/deployments", `{"files": {"policies/read.rego": "` + rule + `"}}`}, {"GET /v1/deployments"},
 		{"POST /v1/rollback", `{"version": "` + p.Version() + `"}`},
+		{"POST /v1/tenants", `{"name": "x", "quotas": {"entries": 5}}`}, {"PATCH /v1/tenants/{name}", `{"quotas": {"streams": 5}}`},
+		{"GET /v1/tenants"}, {"GET /v1/tenants/{name}"}, {"DELETE /v1/tenants/{name}"},
+		{"POST /v1/tokens", `{"name": "x", "scopes": ["check"]}`}, {"GET /v1/tokens"}, {"DELETE /v1/tokens/{name}"}, {"GET /v1/whoami"},
 		{"GET /.well-known/authzen-configuration"}, {"GET /healthz"}, {"GET /readyz"},
 	} {
 		pattern, body := call[0], call[1]
-		method, path, _ := strings.Cut(strings.Replace(pattern, "{id}", "x", 1), " ")
+		method, path, _ := strings.Cut(placeholder.ReplaceAllString(pattern, "x"), " ")
 		r, w := httptest.NewRequest(method, "http://localhost"+path+"?explain&wait", strings.NewReader(body)), httptest.NewRecorder()
 		r.Header.Set("Content-Type", "application/json")
-		if handler.ServeHTTP(w, r); w.Code != http.StatusOK {
+		r.Header.Set("Authorization", "Bearer "+site.root)
+		if site.ServeHTTP(w, r); w.Code != http.StatusOK {
 			t.Errorf("%s gives %d %s", pattern, w.Code, w.Body)
 		}
 		if fits(pattern, "responses/200", w.Body.Bytes()); body != "" {

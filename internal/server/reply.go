@@ -44,7 +44,13 @@ func statusOf(err error) int {
 func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	status := statusOf(err)
 	if status >= http.StatusInternalServerError && r.Context().Err() == nil {
-		s.Log.Error("a request failed", "route", r.Pattern, "error", err)
+		s.Log.Error("a request failed", "route", r.Pattern, "tenant", r.PathValue("tenant"), "error", err)
+	}
+	if r.Pattern == forwardAuthRoute && status != http.StatusUnauthorized && status != http.StatusForbidden {
+		status, err = http.StatusForbidden, errNotPermitted
+	}
+	if status == http.StatusTooManyRequests && w.Header().Get("Retry-After") == "" {
+		w.Header().Set("Retry-After", "1")
 	}
 	if status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="forecheck"`)

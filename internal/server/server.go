@@ -8,33 +8,49 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
+	"github.com/puzpuzpuz/xsync/v4"
+
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/speculate"
+	"github.com/forecheck/forecheck/internal/tenant"
 	"github.com/forecheck/forecheck/internal/token"
 )
 
-const shutdownGrace = 10 * time.Second
+const (
+	shutdownGrace = 10 * time.Second
+	purgeRoute    = "POST /v1/purge"
+)
 
 // Options adjust the API.
 type Options struct {
 	Log *slog.Logger
 	// Tokens say who may call. While it is nil or open, any caller on this machine may, but no web page.
 	Tokens *token.Keeper
-	// Speculation is told of checks, if it is set.
+	// Tenants has the other tenants, and the tokens that were made through the API. It may be nil.
+	Tenants *tenant.Registry
+	// Speculation is told of the default tenant's checks, if it is set.
 	Speculation *speculate.Runner
 	// PublicURL is the identifier that discovery gives, from [ParsePublicURL]. Without it, that is the address asked.
 	PublicURL string
 }
 
+// A server answers for one engine.
 type server struct {
 	Options
 	engine  *engine.Engine
 	metrics *metrics
 	// uploading lets one upload at a time run its scenarios.
 	uploading sync.Mutex
+
+	// The default tenant's server admits every request, and has the servers of the engines that are open.
+	servers *xsync.Map[*tenant.Running, *server]
+	// Each of those has its tenant's name, and its handlers by pattern.
+	tenant   string
+	handlers map[string]handler
 }
 
 // A handler answers a request, or returns the error to answer it with.
@@ -49,13 +65,13 @@ type route struct {
 
 func (s *server) routes() []route {
 	const check, report, admin = token.Check, token.Report, token.Admin
-	return slices.Concat(s.useRoutes(), s.serviceRoutes(), s.decisionRoutes(), []route{
+	return slices.Concat(s.useRoutes(), s.serviceRoutes(), s.decisionRoutes(), s.tenantRoutes(), []route{
 		{"POST /access/v1/evaluation", check, s.evaluation},
 		{"POST /access/v1/evaluations", check, s.evaluations},
 		{"POST /access/v1/search/subject", check, s.searchSubjects},
 		{"POST /access/v1/search/resource", check, s.searchResources},
 		{"POST /access/v1/search/action", check, s.searchActions},
-		{"GET /.well-known/authzen-configuration", 0, s.discovery},
+		{discoveryRoute, 0, s.discovery},
 		{"POST /v1/xacml", check, s.xacml},
 		{forwardAuthRoute, check, s.forwardAuth},
 		{"GET /v1/snapshot", check, s.snapshot},
@@ -73,7 +89,7 @@ func (s *server) routes() []route {
 		{"POST /v1/deployments", admin, s.upload},
 		{"POST /v1/rollback", admin, s.rollBack},
 		{"GET /v1/history", admin, s.history},
-		{"POST /v1/purge", admin, s.purge},
+		{purgeRoute, admin, s.purge},
 		{"GET /v1/stranded", admin, s.stranded},
 		{"GET /v1/subjects/{id}", admin, s.getSubject},
 		{"PUT /v1/subjects/{id}", admin, s.putSubject},
@@ -85,20 +101,24 @@ func (s *server) routes() []route {
 	})
 }
 
-// New returns the API of an engine.
+// New returns the API of the default tenant's engine, and of the other tenants.
 func New(e *engine.Engine, options Options) http.Handler {
-	s := &server{Options: options, engine: e, metrics: newMetrics(e, options.Speculation)}
+	s := &server{Options: options, engine: e, servers: xsync.NewMap[*tenant.Running, *server]()}
+	s.metrics = newMetrics(s)
 	mux := http.NewServeMux()
 	for _, route := range s.routes() {
-		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) {
-			err := s.admit(credentialsOf(r), route.scopes)
-			if err == nil {
-				err = route.handle(w, r)
-			}
-			if err != nil {
+		handle := func(w http.ResponseWriter, r *http.Request) {
+			r.Pattern = route.pattern
+			if err := s.serve(w, r, route); err != nil {
 				s.fail(w, r, err)
 			}
-		})
+		}
+		if mux.HandleFunc(route.pattern, handle); route.scopes != token.Operator {
+			mux.HandleFunc(strings.Replace(route.pattern, " ", " "+tenantPrefix, 1), handle)
+		}
+		if route.pattern == discoveryRoute { // AuthZEN puts the well-known part first
+			mux.HandleFunc(route.pattern+tenantPrefix, handle)
+		}
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if id := r.Header["X-Request-Id"]; id != nil {
@@ -131,14 +151,6 @@ func Serve(ctx context.Context, listener net.Listener, h http.Handler, log *slog
 	}
 	log.Warn("closing connections whose requests did not finish", "after", shutdownGrace)
 	return server.Close()
-}
-
-type stoppingKey struct{}
-
-// stopping is closed when the server begins to shut down, which a stream must not hold up.
-func stopping(r *http.Request) <-chan struct{} {
-	done, _ := r.Context().Value(stoppingKey{}).(<-chan struct{})
-	return done
 }
 
 type status struct {

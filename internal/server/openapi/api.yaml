@@ -5,6 +5,10 @@ info:
   description: >-
     Authorization for business processes. A token needs one of the scopes that an operation lists; on loopback none is
     needed until one is configured. X-Request-ID comes back as it was sent. A body may have 8 MiB and be nested 64 deep.
+    A tenant has every path but /v1/tenants below /t/{tenant}. Past a quota it gets 429, with Retry-After.
+servers:
+  - {url: /, description: The default tenant.}
+  - {url: '/t/{tenant}', description: Any other tenant., variables: {tenant: {default: acme}}}
 paths:
   /access/v1/evaluation:
     post:

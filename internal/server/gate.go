@@ -1,0 +1,150 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/forecheck/forecheck/internal/tenant"
+	"github.com/forecheck/forecheck/internal/token"
+)
+
+const (
+	tenantPrefix = "/t/{tenant}"
+	// maxRequestTime ends a tenant's request that is no stream, such as a batch in which every rule runs to its limit.
+	maxRequestTime = 2 * time.Minute
+)
+
+var errTooLong = errors.New("the request has taken longer than " + maxRequestTime.String())
+
+// A call is an admitted request that is a tenant's, or has a token from the registry. It is the request's context.
+type call struct {
+	context.Context
+	caller tenant.Caller
+	// visit and limit are nil for the default tenant.
+	visit *tenant.Visit
+	limit *time.Timer
+
+	streaming sync.Once
+	stop      chan struct{}
+}
+
+type callKey struct{}
+
+func (c *call) Value(key any) any {
+	if key == (callKey{}) {
+		return c
+	}
+	return c.Context.Value(key)
+}
+
+func callOf(r *http.Request) *call {
+	c, _ := r.Context().Value(callKey{}).(*call)
+	return c
+}
+
+// serve answers a route for the tenant that the path names, or else for the default one, whose server s is.
+// A route that is open to all is never a tenant's, so that it cannot tell a stranger which tenants there are.
+func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) error {
+	if route.scopes == 0 {
+		return route.handle(w, r)
+	}
+	name := r.PathValue("tenant")
+	caller, registered, err := s.authorize(credentialsOf(r), name, route.scopes)
+	switch {
+	case err != nil:
+		return err
+	case name != "":
+		return s.serveTenant(w, r, name, caller, route)
+	case registered:
+		r = r.WithContext(&call{Context: r.Context(), caller: caller})
+	}
+	return route.handle(w, r)
+}
+
+func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string, caller tenant.Caller, route route) error {
+	if s.Tenants == nil {
+		return errNoRegistry
+	}
+	visit, err := s.Tenants.Visit(r.Context(), name, caller)
+	if err != nil {
+		return err
+	}
+	defer visit.Leave()
+	if percent := roomFor(route); percent > 0 {
+		if err := visit.Room(percent); err != nil {
+			w.Header().Set("Retry-After", "60")
+			return err
+		}
+	}
+	if r.Header.Get("Accept") == "text/event-stream" { // any other stream past the quota can only be ended at once
+		if err := visit.RoomForStream(); err != nil {
+			return err
+		}
+	}
+	ctx, cancel := context.WithCancelCause(r.Context())
+	defer cancel(nil)
+	c := &call{Context: ctx, caller: caller, visit: visit, limit: time.AfterFunc(maxRequestTime, func() { cancel(errTooLong) })}
+	defer c.limit.Stop()
+	return s.serverOf(visit.Running).handlers[route.pattern](w, r.WithContext(c))
+}
+
+// roomFor returns the percentage of the quota of stored data at which a route is refused, or 0 for never.
+// Administration and removals get more, so that a tenant that is full can still take roles away and deploy a retention.
+func roomFor(route route) int64 {
+	switch {
+	case strings.HasPrefix(route.pattern, "GET "), route.scopes&(token.Check|token.Operator) != 0, route.pattern == purgeRoute:
+		return 0
+	case route.scopes == token.Admin, strings.HasPrefix(route.pattern, "DELETE "):
+		return 125
+	}
+	return 100
+}
+
+// serverOf returns the server of a tenant's engine.
+func (s *server) serverOf(running *tenant.Running) *server {
+	found, _ := s.servers.LoadOrCompute(running, func() (*server, bool) {
+		options := s.Options
+		options.Log, options.Speculation = running.Log, nil
+		t := &server{Options: options, engine: running.Engine, tenant: running.Name, handlers: map[string]handler{}}
+		t.metrics = newMetrics(t)
+		for _, route := range t.routes() {
+			t.handlers[route.pattern] = route.handle
+		}
+		context.AfterFunc(running.Life, func() { s.servers.Delete(running) })
+		return t, false
+	})
+	return found
+}
+
+type stoppingKey struct{}
+
+// stopping makes a request a stream, which has no limit on its time and counts towards another quota. The channel
+// is closed when the stream must end: the server begins to shut down, or the tenant is deleted or has too many.
+func stopping(r *http.Request) <-chan struct{} {
+	shutdown, _ := r.Context().Value(stoppingKey{}).(<-chan struct{})
+	c := callOf(r)
+	if c == nil || c.visit == nil {
+		return shutdown
+	}
+	c.streaming.Do(func() {
+		if c.stop = make(chan struct{}); !c.visit.Stream() {
+			close(c.stop)
+			return
+		}
+		c.limit.Stop()
+		go func() {
+			select {
+			case <-c.Done():
+				return
+			case <-shutdown:
+			case <-c.visit.Life.Done():
+			}
+			close(c.stop)
+		}()
+	})
+	return c.stop
+}
