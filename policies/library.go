@@ -25,9 +25,13 @@ var sources embed.FS
 // A Library evaluates Forecheck's own Rego. It is safe for concurrent use.
 type Library struct {
 	*queries
-	verdicts    memo[*cache.Verdict]
-	rows        memo[*cache.Row]
+	*results
 	evaluations atomic.Int64
+}
+
+type results struct {
+	verdicts memo[*cache.Verdict]
+	rows     memo[*cache.Row]
 }
 
 type queries struct{ ahead, settled, implied rego.PreparedEvalQuery }
@@ -73,8 +77,12 @@ func NewLibrary() (*Library, error) {
 	if err != nil {
 		return nil, fmt.Errorf("compiling the policy library: %w", err)
 	}
-	return &Library{queries: q}, nil
+	return &Library{queries: q, results: new(results)}, nil
 }
+
+// Twin returns a library that shares its results with this one, and counts its own evaluations. A result follows from
+// its whole input, which names nobody, so tenants can share it.
+func (l *Library) Twin() *Library { return &Library{queries: l.queries, results: l.results} }
 
 // Evaluations returns how often the library has run OPA.
 func (l *Library) Evaluations() int64 { return l.evaluations.Load() }

@@ -34,9 +34,7 @@ func parseStamp(text string) Stamp {
 // layout names the keys and channels. No id is ever part of a key, so none can move one to another slot.
 // The channels and the parts share a hash tag, so that one node sees them all, in order.
 type layout struct {
-	buckets                       [Buckets]string
-	partsKey, feed, confirm, fill string
-	namespace                     string
+	namespace, entries, partsKey, feed, confirm, fill string
 }
 
 func newLayout(prefix, namespace string) *layout {
@@ -44,9 +42,7 @@ func newLayout(prefix, namespace string) *layout {
 		prefix += ":" + namespace
 	}
 	tagged := prefix + ":{feed}:"
-	l := &layout{namespace: namespace, partsKey: tagged + "parts", feed: tagged + "changes", confirm: tagged + "confirm", fill: tagged + "fill:"}
-	for i := range l.buckets {
-		l.buckets[i] = prefix + ":entries:" + strconv.Itoa(i)
-	}
-	return l
+	return &layout{namespace, prefix + ":entries:", tagged + "parts", tagged + "changes", tagged + "confirm", tagged + "fill:"}
 }
+
+func (t *Tier) bucket(i int) string { return t.layout.Load().entries + strconv.Itoa(i) }

@@ -21,11 +21,10 @@ func (t *Tier) In(namespace string) *Tier {
 
 // Clear removes the namespace's keys.
 func (t *Tier) Clear(ctx context.Context) error {
-	l := t.layout.Load()
 	return t.pipeline(ctx, func(pipe goredis.Pipeliner) {
-		for _, key := range l.buckets {
-			pipe.Unlink(ctx, key)
+		for i := range Buckets {
+			pipe.Unlink(ctx, t.bucket(i))
 		}
-		pipe.Unlink(ctx, l.partsKey)
+		pipe.Unlink(ctx, t.layout.Load().partsKey)
 	})
 }

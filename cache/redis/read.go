@@ -12,7 +12,7 @@ import (
 // Get reads one entry in one round trip, with the position at which it was true. The entry is nil if Redis
 // has none. It is for the caller to know whether the entry's bucket has changed since.
 func (t *Tier) Get(ctx context.Context, key cache.Key) (*cache.Entry, Stamp, error) {
-	values, err := t.client.HMGet(ctx, t.layout.Load().buckets[Bucket(key.Instance)], stampField, key.String()).Result()
+	values, err := t.client.HMGet(ctx, t.bucket(Bucket(key.Instance)), stampField, key.String()).Result()
 	if err != nil || len(values) != 2 {
 		return nil, Stamp{}, err
 	}
@@ -31,7 +31,7 @@ func (t *Tier) Get(ctx context.Context, key cache.Key) (*cache.Entry, Stamp, err
 
 // Scan reads the entries of one bucket whose process is wanted. It skips those that cannot be read.
 func (t *Tier) Scan(ctx context.Context, bucket int, wanted func(process string) bool) (Fill, error) {
-	fields, err := t.client.HGetAll(ctx, t.layout.Load().buckets[bucket]).Result()
+	fields, err := t.client.HGetAll(ctx, t.bucket(bucket)).Result()
 	fill := Fill{Stamp: parseStamp(fields[stampField])}
 	for field, data := range fields {
 		var w wireEntry

@@ -68,7 +68,7 @@ func (t *Tier) Write(ctx context.Context, to Stamp, patches []Patch) (emptied []
 			t.sendParts(ctx, pipe)
 			for i, patch := range patches {
 				if results[i] == nil || results[i].Err() != nil {
-					results[i] = patchScript.EvalSha(ctx, pipe, []string{t.layout.Load().buckets[patch.Bucket]}, arguments[i]...)
+					results[i] = patchScript.EvalSha(ctx, pipe, []string{t.bucket(patch.Bucket)}, arguments[i]...)
 				}
 			}
 		})
@@ -107,8 +107,8 @@ func (t *Tier) Audit(ctx context.Context) (stamps [Buckets]Stamp, _ error) {
 	var read [Buckets]*goredis.StringCmd
 	present := make([]*goredis.BoolCmd, len(ids))
 	err := t.pipeline(ctx, func(pipe goredis.Pipeliner) {
-		for i, key := range t.layout.Load().buckets {
-			read[i] = pipe.HGet(ctx, key, stampField)
+		for i := range Buckets {
+			read[i] = pipe.HGet(ctx, t.bucket(i), stampField)
 		}
 		for i, id := range ids {
 			present[i] = pipe.HExists(ctx, t.layout.Load().partsKey, id)

@@ -54,6 +54,8 @@ type Options struct {
 	Redis string
 	// Tier takes the place of Redis for a tenant.
 	Tier *redis.Tier
+	// Library, if it is set, shares what it has worked out with the engine's own.
+	Library *policies.Library
 	// Confined refuses rules that could reach the network or the server's environment.
 	Confined bool
 	// Lease is how long a dead reader can delay changes.
@@ -144,7 +146,9 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 			_ = e.Close() // the first error says more
 		}
 	}()
-	if e.library, err = policies.NewLibrary(); err != nil {
+	if options.Library != nil {
+		e.library = options.Library.Twin()
+	} else if e.library, err = policies.NewLibrary(); err != nil {
 		return nil, err
 	}
 	if err := e.restore(ctx, p); err != nil {

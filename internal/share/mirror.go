@@ -27,6 +27,7 @@ type mirror struct {
 	// Dormant is cleared under mu.
 	onDemand bool
 	dormant  atomic.Bool
+	roused   chan struct{}
 
 	mu    sync.Mutex
 	stamp redis.Stamp
@@ -45,7 +46,7 @@ const (
 )
 
 func newMirror(tier *redis.Tier, onDemand bool) *mirror {
-	m := &mirror{tier: tier, onDemand: onDemand, flushes: make(chan chan struct{}), wake: wake.New(), patches: map[int]*redis.Patch{}}
+	m := &mirror{tier: tier, onDemand: onDemand, roused: make(chan struct{}), flushes: make(chan chan struct{}), wake: wake.New(), patches: map[int]*redis.Patch{}}
 	m.dormant.Store(onDemand)
 	return m
 }
@@ -60,7 +61,19 @@ func (m *mirror) rouse() bool {
 	for bucket := range m.changed {
 		m.patch(bucket)
 	}
+	close(m.roused)
 	return true
+}
+
+// await returns true once the mirror is not dormant, or false if the context ends first.
+func (m *mirror) await(ctx context.Context) bool {
+	if m.onDemand {
+		select {
+		case <-m.roused:
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err() == nil
 }
 
 // patch is called with mu held.
@@ -149,9 +162,6 @@ func (m *mirror) run(ctx context.Context, refill func(buckets map[int]bool), rep
 
 // audit gives a patch to each bucket that is not as this server left it. Writing that patch empties the bucket.
 func (m *mirror) audit(ctx context.Context) error {
-	if m.dormant.Load() {
-		return nil
-	}
 	stamps, err := m.tier.Audit(ctx)
 	if err != nil {
 		return err

@@ -114,9 +114,15 @@ func (n *Node) Start(ctx context.Context) error {
 	}
 	ctx, n.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if n.tier != nil {
-		n.workers.Go(func() { n.speak(ctx) })
-		n.workers.Go(func() { n.listen(ctx) })
 		n.workers.Go(func() {
+			if !n.shared && !n.mirror.await(ctx) {
+				return
+			}
+			n.workers.Go(func() { n.speak(ctx) })
+			n.workers.Go(func() { n.listen(ctx) })
+			if !n.mirror.await(ctx) {
+				return
+			}
 			n.mirror.run(ctx, n.refill, func(err error) {
 				if ctx.Err() == nil {
 					n.writes.Report(err)
@@ -130,6 +136,9 @@ func (n *Node) Start(ctx context.Context) error {
 	}
 	return nil
 }
+
+// isSilent reports whether nobody can be listening: no other server shares the store, and no application has come.
+func (n *Node) isSilent() bool { return !n.shared && n.mirror.dormant.Load() }
 
 // Leave gives up the server's lease, so that nobody waits for it. The host must still work.
 func (n *Node) Leave() {
@@ -192,6 +201,9 @@ func (n *Node) Revoked(update redis.Update) {
 	} else {
 		n.mirror.revoke(update.Position, update.Revoked)
 	}
+	if n.isSilent() {
+		return
+	}
 	if update.Reset = update.Reset || len(update.Revoked)+len(update.Subjects) > maxRevoked; update.Reset {
 		update.Revoked, update.Subjects = nil, nil
 	}
@@ -200,7 +212,7 @@ func (n *Node) Revoked(update redis.Update) {
 
 // Stored takes an entry that the engine has just stored. The engine holds its lock.
 func (n *Node) Stored(entry *cache.Entry) {
-	if n.tier == nil {
+	if n.tier == nil || n.isSilent() {
 		return
 	}
 	if stamp := n.mirror.store(entry); !n.echo.Load() {
@@ -240,12 +252,16 @@ func (n *Node) refill(buckets map[int]bool) {
 
 // Flush returns once the entries so far have been offered to Redis and its subscribers.
 func (n *Node) Flush(ctx context.Context) {
-	if n.tier == nil || n.feed.Fails() {
+	if n.tier == nil || n.isSilent() || n.feed.Fails() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, n.length) // a slow Redis must not hold up a caller
 	defer cancel()
-	for _, worker := range []chan chan struct{}{n.mirror.flushes, n.spoken} {
+	workers := []chan chan struct{}{n.mirror.flushes, n.spoken}
+	if n.mirror.dormant.Load() {
+		workers = workers[1:]
+	}
+	for _, worker := range workers {
 		done := make(chan struct{})
 		select {
 		case worker <- done:

@@ -17,6 +17,7 @@ import (
 	"github.com/forecheck/forecheck/cache/redis"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/policies"
 )
 
 const (
@@ -55,6 +56,9 @@ type Registry struct {
 // Open starts a registry on the default tenant's store, which must stay open until the registry is closed.
 func Open(ctx context.Context, s *store.SQL, options Options) (_ *Registry, err error) {
 	options.Rest, options.Engine.Log = cmp.Or(options.Rest, DefaultRest), cmp.Or(options.Engine.Log, slog.Default())
+	if options.Engine.Library, err = policies.NewLibrary(); err != nil {
+		return nil, err
+	}
 	r := &Registry{options: options, store: s, hosts: xsync.NewMap[string, *host]()}
 	if options.Engine.Redis != "" {
 		if r.tier, err = redis.Open(options.Engine.Redis); err != nil {
