@@ -27,6 +27,7 @@ var measures = []struct {
 	{"redis", redisHits},
 	{"revocation", revocation},
 	{"http", overHTTP},
+	{"tenants", tenants},
 	{"worklists", worklists},
 	{"candidates", candidates},
 	{"roles", roleChanges},

@@ -1,0 +1,119 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"runtime"
+	"time"
+
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/tenant"
+	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/pep"
+)
+
+// A building is a server with tenants, each of which has the project, 250 clerks and a token. No engine rests.
+type building struct {
+	*run
+	url, redis string
+	tenants    *tenant.Registry
+	deployed   *project.Project
+	secrets    []string
+}
+
+func (r *run) building(redis string) *building {
+	path, options := filepath.Join(r.tempDir(), "tokens.yaml"), engine.Options{Redis: redis, Log: quiet}
+	_, err := token.Create(path, token.Token{Name: "operator", Scopes: token.Operator})
+	r.must(err)
+	tokens, err := token.Keep(ctx, path, true, quiet)
+	r.must(err)
+	s, err := store.Open(ctx, "")
+	r.must(err)
+	w := r.worldOn(r.project(), s, redis)
+	tenants, err := tenant.Open(ctx, s, tenant.Options{Engine: options, Rest: time.Hour})
+	r.must(err)
+	r.Cleanup(func() { r.must(tenants.Close()) })
+	service := httptest.NewServer(server.New(w.Engine, server.Options{Log: quiet, Tokens: tokens, Tenants: tenants}))
+	r.Cleanup(service.Close)
+	return &building{run: r, url: service.URL, redis: redis, tenants: tenants, deployed: w.Project()}
+}
+
+func (b *building) urlOf(i int) string { return fmt.Sprintf("%s/t/t%d", b.url, i) }
+
+// add creates a tenant with some instances.
+func (b *building) add(instances int) {
+	name := fmt.Sprint("t", len(b.secrets))
+	_, err := b.tenants.Create(ctx, name, tenant.Change{RequestsPerSecond: new(1_000_000)})
+	b.must(err)
+	visit, err := b.tenants.Visit(ctx, name, tenant.Caller{})
+	b.must(err)
+	defer visit.Leave()
+	b.must(visit.Engine.Upload(ctx, b.deployed, ""))
+	(&world{run: b.run, Engine: visit.Engine}).fill(0, instances, awaitingApproval)
+	secret, err := visit.Keyring(tenant.Caller{Scopes: token.Operator}).Create(ctx, "app", token.Check)
+	b.must(err)
+	b.secrets = append(b.secrets, secret)
+}
+
+// hitting asks each tenant in turn about each of its instances, over HTTP.
+func (b *building) hitting(instances int) func(int) {
+	order, bodies := shuffled(len(b.secrets)*instances), each(shuffled(instances), func(i int) []byte { return marshal(b.run, claim(i)) })
+	return func(i int) {
+		at := order[i%len(order)]
+		request, err := http.NewRequest(http.MethodPost, b.urlOf(at/instances)+"/access/v1/evaluation?explain=true", bytes.NewReader(bodies[at%instances]))
+		b.must(err)
+		request.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + b.secrets[at/instances]}}
+		response, err := http.DefaultClient.Do(request)
+		b.must(err)
+		defer response.Body.Close()
+		if answer, _ := io.ReadAll(response.Body); !bytes.Contains(answer, []byte(`"source":"cache"`)) {
+			b.Fatal("a check missed: ", string(answer))
+		}
+	}
+}
+
+// following is an application of a new tenant.
+func (b *building) following() func(int) {
+	b.add(instances)
+	last := len(b.secrets) - 1
+	client, err := pep.Connect(ctx, pep.Options{URLs: []string{b.urlOf(last)}, Token: b.secrets[last], Redis: b.redis, Follow: []string{"purchase"}, Log: quiet})
+	b.must(err)
+	b.Cleanup(func() { b.must(client.Close()) })
+	check := b.fromMemory(client, each(shuffled(instances), claim))
+	return func(i int) { check(i % instances) }
+}
+
+// tenants spreads the same number of entries over one tenant and over a thousand.
+func tenants(r *run) {
+	const count, apiece = 1000, 5
+	one, many := r.building(testenv.StartRedis(r).URL), r.building(testenv.StartRedis(r).URL)
+	one.add(count * apiece)
+	before := heap() + stacks()
+	for range count {
+		many.add(apiece)
+	}
+	alone, spread := one.hitting(count*apiece), many.hitting(apiece)
+	for i := range count * apiece {
+		spread(i)
+	}
+	idle := (heap() + stacks() - before) / count
+	times := race(spread, alone)
+	within("a hit over HTTP, spread over 1,000 tenants, against one", times[0], times[1], 1.2)
+	times = race(many.following(), one.following())
+	within("… a `pep` hit of one of 1,000 tenants", times[0], times[1], 1.2)
+	row("memory for an idle tenant with 250 subjects, before its engine rests", idle.String(), "", "", "< 1 MiB", idle < 1<<20)
+}
+
+func stacks() size {
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return size(stats.StackInuse)
+}
