@@ -26,10 +26,11 @@ type deployCommand struct {
 	List     bool   `xor:"what" help:"List the versions that have been deployed."`
 	Rollback string `xor:"what" placeholder:"VERSION" help:"Make an earlier version take effect again."`
 	URL      string `default:"http://127.0.0.1:8484" env:"FORECHECK_URL" help:"The server. Its token, if it needs one, is read from FORECHECK_TOKEN."`
+	tenantFlag
 }
 
 func (c *deployCommand) Run(ctx context.Context) error {
-	switch {
+	switch c.URL = c.below(c.URL); {
 	case (c.Dir == "") != (c.List || c.Rollback != ""):
 		return errors.New("give a project folder, or else --list or --rollback")
 	case c.List:

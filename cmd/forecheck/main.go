@@ -26,6 +26,7 @@ type commands struct {
 	Learn     learnCommand     `cmd:"" help:"Learn from an access log what people ask for next."`
 	Deploy    deployCommand    `cmd:"" help:"Upload a project to a running server, list its versions, or roll back."`
 	Token     tokenCommand     `cmd:"" help:"Create, list and revoke the tokens that callers of serve present."`
+	Tenant    tenantCommand    `cmd:"" help:"Administer the tenants of a running server, and their tokens."`
 	Replay    replayCommand    `cmd:"" help:"Play an XES or CSV event log through the engine."`
 }
 

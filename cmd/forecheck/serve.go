@@ -18,6 +18,7 @@ import (
 	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/telemetry"
+	"github.com/forecheck/forecheck/internal/tenant"
 	"github.com/forecheck/forecheck/internal/token"
 	"github.com/forecheck/forecheck/internal/watch"
 )
@@ -33,6 +34,7 @@ type serveCommand struct {
 	TLSKey     string        `name:"tls-key" and:"tls" placeholder:"FILE" env:"FORECHECK_TLS_KEY" help:"The certificate's PEM key."`
 	Archive    string        `placeholder:"DIR" env:"FORECHECK_ARCHIVE" help:"The folder for what retention purges (DIR/.forecheck/archive)."`
 	MaxEntries int           `placeholder:"N" env:"FORECHECK_MAX_ENTRIES" help:"The most entries to keep in memory (4000000)."`
+	TenantRest time.Duration `default:"5m" env:"FORECHECK_TENANT_REST" help:"How long a tenant's engine stays open after its last request."`
 
 	Speculate bool    `group:"Speculation" env:"FORECHECK_SPECULATE" help:"Learn what people ask next outside any process, and work it out ahead."`
 	Model     string  `group:"Speculation" placeholder:"FILE" help:"Start from a model that learn has saved."`
@@ -80,20 +82,27 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	e, err := engine.Open(ctx, p, s, engine.Options{
+	archive := cmp.Or(c.Archive, filepath.Join(c.Dir, store.DefaultArchive))
+	options := engine.Options{
 		MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease, Outside: outside, Decisions: decisions,
-		Archive: store.ArchiveIn(cmp.Or(c.Archive, filepath.Join(c.Dir, store.DefaultArchive))),
-	})
+		Archive: store.ArchiveIn(archive),
+	}
+	e, err := engine.Open(ctx, p, s, options)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
+	tenants, err := tenant.Open(ctx, s, tenant.Options{Engine: options, Archive: archive, Rest: c.TenantRest})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, tenants.Close()) }()
 	go watch.Run(ctx, c.Dir, files, func(still func() bool) bool { return c.reload(ctx, e, log, still) })
 	guesser, err := c.speculation(ctx, e, log)
 	if err != nil {
 		return err
 	}
-	handler, flush, err := telemetry.Trace(ctx, server.New(e, server.Options{Log: log, Tokens: tokens, Speculation: guesser, PublicURL: publicURL}), log)
+	handler, flush, err := telemetry.Trace(ctx, server.New(e, server.Options{Log: log, Tokens: tokens, Tenants: tenants, Speculation: guesser, PublicURL: publicURL}), log)
 	if err != nil {
 		return err
 	}

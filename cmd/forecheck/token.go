@@ -27,7 +27,7 @@ func (f *tokenFile) path() string { return cmp.Or(f.Tokens, filepath.Join(f.Dir,
 type createTokenCommand struct {
 	tokenFile
 	Name   string   `arg:"" help:"Who it is for."`
-	Scopes []string `required:"" placeholder:"SCOPE" help:"One or more of check, report and admin."`
+	Scopes []string `required:"" placeholder:"SCOPE" help:"One or more of check, report, admin and operator."`
 }
 
 func (c *createTokenCommand) Run() error {
