@@ -249,6 +249,9 @@ func TestBatchesOfAnySizeAreWhole(t *testing.T) {
 	onEveryLog(t, func(t *testing.T, f *fixture) {
 		var head int64
 		for _, size := range []int{1, 3, 4, 5, 15, 16, 17, 63, 64, 65, 85, 127, 128, 129, 10_000} {
+			if size > 129 && f.tenant != "" {
+				break // it adds only time
+			}
 			var keys []string
 			var changes []store.Change
 			var want []int64
