@@ -34,6 +34,7 @@ type site struct {
 	http.Handler
 	url     string
 	store   *store.SQL
+	tokens  *token.Keeper
 	tenants *tenant.Registry
 	// root is a token from the file that has every scope.
 	root  string
@@ -55,7 +56,7 @@ func newSite(t *testing.T, o siteOptions) *site {
 		s.root, err = token.Create(path, token.Token{Name: "root", Scopes: token.Every})
 		testenv.Must(t, err)
 	}
-	tokens, err := token.Keep(t.Context(), path, false, log)
+	s.tokens, err = token.Keep(t.Context(), path, false, log)
 	testenv.Must(t, err)
 	s.store, err = store.Open(t.Context(), o.store)
 	testenv.Must(t, err)
@@ -64,7 +65,7 @@ func newSite(t *testing.T, o siteOptions) *site {
 	testenv.Must(t, err)
 	s.tenants, err = tenant.Open(t.Context(), s.store, tenant.Options{Engine: options, Rest: o.rest})
 	testenv.Must(t, err)
-	s.Handler = New(e, Options{Log: log, Tokens: tokens, Tenants: s.tenants})
+	s.Handler = New(e, Options{Log: log, Tokens: s.tokens, Tenants: s.tenants})
 	running := httptest.NewServer(s)
 	s.url, s.close = running.URL, sync.OnceFunc(func() {
 		running.Close()
@@ -177,11 +178,11 @@ func (u user) mayClaim(subject string, want bool, words ...string) {
 	u.gets(200, "POST /access/v1/evaluation?explain", claimBy(subject), append(words, fmt.Sprintf(`"decision":%v`, want))...)
 }
 
-func (s *site) awaitRunning(want int) {
+func (s *site) awaitRest() {
 	s.t.Helper()
 	testenv.Eventually(s.t, func() error {
-		if got := s.tenants.Running(); got != want {
-			return fmt.Errorf("%d engines are open, want %d", got, want)
+		if got := s.tenants.Running(); got > 0 {
+			return fmt.Errorf("%d engines are open", got)
 		}
 		return nil
 	})

@@ -37,7 +37,12 @@ func TestWhoMayAdministerWhat(t *testing.T) {
 	acme.gets(200, "GET /v1/deployments", "", `"by":"owner"`)
 	admin.gets(200, "POST /v1/deployments", s.upload())
 	admin.gets(200, "GET /v1/deployments", "", `"by":"admin"`)
+	streaming, stream := &server{Options: Options{Tokens: s.tokens, Tenants: s.tenants}, tenant: "acme"}, app.request(t.Context(), "GET /", "")
+	testenv.Must(t, streaming.admit(stream, token.Check))
 	acme.gets(200, "DELETE /v1/tokens/app", "")
+	if streaming.admit(stream, token.Check) == nil {
+		t.Error("a stream outlasts its token")
+	}
 	acme.gets(404, "DELETE /v1/tokens/app", "")
 	app.gets(401, "GET /v1/whoami", "")
 }
@@ -93,7 +98,7 @@ func TestTenantRestsAndRestartsFromItsLastProject(t *testing.T) {
 	s := newSite(t, options)
 	acme := s.found("acme", "")
 	acme.gets(200, "POST /v1/events", requested("ben", ""))
-	s.awaitRunning(0)
+	s.awaitRest()
 	acme.mayClaim("cleo", true)
 	acme.gets(200, "POST /v1/deployments", s.upload("policies/no.rego", "package policy\ndeny contains \"not cleo\" if input.subject.id == \"cleo\""))
 	id := acme.field(s.operator().gets(200, "GET /v1/tenants/acme", ""), "id")
@@ -106,7 +111,7 @@ func TestTenantRestsAndRestartsFromItsLastProject(t *testing.T) {
 	acme.gets(200, "PUT /v1/subjects/zoe", `{"roles": ["approver"]}`)
 	acme.mayClaim("zoe", true)
 
-	s.awaitRunning(0)
+	s.awaitRest()
 	testenv.Must(t, s.store.Tenant(id).Append(t.Context(), func(head *store.Head) (store.Batch, error) {
 		return store.Batch{Changes: []store.Change{{Position: head.Position + 1, Project: &project.Project{Rules: map[string]string{"old.rego": "of another time"}}}}}, nil
 	}))
@@ -154,7 +159,7 @@ func TestServersAgreeOnTenantsAndTokensAtOnce(t *testing.T) {
 	if left, err := a.store.Tenant(id).Page(t.Context(), 0, 999); err != nil || left != nil {
 		t.Errorf("%d changes are left, %v", len(left), err)
 	}
-	b.awaitRunning(0)
+	b.awaitRest()
 	testenv.Eventually(t, func() error {
 		if keys, err := redis.Do("KEYS forecheck:t:acme:*"); err != nil || keys != "[]" {
 			return fmt.Errorf("Redis still has %.100s: %w", keys, err)
@@ -176,7 +181,7 @@ func TestRestingTenantsHoldNoConnectionsOrLeases(t *testing.T) {
 	for _, name := range []string{"a", "b", "c"} {
 		s.found(name, "")
 	}
-	s.awaitRunning(0)
+	s.awaitRest()
 	redis.Until("PUBSUB CHANNELS forecheck:t:*", "[]")
 	all, err := s.tenants.List(t.Context())
 	testenv.Must(t, err)

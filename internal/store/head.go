@@ -63,7 +63,7 @@ func (h *Head) scan(scan scanner) error {
 	return json.Unmarshal(leases, &h.Leases)
 }
 
-func (s *SQL) moveHead(w writing, head *Head, amended bool) error {
+func (s *SQL) moveHead(w writing, from Head, head *Head, amended bool) error {
 	query, args := "UPDATE "+s.table("head")+" SET position = ?, sum = ?", arguments{head.Position, int64(head.Sum)}
 	if amended {
 		leases, err := json.Marshal(head.Leases)
@@ -73,11 +73,11 @@ func (s *SQL) moveHead(w writing, head *Head, amended bool) error {
 		query, args = query+", generation = ?, leases = ?", append(args, head.Generation, leases)
 	}
 	if s.tenant != "" {
-		query, args = query+", bytes = ? WHERE tenant = ?", append(args, head.Bytes, s.tenant)
+		query, args = query+", bytes = ?", append(args, head.Bytes)
 	}
-	moved, err := w.count(query, args)
+	moved, err := w.count(s.own(query+" WHERE position = ? AND sum = ?", append(args, from.Position, int64(from.Sum))...))
 	if err == nil && moved == 0 {
-		return ErrNoLog
+		return errors.New("the log has been ended or replaced")
 	}
 	return err
 }

@@ -33,6 +33,8 @@ type SQL struct {
 	// writers is held by each transaction. Without it, they could take the connection that they need to prepare
 	// their statements on. On SQLite all logs have the same, and otherwise tenants share tenantWriters.
 	writers, tenantWriters turns
+	// written is the head that the last Append to SQLite left, if it wrote. Turn guards it.
+	written *Head
 }
 
 // A dialect is all that differs between the databases.

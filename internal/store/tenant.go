@@ -27,9 +27,10 @@ var ErrNoLog = errors.New("the tenant has been deleted")
 
 // Tenant returns another log on the same connections. Closing it does nothing.
 func (s *SQL) Tenant(id string) *SQL {
-	t := *s
-	t.tenant, t.turn, t.reading, t.writers = id, make(turns, 1), make(turns, tenantReaders), s.tenantWriters
-	return &t
+	return &SQL{
+		dialect: s.dialect, tenant: id, writer: s.writer, readers: s.readers,
+		turn: make(turns, 1), reading: make(turns, tenantReaders), writers: s.tenantWriters, tenantWriters: s.tenantWriters,
+	}
 }
 
 // Registry returns the log of tenants and tokens, which no tenant can keep waiting for a connection to write on.

@@ -35,8 +35,11 @@ func TestEndedLogTakesNoWritesAndLeavesNoRows(t *testing.T) {
 		if longest, err := acme.EndLog(ctx); err != nil || longest != 7 {
 			t.Errorf("the longest lease is %d, %v", longest, err)
 		}
-		if err := acme.append(nil, subject("ben")); !errors.Is(err, store.ErrNoLog) {
-			t.Errorf("a write gives %v", err)
+		if err := acme.append(nil, subject("ben")); err == nil {
+			t.Error("it takes a write")
+		}
+		if _, err := acme.Head(ctx); !errors.Is(err, store.ErrNoLog) {
+			t.Errorf("reading its head gives %v", err)
 		}
 		_, err := acme.EndLog(ctx)
 		must(t, errors.Join(err, acme.Erase(ctx), acme.CreateLog(ctx)))

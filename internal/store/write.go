@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"maps"
 )
 
 // Append locks the log and calls plan with its head. The batch that plan returns is durable when Append
@@ -18,7 +19,7 @@ func (s *SQL) Append(ctx context.Context, plan func(*Head) (Batch, error)) error
 	}
 	// Nobody else writes to this log, so its turn is lock enough. SQLite's one lock is taken only after the plan,
 	// which may be slow, and so holds up no other tenant.
-	head, err := s.headFrom(ctx, s.writer)
+	head, err := s.takeHead(ctx)
 	if err != nil {
 		return err
 	}
@@ -26,7 +27,20 @@ func (s *SQL) Append(ctx context.Context, plan func(*Head) (Batch, error)) error
 	if err != nil || batch.isEmpty() {
 		return err
 	}
-	return s.transact(ctx, func(w writing) error { return s.write(w, &head, batch) })
+	if err = s.transact(ctx, func(w writing) error { return s.write(w, &head, batch) }); err == nil {
+		s.written = new(head)
+		s.written.Leases = maps.Clone(head.Leases)
+	}
+	return err
+}
+
+// takeHead spares a run of writes a read each. A write fails if the store's head is another after all.
+func (s *SQL) takeHead(ctx context.Context) (Head, error) {
+	if head := s.written; head != nil {
+		s.written = nil
+		return *head, nil
+	}
+	return s.headFrom(ctx, s.writer)
 }
 
 func (s *SQL) appendShared(ctx context.Context, plan func(*Head) (Batch, error)) error {
@@ -125,6 +139,7 @@ func (w writing) finish(err error) error {
 }
 
 func (s *SQL) write(w writing, head *Head, batch Batch) error {
+	before := *head
 	err := inChunks(len(batch.Changes), func(from, to int) error {
 		args := make(arguments, 0, 6*(to-from))
 		for _, change := range batch.Changes[from:to] {
@@ -149,7 +164,7 @@ func (s *SQL) write(w writing, head *Head, batch Batch) error {
 		return err
 	}
 	head.Position += int64(len(batch.Changes))
-	return s.moveHead(w, head, batch.Amended)
+	return s.moveHead(w, before, head, batch.Amended)
 }
 
 func (s *SQL) insert(table string, rows int, args arguments) string {
