@@ -45,6 +45,9 @@ type Host struct {
 // Options say what a node shares, and with whom.
 type Options struct {
 	Redis string // its URL, if there is one
+	// Tier takes the place of Redis for a tenant. Its entries are mirrored only once an application has asked, since
+	// a mirror is audited all the time.
+	Tier *redis.Tier
 	// Shared is set if other servers can write to the store, so that this one needs a lease itself.
 	Shared bool
 	Lease  time.Duration
@@ -63,6 +66,8 @@ type Node struct {
 	term   lease.Term
 	// stamp is how far the engine has come. The updates up to there are in the outbox or have been sent.
 	stamp atomic.Pointer[redis.Stamp]
+	// bytes is the size of a tenant's log, as far as the engine has come.
+	bytes atomic.Int64
 	// echo is set while the engine applies changes whose entries another server has published.
 	echo atomic.Bool
 
@@ -93,9 +98,11 @@ func New(host Host, o Options) (_ *Node, err error) {
 		host.Settled()
 		n.outbox.wake.Raise()
 	})
-	if o.Redis != "" {
+	if n.tier = o.Tier; n.tier == nil && o.Redis != "" {
 		n.tier, err = redis.Open(o.Redis)
-		n.mirror = newMirror(n.tier)
+	}
+	if n.tier != nil {
+		n.mirror = newMirror(n.tier, o.Tier != nil)
 	}
 	return n, err
 }
@@ -107,9 +114,15 @@ func (n *Node) Start(ctx context.Context) error {
 	}
 	ctx, n.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if n.tier != nil {
-		n.workers.Go(func() { n.speak(ctx) })
-		n.workers.Go(func() { n.listen(ctx) })
 		n.workers.Go(func() {
+			if !n.shared && !n.mirror.await(ctx) {
+				return
+			}
+			n.workers.Go(func() { n.speak(ctx) })
+			n.workers.Go(func() { n.listen(ctx) })
+			if !n.mirror.await(ctx) {
+				return
+			}
 			n.mirror.run(ctx, n.refill, func(err error) {
 				if ctx.Err() == nil {
 					n.writes.Report(err)
@@ -123,6 +136,9 @@ func (n *Node) Start(ctx context.Context) error {
 	}
 	return nil
 }
+
+// isSilent reports whether nobody can be listening: no other server shares the store, and no application has come.
+func (n *Node) isSilent() bool { return !n.shared && n.mirror.dormant.Load() }
 
 // Leave gives up the server's lease, so that nobody waits for it. The host must still work.
 func (n *Node) Leave() {
@@ -142,6 +158,9 @@ func (n *Node) Close() error {
 	if n.ledger.Close(); n.tier == nil {
 		return nil
 	}
+	if n.mirror.onDemand && !n.mirror.dormant.Load() {
+		_ = n.tier.Clear(context.Background()) // what is left shows by its stamp; a server that goes on refills it
+	}
 	return n.tier.Close()
 }
 
@@ -156,6 +175,9 @@ func (n *Node) Await(ctx context.Context, position int64) error { return n.ledge
 
 // Generation returns the store's, as far as the engine has come.
 func (n *Node) Generation() string { return n.stamp.Load().Generation }
+
+// Bytes returns the size of a tenant's log, as far as the engine has come.
+func (n *Node) Bytes() int64 { return n.bytes.Load() }
 
 // Feeds reports whether there is a Redis to tell of changes.
 func (n *Node) Feeds() bool { return n.tier != nil }
@@ -179,6 +201,9 @@ func (n *Node) Revoked(update redis.Update) {
 	} else {
 		n.mirror.revoke(update.Position, update.Revoked)
 	}
+	if n.isSilent() {
+		return
+	}
 	if update.Reset = update.Reset || len(update.Revoked)+len(update.Subjects) > maxRevoked; update.Reset {
 		update.Revoked, update.Subjects = nil, nil
 	}
@@ -187,7 +212,7 @@ func (n *Node) Revoked(update redis.Update) {
 
 // Stored takes an entry that the engine has just stored. The engine holds its lock.
 func (n *Node) Stored(entry *cache.Entry) {
-	if n.tier == nil {
+	if n.tier == nil || n.isSilent() {
 		return
 	}
 	if stamp := n.mirror.store(entry); !n.echo.Load() {
@@ -200,6 +225,7 @@ func (n *Node) Stored(entry *cache.Entry) {
 // Applied takes the store's head, once the engine has applied every change up to it. The engine holds its lock.
 func (n *Node) Applied(head store.Head) {
 	n.echo.Store(false)
+	n.bytes.Store(head.Bytes)
 	stamp, before := redis.Stamp{Generation: head.Generation, Position: head.Position}, n.stamp.Load()
 	if stamp.Generation != before.Generation && n.tier != nil {
 		n.mirror.reset(stamp)
@@ -226,12 +252,16 @@ func (n *Node) refill(buckets map[int]bool) {
 
 // Flush returns once the entries so far have been offered to Redis and its subscribers.
 func (n *Node) Flush(ctx context.Context) {
-	if n.tier == nil || n.feed.Fails() {
+	if n.tier == nil || n.isSilent() || n.feed.Fails() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, n.length) // a slow Redis must not hold up a caller
 	defer cancel()
-	for _, worker := range []chan chan struct{}{n.mirror.flushes, n.spoken} {
+	workers := []chan chan struct{}{n.mirror.flushes, n.spoken}
+	if n.mirror.dormant.Load() {
+		workers = workers[1:]
+	}
+	for _, worker := range workers {
 		done := make(chan struct{})
 		select {
 		case worker <- done:
