@@ -25,13 +25,16 @@ func (a Point) compare(b Point) int {
 // endOf is the last point of a nanosecond.
 func endOf(nanos int64) Point { return Point{nanos, forever} }
 
-// A Fact is a perform, a step in a life cycle or a business event.
+// A Fact is a perform, a step in a life cycle, a business event or a stage of a use.
 type Fact struct {
 	Point
 	// Name is its id, for explanations.
 	Name   string
-	Event  string // empty for a perform
+	Event  string // empty for a perform or a use
 	Denied bool
+	Use    Stage
+	// lasted is how long a use that has ended did.
+	lasted time.Duration
 
 	Subject, Action, Resource, ID, Instance, Process, Task string
 	// Data is an action's properties or an event's data.
@@ -102,6 +105,10 @@ func (f *Fact) field(name string) any {
 		own = f.Process
 	case "task":
 		own = f.Task
+	case "seconds":
+		if f.Use == Ended {
+			return json.Number(decimal.New(f.lasted.Milliseconds(), -3).String())
+		}
 	}
 	if own != "" {
 		return own
@@ -161,7 +168,8 @@ func (f *Fact) group(by []Key, asRequest bool) string {
 }
 
 func (filter *Filter) passes(f *Fact) bool {
-	return filter.Event == f.Event && filter.Denied == f.Denied && !slices.ContainsFunc(filter.Where, func(t Test) bool { return !t.holds(f) })
+	return filter.Event == f.Event && filter.Denied == f.Denied && filter.Use == f.Use &&
+		!slices.ContainsFunc(filter.Where, func(t Test) bool { return !t.holds(f) })
 }
 
 func (t *Test) holds(f *Fact) bool {
@@ -180,7 +188,7 @@ func exact(digits json.Number) decimal.Decimal {
 	return n
 }
 
-// overlaps reports whether some fact might pass both filters.
+// overlaps reports whether some fact, or the facts of one use, might pass both filters.
 func (filter *Filter) overlaps(other *Filter) bool {
 	for _, a := range filter.Where {
 		for _, b := range other.Where {
@@ -189,7 +197,7 @@ func (filter *Filter) overlaps(other *Filter) bool {
 			}
 		}
 	}
-	return filter.Event == other.Event && filter.Denied == other.Denied
+	return filter.Event == other.Event && filter.Denied == other.Denied && (filter.Use == "") == (other.Use == "")
 }
 
 // OfLifeCycle reports whether it picks steps of instances.

@@ -51,7 +51,7 @@ func (r *Retention) Youngest() time.Duration {
 // Keeps reports whether a set or a rule can still need a fact, so that no purge takes it.
 func (h *State) Keeps(f *Fact, now time.Time) bool { return h.needs(f, now.UnixNano()-slack) }
 
-// Purges reports whether a perform or a business event that arrived at a time is to be purged now.
+// Purges reports whether a perform, a business event or the end of a use that arrived at a time is to be purged now.
 func (h *State) Purges(f *Fact, arrived, now time.Time) bool {
 	return !h.Keeps(f, now) && slices.ContainsFunc(h.Retention.Purges, func(p *Purge) bool {
 		shut := func(g Gate) bool { return (h.byName[g.Set].groups[h.KeyOf(g.Set, f).Instance] == nil) != g.Empty }
@@ -72,7 +72,7 @@ func (h *State) PurgesInstance(process string, facts []Fact, arrived, now time.T
 func (s *Spec) Conflicts(p *Purge, rulesReadInstances bool) (conflicts []string) {
 	for _, r := range s.readers() {
 		picked := p.takesAll() || p.Of != nil && p.Of.overlaps(r.filter) || p.Instances && r.filter.OfLifeCycle()
-		if picked && r.reach > p.AfterNanos {
+		if picked && r.reach > p.AfterNanos && r.filter.Use != Running {
 			conflicts = append(conflicts, fmt.Sprintf("the events that %s reads are held back %s", r.name, span(r.reach)))
 		}
 	}
@@ -96,7 +96,7 @@ func span(nanos int64) string {
 func (s *Spec) NeverPurged() []string {
 	never := []string{"changes to the directory", "deployed projects", "events of instances that never start or never end"}
 	if s == nil || s.Retention == nil {
-		return append(never, "all performs, business events and instances: there is no retention")
+		return append(never, "all performs, uses, business events and instances: there is no retention")
 	}
 	covered := func(picks func(*Purge) bool) bool {
 		return slices.ContainsFunc(s.Retention.Purges, func(p *Purge) bool { return p.takesAll() || len(p.Gates) == 0 && picks(p) })
@@ -104,7 +104,7 @@ func (s *Spec) NeverPurged() []string {
 	if !covered(func(p *Purge) bool { return p.Instances && len(p.Processes) == 0 }) {
 		never = append(never, "instances that no purge picks")
 	}
-	kinds := map[string]Filter{"permitted performs": {}, "denied performs": {Denied: true}}
+	kinds := map[string]Filter{"permitted performs": {}, "denied performs": {Denied: true}, "uses": {Use: Ended}}
 	for name := range s.Events {
 		kinds["events of the type "+name] = Filter{Event: name}
 	}
@@ -114,7 +114,7 @@ func (s *Spec) NeverPurged() []string {
 		}
 	}
 	for _, r := range s.readers() {
-		if r.reach == forever {
+		if r.reach == forever && r.filter.Use != Running {
 			never = append(never, "the events that "+r.name+" reads")
 		}
 	}

@@ -24,9 +24,9 @@ type set struct {
 type group struct {
 	key, subject string
 	members      *tree
-	// For counting distinct values: the members with each, and the latest of each.
-	byValue map[string]*tree
-	latest  *tree
+	// For counting distinct values: the members with each, the latest of each and, among uses, the earliest.
+	byValue          map[string]*tree
+	latest, earliest *tree
 }
 
 // A member is what a set keeps of a fact.
@@ -134,11 +134,13 @@ func (s *set) change(g *group, m *member, in bool) {
 	if g.byValue == nil {
 		g.byValue = map[string]*tree{}
 	}
-	if before := g.byValue[m.distinct].last(); before != nil {
-		g.latest = g.latest.without(before)
+	if before := g.byValue[m.distinct]; before != nil {
+		g.latest, g.earliest = g.latest.without(before.last()), g.earliest.without(before.first())
 	}
 	if same := change(g.byValue[m.distinct], m); same != nil {
-		g.byValue[m.distinct], g.latest = same, g.latest.with(same.last())
+		if g.byValue[m.distinct], g.latest = same, g.latest.with(same.last()); s.Of.Use != "" {
+			g.earliest = g.earliest.with(same.first())
+		}
 	} else {
 		delete(g.byValue, m.distinct)
 	}
@@ -172,13 +174,7 @@ func (s *set) read(key string, now time.Time) *cache.Reading {
 	if g == nil {
 		g = &group{}
 	}
-	from := -forever
-	if s.Window.Calendar != "" {
-		r.From, r.Until = s.Window.period(now, s.zone)
-		from = r.From.UnixNano()
-	} else if s.Window.Nanos > 0 {
-		from = now.UnixNano() - s.Window.Nanos + 1
-	}
+	from := s.begin(now, r)
 	sum, first, earlier := g.members.since(from)
 	if s.Window.Nanos > 0 && first != nil {
 		r.Until = time.Unix(0, first.Nanos+s.Window.Nanos).UTC()
@@ -186,13 +182,7 @@ func (s *set) read(key string, now time.Time) *cache.Reading {
 	if s.Window.Nanos > 0 && earlier != nil {
 		r.From = time.Unix(0, earlier.Nanos+s.Window.Nanos).UTC()
 	}
-	r.Values = access.Properties{"count": sum.count, "sum": json.Number(sum.sum.String())}
-	if sum.min != nil {
-		r.Values["min"] = json.Number(sum.min.String())
-	}
-	if sum.max != nil {
-		r.Values["max"] = json.Number(sum.max.String())
-	}
+	r.Values = sum.values()
 	if s.Last != "" && first != nil && g.members.last().last != nil {
 		r.Values["last"] = g.members.last().last
 	}
@@ -201,4 +191,27 @@ func (s *set) read(key string, now time.Time) *cache.Reading {
 		r.Values["distinct"] = distinct.count
 	}
 	return r
+}
+
+// begin returns the first nanosecond of the window at a time, and bounds a reading to a calendar's period.
+func (s *set) begin(now time.Time, r *cache.Reading) int64 {
+	switch {
+	case s.Window.Calendar != "":
+		r.From, r.Until = s.Window.period(now, s.zone)
+		return r.From.UnixNano()
+	case s.Window.Nanos > 0:
+		return now.UnixNano() - s.Window.Nanos + 1
+	}
+	return -forever
+}
+
+func (a totals) values() access.Properties {
+	values := access.Properties{"count": a.count, "sum": json.Number(a.sum.String())}
+	if a.min != nil {
+		values["min"] = json.Number(a.min.String())
+	}
+	if a.max != nil {
+		values["max"] = json.Number(a.max.String())
+	}
+	return values
 }

@@ -25,10 +25,11 @@ type Spec struct {
 	Retention *Retention `json:"retention,omitzero"`
 }
 
-// A Filter picks facts: performs, unless it names an event.
+// A Filter picks facts: performs, unless it names an event or a stage of uses.
 type Filter struct {
 	Event  string `json:"event,omitempty"`
 	Denied bool   `json:"denied,omitzero"`
+	Use    Stage  `json:"use,omitempty"`
 	Where  []Test `json:"where,omitempty"`
 }
 

@@ -23,6 +23,8 @@ type State struct {
 
 	// instances has the life-cycle facts that something reads, since a late event can change them.
 	instances map[string][]*taken
+	// running has the places in sets of the uses under way.
+	running map[string][]*candidate
 	// now is the latest time that the log has shown. Rules go by it, so that every server sees the same.
 	now   int64
 	swept int64
@@ -46,7 +48,10 @@ type Touched struct {
 
 // New returns the state of a spec before any fact.
 func New(spec *Spec) (_ *State, err error) {
-	h := &State{Spec: spec, byName: map[string]*set{}, schemas: map[string]*jsonschema.Schema{}, all: spec.readers(), instances: map[string][]*taken{}}
+	h := &State{
+		Spec: spec, byName: map[string]*set{}, schemas: map[string]*jsonschema.Schema{}, all: spec.readers(),
+		instances: map[string][]*taken{}, running: map[string][]*candidate{},
+	}
 	for name, schema := range spec.Events {
 		if h.schemas[name], err = CompileSchema(schema); err != nil {
 			return nil, fmt.Errorf("the schema of %s: %w", name, err)
@@ -92,8 +97,17 @@ func (h *State) ReadsLifeCycles() bool {
 	return slices.ContainsFunc(h.all, func(r reader) bool { return r.filter.OfLifeCycle() })
 }
 
-// Add takes a perform or a business event.
-func (h *State) Add(f *Fact) { h.add(f) }
+// Add takes a perform, a business event, or the start or the end of a use.
+func (h *State) Add(f *Fact) {
+	switch h.add(f); f.Use {
+	case Started:
+		if candidates := h.add(f.At(Running)); candidates != nil {
+			h.running[f.Name] = candidates
+		}
+	case Ended:
+		h.Stop(f.Name)
+	}
+}
 
 func (h *State) add(f *Fact) (candidates []*candidate) {
 	for _, s := range h.sets {
@@ -120,10 +134,7 @@ func (h *State) SetInstance(id string, facts []Fact) {
 			kept = append(kept, old)
 			continue
 		}
-		for _, c := range old.candidates {
-			c.leaveGates()
-			h.place(c, false)
-		}
+		h.withdraw(old.candidates)
 		for _, r := range h.rules {
 			h.touchSubject(r.change(&old.Fact, false))
 		}
@@ -133,6 +144,13 @@ func (h *State) SetInstance(id string, facts []Fact) {
 	}
 	if h.instances[id] = kept; len(kept) == 0 {
 		delete(h.instances, id)
+	}
+}
+
+func (h *State) withdraw(candidates []*candidate) {
+	for _, c := range candidates {
+		c.leaveGates()
+		h.place(c, false)
 	}
 }
 

@@ -122,6 +122,32 @@ func (t *tree) since(nanos int64) (sum totals, first, earlier *member) {
 	return sum, first, earlier
 }
 
+// between sums up the members from a time on that are before a point. It also returns the last of them.
+func (t *tree) between(nanos int64, end Point) (sum totals, last *member) {
+	for t != nil {
+		switch {
+		case t.Nanos < nanos:
+			t = t.right
+		case t.compare(end) >= 0:
+			t = t.left
+		default:
+			earlier := t.left.totals()
+			if last == nil { // otherwise all of them come after that one
+				earlier, _, _ = t.left.since(nanos)
+			}
+			sum, last, t = sum.plus(earlier).plus(t.own), t.member, t.right
+		}
+	}
+	return sum, last
+}
+
+func (t *tree) first() *member {
+	for t.left != nil {
+		t = t.left
+	}
+	return t.member
+}
+
 // backward yields the members, the latest first.
 func (t *tree) backward(yield func(*member) bool) { t.walk(yield) }
 

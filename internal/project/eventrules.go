@@ -237,7 +237,10 @@ func (h *historyReader) pattern(n yamlfile.Node) *history.Pattern {
 	}
 	fields["of"] = parts
 	n.Fields(fields)
-	isFact := filter.Event != "" || filter.Denied || len(filter.Where) > 0
+	isFact := filter.Event != "" || filter.Denied || filter.Use != "" || len(filter.Where) > 0
+	if filter.Use == history.Running {
+		n.Errorf("a pattern takes use: started or use: ended; for uses under way, name a set of them in while")
+	}
 	if ops == 0 && isFact && p.Parts == nil {
 		h.checkFilter(n, filter)
 		return &history.Pattern{Fact: filter}

@@ -73,6 +73,8 @@ func (h *historyReader) readPurge(name string, nodes map[string]yamlfile.Node, p
 	switch n.Fields(fields); {
 	case sources != 1:
 		n.Errorf("a purge needs one of: of, instances (all, or names of processes) and extends")
+	case p.Of != nil && p.Of.Use != "" && p.Of.Use != history.Ended:
+		n.Errorf("a use goes only as a whole, by use: ended")
 	case p.Of != nil && p.Of.OfLifeCycle(), p.Instances && len(p.Gates) > 0:
 		n.Errorf("the events of an instance go only all together, by instances and after")
 	}

@@ -160,6 +160,12 @@ func (h *historyReader) filterFields(f *history.Filter) yamlfile.Fields {
 		},
 		"denied": yamlfile.Into(&f.Denied, yamlfile.Node.Bool),
 		"where":  func(n yamlfile.Node) { f.Where = append(f.Where, readTests(n)...) },
+		"use": func(n yamlfile.Node) {
+			stages := []string{string(history.Running), string(history.Started), string(history.Ended)}
+			if f.Use = history.Stage(n.Name()); !slices.Contains(stages, string(f.Use)) {
+				n.Errorf("%q is not a stage of a use%s", f.Use, suggest.Choices(string(f.Use), stages))
+			}
+		},
 	}
 	for _, field := range []string{"action", "resource", "process", "task"} {
 		fields[field] = func(n yamlfile.Node) {
@@ -181,6 +187,8 @@ func (h *historyReader) checkFilter(n yamlfile.Node, f *history.Filter) {
 		return slices.ContainsFunc(f.Where, func(t history.Test) bool { return slices.Contains(fields, t.Field) })
 	}
 	switch lifeCycle := workflow.EventType(f.Event).OfLifeCycle(); {
+	case f.Use != "" && (f.Denied || f.Event != "" || tests("task", "process")):
+		n.Errorf("use goes with action, resource and where")
 	case f.Denied && f.Event != "":
 		n.Errorf("only a perform can be denied, not an event")
 	case f.Event == "" && tests("task", "process"):

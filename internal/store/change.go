@@ -24,6 +24,8 @@ type Change struct {
 	Business *workflow.Record
 	Tick     *Tick
 	Service  *Service
+	Use      *Use
+	Renewal  *Renewal
 	// Tombstone takes the place of what was purged. It is never appended.
 	Tombstone *Tombstone
 }
@@ -69,6 +71,8 @@ const (
 	Business Kind = 5
 	Ticks    Kind = 6
 	Services Kind = 7
+	Uses     Kind = 8
+	Renewals Kind = 9
 )
 
 // AnswerKey is the key under which a perform's answer is found.
@@ -109,6 +113,12 @@ func (c *Change) row() (r row, err error) {
 	case c.Service != nil:
 		r.kind, r.key = Services, []byte(c.Service.Name)
 		r.body, err = json.Marshal(c.Service)
+	case c.Use != nil:
+		r.kind, r.key = Uses, []byte(UseKey(c.Use.ID))
+		r.body, err = json.Marshal(c.Use)
+	case c.Renewal != nil:
+		r.kind, r.key = Renewals, []byte{}
+		r.body, err = json.Marshal(c.Renewal)
 	default:
 		r.kind, r.key = Projects, []byte{}
 		r.body, err = json.Marshal(c.Project)
@@ -134,6 +144,10 @@ func decode(position int64, r row) (c Change, err error) {
 		err = json.Unmarshal(body, &c.Tick)
 	case Services:
 		err = json.Unmarshal(body, &c.Service)
+	case Uses:
+		err = json.Unmarshal(body, &c.Use)
+	case Renewals:
+		err = json.Unmarshal(body, &c.Renewal)
 	case Subjects:
 		err = json.Unmarshal(body, &c.Subject)
 	case Answers:
@@ -152,7 +166,7 @@ func decode(position int64, r row) (c Change, err error) {
 // A Batch is what one transaction appends.
 type Batch struct {
 	Changes []Change
-	// Live says, for the instances that start or end, whether they are live afterwards.
+	// Live says, for the instances and the keys of uses that start or end, whether they are live afterwards.
 	Live map[string]bool
 	// Purged has a tombstone for each position that keeps one, and nil for those that go altogether.
 	Purged map[int64]*Tombstone
