@@ -48,6 +48,10 @@ func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[strin
 			deployedAt = change.Position
 		case change.Service != nil:
 			e.applyService(change)
+		case change.Use != nil:
+			e.applyUse(change.Use)
+		case change.Renewal != nil:
+			e.applyRenewal(change.Renewal)
 		case change.Subject != nil:
 			if e.overrides[change.Subject.ID] = change; next == nil {
 				e.edition.Load().putSubject(change.Subject, change.Position)
@@ -77,6 +81,7 @@ func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[strin
 		now := e.options.Clock()
 		e.keepReading(ed, key, ed.history.Read(key, now), now)
 	}
+	e.uses.watches.wake(changes, es.list, touched)
 	for _, effect := range es.list {
 		e.follow(effect)
 		effect.effect = nil

@@ -14,7 +14,7 @@ import (
 	"github.com/forecheck/forecheck/internal/store"
 )
 
-// factOf returns the fact of a perform or a business event, and when any change with a time arrived.
+// factOf returns the fact of a perform, a business event, or the start or end of a use, and when any change with a time arrived.
 func factOf(c *store.Change) (_ *history.Fact, arrived time.Time) {
 	switch {
 	case c.Answer != nil:
@@ -24,6 +24,10 @@ func factOf(c *store.Change) (_ *history.Fact, arrived time.Time) {
 		return &f, c.Answer.At
 	case c.Business != nil:
 		return new(history.EventFact(c.Business)), c.Business.Arrived
+	case c.Use != nil && !c.Use.Ended.IsZero():
+		return startOf(c.Use, c.Position).Until(c.Use.Ended), c.Use.Ended
+	case c.Use != nil && c.Use.Revoked == nil:
+		return startOf(c.Use, c.Position), c.Use.Started
 	case c.Event != nil:
 		return nil, c.Event.Arrived
 	case c.Tick != nil:
@@ -43,6 +47,10 @@ func tell(h *history.State, changes []store.Change) {
 			h.Add(f)
 		} else if tick != nil && tick.PurgedUpTo.After(h.PurgedUpTo) {
 			h.PurgedUpTo = tick.PurgedUpTo
+		} else if purged := changes[i].Tombstone; purged != nil { // a use's start may have been read before the purge
+			if id, isUse := store.UseID(purged.Key); isUse {
+				h.Stop(id)
+			}
 		}
 	}
 }
@@ -151,6 +159,10 @@ func (q *question) readings(r *access.Request) access.Properties {
 	all := access.Properties{}
 	for _, name := range ed.read {
 		key := ed.history.KeyOf(name, &asked)
+		if values, counted := ed.history.ReadBefore(q.own, key, q.now); counted {
+			all[name] = map[string]any(values)
+			continue
+		}
 		reading := ed.history.Read(key, q.now)
 		all[name] = map[string]any(reading.Values)
 		// Callers can name any number of empty groups, so only those of the directory's subjects are kept.

@@ -25,35 +25,35 @@ func (e UndecidedError) Unwrap() error { return e.error }
 // Perform decides a request and, if it is permitted, records the action, as one atomic step. The same subject
 // and id get the first answer again.
 func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
-	if err := preparePerform(id, &r); err != nil {
+	if err := cmp.Or(access.CheckID("id", id), prepareRequest(&r)); err != nil {
 		return access.Failed(err), err
 	}
-	key := cache.KeyOf(&r.Resource)
-	o := &op{answer: store.AnswerKey(r.Subject.ID, id)}
-	if key.Instance != "" {
-		o.instances = []string{key.Instance}
-	}
-	if e.needsEveryInstance(&r) { // the writer loads them, so it cannot be the one to wait
-		if err := e.complete(ctx); err != nil {
-			return access.Failed(err), err
-		}
-	}
 	var answer *store.Answer
-	o.plan = func(b *batch) (err error) {
+	o := &op{answer: store.AnswerKey(r.Subject.ID, id), plan: func(b *batch) (err error) {
 		answer, err = b.perform(ctx, id, &r)
 		return err
-	}
-	if err := e.submit(ctx, o); err != nil {
+	}}
+	if err := e.submitRequest(ctx, &r, o); err != nil {
 		return access.Failed(err), err
 	}
 	return answer.Decision(), nil
 }
 
-// preparePerform gives the request the form that it has after a round trip through the store.
-func preparePerform(id string, r *access.Request) (err error) {
-	if err := access.CheckID("id", id); err != nil {
-		return err
+// submitRequest submits an op whose plan decides a request.
+func (e *Engine) submitRequest(ctx context.Context, r *access.Request, o *op) error {
+	if instance := cache.KeyOf(&r.Resource).Instance; instance != "" {
+		o.instances = []string{instance}
 	}
+	if e.needsEveryInstance(r) { // the writer loads them, so it cannot be the one to wait
+		if err := e.complete(ctx); err != nil {
+			return err
+		}
+	}
+	return e.submit(ctx, o)
+}
+
+// prepareRequest gives the request the form that it has after a round trip through the store.
+func prepareRequest(r *access.Request) (err error) {
 	if err := r.Normalize(); err != nil {
 		return err
 	}
@@ -76,16 +76,9 @@ func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 		}
 		return first, nil
 	}
-	if b.tick(); b.bearsOn(r) {
-		return nil, errNextBatch
-	}
-	q, err := b.engine.ask(ctx, r, b.now) // the time from which it will count
+	q, decision, err := b.decide(ctx, r)
 	if err != nil {
-		return nil, UndecidedError{err}
-	}
-	decision, err := q.decide(ctx, memoized)
-	if err != nil {
-		return nil, UndecidedError{err}
+		return nil, err
 	}
 	answer := &store.Answer{ID: id, Request: *r, At: b.now, Permit: decision.Permit, Reasons: decision.Reasons(), Notes: decision.Notes()}
 	if r.Resource.IsObject() && r.Resource.Instance == "" {
@@ -101,6 +94,20 @@ func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 	return answer, nil
 }
 
+// decide decides a request on all that comes before it in the log.
+func (b *batch) decide(ctx context.Context, r *access.Request) (q *question, decision access.Decision, err error) {
+	if b.tick(); b.bearsOn(r) {
+		return nil, decision, errNextBatch
+	}
+	if q, err = b.engine.ask(ctx, r, b.now); err == nil { // the time from which it will count
+		decision, err = q.decide(ctx, memoized)
+	}
+	if err != nil {
+		return nil, decision, UndecidedError{err}
+	}
+	return q, decision, nil
+}
+
 // digestOf is the same for equal requests. It outlasts a purge, so that an old permit is given for no other request.
 func digestOf(r access.Request) string {
 	r.Resource.Properties = r.Resource.AllProperties()
@@ -110,7 +117,7 @@ func digestOf(r access.Request) string {
 		}
 	}
 	hash := sha256.New()
-	_ = json.MarshalWrite(hash, &r, json.Deterministic(true)) // preparePerform has made it plain JSON
+	_ = json.MarshalWrite(hash, &r, json.Deterministic(true)) // prepareRequest has made it plain JSON
 	return base64.RawStdEncoding.EncodeToString(hash.Sum(nil))
 }
 

@@ -48,6 +48,9 @@ func (e *Engine) Purge(ctx context.Context) (purged int, _ error) {
 		return 0, err
 	}
 	ed, now, settled := e.edition.Load(), e.options.Clock().UTC(), e.node.Settled()
+	if err := e.dropRenewals(ctx, now, settled); err != nil {
+		return 0, err
+	}
 	if ed.history == nil || ed.history.Retention == nil {
 		return 0, nil
 	}
@@ -79,7 +82,7 @@ func (e *Engine) Purge(ctx context.Context) (purged int, _ error) {
 // pick also reports whether it has come to changes that are too young for any purge.
 func (e *Engine) pick(ctx context.Context, p *purge, changes []store.Change) (young bool, _ error) {
 	h := p.edition.history
-	var ended []string
+	var ended, uses []string
 	e.mu.RLock()
 	position, lastPurged := e.position, h.PurgedUpTo
 	for i := range changes {
@@ -91,6 +94,11 @@ func (e *Engine) pick(ctx context.Context, p *purge, changes []store.Change) (yo
 			p.rows[c.Position] = nil
 		case c.Tick != nil && !young && arrived.Before(h.Now()) && (c.Tick.PurgedUpTo.IsZero() || c.Tick.PurgedUpTo.Before(lastPurged)):
 			p.rows[c.Position] = nil
+		case c.Use != nil:
+			if !c.Use.Ended.IsZero() && h.Purges(f, arrived, p.now) && !h.Keeps(startOf(c.Use, 0), p.now) {
+				p.take(archivedUse(c), arrived)
+				uses = append(uses, store.UseKey(c.Use.ID))
+			}
 		case f != nil && h.Purges(f, arrived, p.now):
 			p.take(*c, arrived)
 			p.rows[c.Position] = &store.Tombstone{At: p.now}
@@ -102,6 +110,9 @@ func (e *Engine) pick(ctx context.Context, p *purge, changes []store.Change) (yo
 		}
 	}
 	e.mu.RUnlock()
+	if err := e.pickUses(ctx, p, uses, position); err != nil {
+		return young, err
+	}
 	loaded, err := e.load(ctx, p.edition.catalog, ended, position)
 	for _, r := range loaded {
 		// A family goes as a whole, since its members' duties look at each other.

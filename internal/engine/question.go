@@ -8,6 +8,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -18,6 +19,8 @@ type question struct {
 	edition *edition
 	request *access.Request
 	verb    cache.Verb
+	// own is the start of the use under way that asks, if one does.
+	own *history.Fact
 
 	standing, recipient cache.Standing
 	// grounds are the ways in which it might be granted. There is at least one, and the first gives the
@@ -56,8 +59,13 @@ type ground struct {
 
 // ask gathers the state for a normalized request.
 func (e *Engine) ask(ctx context.Context, r *access.Request, now time.Time) (*question, error) {
+	return e.askDuring(ctx, nil, r, now)
+}
+
+// askDuring is ask for the request of a use under way, which its own count must not end.
+func (e *Engine) askDuring(ctx context.Context, own *history.Fact, r *access.Request, now time.Time) (*question, error) {
 	key := cache.KeyOf(&r.Resource)
-	q := &question{engine: e, request: r, verb: key.Kind.Verb(r.Action.Name), entered: true, now: now}
+	q := &question{engine: e, request: r, own: own, verb: key.Kind.Verb(r.Action.Name), entered: true, now: now}
 	begin := func(ed *edition) {
 		q.edition, q.version = ed, ed.position
 		entry := q.subject(r.Subject.ID)

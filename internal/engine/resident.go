@@ -148,11 +148,14 @@ func (e *Engine) view(ctx context.Context, id string, begin func(*edition), read
 	return err
 }
 
-// admitLive makes the instances that were live at the start resident, a few at a time, between other writes.
+// admitLive takes in the uses and the instances that were live at the start, a few at a time, between other writes.
 func (e *Engine) admitLive() {
 	const chunk, pause = 256, time.Second
 	for {
 		ids, err := e.store.Live(e.ctx)
+		if err == nil {
+			ids, err = e.admitUses(ids)
+		}
 		for some := range slices.Chunk(ids, chunk) {
 			if err == nil {
 				err = e.submit(e.ctx, &op{instances: some})

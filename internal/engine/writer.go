@@ -61,6 +61,8 @@ type batch struct {
 	touched  map[string]touch
 	subjects []string
 	edition  *edition
+	// uses has those that have started, been renewed, revoked or ended, as they are afterwards.
+	uses map[string]*store.Use
 	// historic is set if the history will read one of the changes, and closed if no op may follow.
 	historic, ticked, closed bool
 }
@@ -198,6 +200,7 @@ func (b *batch) plan(ops []*op) {
 		}
 	}
 	b.markLive()
+	b.markUses()
 	b.Amended = b.engine.node.Prune(b.head) || b.Amended
 }
 

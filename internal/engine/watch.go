@@ -1,0 +1,133 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/usage"
+	"github.com/forecheck/forecheck/internal/wake"
+	"github.com/forecheck/forecheck/policies"
+)
+
+const (
+	// MaxWatched is the size of a watched request as JSON. Each stays in memory.
+	MaxWatched = 64 << 10
+	// A watch is decided again when a change bears on it, but no more often than once in watchRest. The clock, and
+	// whatever else no change announces, is looked at once in watchInterval.
+	watchRest     = 200 * time.Millisecond
+	watchInterval = time.Second
+)
+
+var errUnconfirmed = errors.New("the request could not be decided again in time")
+
+// A Watch follows a request that was permitted.
+type Watch struct {
+	// Context ends when the request is no longer permitted, with a [*usage.Denial] as its cause, or when that cannot
+	// be told.
+	Context context.Context
+	Stop    context.CancelCauseFunc
+	// Use is the id of the use that it belongs to, if it does.
+	Use string
+
+	engine  *Engine
+	request access.Request
+	own     *history.Fact
+	changed wake.Signal
+	// topics is guarded by the lock of the watches.
+	topics []topic
+}
+
+// Watch decides a request, and goes on deciding it until the context ends. The watch is nil unless it is permitted.
+func (e *Engine) Watch(ctx context.Context, r access.Request) (*Watch, access.Decision, error) {
+	w, err := e.newWatch(ctx, r, "")
+	if err != nil {
+		return nil, access.Failed(err), err
+	}
+	return w.begin(e.Check(ctx, &w.request))
+}
+
+func (e *Engine) newWatch(ctx context.Context, r access.Request, use string) (*Watch, error) {
+	if err := prepareRequest(&r); err != nil {
+		return nil, err
+	}
+	if text, _ := json.Marshal(&r); len(text) > MaxWatched { // prepareRequest has made it plain JSON
+		return nil, access.TooLarge.Errorf("the request has %d bytes, over the limit of %d KiB for one that is watched", len(text), MaxWatched>>10)
+	}
+	w := &Watch{Use: use, engine: e, request: r, changed: wake.New()}
+	w.Context, w.Stop = context.WithCancelCause(ctx)
+	if err := e.uses.watches.add(w); err != nil {
+		w.Stop(err)
+		return nil, err
+	}
+	return w, nil
+}
+
+// begin takes the first decision.
+func (w *Watch) begin(decision access.Decision, err error) (*Watch, access.Decision, error) {
+	if err != nil || !decision.Permit {
+		w.Stop(err)
+		w.engine.uses.watches.remove(w)
+		return nil, decision, err
+	}
+	go w.run()
+	return w, decision, nil
+}
+
+// run has a goroutine for each watch, so that one's slow rule delays no other.
+func (w *Watch) run() {
+	defer w.engine.uses.watches.remove(w)
+	defer context.AfterFunc(w.engine.ctx, func() { w.Stop(ErrClosed) })()
+	timer := time.NewTimer(watchInterval)
+	defer timer.Stop()
+	for w.Context.Err() == nil {
+		if err := w.confirm(); err != nil {
+			w.Stop(err)
+		}
+		timer.Reset(watchInterval)
+		rested := time.Now().Add(watchRest)
+		select {
+		case <-w.Context.Done():
+		case <-timer.C:
+		case <-w.changed:
+			time.Sleep(time.Until(rested))
+		}
+	}
+}
+
+// confirm returns nil if the request is still permitted. It does not wait for changes to settle, since an end that
+// comes early lets nobody in.
+func (w *Watch) confirm() error {
+	e := w.engine
+	ctx, cancel := context.WithTimeoutCause(w.Context, policies.RuleTimeout+2*e.lease(), errUnconfirmed)
+	defer cancel()
+	ready := e.current
+	if e.needsEveryInstance(&w.request) {
+		ready = e.complete
+	}
+	var q *question
+	var decision access.Decision
+	err := ready(ctx)
+	if err == nil {
+		q, err = e.askDuring(ctx, w.own, &w.request, e.options.Clock())
+	}
+	if err == nil {
+		decision, err = q.decide(ctx, memoized)
+	}
+	switch {
+	case err != nil && ctx.Err() != nil:
+		return context.Cause(ctx)
+	case err != nil:
+		return err
+	case !decision.Permit:
+		return &usage.Denial{Reasons: decision.Reasons()}
+	}
+	if e.uses.watches.subscribe(w, q.topics(nil)) {
+		w.changed.Raise() // one of the new topics may have changed since the question was asked
+	}
+	return nil
+}
