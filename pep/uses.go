@@ -1,0 +1,101 @@
+package pep
+
+import (
+	"context"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/usage"
+)
+
+// Watch decides a request, and returns a context that is cancelled when it stops being permitted, or when that can
+// no longer be told: the server's stream breaks or goes silent, or the client closes. [context.Cause] says why. A
+// deny, at first or later, is a [*DeniedError]. Call done afterwards. With an error, the context is cancelled already.
+func (c *Client) Watch(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
+	return c.during(ctx, r, "/access/v1/watch?explain=true")
+}
+
+// Use is [Client.Watch] for a use that event sets count. Deciding and starting it are one atomic step. It ends once
+// the context is cancelled, and done waits for that. If the client cannot renew it, the context is cancelled before
+// any server ends it. The token needs the scope report.
+func (c *Client) Use(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
+	return c.during(ctx, r, "/v1/uses?explain=true")
+}
+
+func (c *Client) during(parent context.Context, r access.Request, path string) (context.Context, func(), error) {
+	ctx, cancel := context.WithCancelCause(parent)
+	release := func() {}
+	s, err := c.service.open(ctx, path, r)
+	if err == nil {
+		release = sync.OnceFunc(c.hold(s, cancel))
+		context.AfterFunc(ctx, release)
+	}
+	done := func() {
+		cancel(nil)
+		release()
+	}
+	decision, err := decisionOf(s.Answer, err)
+	if err := Require(decision, err); err != nil { // the one place where the starting decision is enforced
+		cancel(err)
+		done()
+		return ctx, done, err
+	}
+	return ctx, done, nil
+}
+
+// hold follows a stream and keeps its use, until release is called.
+func (c *Client) hold(s *stream, cancel context.CancelCauseFunc) (release func()) {
+	if !s.Answer.Decision {
+		return s.close
+	}
+	held, drop := c.holdings(), func() {}
+	forget := context.AfterFunc(held.open, func() { cancel(ErrClosed) })
+	if s.Use != "" {
+		drop = held.keeper.Hold(s.Use, s.asked, time.Duration(s.TermMillis)*time.Millisecond, cancel)
+	}
+	go func() { cancel(s.awaitEnd()) }()
+	return func() {
+		defer s.close() // last, or the server would record that the stream broke
+		forget()
+		drop()
+		for i := 0; s.Use != "" && i < len(c.service.urls); i++ { // also for a client that has closed
+			url := c.service.urls[(s.server+i)%len(c.service.urls)] + "/v1/uses/" + segment(s.Use)
+			if _, err := c.service.try(context.Background(), http.MethodDelete, url, nil); err == nil {
+				return // otherwise it lapses
+			}
+		}
+	}
+}
+
+// holdings are what a client needs once it has watched something.
+type holdings struct {
+	keeper usage.Keeper
+	// open ends when the client closes.
+	open context.Context
+}
+
+var holdingsOf sync.Map // by *Client
+
+func (c *Client) holdings() *holdings {
+	open, closed := context.WithCancel(context.Background())
+	h, known := holdingsOf.LoadOrStore(c, &holdings{keeper: usage.Keeper{Renew: c.renewUses}, open: open})
+	go func() {
+		defer closed()
+		if !known {
+			for !c.service.closed.Load() {
+				time.Sleep(50 * time.Millisecond)
+			}
+			holdingsOf.Delete(c)
+		}
+	}()
+	return h.(*holdings)
+}
+
+func (c *Client) renewUses(ctx context.Context, ids []string) ([]string, error) {
+	answer, err := post[struct {
+		Lost []string `json:"lost"`
+	}](ctx, c.service, "/v1/uses/renew", map[string][]string{"uses": ids})
+	return answer.Lost, err
+}

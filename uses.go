@@ -1,0 +1,56 @@
+package forecheck
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/usage"
+	"github.com/forecheck/forecheck/pep"
+)
+
+// Watch decides a request, and returns a context that is cancelled when it stops being permitted, or when that can
+// no longer be told. [context.Cause] says why. A deny, at first or later, is a [*pep.DeniedError]. Call done
+// afterwards. With an error, the context is cancelled already.
+func (e *Engine) Watch(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
+	return e.during(ctx, r, e.core.Watch)
+}
+
+// Use is [Engine.Watch] for a use that event sets count. Deciding and starting it are one atomic step. It ends
+// once the context is cancelled, and done waits for that.
+func (e *Engine) Use(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
+	return e.during(ctx, r, e.core.StartUse)
+}
+
+func (e *Engine) during(parent context.Context, r access.Request, begin func(context.Context, access.Request) (*engine.Watch, access.Decision, error)) (context.Context, func(), error) {
+	ctx, cancel := context.WithCancelCause(parent)
+	asked := time.Now()
+	watch, decision, err := begin(ctx, r)
+	release := func() {}
+	if watch != nil {
+		context.AfterFunc(watch.Context, func() {
+			cause := context.Cause(watch.Context)
+			if denial, is := errors.AsType[*usage.Denial](cause); is {
+				cause = &pep.DeniedError{Reasons: denial.Reasons}
+			}
+			cancel(cause)
+		})
+		if watch.Use != "" {
+			release = sync.OnceFunc(e.core.Hold(watch.Use, asked, cancel))
+			context.AfterFunc(ctx, release)
+		}
+	}
+	done := func() {
+		cancel(nil)
+		release()
+	}
+	if err := pep.Require(decision, err); err != nil { // the one place where the starting decision is enforced
+		cancel(err)
+		done()
+		return ctx, done, err
+	}
+	return ctx, done, nil
+}
