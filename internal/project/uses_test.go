@@ -11,7 +11,7 @@ import (
 
 func TestAStageOfUsesIsRefusedWhereItCannotWork(t *testing.T) {
 	for text, want := range map[string]string{
-		"sets: {s: {of: {use: runing}}}":                           `did you mean "running"?`,
+		"sets: {s: {of: {use: runningg}}}":                         `did you mean "running"?`,
 		"sets: {s: {of: {use: started, denied: true}}}":            "use goes with action",
 		"rules: {r: {when: {use: running}, suspend: everything}}":  "a pattern takes use: started",
 		"retention: {purge: {p: {of: {use: started}, after: 1d}}}": "only as a whole",
