@@ -1,0 +1,148 @@
+package decisionlog
+
+import (
+	stdjson "encoding/json"
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// The bounds on a record.
+const (
+	maxProperties = 4 << 10 // bytes of a request's properties and context together
+	maxReasons    = 8 << 10
+	maxNotes      = 4 << 10
+	maxText       = 1 << 10
+	maxItems      = 16 // reasons, obligations, pieces of advice, overrulings
+	maxDepth      = 16
+)
+
+// A cleaner copies what fits, without what is masked.
+type cleaner struct {
+	secrets
+	room      int
+	truncated bool
+}
+
+// Detach returns a bounded copy of a request that shares no map with it, and whether that lacks something.
+func Detach(r access.Request) (_ access.Request, truncated bool) {
+	c := cleaner{secrets: secrets{Masks: &noMasks}}
+	c.request(&r)
+	return r, c.truncated
+}
+
+var noMasks Masks
+
+// Bound cuts a record down to the bounds.
+func (r *Record) Bound() { r.clean(&cleaner{secrets: secrets{Masks: &noMasks}}) }
+
+// mask bounds a record and takes the masked values out. Known has more that the rules saw, and so may have repeated.
+func (r *Record) mask(m *Masks, known []access.Request) {
+	c := cleaner{secrets: secrets{Masks: m}}
+	// What an application has cut off may have been a secret, and only its rules' words would still show it.
+	c.unknown = r.Truncated && (m.names != nil || m.paths != nil)
+	c.search(&r.Request)
+	for i := range known {
+		c.search(&known[i])
+	}
+	for _, o := range slices.Concat(first(&c, r.Obligations), first(&c, r.Advice)) {
+		c.searchIn(o.Properties, "", false)
+	}
+	r.clean(&c)
+}
+
+func (r *Record) clean(c *cleaner) {
+	c.request(&r.Request)
+	c.room, r.Reasons = maxReasons, first(c, r.Reasons)
+	for i, reason := range r.Reasons {
+		r.Reasons[i] = access.Reason{Code: cut(reason.Code, 64), Constraint: cut(reason.Constraint, access.MaxID), Message: c.text(reason.Message)}
+	}
+	c.room, r.Obligations, r.Advice, r.Overruled = maxNotes, first(c, r.Obligations), first(c, r.Advice), first(c, r.Overruled)
+	for _, list := range [...][]access.Obligation{r.Obligations, r.Advice} {
+		for i, o := range list {
+			list[i] = access.Obligation{ID: c.scrub(o.ID, access.MaxID), Properties: c.object(o.Properties, "", 0)}
+		}
+	}
+	for i, o := range r.Overruled {
+		r.Overruled[i] = access.Overruling{
+			Policy: cut(o.Policy, access.MaxID), Owner: cut(o.Owner, access.MaxID), Said: access.Outcome(cut(string(o.Said), 64)), By: cut(o.By, access.MaxID),
+		}
+	}
+	r.Transaction, r.Source, r.Truncated = Transaction(r.Transaction), cut(r.Source, 64), r.Truncated || c.truncated
+}
+
+func first[T any](c *cleaner, items []T) []T {
+	c.truncated = c.truncated || len(items) > maxItems
+	return slices.Clone(items[:min(len(items), maxItems)])
+}
+
+func (c *cleaner) request(r *access.Request) {
+	for _, id := range [...]*string{&r.Subject.Type, &r.Subject.ID, &r.Action.Name, &r.Resource.Type, &r.Resource.ID, &r.Resource.Instance} {
+		*id = cut(*id, access.MaxID)
+	}
+	c.room = maxProperties
+	for i, p := range propertiesOf(r) {
+		*p = c.object(*p, roots[i], 0)
+	}
+}
+
+func (c *cleaner) text(text string) string {
+	limit := max(0, min(maxText, c.room))
+	if c.unknown {
+		limit = 0
+	}
+	if c.room -= min(limit, len(text)); len(text) <= limit {
+		return c.scrub(text, limit)
+	}
+	c.truncated = true
+	return c.scrub(text, limit) + "…"
+}
+
+func (c *cleaner) fits(size, depth int) bool {
+	if c.unknown || size > c.room || depth >= maxDepth {
+		c.truncated = true
+		return false
+	}
+	c.room -= size
+	return true
+}
+
+func (c *cleaner) object(object map[string]any, path string, depth int) (clean map[string]any) {
+	for key, value := range object {
+		if !c.fits(len(key)+8, depth) {
+			break
+		}
+		if clean == nil {
+			clean = map[string]any{}
+		}
+		if path, hidden := c.enter(path, key); hidden {
+			clean[cut(key, maxProperties)] = masked
+		} else {
+			clean[cut(key, maxProperties)] = c.value(value, path, depth+1)
+		}
+	}
+	return clean
+}
+
+func (c *cleaner) value(value any, path string, depth int) any {
+	switch v := plain(value).(type) {
+	case map[string]any:
+		return c.object(v, path, depth)
+	case []any:
+		clean := []any{}
+		for i := 0; i < len(v) && c.fits(8, depth); i++ {
+			clean = append(clean, c.value(v[i], path, depth+1))
+		}
+		return clean
+	case string:
+		return c.text(v)
+	case stdjson.Number:
+		if slices.Contains(c.texts, string(v)) {
+			return masked
+		}
+		c.room -= len(v)
+		return v
+	default:
+		return v
+	}
+}

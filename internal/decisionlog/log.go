@@ -1,0 +1,197 @@
+package decisionlog
+
+import (
+	"cmp"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/wake"
+)
+
+// The bounds on each class's queue. The largest batch of ordinary checks fits.
+const (
+	queuedRows  = access.MaxBatch
+	queuedBytes = 8 << 20
+)
+
+// A Log takes records without waiting, and writes them for as long as [Log.Run] runs.
+type Log struct {
+	options Options
+	store   Store
+	clock   func() time.Time
+	health  health.Status
+	added   wake.Signal
+	queues  [classes]queue
+	// elsewhere counts what applications have dropped.
+	elsewhere atomic.Int64
+}
+
+type queue struct {
+	// full spares a record that would be dropped the work of making it.
+	full                    atomic.Bool
+	taken, written, dropped atomic.Int64
+
+	// mu is held only to add or remove rows, never while they are encoded or written.
+	mu    sync.Mutex
+	rows  []Row
+	bytes int
+}
+
+// New returns a log whose queues take no memory until they are used.
+func New(store Store, options Options, clock func() time.Time, log *slog.Logger) *Log {
+	options.Budget = cmp.Or(options.Budget, 0.05)
+	return &Log{options: options, store: store, clock: clock, added: wake.New(), health: health.Status{What: "writing the decision log", Log: log}}
+}
+
+// Wants reports whether a decision's record is worth making. If there is no room for it, it counts as dropped.
+func (l *Log) Wants(d access.Decision) bool {
+	switch {
+	case len(d.Notes().Overruled) > 0:
+		return true
+	case d.Permit:
+		return l.options.Level == All && l.queues[Permit].hasRoom()
+	case !l.queues[Deny].full.Load() && !l.queues[NotApplicable].full.Load() && !l.queues[Indeterminate].full.Load():
+		return true // without wording its reasons
+	}
+	class, _ := ClassOf(string(d.Outcome()), Decisions)
+	return l.queues[class].hasRoom()
+}
+
+// ClassOf finds a class by its name.
+func ClassOf(name string, among []Class) (Class, error) {
+	for _, class := range among {
+		if class.String() == name {
+			return class, nil
+		}
+	}
+	return among[0], access.Invalid.Errorf("must be one of %v", among)
+}
+
+// Add queues a decision, and a finding for each policy that was overruled in it. Known is what else the rules saw of
+// the request.
+func (l *Log) Add(r Record, known ...access.Request) {
+	class, _ := ClassOf(string(r.Outcome), Decisions)
+	decision := (class != Permit || l.options.Level == All) && l.queues[class].hasRoom()
+	if !decision && l.queues[Overruled].full.Load() {
+		l.queues[Overruled].dropped.Add(int64(len(r.Overruled)))
+		return
+	}
+	if !decision && len(r.Overruled) == 0 {
+		return
+	}
+	l.queues[Overruled].dropped.Add(int64(max(0, len(r.Overruled)-maxItems)))
+	if r.mask(&l.options.Masks, known); decision {
+		l.put(class, &r)
+	}
+	for overruling := range slices.Chunk(r.Overruled, 1) {
+		r.Kind, r.Overruled = Overruled.String(), overruling
+		l.put(Overruled, &r)
+	}
+}
+
+// Report queues a finding about an event or an enforcement.
+func (l *Log) Report(class Class, r Record, known ...access.Request) {
+	if l.queues[class].hasRoom() {
+		r.Kind = class.String()
+		r.mask(&l.options.Masks, known)
+		l.put(class, &r)
+	}
+}
+
+// DroppedElsewhere counts records that an application could not ship.
+func (l *Log) DroppedElsewhere(n int64) { l.elsewhere.Add(n) }
+
+func (l *Log) put(class Class, r *Record) {
+	r.Time = r.Time.UTC().Truncate(time.Microsecond)
+	q, row := &l.queues[class], Row{Place: Place{Micros: r.Time.UnixMicro()}, Class: class, Keys: KeysOf(r.Transaction, &r.Request)}
+	row.Keys.Instance = cmp.Or(r.Event.Instance, row.Keys.Instance)
+	if class == Overruled {
+		row.Keys.Policy, row.Keys.Owner = r.Overruled[0].Policy, r.Overruled[0].Owner
+	}
+	var err error
+	if row.Body, err = json.Marshal(r); err != nil || !q.push(row) {
+		q.dropped.Add(1)
+		return
+	}
+	l.added.Raise()
+}
+
+func (q *queue) hasRoom() bool {
+	full := q.full.Load()
+	if full {
+		q.dropped.Add(1)
+	}
+	return !full
+}
+
+func (q *queue) push(row Row) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.full.Load() {
+		return false
+	}
+	q.rows, q.bytes = append(q.rows, row), q.bytes+len(row.Body)
+	q.taken.Add(1)
+	q.full.Store(len(q.rows) >= queuedRows || q.bytes >= queuedBytes)
+	return true
+}
+
+func (q *queue) peek(n int) []Row {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.rows[:min(n, len(q.rows))]
+}
+
+// pop removes the oldest row, which has been written.
+func (q *queue) pop() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.bytes -= len(q.rows[0].Body)
+	if q.rows[0], q.rows = (Row{}), q.rows[1:]; len(q.rows) == 0 {
+		q.rows = nil
+	}
+	q.written.Add(1)
+	q.full.Store(q.bytes >= queuedBytes)
+}
+
+// abandon drops what is left, and all that comes later.
+func (q *queue) abandon() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	left := len(q.rows)
+	q.rows = nil
+	q.full.Store(true)
+	q.taken.Add(-int64(left))
+	q.dropped.Add(int64(left))
+	return left
+}
+
+// Counts are those of one server since it started.
+type Counts struct {
+	Written int64 `json:"written"`
+	Queued  int64 `json:"queued"`
+	Dropped int64 `json:"dropped"`
+}
+
+// Counts sums up some classes.
+func (l *Log) Counts(of ...Class) (c Counts) {
+	for _, class := range of {
+		q := &l.queues[class]
+		written := q.written.Load()
+		c.Written, c.Queued, c.Dropped = c.Written+written, c.Queued+q.taken.Load()-written, c.Dropped+q.dropped.Load()
+	}
+	return c
+}
+
+// DroppedByApplications returns how many records applications have said that they lost.
+func (l *Log) DroppedByApplications() int64 { return l.elsewhere.Load() }
+
+// Level returns which decisions it keeps.
+func (l *Log) Level() Level { return l.options.Level }
