@@ -2,9 +2,11 @@ package engine
 
 import (
 	"context"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/decisionlog"
 )
 
 // Check decides a request. With an error comes a deny that says so.
@@ -15,6 +17,26 @@ func (e *Engine) Check(ctx context.Context, r *access.Request) (access.Decision,
 		}
 	}
 	return e.evaluate(ctx, *r, memoized)
+}
+
+// CheckFor is [Engine.Check] for a caller whose decisions are logged.
+func (e *Engine) CheckFor(ctx context.Context, origin decisionlog.Origin, r *access.Request) (decision access.Decision, err error) {
+	log := e.journal.log
+	if log == nil {
+		return e.Check(ctx, r)
+	}
+	t, hit := trail{began: time.Now(), edition: e.edition.Load()}, false
+	if e.node.Current() {
+		t.edition = e.edition.Load() // only now is it known to be the current one
+		decision, hit = t.edition.memory.Check(r)
+	}
+	if t.end(&t.Cache); !hit {
+		decision, err = e.evaluateOn(ctx, *r, memoized, &t)
+	}
+	if log.Wants(decision) {
+		e.record(decisionlog.Record{Origin: origin, Request: *r, Source: decision.Source()}, decision, &t)
+	}
+	return decision, err
 }
 
 // CheckUncached decides a request with OPA alone, using no entry and nothing that was worked out before.
@@ -52,7 +74,11 @@ func (e *Engine) askWhenReady(ctx context.Context, r *access.Request) (*question
 	return q, e.node.Await(ctx, q.version)
 }
 
-func (e *Engine) evaluate(ctx context.Context, r access.Request, how method) (decision access.Decision, err error) {
+func (e *Engine) evaluate(ctx context.Context, r access.Request, how method) (access.Decision, error) {
+	return e.evaluateOn(ctx, r, how, &trail{})
+}
+
+func (e *Engine) evaluateOn(ctx context.Context, r access.Request, how method, t *trail) (decision access.Decision, err error) {
 	defer func() {
 		if err != nil {
 			decision = access.Failed(err)
@@ -61,9 +87,11 @@ func (e *Engine) evaluate(ctx context.Context, r access.Request, how method) (de
 	ctx, span := startSpan(ctx, "evaluate")
 	defer span.End()
 	q, err := e.askWhenReady(ctx, &r)
-	if err != nil {
+	if t.end(&t.State); err != nil {
 		return decision, err
 	}
+	t.edition = q.edition
+	defer t.end(&t.Policy)
 	e.urgent.Add(1)
 	defer e.urgent.Add(-1)
 	if decision, err = q.decide(ctx, how); err == nil && how == memoized && !q.entered {

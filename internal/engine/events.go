@@ -42,6 +42,9 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 	}
 	var accepted int
 	err := e.submit(ctx, &op{instances: instances, business: business, plan: func(b *batch) error {
+		if b.obscures(records) {
+			return errNextBatch
+		}
 		fresh, err := b.sift(records)
 		b.Changes = slices.Grow(b.Changes, len(fresh))
 		for _, record := range fresh {
