@@ -53,6 +53,7 @@ func (s *server) apply(r *http.Request, events []workflow.Event) (workflow.Recei
 }
 
 func (s *server) perform(w http.ResponseWriter, r *http.Request) error {
+	s.identify(w, r)
 	body, err := read[struct {
 		ID string `json:"id"`
 		access.Request
@@ -67,7 +68,7 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request) error {
 	if err := checkRequest(&body.Request); err != nil {
 		return err
 	}
-	decision, err := s.engine.Perform(r.Context(), body.ID, body.Request)
+	decision, err := s.engine.PerformFor(r.Context(), s.originOf(r), body.ID, body.Request)
 	if _, undecided := errors.AsType[engine.UndecidedError](err); err != nil && !undecided {
 		return err
 	}

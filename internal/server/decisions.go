@@ -1,3 +1,143 @@
 package server
 
-func (s *server) decisionRoutes() []route { return nil }
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/token"
+)
+
+const requestID = "X-Request-Id"
+
+func (s *server) decisionRoutes() []route {
+	return []route{
+		{"GET /v1/decisions", token.Admin, s.findDecisions},
+		{"POST /v1/decisions", token.Report, s.takeDecisions},
+		{"POST /v1/enforcements", token.Report, s.takeEnforcements},
+		{"GET /v1/transparency", token.Admin, s.findFindings},
+	}
+}
+
+// identify gives a call without a transaction id one, and tells the caller.
+func (s *server) identify(w http.ResponseWriter, r *http.Request) {
+	if s.engine.DecisionLog() != nil && r.Header.Get(requestID) == "" {
+		id := []string{decisionlog.NewTransaction()}
+		r.Header[requestID], w.Header()[requestID] = id, id
+	}
+}
+
+func (s *server) originOf(r *http.Request) (origin decisionlog.Origin) {
+	if s.engine.DecisionLog() == nil {
+		return origin
+	}
+	if origin.Transaction = r.Header.Get(requestID); origin.Transaction == "" {
+		origin.Transaction = decisionlog.NewTransaction()
+	}
+	origin.Via, origin.Caller = r.Pattern[strings.LastIndexByte(r.Pattern, '/')+1:], s.callerOf(credentialsOf(r))
+	return origin
+}
+
+func (s *server) findDecisions(w http.ResponseWriter, r *http.Request) error {
+	page, err := s.find(r, "outcome", decisionlog.Decisions)
+	if err != nil {
+		return err
+	}
+	log := s.engine.DecisionLog()
+	return reply(w, struct {
+		Decisions []jsontext.Value `json:"decisions"`
+		Next      string           `json:"next,omitempty"`
+		Level     string           `json:"level"`
+		decisionlog.Counts
+		Elsewhere int64 `json:"dropped_by_applications"`
+	}{page.Records, page.Next, log.Level().String(), log.Counts(decisionlog.Decisions...), log.DroppedByApplications()})
+}
+
+func (s *server) findFindings(w http.ResponseWriter, r *http.Request) error {
+	page, err := s.find(r, "kind", decisionlog.Findings)
+	if err != nil {
+		return err
+	}
+	return reply(w, struct {
+		Findings []jsontext.Value `json:"findings"`
+		Next     string           `json:"next,omitempty"`
+		decisionlog.Counts
+		Events engine.AuditCounts `json:"events"`
+	}{page.Records, page.Next, s.engine.DecisionLog().Counts(decisionlog.Findings...), s.engine.AuditCounts()})
+}
+
+func (s *server) find(r *http.Request, class string, classes []decisionlog.Class) (decisionlog.Page, error) {
+	query, err := decisionlog.ParseQuery(r.URL.RawQuery, class, classes)
+	if err != nil {
+		return decisionlog.Page{}, err
+	}
+	return s.engine.FindDecisions(r.Context(), query)
+}
+
+func (s *server) takeDecisions(w http.ResponseWriter, r *http.Request) error {
+	body, err := read[decisionlog.Shipment[batch[decisionlog.Record]]](r)
+	if err != nil {
+		return err
+	}
+	shipment := decisionlog.Shipment[[]decisionlog.Record]{Since: body.Since, Decisions: body.Decisions, Dropped: body.Dropped}
+	if err := s.engine.LogShipment(r.Context(), s.callerOf(r), shipment); err != nil {
+		return err
+	}
+	return reply(w, status{"ok"})
+}
+
+func (s *server) takeEnforcements(w http.ResponseWriter, r *http.Request) error {
+	data, err := readBody(r)
+	if err != nil {
+		return err
+	}
+	var reports batch[decisionlog.Enforcing]
+	if data[0] == '[' {
+		err = decodeStrictly("enforcements", data, &reports)
+	} else {
+		reports = make(batch[decisionlog.Enforcing], 1)
+		err = decodeStrictly("enforcements[0]", data, &reports[0])
+	}
+	if err != nil {
+		return err
+	}
+	differing, err := s.engine.Enforced(r.Context(), s.callerOf(r), reports)
+	if err != nil {
+		return err
+	}
+	return reply(w, struct {
+		Accepted  int `json:"accepted"`
+		Differing int `json:"differing"`
+	}{len(reports), differing})
+}
+
+// decisionLogMetrics collects nothing while the log is off.
+func decisionLogMetrics(e *engine.Engine) prometheus.CollectorFunc {
+	written := prometheus.NewDesc("forecheck_decision_log_written_total", "Records written to the decision log.", []string{"class"}, nil)
+	dropped := prometheus.NewDesc("forecheck_decision_log_dropped_total", "Records that the decision log or an application had no room for.", []string{"class"}, nil)
+	queued := prometheus.NewDesc("forecheck_decision_log_queued", "Records that wait to be written.", []string{"class"}, nil)
+	audited := prometheus.NewDesc("forecheck_audited_events_total", "Events that name who acted, by whether they could be judged.", []string{"result"}, nil)
+	return func(collected chan<- prometheus.Metric) {
+		log, events := e.DecisionLog(), e.AuditCounts()
+		if log == nil {
+			return
+		}
+		count := func(description *prometheus.Desc, n int64, label string) {
+			collected <- prometheus.MustNewConstMetric(description, prometheus.CounterValue, float64(n), label)
+		}
+		for _, class := range slices.Concat(decisionlog.Decisions, decisionlog.Findings) {
+			counts := log.Counts(class)
+			count(written, counts.Written, class.String())
+			count(dropped, counts.Dropped, class.String())
+			collected <- prometheus.MustNewConstMetric(queued, prometheus.GaugeValue, float64(counts.Queued), class.String())
+		}
+		count(dropped, log.DroppedByApplications(), "application")
+		count(audited, events.Judged, "judged")
+		count(audited, events.Unjudged, "unjudged")
+	}
+}

@@ -52,6 +52,7 @@ func checkRequest(r *access.Request) error {
 }
 
 func (s *server) evaluation(w http.ResponseWriter, r *http.Request) error {
+	s.identify(w, r)
 	request, err := read[access.Request](r)
 	if err != nil {
 		return err
@@ -93,6 +94,7 @@ type evaluationsBody struct {
 }
 
 func (s *server) evaluations(w http.ResponseWriter, r *http.Request) error {
+	s.identify(w, r)
 	body, err := read[evaluationsBody](r)
 	if err != nil {
 		return err
@@ -118,6 +120,7 @@ func (s *server) evaluations(w http.ResponseWriter, r *http.Request) error {
 			return err
 		} else {
 			decision = access.Failed(err)
+			s.engine.LogMalformed(s.originOf(r), &request, decision)
 		}
 		s.metrics.checks.count(decision, err)
 		answers = append(answers, s.answerOf(&request, decision, err, explain))

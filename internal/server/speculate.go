@@ -24,5 +24,5 @@ func (s *server) check(r *http.Request, request *access.Request) (access.Decisio
 	if s.Speculation != nil {
 		s.Speculation.Note(request)
 	}
-	return s.engine.Check(r.Context(), request)
+	return s.engine.CheckFor(r.Context(), s.originOf(r), request)
 }
