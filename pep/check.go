@@ -21,7 +21,9 @@ func (c *Client) Check(ctx context.Context, r access.Request) (access.Decision, 
 	s := c.leased()
 	if s != nil {
 		if decision, ok := s.memory.Check(&r); ok {
-			c.byMemory.add()
+			if c.byMemory.add(); c.shipper != nil {
+				c.shipper.add(ctx, s, "memory", &r, decision)
+			}
 			return decision, nil
 		}
 	}
@@ -43,6 +45,7 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 	if s != nil {
 		if decision, ok := s.foreseen(&r); ok {
 			c.byGuess.Add(1)
+			c.shipper.add(ctx, s, "speculation", &r, decision)
 			return decision, nil
 		}
 		if decision, ok := c.nearby(ctx, s, &r); ok {
@@ -54,7 +57,7 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 		return access.Failed(err), err
 	}
 	c.byService.Add(1)
-	return c.misses.merge(ctx, string(body), func(ctx context.Context) (access.Decision, error) {
+	return c.misses.merge(ctx, string(body)+transactionOf(ctx), func(ctx context.Context) (access.Decision, error) {
 		return decisionOf(post[answer](ctx, c.service, "/access/v1/evaluation?explain=true", body))
 	})
 }
@@ -69,6 +72,7 @@ func (c *Client) nearby(ctx context.Context, s *session, r *access.Request) (_ a
 		}
 		if decision, ok := s.memory.Check(r); ok {
 			c.byMemory.add()
+			c.shipper.add(ctx, s, "memory", r, decision)
 			return decision, true
 		}
 	}
@@ -83,6 +87,7 @@ func (c *Client) nearby(ctx context.Context, s *session, r *access.Request) (_ a
 	decision, ok := s.checkWith(entry, stamp, r)
 	if ok {
 		c.byRedis.Add(1)
+		c.shipper.add(ctx, s, "redis", r, decision)
 	}
 	return decision, ok
 }
@@ -114,11 +119,14 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 		if s != nil {
 			var ok bool
 			if decisions[i], ok = s.memory.Check(&requests[i]); ok {
-				c.byMemory.add()
+				if c.byMemory.add(); c.shipper != nil {
+					c.shipper.add(ctx, s, "memory", &requests[i], decisions[i])
+				}
 				continue
 			}
 			if decisions[i], ok = s.foreseen(&requests[i]); ok {
 				c.byGuess.Add(1)
+				c.shipper.add(ctx, s, "speculation", &requests[i], decisions[i])
 				continue
 			}
 		}

@@ -33,6 +33,8 @@ type Options struct {
 	Relaxed bool
 	// Speculation is off while this is nil. It needs Redis.
 	Speculation *Speculation
+	// Shipping sends the checks that the client answers itself to the service's decision log. It is off while this is nil.
+	Shipping *Shipping
 	// Timeout bounds each call to one server. It defaults to 5 s, and should be longer than the lease.
 	Timeout time.Duration
 
@@ -54,6 +56,8 @@ type Client struct {
 	// guesser is nil without speculation.
 	guesser *speculate.Runner
 	byGuess atomic.Int64
+	// shipper is nil without shipping.
+	shipper *shipper
 
 	options Options
 	service *service
@@ -82,6 +86,7 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	if c.service, err = newService(options); err != nil {
 		return nil, err
 	}
+	c.service.client = withTransactions(*c.service.client)
 	if options.Redis == "" {
 		if len(options.Follow) > 0 || options.Speculation != nil {
 			return nil, errors.New("pep: following or speculating needs Redis, which carries the entries and their revocations")
@@ -102,6 +107,10 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	c.follower.Go(func() { c.follow(following, first) })
 	if c.guesser != nil {
 		c.follower.Go(func() { c.guesser.Run(following) })
+	}
+	if options.Shipping != nil {
+		c.shipper = newShipper(c.service, &options)
+		c.follower.Go(func() { c.shipper.run(following) })
 	}
 	select {
 	case err = <-first:
@@ -130,6 +139,8 @@ type Stats struct {
 	// Speculated counts the checks that speculation answered. Guessed counts the answers that it fetched, and
 	// Wasted those of them that were not their subject's next request.
 	Speculated, Guessed, Wasted int64
+	// Shipped counts the checks that were sent to the decision log, and Dropped those that could not be.
+	Shipped, Dropped int64
 	// Caching is true while the client may answer from its memory and Redis.
 	Caching bool
 	// Entries is how many its memory holds.
@@ -142,6 +153,9 @@ func (c *Client) Stats() Stats {
 	if c.guesser != nil {
 		guesses := c.guesser.Stats()
 		stats.Speculated, stats.Guessed, stats.Wasted = c.byGuess.Load(), guesses.Filled, guesses.Wasted
+	}
+	if c.shipper != nil {
+		stats.Shipped, stats.Dropped = c.shipper.shipped.Load(), c.shipper.dropped.sum()
 	}
 	if s := c.session.Load(); s != nil {
 		stats.Caching, stats.Entries = s.term.Valid(), s.memory.Usage().Entries
