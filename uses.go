@@ -28,7 +28,7 @@ func (e *Engine) Use(ctx context.Context, r access.Request) (_ context.Context, 
 func (e *Engine) during(parent context.Context, r access.Request, begin func(context.Context, access.Request) (*engine.Watch, access.Decision, error)) (context.Context, func(), error) {
 	ctx, cancel := context.WithCancelCause(parent)
 	asked := time.Now()
-	watch, decision, err := begin(ctx, r)
+	watch, decision, err := begin(engine.Meeting(ctx, e.handlers.IDs()), r)
 	release := func() {}
 	if watch != nil {
 		context.AfterFunc(watch.Context, func() {
@@ -47,7 +47,7 @@ func (e *Engine) during(parent context.Context, r access.Request, begin func(con
 		cancel(nil)
 		release()
 	}
-	if err := pep.Require(decision, err); err != nil { // the one place where the starting decision is enforced
+	if err := pep.Require(e.handlers.Enforce(ctx, &r, decision), err); err != nil {
 		cancel(err)
 		done()
 		return ctx, done, err

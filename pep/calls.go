@@ -54,10 +54,11 @@ func (c *Client) Perform(ctx context.Context, id string, r access.Request) (acce
 	if err := cmp.Or(access.CheckID("id", id), r.Normalize()); err != nil {
 		return access.Failed(err), err
 	}
-	return decisionOf(post[answer](ctx, c.service, "/v1/perform?explain=true", struct {
+	decision, err := decisionOf(post[answer](ctx, c.service, "/v1/perform?"+c.recording, struct {
 		ID string `json:"id"`
 		access.Request
 	}{id, r}))
+	return c.options.Handlers.Enforce(ctx, &r, decision), err
 }
 
 // Worklist returns the tasks on which the subject may do the action: "claim" for open tasks, or "complete" to

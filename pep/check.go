@@ -24,10 +24,11 @@ func (c *Client) Check(ctx context.Context, r access.Request) (access.Decision, 
 			if c.byMemory.add(); c.shipper != nil {
 				c.shipper.add(ctx, s, "memory", &r, decision)
 			}
-			return decision, nil
+			return c.options.Handlers.Enforce(ctx, &r, decision), nil
 		}
 	}
-	return c.miss(ctx, s, r)
+	decision, err := c.miss(ctx, s, r)
+	return c.options.Handlers.Enforce(ctx, &r, decision), err
 }
 
 // leased returns the session if its lease is running.
@@ -142,6 +143,9 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 	}
 	if len(places) > 0 {
 		send()
+	}
+	for i := range decisions {
+		decisions[i] = c.options.Handlers.Enforce(ctx, &requests[i], decisions[i])
 	}
 	return decisions, cmp.Or(errs...)
 }

@@ -5,14 +5,18 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"maps"
 	"net/http"
+	"net/url"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache/redis"
 	"github.com/forecheck/forecheck/internal/health"
 	"github.com/forecheck/forecheck/internal/speculate"
+	"github.com/forecheck/forecheck/internal/usage"
 )
 
 // Options say where the service is, and what a [Client] keeps in its own memory.
@@ -35,6 +39,8 @@ type Options struct {
 	Speculation *Speculation
 	// Shipping sends the checks that the client answers itself to the service's decision log. It is off while this is nil.
 	Shipping *Shipping
+	// Handlers meet the obligations and advice of decisions. A permit whose obligation has none becomes a deny.
+	Handlers access.Handlers
 	// Timeout bounds each call to one server. It defaults to 5 s, and should be longer than the lease.
 	Timeout time.Duration
 
@@ -67,6 +73,12 @@ type Client struct {
 	// reported is what the service has been told of the counts. Only the one session's renewals touch it.
 	reported Stats
 
+	// recording is the query of the calls that record what they permit.
+	recording string
+	uses      usage.Keeper
+
+	// open ends with Close.
+	open     context.Context
 	stop     context.CancelFunc
 	follower sync.WaitGroup
 }
@@ -79,10 +91,13 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	if options.Clock == nil {
 		options.Clock = time.Now
 	}
+	options.Handlers = maps.Clone(options.Handlers)
 	c := &Client{
-		options: options, stop: func() {},
+		options: options, recording: url.Values{"explain": {"true"}, "meets": append(options.Handlers.IDs(), "")}.Encode(),
 		feed: health.Status{What: "caching Forecheck's decisions", Log: options.Log},
 	}
+	c.open, c.stop = context.WithCancel(context.WithoutCancel(ctx))
+	c.uses.Renew = c.renewUses
 	if c.service, err = newService(options); err != nil {
 		return nil, err
 	}
@@ -102,15 +117,13 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 		return nil, err
 	}
 	first := make(chan error, 1)
-	var following context.Context
-	following, c.stop = context.WithCancel(context.WithoutCancel(ctx))
-	c.follower.Go(func() { c.follow(following, first) })
+	c.follower.Go(func() { c.follow(c.open, first) })
 	if c.guesser != nil {
-		c.follower.Go(func() { c.guesser.Run(following) })
+		c.follower.Go(func() { c.guesser.Run(c.open) })
 	}
 	if options.Shipping != nil {
 		c.shipper = newShipper(c.service, &options)
-		c.follower.Go(func() { c.shipper.run(following) })
+		c.follower.Go(func() { c.shipper.run(c.open) })
 	}
 	select {
 	case err = <-first:

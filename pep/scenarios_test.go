@@ -81,6 +81,7 @@ func (e everyPath) setUp(ctx context.Context, p *project.Project, clock cache.Cl
 	}
 	for name, options := range map[string]pep.Options{"HTTP": {}, "Redis": {Redis: redis, MaxEntries: -1}, "memory": {Redis: redis, Follow: processes}} {
 		options.URLs, options.Clock, options.Log = []string{service.URL}, clock, quiet
+		options.Handlers = access.Handlers{"watermark": func(context.Context, access.Request, access.Obligation) error { return nil }}
 		client, err := pep.Connect(ctx, options)
 		if err != nil {
 			return nil, errors.Join(err, rig.Close())

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/usage"
 )
 
 // Watch decides a request, and returns a context that is cancelled when it stops being permitted, or when that can
@@ -21,7 +20,7 @@ func (c *Client) Watch(ctx context.Context, r access.Request) (_ context.Context
 // the context is cancelled, and done waits for that. If the client cannot renew it, the context is cancelled before
 // any server ends it. The token needs the scope report.
 func (c *Client) Use(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
-	return c.during(ctx, r, "/v1/uses?explain=true")
+	return c.during(ctx, r, "/v1/uses?"+c.recording)
 }
 
 func (c *Client) during(parent context.Context, r access.Request, path string) (context.Context, func(), error) {
@@ -37,7 +36,7 @@ func (c *Client) during(parent context.Context, r access.Request, path string) (
 		release()
 	}
 	decision, err := decisionOf(s.Answer, err)
-	if err := Require(decision, err); err != nil { // the one place where the starting decision is enforced
+	if err := Require(c.options.Handlers.Enforce(ctx, &r, decision), err); err != nil {
 		cancel(err)
 		done()
 		return ctx, done, err
@@ -50,10 +49,10 @@ func (c *Client) hold(s *stream, cancel context.CancelCauseFunc) (release func()
 	if !s.Answer.Decision {
 		return s.close
 	}
-	held, drop := c.holdings(), func() {}
-	forget := context.AfterFunc(held.open, func() { cancel(ErrClosed) })
+	drop := func() {}
+	forget := context.AfterFunc(c.open, func() { cancel(ErrClosed) })
 	if s.Use != "" {
-		drop = held.keeper.Hold(s.Use, s.asked, time.Duration(s.TermMillis)*time.Millisecond, cancel)
+		drop = c.uses.Hold(s.Use, s.asked, time.Duration(s.TermMillis)*time.Millisecond, cancel)
 	}
 	go func() { cancel(s.awaitEnd()) }()
 	return func() {
@@ -67,30 +66,6 @@ func (c *Client) hold(s *stream, cancel context.CancelCauseFunc) (release func()
 			}
 		}
 	}
-}
-
-// holdings are what a client needs once it has watched something.
-type holdings struct {
-	keeper usage.Keeper
-	// open ends when the client closes.
-	open context.Context
-}
-
-var holdingsOf sync.Map // by *Client
-
-func (c *Client) holdings() *holdings {
-	open, closed := context.WithCancel(context.Background())
-	h, known := holdingsOf.LoadOrStore(c, &holdings{keeper: usage.Keeper{Renew: c.renewUses}, open: open})
-	go func() {
-		defer closed()
-		if !known {
-			for !c.service.closed.Load() {
-				time.Sleep(50 * time.Millisecond)
-			}
-			holdingsOf.Delete(c)
-		}
-	}()
-	return h.(*holdings)
 }
 
 func (c *Client) renewUses(ctx context.Context, ids []string) ([]string, error) {

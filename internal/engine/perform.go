@@ -28,6 +28,7 @@ func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (acce
 	if err := cmp.Or(access.CheckID("id", id), prepareRequest(&r)); err != nil {
 		return access.Failed(err), err
 	}
+	ctx = e.Warm(ctx, r)
 	var answer *store.Answer
 	o := &op{answer: store.AnswerKey(r.Subject.ID, id), plan: func(b *batch) (err error) {
 		answer, err = b.perform(ctx, id, &r)
@@ -105,7 +106,7 @@ func (b *batch) decide(ctx context.Context, r *access.Request) (q *question, dec
 	if err != nil {
 		return nil, decision, UndecidedError{err}
 	}
-	return q, decision, nil
+	return q, met(ctx, decision), nil
 }
 
 // digestOf is the same for equal requests. It outlasts a purge, so that an old permit is given for no other request.

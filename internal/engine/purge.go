@@ -103,7 +103,7 @@ func (e *Engine) pick(ctx context.Context, p *purge, changes []store.Change) (yo
 			p.take(*c, arrived)
 			p.rows[c.Position] = &store.Tombstone{At: p.now}
 			if c.Answer != nil {
-				p.rows[c.Position] = &store.Tombstone{At: p.now, Permit: c.Answer.Permit, Request: digestOf(c.Answer.Request)}
+				p.rows[c.Position] = &store.Tombstone{At: p.now, Permit: c.Answer.Permit, Obligations: c.Answer.Notes.Obligations, Request: digestOf(c.Answer.Request)}
 			}
 		case c.Event != nil && endsProcess(c.Event) && !young && e.residents[c.Event.Instance] == nil:
 			ended = append(ended, c.Event.Instance)

@@ -76,6 +76,15 @@ retention: {purge: {orders: {of: {action: order}, after: 1d, in: settled}, old: 
 	r.purgeAfter(0, 1)
 }
 
+func TestAPurgedPermitKeepsItsObligations(t *testing.T) {
+	r := newPastRig(t, rigSetup{rules: "allow := true\nobligations contains `log`", history: purgeDaily})
+	r.perform(true, "1", payment(100))
+	r.purgeAfter(2*day, 1)
+	if again, err := r.Perform(t.Context(), "1", payment(100)); err != nil || !again.Permit || len(again.Notes().Obligations) != 1 {
+		t.Errorf("the retry gives %+v, %v", again.Notes(), err)
+	}
+}
+
 func TestTheArchiveHasWhatWasPurged(t *testing.T) {
 	r := newPastRig(t, rigSetup{rules: limitRule, history: purgeDaily + paidFor3Days})
 	r.perform(true, "paid", payment(70))

@@ -59,6 +59,7 @@ func (e *Engine) StartUse(ctx context.Context, r access.Request) (*Watch, access
 	if err != nil {
 		return nil, access.Failed(err), err
 	}
+	ctx = e.Warm(ctx, w.request)
 	var decision access.Decision
 	if err = e.awaitUses(ctx); err == nil {
 		err = e.submitRequest(ctx, &w.request, &op{plan: func(b *batch) (err error) {

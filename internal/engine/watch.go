@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -38,6 +39,8 @@ type Watch struct {
 	request access.Request
 	own     *history.Fact
 	changed wake.Signal
+	// obligations came with the first decision. The caller has met no others.
+	obligations []access.Obligation
 	// topics is guarded by the lock of the watches.
 	topics []topic
 }
@@ -74,6 +77,7 @@ func (w *Watch) begin(decision access.Decision, err error) (*Watch, access.Decis
 		w.engine.uses.watches.remove(w)
 		return nil, decision, err
 	}
+	w.obligations = decision.Notes().Obligations
 	go w.run()
 	return w, decision, nil
 }
@@ -117,6 +121,11 @@ func (w *Watch) confirm() error {
 	}
 	if err == nil {
 		decision, err = q.decide(ctx, memoized)
+	}
+	for _, o := range decision.Notes().Obligations {
+		if decision.Permit && !slices.ContainsFunc(w.obligations, func(had access.Obligation) bool { return had.ID == o.ID }) {
+			decision = access.Deny(access.Reason{Code: "obligation", Message: "the permit now comes with the obligation " + o.ID + "; ask again"})
+		}
 	}
 	switch {
 	case err != nil && ctx.Err() != nil:

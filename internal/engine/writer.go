@@ -222,7 +222,10 @@ func (b *batch) fetch(ctx context.Context, ops []*op) (err error) {
 	for _, change := range found {
 		if purged := change.Tombstone; purged != nil {
 			b.digests[purged.Key] = purged.Request
-			b.answers[purged.Key] = &store.Answer{Permit: purged.Permit, Reasons: []access.Reason{{Code: "purged", Message: "it was denied, and why has been purged"}}}
+			b.answers[purged.Key] = &store.Answer{
+				Permit: purged.Permit, Notes: access.Notes{Obligations: purged.Obligations},
+				Reasons: []access.Reason{{Code: "purged", Message: "it was denied, and why has been purged"}},
+			}
 		} else {
 			b.answers[store.AnswerKey(change.Answer.Request.Subject.ID, change.Answer.ID)] = change.Answer
 		}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"errors"
 	"net/http"
 
@@ -68,12 +69,17 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request) error {
 	if err := checkRequest(&body.Request); err != nil {
 		return err
 	}
-	decision, err := s.engine.PerformFor(r.Context(), s.originOf(r), body.ID, body.Request)
+	decision, err := s.engine.PerformFor(meeting(r), s.originOf(r), body.ID, body.Request)
 	if _, undecided := errors.AsType[engine.UndecidedError](err); err != nil && !undecided {
 		return err
 	}
 	s.metrics.performs.count(decision, err)
 	return reply(w, s.answerOf(&body.Request, decision, err, explain))
+}
+
+// meeting passes on which obligations the caller says that it can meet.
+func meeting(r *http.Request) context.Context {
+	return engine.Meeting(r.Context(), r.URL.Query()["meets"])
 }
 
 func (s *server) putSubject(w http.ResponseWriter, r *http.Request) error {

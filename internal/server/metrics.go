@@ -85,7 +85,7 @@ func newMetrics(s *server) *metrics {
 	if e.Node().Feeds() {
 		gauge("feed_up", "1 while the feed in Redis is heard.", func(engine.Stats) int { return index(e.Node().FeedWorks()) })
 	}
-	registry.MustRegister(revocationWaits(e))
+	registry.MustRegister(revocationWaits(e), decisionLogMetrics(e))
 	if guesser != nil {
 		counter("guesses_total", "Guesses that speculation worked out.", func(engine.Stats) int64 { return guesser.Stats().Filled })
 		counter("guesses_used_total", "Those that were their subject's next request.", func(engine.Stats) int64 { return guesser.Stats().Used })

@@ -51,7 +51,7 @@ func (s *server) startUse(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	watch, decision, err := s.engine.StartUse(r.Context(), request)
+	watch, decision, err := s.engine.StartUse(meeting(r), request)
 	if _, undecided := errors.AsType[engine.UndecidedError](err); err != nil && !undecided {
 		return err
 	}

@@ -5,13 +5,16 @@ import (
 	"context"
 	"time"
 
+	"github.com/forecheck/forecheck/access"
+
 	"github.com/go-json-experiment/json"
 )
 
 // A Tombstone stands for a perform, a business event or a whole instance that was purged.
 type Tombstone struct {
-	At     time.Time `json:"purged"`
-	Permit bool      `json:"permit,omitzero"`
+	At          time.Time           `json:"purged"`
+	Permit      bool                `json:"permit,omitzero"`
+	Obligations []access.Obligation `json:"obligations,omitempty"`
 	// Request is the digest of a perform's.
 	Request string `json:"request,omitempty"`
 	// Key is that of what it stands for.

@@ -11,6 +11,7 @@ import (
 var tenantTables = []struct{ name, key string }{
 	{"forecheck_tenant_changes", "position"},
 	{"forecheck_tenant_live", "instance"},
+	{"forecheck_decisions", "id"},
 }
 
 const (

@@ -179,6 +179,7 @@ paths:
       security: [{token: [report]}]
       parameters:
         - {$ref: '#/components/parameters/explain'}
+        - {$ref: '#/components/parameters/meets'}
       requestBody:
         required: true
         content:
@@ -460,6 +461,11 @@ components:
     token: {type: http, scheme: bearer}
     proxyToken: {type: apiKey, in: header, name: X-Forecheck-Token}
   parameters:
+    meets:
+      name: meets
+      in: query
+      description: The obligations that the caller can meet. If it is given, a permit with any other is a deny.
+      schema: {type: array, items: {type: string}}
     id: {name: id, in: path, required: true, schema: {$ref: '#/components/schemas/ID'}}
     explain: {name: explain, in: query, schema: {type: boolean}, description: Add the reasons and the source.}
     wait: {name: wait, in: query, schema: {type: boolean}, description: Wait for pre-evaluation too.}

@@ -20,6 +20,7 @@ paths:
       security: [{token: [report]}]
       parameters:
         - {$ref: '#/components/parameters/explain'}
+        - {$ref: '#/components/parameters/meets'}
       requestBody:
         required: true
         content:
