@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"database/sql"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pressly/goose/v3"
@@ -22,54 +24,85 @@ func (s *SQL) AddDecisions(ctx context.Context, rows []decisionlog.Row) error {
 	const columns = 4 + len(decisionKeys)
 	insert := "INSERT INTO forecheck_decisions (tenant, class, micros, body, " + strings.Join(decisionKeys[:], ", ") + ") VALUES "
 	return s.transact(ctx, func(w writing) error {
-		// The driver for SQLite binds in a time that grows with the square of the placeholders.
-		each := 1
-		if s.shared {
-			each = len(rows)
-		}
-		for ; len(rows) > 0; rows = rows[each:] {
-			err := inChunks(each, func(from, to int) error {
-				args := make(arguments, 0, columns*(to-from))
-				for _, row := range rows[from:to] {
-					args = append(args, s.tenant, int(row.Class), row.Micros, row.Body)
-					for _, key := range keyValues(&row.Keys) {
-						args = append(args, sql.Null[[]byte]{V: []byte(key), Valid: key != ""})
-					}
+		return inChunks(len(rows), func(from, to int) error {
+			args := make(arguments, 0, columns*(to-from))
+			for _, row := range rows[from:to] {
+				args = append(args, s.tenant, int(row.Class), row.Micros, row.Body)
+				for _, key := range keyValues(&row.Keys) {
+					args = append(args, sql.Null[[]byte]{V: []byte(key), Valid: key != ""})
 				}
-				return w.exec(insert+repeat("("+repeat("?", columns)+")", to-from), args)
-			})
-			if err != nil {
-				return err
 			}
-		}
-		return nil
+			return w.exec(insert+repeat("("+repeat("?", columns)+")", to-from), args)
+		})
 	})
 }
 
 // FindDecisions returns the places and bodies of a class's rows from a time until before a place, newest first.
 func (s *SQL) FindDecisions(ctx context.Context, class decisionlog.Class, keys decisionlog.Keys, fromMicros int64, before decisionlog.Place, limit int) (rows []decisionlog.Row, _ error) {
-	where, index := "tenant = ? AND class = ? AND micros >= ? AND (micros, id) < (?, ?)", "time"
-	args := arguments{s.tenant, int(class), fromMicros, before.Micros, before.ID}
-	for i, key := range keyValues(&keys) {
-		if key == "" {
-			continue
-		}
-		if where, args = where+" AND "+decisionKeys[i]+" = ?", append(args, []byte(key)); index == "time" {
-			index = decisionKeys[i]
+	span, values := arguments{s.tenant, int(class), fromMicros, before.Micros, before.ID}, keyValues(&keys)
+	var given []int
+	for i, value := range values {
+		if value != "" {
+			given = append(given, i)
 		}
 	}
-	table := "forecheck_decisions"
-	if s.name == goose.DialectSQLite3 { // it has no statistics to choose by
-		table += " INDEXED BY forecheck_decisions_by_" + index
+	rarest, err := s.rarestKey(ctx, span, values[:], given)
+	if err != nil {
+		return nil, err
 	}
-	query := "SELECT micros, id, body FROM " + table + " WHERE " + where + " ORDER BY micros DESC, id DESC LIMIT ?"
-	err := s.query(ctx, query, append(args, limit), func(scan scanner) error {
+	query, args := s.decisionsBy("time"), span
+	if len(given) > 0 {
+		query, args = s.decisionsBy(decisionKeys[rarest]), append(args, []byte(values[rarest]))
+	}
+	for _, i := range given {
+		if i != rarest { // no index serves this comparison, so PostgreSQL cannot prefer a worse one
+			query, args = query+" AND "+decisionKeys[i]+" IS NOT DISTINCT FROM ?", append(args, []byte(values[i]))
+		}
+	}
+	err = s.query(ctx, "SELECT micros, id, body"+query+newestFirst+"?", append(args, limit), func(scan scanner) error {
 		row := decisionlog.Row{Class: class}
 		err := scan(&row.Micros, &row.ID, &row.Body)
 		rows = append(rows, row)
 		return err
 	})
 	return rows, err
+}
+
+const newestFirst = " ORDER BY micros DESC, id DESC LIMIT "
+
+// decisionsBy selects a span of a class's rows through one index.
+func (s *SQL) decisionsBy(key string) string {
+	query := " FROM forecheck_decisions"
+	if s.name == goose.DialectSQLite3 {
+		query += " INDEXED BY forecheck_decisions_by_" + key
+	}
+	if query += " WHERE tenant = ? AND class = ? AND micros >= ? AND (micros, id) < (?, ?)"; key != "time" {
+		query += " AND " + key + " = ?"
+	}
+	return query
+}
+
+// rarestKey chooses the index for a search by counting a little in each. SQLite has no statistics to choose by, and
+// those of PostgreSQL lag behind a flood.
+func (s *SQL) rarestKey(ctx context.Context, span arguments, values []string, given []int) (rarest int, _ error) {
+	const few, many = 200, 2000
+	least := many + 1
+	for _, i := range given {
+		count := 0
+		if len(given) > 1 {
+			query := "SELECT count(*) FROM (SELECT 1" + s.decisionsBy(decisionKeys[i]) + newestFirst + strconv.Itoa(many) + ") AS found"
+			if err := s.query(ctx, query, append(slices.Clip(span), []byte(values[i])), func(scan scanner) error { return scan(&count) }); err != nil {
+				return 0, err
+			}
+		}
+		if count < least {
+			rarest, least = i, count
+		}
+		if least <= few {
+			break
+		}
+	}
+	return rarest, nil
 }
 
 // NthDecision returns the place of the row that has n newer ones in its class, or the zero place.
