@@ -40,9 +40,10 @@ func waysOf(r *workflow.Record, owner string) []way {
 	case takes && r.By != "":
 		to := access.Properties{"to": r.Subject}
 		ways := []way{by(r.By, "assign", to), by(r.By, "delegate", to)}
-		if r.By == r.Subject {
+		switch r.By {
+		case r.Subject:
 			ways[0], ways[1] = by(r.By, "claim", nil), ways[0]
-		} else if r.By == owner {
+		case owner:
 			slices.Reverse(ways)
 		}
 		return ways
