@@ -21,7 +21,7 @@ var errSilent = errors.New("the server has gone silent")
 
 // A stream is the server-sent events of one watch. Its exported fields are those of the first.
 type stream struct {
-	Answer        answer `json:",inline"`
+	answer
 	Use           string `json:"use"`
 	TermMillis    int64  `json:"term_ms"`
 	SilenceMillis int64  `json:"silence_ms"`

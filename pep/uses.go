@@ -36,7 +36,7 @@ func (c *Client) during(parent context.Context, r access.Request, path string) (
 		cancel(nil)
 		release()
 	}
-	decision, err := decisionOf(s.Answer, err)
+	decision, err := decisionOf(s.answer, err)
 	if err := Require(decision, err); err != nil { // the one place where the starting decision is enforced
 		cancel(err)
 		done()
@@ -47,7 +47,7 @@ func (c *Client) during(parent context.Context, r access.Request, path string) (
 
 // hold follows a stream and keeps its use, until release is called.
 func (c *Client) hold(s *stream, cancel context.CancelCauseFunc) (release func()) {
-	if !s.Answer.Decision {
+	if !s.Decision {
 		return s.close
 	}
 	held, drop := c.holdings(), func() {}

@@ -18,8 +18,8 @@ var errStopping = errors.New("the server is shutting down")
 
 // opening is the first event of a stream.
 type opening struct {
-	Answer answer `json:",inline"`
-	Use    string `json:"use,omitempty"`
+	answer
+	Use string `json:"use,omitempty"`
 	// TermMillis is how long a use lasts without a renewal, and SilenceMillis how long a stream can be trusted
 	// without a heartbeat.
 	TermMillis    int64 `json:"term_ms,omitzero"`
@@ -39,11 +39,11 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request, scopes token.Sco
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Accel-Buffering", "no")
 	if watch == nil {
-		_ = events.send(event("decision", opening{Answer: first})) // a caller that has gone cannot be told
+		_ = events.send(event("decision", opening{answer: first})) // a caller that has gone cannot be told
 		return
 	}
 	_ = events.control.SetReadDeadline(time.Time{}) // a writer that cannot has no deadline
-	opened := opening{Answer: first, Use: watch.Use, SilenceMillis: silence.Milliseconds()}
+	opened := opening{answer: first, Use: watch.Use, SilenceMillis: silence.Milliseconds()}
 	if watch.Use != "" {
 		opened.TermMillis = s.engine.Term().Milliseconds()
 	}

@@ -36,6 +36,7 @@ type eventStream struct {
 	t *testing.T
 	*bufio.Reader
 	io.Closer
+	opening  string
 	Decision bool
 	Use      string
 }
@@ -50,7 +51,8 @@ func (a api) openStream(path, secret string) *eventStream {
 	}
 	s := &eventStream{t: a.t, Reader: bufio.NewReader(got.Body), Closer: got.Body}
 	s.skipTo("event: decision\n")
-	must(a.t, json.Unmarshal([]byte(strings.TrimPrefix(s.skipTo("data: "), "data: ")), s))
+	s.opening = strings.TrimSpace(strings.TrimPrefix(s.skipTo("data: "), "data: "))
+	must(a.t, json.Unmarshal([]byte(s.opening), s))
 	return s
 }
 
@@ -78,6 +80,9 @@ func TestAUseCountsUntilItsCallerEndsIt(t *testing.T) {
 	t.Cleanup(running.Close)
 	a := api{t, running.URL, e}
 	first, second := a.openStream("/v1/uses", ""), a.openStream("/v1/uses", "")
+	if want := `{"decision":true,"use":"` + first.Use + `","term_ms":200000,"silence_ms":100000}`; first.opening != want {
+		t.Errorf("the stream opens with %s, not %s", first.opening, want)
+	}
 	renewal := `{"uses": ["` + first.Use + `", "` + second.Use + `"]}`
 	a.post("/v1/uses/renew", renewal).is(`{"lost": []}`)
 	a.post("/v1/uses/"+first.Use+"/revoke", "").ok()
@@ -90,8 +95,8 @@ func TestAUseCountsUntilItsCallerEndsIt(t *testing.T) {
 		}
 		return nil
 	})
-	if third := a.openStream("/v1/uses", ""); third.Decision || third.Use != "" {
-		t.Error("a place was given away although its caller may not have heard")
+	if third := a.openStream("/v1/uses?explain=true", ""); !strings.HasPrefix(third.opening, `{"decision":false,"context":{"reasons":[`) || third.Use != "" {
+		t.Errorf("both places are held until their callers have heard, but a third start gets %s", third.opening)
 	}
 	a.call(http.MethodDelete, "/v1/uses/"+first.Use, "").ok()
 	a.call(http.MethodDelete, "/v1/uses/"+first.Use, "").ok()
