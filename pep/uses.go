@@ -35,7 +35,7 @@ func (c *Client) during(parent context.Context, r access.Request, path string) (
 		cancel(nil)
 		release()
 	}
-	decision, err := decisionOf(s.Answer, err)
+	decision, err := decisionOf(s.answer, err)
 	if err := Require(c.options.Handlers.Enforce(ctx, &r, decision), err); err != nil {
 		cancel(err)
 		done()
@@ -46,7 +46,7 @@ func (c *Client) during(parent context.Context, r access.Request, path string) (
 
 // hold follows a stream and keeps its use, until release is called.
 func (c *Client) hold(s *stream, cancel context.CancelCauseFunc) (release func()) {
-	if !s.Answer.Decision {
+	if !s.Decision {
 		return s.close
 	}
 	drop := func() {}
