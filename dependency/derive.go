@@ -24,7 +24,7 @@ func Derive(def *workflow.Definition) []Relation {
 		add(ControlFlow, trigger, Request{Subjects: candidates, Action: "claim", Resource: access.Task, Task: name},
 			Trigger{workflow.TaskCreated, name})
 	}
-	for _, name := range firstTasks(def) {
+	for _, name := range FirstTasks(def) {
 		coming(started, name)
 	}
 	for _, task := range def.Tasks {
@@ -51,8 +51,8 @@ func Derive(def *workflow.Definition) []Relation {
 	return relations
 }
 
-// firstTasks are the first one listed and those that follow no other.
-func firstTasks(def *workflow.Definition) []string {
+// FirstTasks are the first one listed and those that follow no other.
+func FirstTasks(def *workflow.Definition) []string {
 	follows := map[string]bool{}
 	for _, task := range def.Tasks {
 		for _, next := range task.Next {

@@ -2,6 +2,7 @@
 package bundle
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -16,7 +17,10 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/scenario"
+	"github.com/forecheck/forecheck/internal/textfile"
+	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/policies"
+	"github.com/forecheck/forecheck/workflow/bpmn"
 )
 
 const (
@@ -63,6 +67,23 @@ func Pack(dir string) (Bundle, error) {
 	return b, walk(".", 0)
 }
 
+// Load reads a project folder, and keeps its files with it unless they are past the limit. It leaves out whatever
+// else lies there, and a file in XML that is no model, since those could hold secrets.
+func Load(dir string) (*project.Project, yamlfile.Problems) {
+	p, problems := project.Load(dir)
+	if b, err := Pack(dir); err == nil {
+		maps.DeleteFunc(b.Files, func(name string, data []byte) bool {
+			if strings.EqualFold(filepath.Ext(name), ".xml") {
+				_, err := bpmn.Read(bytes.NewReader(data))
+				return err != nil
+			}
+			return !project.IsSource(name)
+		})
+		p.Files = b.Files
+	}
+	return p, problems
+}
+
 // A Verdict is on a bundle that has passed.
 type Verdict struct {
 	Version   string   `json:"version"`
@@ -76,7 +97,8 @@ func (b Bundle) Confine() error {
 	rules := map[string]string{}
 	for name, content := range b.Files {
 		if strings.EqualFold(filepath.Ext(name), ".rego") {
-			rules[name] = string(content)
+			text, _ := textfile.Decode(content) // as it will be loaded, if it can be
+			rules[name] = string(text)
 		}
 	}
 	var lines []string
@@ -96,7 +118,7 @@ func (b Bundle) Check(ctx context.Context) (_ *project.Project, verdict Verdict,
 		return nil, verdict, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	if err := b.unpack(dir); err != nil {
+	if err := b.Unpack(dir); err != nil {
 		return nil, verdict, err
 	}
 	local := strings.NewReplacer(dir+string(filepath.Separator), "").Replace
@@ -122,14 +144,15 @@ func (b Bundle) Check(ctx context.Context) (_ *project.Project, verdict Verdict,
 	if len(failures) > 0 {
 		return nil, verdict, access.Unknown.Errorf("%d of %d scenarios fail:\n%s", len(failures), len(scenarios), strings.Join(failures[:min(len(failures), 20)], "\n"))
 	}
-	verdict = Verdict{Version: p.Version(), Scenarios: len(scenarios)}
+	p.Files, verdict = b.Files, Verdict{Version: p.Version(), Scenarios: len(scenarios)}
 	for _, warning := range problems {
 		verdict.Warnings = append(verdict.Warnings, local(warning.String()))
 	}
 	return p, verdict, nil
 }
 
-func (b Bundle) unpack(dir string) error {
+// Unpack writes the files into a folder.
+func (b Bundle) Unpack(dir string) error {
 	if len(b.Files) > project.MaxFiles {
 		return access.TooLarge.Errorf("files has more than %d items, which is the limit", project.MaxFiles)
 	}

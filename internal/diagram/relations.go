@@ -1,4 +1,4 @@
-// Package diagram shows a project's tasks and relations as JSON, as a table and as a Mermaid flowchart.
+// Package diagram shows a project's tasks and relations as JSON, as a table, as a Mermaid flowchart and as a picture.
 package diagram
 
 import (
@@ -63,18 +63,29 @@ func (r *Relations) Table() string {
 		}
 		writeRows(&out, rows)
 		rows = [][]string{{"SOURCE", "TRIGGER", "SUCCESSOR REQUEST", "REVOKED BY (and by the end of the process)"}}
-		for _, relation := range dependency.NewPlan(p.Definition, p.Relations).Relations() {
-			var revoke []string
-			for _, t := range relation.Revoke {
-				if t.Event != workflow.ProcessCompleted && t.Event != workflow.ProcessCancelled {
-					revoke = append(revoke, wordTrigger(p, t, relation.Trigger.Task))
-				}
-			}
-			rows = append(rows, []string{string(relation.Source), wordTrigger(p, relation.Trigger, ""), wordRequest(p, relation.Request), strings.Join(revoke, ", ")})
+		for _, w := range Word(p) {
+			rows = append(rows, []string{w.Source, w.Trigger, w.Request, w.Revoke})
 		}
 		writeRows(&out, rows)
 	}
 	return cmp.Or(strings.TrimSuffix(out.String(), "\n"), "There are no human tasks here.\n")
+}
+
+// Worded is a relation for people to read.
+type Worded struct{ Source, Trigger, Request, Revoke string }
+
+// Word returns a process's relations. It leaves out that the end of the process revokes them all.
+func Word(p *project.Process) (all []Worded) {
+	for _, relation := range dependency.NewPlan(p.Definition, p.Relations).Relations() {
+		var revoke []string
+		for _, t := range relation.Revoke {
+			if t.Event != workflow.ProcessCompleted && t.Event != workflow.ProcessCancelled {
+				revoke = append(revoke, wordTrigger(p, t, relation.Trigger.Task))
+			}
+		}
+		all = append(all, Worded{string(relation.Source), wordTrigger(p, relation.Trigger, ""), wordRequest(p, relation.Request), strings.Join(revoke, ", ")})
+	}
+	return all
 }
 
 func writeRows(out *strings.Builder, rows [][]string) {

@@ -1,7 +1,10 @@
 package engine
 
 import (
+	"bytes"
+	"cmp"
 	"context"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -16,26 +19,54 @@ import (
 // change afterwards.
 func (e *Engine) Deploy(ctx context.Context, p *project.Project) error {
 	version := p.Version()
-	return e.deploy(ctx, p, project.Origin{}, func(ed *edition) bool { return ed.version != "" && ed.catalog.files == version })
+	return e.deploy(ctx, p, project.Origin{}, func(ed *edition) (bool, error) {
+		return ed.version != "" && ed.catalog.files == version && (ed.project.Origin.Uploaded || ed.hasFilesOf(p)), nil
+	})
 }
 
-// Upload is Deploy for a project that someone has sent.
-func (e *Engine) Upload(ctx context.Context, p *project.Project, by string) error {
+// Upload is Deploy for a project that someone has sent. If it names the version that it replaces, that must be in effect.
+func (e *Engine) Upload(ctx context.Context, p *project.Project, by, replaces string) error {
 	version := p.Version()
-	return e.deploy(ctx, p, project.Origin{Uploaded: true, By: by}, func(ed *edition) bool { return ed.version == version })
+	return e.deploy(ctx, p, project.Origin{Uploaded: true, By: by}, func(ed *edition) (bool, error) {
+		done := ed.version == version && ed.hasFilesOf(p)
+		if !done && replaces != "" && replaces != ed.version {
+			return false, access.Conflict.Errorf("version %s has taken effect since this edit of %.100s began; start again from it", ed.version, replaces)
+		}
+		return done, nil
+	})
+}
+
+func (ed *edition) hasFilesOf(p *project.Project) bool {
+	return p.Files == nil || maps.EqualFunc(p.Files, ed.project.Files, bytes.Equal)
+}
+
+// Deployed returns a version as it was last deployed. With none named, it is the one in effect.
+func (e *Engine) Deployed(ctx context.Context, version string) (*project.Project, string, error) {
+	if err := e.current(ctx); err != nil {
+		return nil, "", err
+	}
+	if ed := e.edition.Load(); version == "" || version == ed.version {
+		return ed.project, ed.version, e.node.Await(ctx, ed.position)
+	}
+	changes, err := e.deployed(ctx)
+	for _, c := range slices.Backward(changes) {
+		if c.Project.Version() == version {
+			return c.Project, version, nil
+		}
+	}
+	return nil, "", cmp.Or(err, access.NotFound.Errorf("no version %.100q has been deployed", version))
 }
 
 // RollBack makes an earlier version take effect again, as an upload.
 func (e *Engine) RollBack(ctx context.Context, version, by string) error {
-	changes, err := e.deployed(ctx)
+	if version == "" {
+		return access.Invalid.Errorf("version is missing")
+	}
+	p, _, err := e.Deployed(ctx, version)
 	if err != nil {
 		return err
 	}
-	at := slices.IndexFunc(changes, func(c store.Change) bool { return c.Project.Version() == version })
-	if at < 0 {
-		return access.NotFound.Errorf("no version %.100q has been deployed", version)
-	}
-	return e.Upload(ctx, changes[at].Project, by)
+	return e.Upload(ctx, p, by, "")
 }
 
 // A Deployment is a version taking effect.
@@ -61,12 +92,13 @@ func (e *Engine) deployed(ctx context.Context) ([]store.Change, error) {
 	return e.store.All(ctx, store.Projects, e.node.Settled())
 }
 
-func (e *Engine) deploy(ctx context.Context, given *project.Project, origin project.Origin, isDone func(*edition) bool) error {
+func (e *Engine) deploy(ctx context.Context, given *project.Project, origin project.Origin, isDone func(*edition) (bool, error)) error {
 	if err := e.current(ctx); err != nil {
 		return err
 	}
-	if ed := e.edition.Load(); isDone(ed) {
-		return e.node.Await(ctx, ed.position)
+	ed := e.edition.Load()
+	if done, err := isDone(ed); done || err != nil {
+		return cmp.Or(err, e.node.Await(ctx, ed.position))
 	}
 	p := *given
 	p.Origin, p.Origin.At = origin, e.options.Clock().UTC().Truncate(time.Second)
@@ -82,8 +114,8 @@ func (e *Engine) deploy(ctx context.Context, given *project.Project, origin proj
 		return err
 	}
 	return e.submit(ctx, &op{plan: func(b *batch) error {
-		if isDone(e.edition.Load()) {
-			return nil
+		if done, err := isDone(e.edition.Load()); done || err != nil {
+			return err
 		}
 		if err := prepare(e.position); err != nil {
 			return err

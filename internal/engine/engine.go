@@ -42,6 +42,7 @@ type Store interface {
 	All(ctx context.Context, kind store.Kind, upTo int64) ([]store.Change, error)
 	Find(ctx context.Context, kind store.Kind, keys []string, upTo int64) ([]store.Change, error)
 	Live(ctx context.Context) ([]string, error)
+	Instances(ctx context.Context, after string, limit int) ([]string, error)
 	Close() error
 }
 

@@ -1,9 +1,9 @@
 package engine
 
 import (
+	"cmp"
 	"context"
-	"slices"
-	"strings"
+	"maps"
 
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -18,35 +18,88 @@ func (e *Engine) Events(ctx context.Context, id string) (records []workflow.Reco
 	return records, err
 }
 
-// RunningPage is how many instances Running returns at once.
-const RunningPage = 1000
+const (
+	// RunningPage is the most instances that are listed at once.
+	RunningPage = 1000
+	// A page that takes ended instances too looks at no more ids than this, and reads no more instances.
+	maxListScan, maxListLoad = 200_000, 2000
+)
+
+// A ListQuery asks for the instances whose ids come after one and contain a text, in any letter case.
+type ListQuery struct {
+	Process, Search, After string
+	Ended                  bool
+	Limit                  int
+}
+
+// A Listing is in the order of ids. If there may be more, Next is what they come after.
+type Listing struct {
+	Instances []workflow.Summary `json:"instances"`
+	Next      string             `json:"next,omitempty"`
+}
 
 // Running returns the next instances that have started and not ended, by id. With no process named, it takes all.
 func (e *Engine) Running(ctx context.Context, process, after string) ([]workflow.Summary, error) {
+	listing, err := e.List(ctx, ListQuery{Process: process, After: after, Limit: RunningPage})
+	return listing.Instances, err
+}
+
+// List returns a page of the instances that have started.
+func (e *Engine) List(ctx context.Context, q ListQuery) (listing Listing, err error) {
 	if err := e.complete(ctx); err != nil {
-		return nil, err
+		return listing, err
 	}
-	var found []*resident
-	// Cutting the list short as it grows keeps the cost of a page linear.
-	cut := func() {
-		slices.SortFunc(found, func(a, b *resident) int { return strings.Compare(a.ID, b.ID) })
-		found = found[:min(len(found), RunningPage)]
+	if q.Ended {
+		listing, err = e.listStored(ctx, q)
+	} else {
+		listing = e.listRunning(q)
 	}
+	if len(listing.Instances) > q.Limit {
+		listing = Listing{listing.Instances[:q.Limit], listing.Instances[q.Limit-1].ID}
+	}
+	return listing, cmp.Or(err, e.awaitAll(ctx))
+}
+
+func (q *ListQuery) takes(r *resident) bool {
+	return r.Start != nil && (q.Ended || r.Live()) && (q.Process == "" || r.Start.Process == q.Process)
+}
+
+func (e *Engine) listRunning(q ListQuery) (listing Listing) {
 	e.mu.RLock()
-	last := ""
-	for id, r := range e.residents {
-		if id > after && (last == "" || id < last) && r.Live() && (process == "" || r.Start.Process == process) {
-			if found = append(found, r); len(found) == 2*RunningPage {
-				cut()
-				last = found[RunningPage-1].ID
+	defer e.mu.RUnlock()
+	matches := matcher(q.Search)
+	for _, id := range lowest(maps.Keys(e.residents), q.Limit+1, func(id string) bool { return id > q.After && matches(id) && q.takes(e.residents[id]) }) {
+		listing.Instances = append(listing.Instances, e.residents[id].Summary())
+	}
+	return listing
+}
+
+func (e *Engine) listStored(ctx context.Context, q ListQuery) (listing Listing, _ error) {
+	matches, after := matcher(q.Search), q.After
+	for scanned, read, size := 0, 0, q.Limit+1; scanned < maxListScan && read < maxListLoad; size = min(4*size, 10_000) {
+		ids, err := e.store.Instances(ctx, after, size)
+		if err != nil {
+			return listing, err
+		}
+		for _, after = range ids {
+			if !matches(after) {
+				continue
+			}
+			err := e.view(ctx, after, nil, func(_ *edition, r *resident) {
+				if q.takes(r) {
+					listing.Instances = append(listing.Instances, r.Summary())
+				}
+				if !r.Live() {
+					read++
+				}
+			})
+			if err != nil || len(listing.Instances) > q.Limit || read == maxListLoad {
+				return Listing{listing.Instances, after}, err
 			}
 		}
+		if scanned += size; len(ids) < size {
+			return listing, nil
+		}
 	}
-	cut()
-	summaries := make([]workflow.Summary, len(found))
-	for i, r := range found {
-		summaries[i] = r.Summary()
-	}
-	e.mu.RUnlock()
-	return summaries, e.awaitAll(ctx)
+	return Listing{listing.Instances, after}, nil
 }

@@ -117,7 +117,7 @@ func TestAnUploadAndItsRollbackReachEveryServerAtOnce(t *testing.T) {
 	second.expect(true, request)
 	denying := *before
 	denying.Rules = map[string]string{"all.rego": "package policy\ndeny contains \"no\" if true"}
-	first.must(first.Upload(t.Context(), &denying, "operator"))
+	first.must(first.Upload(t.Context(), &denying, "operator", ""))
 	second.expect(false, request)
 	newRig(t, setup).expect(false, request) // it starts with the files from before
 	second.must(second.RollBack(t.Context(), before.Version(), "operator"))

@@ -51,7 +51,7 @@ func (r *rig) awaitEnd(w *engine.Watch, why string) {
 func (r *rig) uploadRules(rules string) {
 	next := *r.Project()
 	next.Rules = map[string]string{"rules.rego": "package policy\n" + rules}
-	r.must(r.Upload(r.t.Context(), &next, ""))
+	r.must(r.Upload(r.t.Context(), &next, "", ""))
 }
 
 func TestAWatchEndsWithItsPermit(t *testing.T) {

@@ -38,6 +38,12 @@ func IsFile(name string) bool {
 	return slices.Contains([]string{".yaml", ".yml", ".rego", ".bpmn", ".bpmn2", ".xml"}, strings.ToLower(filepath.Ext(name)))
 }
 
+// IsSource reports whether a path with slashes is that of a model, or of a file in one of a project's parts.
+func IsSource(name string) bool {
+	top, _, _ := strings.Cut(name, "/")
+	return IsFile(name) && (slices.Contains(parts, partOf(top)) || HasModelExtension(name))
+}
+
 // LoadPart reads one file for which IsPart holds. Rules come with the others of their policies folder.
 func LoadPart(path string) (*Project, yamlfile.Problems) {
 	l := newLoader()

@@ -31,10 +31,11 @@ func IsModel(path string) bool {
 	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && beginsWithTag(path) {
 		return true
 	}
-	return hasModelExtension(path)
+	return HasModelExtension(path)
 }
 
-func hasModelExtension(path string) bool {
+// HasModelExtension is IsModel by the name alone.
+func HasModelExtension(path string) bool {
 	return slices.Contains([]string{".bpmn", ".bpmn2", ".xml"}, strings.ToLower(filepath.Ext(path)))
 }
 
@@ -140,7 +141,7 @@ func absolute(path string) string {
 func modelsIn(dir string) (names []string) {
 	entries, _ := os.ReadDir(dir) // they only serve a hint
 	for _, entry := range entries {
-		if hasModelExtension(entry.Name()) {
+		if HasModelExtension(entry.Name()) {
 			names = append(names, entry.Name())
 		}
 	}

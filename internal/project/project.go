@@ -25,8 +25,9 @@ type Project struct {
 	History   *history.Spec       `json:"history,omitzero"`
 	Resources Resources           `json:"resources,omitempty"`
 	Combining policies.Combining  `json:"combining,omitzero"`
-	// Origin is set when it is deployed, and is no part of its version.
-	Origin Origin `json:"origin,omitzero"`
+	// Files are what it was read from, if they were kept. Origin is set when it is deployed. Neither is part of its version.
+	Files  map[string][]byte `json:"files,omitempty"`
+	Origin Origin            `json:"origin,omitzero"`
 }
 
 // An Origin says how a project came to be deployed.
@@ -68,7 +69,7 @@ func (p *Project) Process(name string) *Process {
 // Version is a short digest of the project's content.
 func (p *Project) Version() string {
 	content := *p
-	content.Origin = Origin{}
+	content.Files, content.Origin = nil, Origin{}
 	return Digest(&content)
 }
 

@@ -28,8 +28,8 @@ type step struct {
 	do   func(*run) error
 }
 
-// defaultClock is a Monday morning, so that a scenario which sets no clock is the same on every run.
-var defaultClock = time.Date(2026, time.March, 2, 9, 0, 0, 0, time.UTC)
+// Epoch is a Monday morning, so that a scenario which sets no clock is the same on every run.
+var Epoch = time.Date(2026, time.March, 2, 9, 0, 0, 0, time.UTC)
 
 // ReadAll reads the scenarios in a project's tests folder.
 func ReadAll(dir string, problems *yamlfile.Problems) (scenarios []*Scenario) {

@@ -87,7 +87,7 @@ func (s *Scenario) Run(ctx context.Context, p *project.Project, setup Setup) (re
 	began := time.Now()
 	result.Scenario = s
 	r := &run{ctx: ctx, setup: setup, project: p, within: s.Within}
-	r.now.Store(&defaultClock)
+	r.now.Store(&Epoch)
 	if r.dir, result.Err = os.MkdirTemp("", "forecheck-"); result.Err != nil {
 		return result
 	}

@@ -40,5 +40,8 @@ func (*Discard) Find(context.Context, Kind, []string, int64) ([]Change, error) {
 // Live finds nothing.
 func (*Discard) Live(context.Context) ([]string, error) { return nil, nil }
 
+// Instances finds nothing.
+func (*Discard) Instances(context.Context, string, int) ([]string, error) { return nil, nil }
+
 // Close does nothing.
 func (*Discard) Close() error { return nil }

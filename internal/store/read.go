@@ -67,8 +67,18 @@ func inOrder(changes []Change) []Change {
 }
 
 // Live returns the instances that have started and not ended.
-func (s *SQL) Live(ctx context.Context) (ids []string, err error) {
+func (s *SQL) Live(ctx context.Context) ([]string, error) {
 	query, args := s.own("SELECT instance FROM " + s.table("live") + " WHERE true")
+	return s.ids(ctx, query, args)
+}
+
+// Instances returns the next ids, in order, of the instances that have events.
+func (s *SQL) Instances(ctx context.Context, after string, limit int) ([]string, error) {
+	query, args := s.own("SELECT DISTINCT key FROM "+s.table("changes")+" WHERE kind = ? AND key > ?", int(Events), []byte(after))
+	return s.ids(ctx, query+" ORDER BY key LIMIT ?", append(args, limit))
+}
+
+func (s *SQL) ids(ctx context.Context, query string, args arguments) (ids []string, err error) {
 	err = s.query(ctx, query, args, func(scan scanner) error {
 		var id []byte
 		err := scan(&id)

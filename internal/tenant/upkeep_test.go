@@ -52,7 +52,7 @@ func TestRestingTenantIsPurgedIntoItsOwnArchive(t *testing.T) {
 		Clock: func() time.Time { return time.Now().Add(time.Duration(later.Load())) },
 	}})
 	acme, visit := create(t, r, "acme")
-	testenv.Must(t, visit.Engine.Upload(t.Context(), p, ""))
+	testenv.Must(t, visit.Engine.Upload(t.Context(), p, "", ""))
 	_, err := visit.Engine.Apply(t.Context(), []workflow.Event{
 		{ID: "1", Type: workflow.ProcessStarted, Instance: "x", Process: "p"}, {ID: "2", Type: workflow.ProcessCompleted, Instance: "x"},
 	})
