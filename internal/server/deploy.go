@@ -5,6 +5,8 @@ import (
 
 	"github.com/forecheck/forecheck/internal/bundle"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/playground"
+	"github.com/forecheck/forecheck/internal/project"
 )
 
 func (s *server) deployments(w http.ResponseWriter, r *http.Request) error {
@@ -17,16 +19,46 @@ func (s *server) deployments(w http.ResponseWriter, r *http.Request) error {
 	}{all})
 }
 
+// An Upload is a project's files, to be checked and then deployed.
+type Upload struct {
+	bundle.Bundle
+	DryRun bool `json:"dry_run,omitzero"`
+	// Replaces is the version that must still be in effect, if it is set.
+	Replaces string `json:"replaces,omitempty"`
+}
+
+// A Project is a deployed version.
+type Project struct {
+	Version   string             `json:"version"`
+	Processes []*project.Process `json:"processes"`
+	HasRules  bool               `json:"has_rules"`
+	Files     map[string][]byte  `json:"files"`
+}
+
+func (s *server) project(w http.ResponseWriter, r *http.Request) error {
+	p, version, err := s.engine.Deployed(r.Context(), r.URL.Query().Get("version"))
+	if err != nil {
+		return err
+	}
+	return reply(w, Project{version, p.Processes, len(p.Rules) > 0, p.Files})
+}
+
+func (s *server) play(w http.ResponseWriter, r *http.Request) error {
+	run, err := readExactly[playground.Run](r)
+	if err != nil {
+		return err
+	}
+	s.playing.Lock()
+	defer s.playing.Unlock()
+	result, err := playground.Play(r.Context(), s.engine, run)
+	if err != nil {
+		return err
+	}
+	return reply(w, result)
+}
+
 func (s *server) upload(w http.ResponseWriter, r *http.Request) error {
-	// A misspelt option must not turn a trial into a deployment.
-	var body struct {
-		bundle.Bundle
-		DryRun bool `json:"dry_run"`
-	}
-	data, err := readBody(r)
-	if err == nil {
-		err = decodeStrictly("", data, &body)
-	}
+	body, err := readExactly[Upload](r) // a misspelt option must not turn a trial into a deployment
 	if err == nil && s.tenant != "" {
 		err = body.Confine()
 	}
@@ -37,7 +69,7 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request) error {
 	defer s.uploading.Unlock()
 	p, verdict, err := body.Check(r.Context())
 	if err == nil && !body.DryRun {
-		err = s.engine.Upload(r.Context(), p, s.callerOf(r))
+		err = s.engine.Upload(r.Context(), p, s.callerOf(r), body.Replaces)
 	}
 	if err != nil {
 		return err

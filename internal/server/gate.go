@@ -96,7 +96,7 @@ func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string
 // Administration and removals get more, so that a tenant that is full can still take roles away and deploy a retention.
 func roomFor(route route) int64 {
 	switch {
-	case strings.HasPrefix(route.pattern, "GET "), route.scopes&(token.Check|token.Operator) != 0, route.pattern == purgeRoute:
+	case strings.HasPrefix(route.pattern, "GET "), route.scopes&(token.Check|token.Operator) != 0, route.pattern == purgeRoute, route.pattern == playRoute:
 		return 0
 	case route.scopes == token.Admin, strings.HasPrefix(route.pattern, "DELETE "):
 		return 125

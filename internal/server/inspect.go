@@ -32,6 +32,14 @@ func (s *server) entries(w http.ResponseWriter, r *http.Request) error {
 	}{entries})
 }
 
+func (s *server) grid(w http.ResponseWriter, r *http.Request) error {
+	grid, err := s.engine.Grid(r.Context(), r.PathValue("id"), r.URL.Query().Get("search"))
+	if err != nil {
+		return err
+	}
+	return reply(w, grid)
+}
+
 func (s *server) stranded(w http.ResponseWriter, r *http.Request) error {
 	tasks, err := s.engine.Stranded(r.Context())
 	if err != nil {

@@ -2,18 +2,29 @@ package server
 
 import (
 	"net/http"
+	"strconv"
 
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/workflow"
 )
 
-func (s *server) running(w http.ResponseWriter, r *http.Request) error {
-	instances, err := s.engine.Running(r.Context(), r.URL.Query().Get("process"), r.URL.Query().Get("after"))
+func (s *server) running(w http.ResponseWriter, r *http.Request) (err error) {
+	query := r.URL.Query()
+	q := engine.ListQuery{Process: query.Get("process"), Search: query.Get("search"), After: query.Get("after"), Limit: engine.RunningPage}
+	if q.Ended, err = flag(r, "ended"); err != nil {
+		return err
+	}
+	if query.Has("limit") {
+		if q.Limit, _ = strconv.Atoi(query.Get("limit")); q.Limit < 1 || q.Limit > engine.RunningPage {
+			return access.Invalid.Errorf("the parameter limit must be a number from 1 to %d", engine.RunningPage)
+		}
+	}
+	listing, err := s.engine.List(r.Context(), q)
 	if err != nil {
 		return err
 	}
-	return reply(w, struct {
-		Instances []workflow.Summary `json:"instances"`
-	}{instances})
+	return reply(w, listing)
 }
 
 func (s *server) timeline(w http.ResponseWriter, r *http.Request) error {

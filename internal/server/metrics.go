@@ -21,6 +21,8 @@ type metrics struct {
 	// clientChecks are those that applications report with each renewal of their lease.
 	clientChecks *prometheus.CounterVec
 	clientWaste  prometheus.Counter
+	latency      prometheus.Histogram
+	started      time.Time
 }
 
 // outcomes holds its counters ready, since finding one by its labels costs more than a hit.
@@ -101,9 +103,13 @@ func newMetrics(s *server) *metrics {
 		return math.NaN()
 	})
 	return &metrics{
-		handler:     promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
-		checks:      newOutcomes(factory, "checks_total", "Checks answered."),
-		performs:    newOutcomes(factory, "performs_total", "Performs answered."),
+		handler:  promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
+		checks:   newOutcomes(factory, "checks_total", "Checks answered."),
+		performs: newOutcomes(factory, "performs_total", "Performs answered."),
+		started:  time.Now(),
+		latency: factory.NewHistogram(prometheus.HistogramOpts{
+			Name: "check_seconds", Help: "How long checks took to decide, without HTTP.", Buckets: prometheus.ExponentialBuckets(250e-9, 2, 24),
+		}),
 		clientWaste: factory.NewCounter(prometheus.CounterOpts{Name: "client_guesses_wasted_total", Help: "Guesses that applications fetched in vain."}),
 		clientChecks: factory.NewCounterVec(prometheus.CounterOpts{
 			Name: "client_checks_total", Help: "Checks of applications that follow the feed, by the tier that answered.",

@@ -23,6 +23,7 @@ import (
 const (
 	shutdownGrace = 10 * time.Second
 	purgeRoute    = "POST /v1/purge"
+	playRoute     = "POST /v1/playground"
 )
 
 // Options adjust the API.
@@ -43,8 +44,8 @@ type server struct {
 	Options
 	engine  *engine.Engine
 	metrics *metrics
-	// uploading lets one upload at a time run its scenarios.
-	uploading sync.Mutex
+	// uploading lets one upload at a time run its scenarios, and playing one sandbox be open.
+	uploading, playing sync.Mutex
 
 	// The default tenant's server admits every request, and has the servers of the engines that are open.
 	servers *xsync.Map[*tenant.Running, *server]
@@ -85,6 +86,10 @@ func (s *server) routes() []route {
 		{"GET /v1/instances", report | admin, s.running},
 		{"GET /v1/instances/{id}/events", report | admin, s.timeline},
 		{"GET /v1/instances/{id}/entries", admin, s.entries},
+		{"GET /v1/instances/{id}/grid", admin, s.grid},
+		{"GET /v1/stats", admin, s.stats},
+		{"GET /v1/project", admin, s.project},
+		{playRoute, admin, s.play},
 		{"GET /v1/deployments", admin, s.deployments},
 		{"POST /v1/deployments", admin, s.upload},
 		{"POST /v1/rollback", admin, s.rollBack},

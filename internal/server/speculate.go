@@ -2,6 +2,7 @@ package server
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/wire"
@@ -24,5 +25,8 @@ func (s *server) check(r *http.Request, request *access.Request) (access.Decisio
 	if s.Speculation != nil {
 		s.Speculation.Note(request)
 	}
-	return s.engine.CheckFor(r.Context(), s.originOf(r), request)
+	origin, began := s.originOf(r), time.Now()
+	decision, err := s.engine.CheckFor(r.Context(), origin, request)
+	s.metrics.latency.Observe(time.Since(began).Seconds())
+	return decision, err
 }

@@ -193,16 +193,19 @@ paths:
   /v1/instances:
     get:
       operationId: listInstances
-      summary: List the next 1,000 instances that have not ended
+      summary: List instances
       security: [{token: [report]}, {token: [admin]}]
       parameters:
         - {name: process, in: query, schema: {type: string}}
         - {name: after, in: query, schema: {type: string}, description: The last id of the page before.}
+        - {name: search, in: query, schema: {type: string}, description: A part of the id in any letter case.}
+        - {name: ended, in: query, schema: {type: boolean}, description: Take those that have ended too.}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
       responses:
         '200':
-          description: The instances, by id.
+          description: The instances, by id. If there may be more, next is the value for after.
           content:
-            application/json: {schema: {type: object, required: [instances], properties: {instances: {type: array, items: {$ref: '#/components/schemas/Summary'}}}}}
+            application/json: {schema: {type: object, required: [instances], properties: {next: {type: string}, instances: {type: array, items: {$ref: '#/components/schemas/Summary'}}}}}
         default: {$ref: '#/components/responses/Error'}
   /v1/instances/{id}:
     get:
@@ -784,6 +787,7 @@ components:
       properties:
         files: {type: object, additionalProperties: {type: string, contentEncoding: base64}, description: By path from the project folder.}
         dry_run: {type: boolean}
+        replaces: {type: string, description: The version that must still be in effect. Otherwise the answer is 409.}
     Verdict:
       type: object
       required: [version, scenarios, warnings]
