@@ -1,0 +1,59 @@
+package console
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/engine"
+)
+
+type logPage struct {
+	Decisions []decisionlog.Record `json:"decisions"`
+	Findings  []decisionlog.Record `json:"findings"`
+	Next      string               `json:"next"`
+	Level     string               `json:"level"`
+	decisionlog.Counts
+	Events engine.AuditCounts `json:"events"`
+}
+
+func decisions(v *visit) error {
+	return v.showLog("decisions", "outcome", "action", "resource", "transaction")
+}
+
+func transparency(v *visit) error { return v.showLog("transparency", "kind", "owner") }
+
+func (v *visit) showLog(name string, fields ...string) error {
+	query := url.Values{"limit": {"50"}}
+	for _, field := range append(fields, "subject", "instance", "page") {
+		query.Set(field, v.field(field))
+	}
+	found, err := get[logPage](v, "/v1/"+name+"?"+query.Encode())
+	return render(v, name, found, err)
+}
+
+func history(v *visit) error {
+	report, err := get[engine.HistoryReport](v, "/v1/history")
+	if err != nil {
+		return err
+	}
+	uses, err := get[map[string][]engine.UseSummary](v, "/v1/uses")
+	if err != nil {
+		return err
+	}
+	return render(v, "history", struct {
+		engine.HistoryReport
+		Uses []engine.UseSummary
+	}{report, last(uses["uses"])}, nil)
+}
+
+func changeHistory(v *visit) error {
+	path, notice := "/v1/purge", "purged"
+	if use := v.field("revoke"); use != "" {
+		path, notice = "/v1/uses/"+segment(use)+"/revoke", "revoked"
+	}
+	if _, err := call[nothing](v, http.MethodPost, path, nothing{}); err != nil {
+		return err
+	}
+	return v.done("/history", notice)
+}

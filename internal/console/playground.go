@@ -1,0 +1,164 @@
+package console
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/playground"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/server"
+)
+
+type playPage struct {
+	All     []*project.Process
+	Process *project.Process
+	Drawing *drawing
+	// Run is empty until it has started.
+	Run playground.Run
+	playground.Result
+	// Variables has those that the process needs, as a start.
+	Variables map[string]string
+}
+
+// Last returns the latest request, if it is what the user has just done.
+func (p playPage) Last() *playground.Moment {
+	if n := len(p.Run.Steps); n > 0 && p.Run.Steps[n-1].Perform == nil && p.Run.Steps[n-1].Check == nil {
+		return nil
+	}
+	for _, moment := range slices.Backward(p.Story) {
+		if moment.Answer != nil {
+			return &moment
+		}
+	}
+	return nil
+}
+
+// play keeps the run in the page's forms.
+func play(v *visit) error {
+	p, err := get[*server.Project](v, "/v1/project")
+	if err != nil {
+		return err
+	}
+	view := playPage{All: p.Processes, Variables: map[string]string{}}
+	if text := v.field("run"); text != "" && json.Unmarshal([]byte(text), &view.Run) != nil {
+		return access.Invalid.Errorf("the run in this form cannot be read; start a new one")
+	}
+	if view.Process, err = chosen(p, cmp.Or(view.Run.Process, v.field("process"))); err != nil || view.Process == nil {
+		return render(v, "playground", view, err)
+	}
+	next, failure := v.nextRun(view.Run, view.Process.Definition.Process)
+	if failure == nil && next.Process != "" {
+		if view.Result, failure = call[playground.Result](v, http.MethodPost, "/v1/playground", next); failure == nil {
+			view.Run = next
+		}
+	}
+	if failure != nil || next.Process == "" { // it stays where it was
+		shown := view.Run
+		shown.Process = view.Process.Definition.Process
+		if view.Result, err = call[playground.Result](v, http.MethodPost, "/v1/playground", shown); err != nil {
+			return err
+		}
+	}
+	if v.field("do") == "save" && failure == nil {
+		v.w.Header().Set("Content-Type", "application/yaml")
+		v.w.Header().Set("Content-Disposition", `attachment; filename="scenario.yaml"`)
+		_, _ = v.w.Write([]byte(view.Scenario)) // a browser that has gone cannot be told
+		return nil
+	}
+	if view.Run.Process == "" {
+		view.Story, view.Instance = nil, nil
+	}
+	if view.Drawing = draw(p, view.Process); view.Instance != nil {
+		view.Drawing = drawInstance(p, view.Instance)
+	}
+	for _, task := range view.Process.Definition.Tasks {
+		for _, use := range task.Uses {
+			if use.Variable != "" {
+				view.Variables[use.Variable] = "1"
+			}
+		}
+	}
+	return render(v, "playground", view, failure)
+}
+
+// nextRun adds what the user asks for.
+func (v *visit) nextRun(run playground.Run, process string) (_ playground.Run, err error) {
+	var step playground.Step
+	switch do := v.field("do"); do {
+	case "start":
+		run = playground.Run{Process: process, Starter: v.field("starter")}
+		run.Variables, err = v.properties("variables")
+		return run, err
+	case "undo":
+		run.Steps = run.Steps[:max(0, len(run.Steps)-1)]
+		return run, nil
+	case "check":
+		step.Check, err = v.request()
+	case "perform":
+		step.Perform, err = v.request()
+	case "advance":
+		step.Advance = v.typed("span")
+	case "finish":
+		step.Finish = true
+	case "create":
+		step.Create = v.field("task")
+	case "", "save":
+		return run, nil
+	default: // a button has the whole step
+		if json.Unmarshal([]byte(do), &step) != nil {
+			err = access.Invalid.Errorf("the step in this form cannot be read")
+		}
+	}
+	run.Steps = append(slices.Clip(run.Steps), step)
+	return run, err
+}
+
+// Actions returns what to offer a person for a task.
+func (playPage) Actions(task engine.GridTask, person string) []string {
+	switch task.Owner {
+	case "":
+		return []string{"claim", "complete"}
+	case person:
+		return []string{"complete", "release"}
+	}
+	return []string{"complete"}
+}
+
+// Act returns the step in which a person does something to a task.
+func (playPage) Act(kind, person, action, task string) playground.Step {
+	return playground.Step{Perform: &access.Request{
+		Subject: access.Subject{Type: kind, ID: person}, Action: access.Action{Name: action},
+		Resource: access.Resource{Type: access.Task, ID: task, Instance: playground.Instance},
+	}}
+}
+
+// Create returns the step in which a task is created.
+func (playPage) Create(task string) playground.Step { return playground.Step{Create: task} }
+
+func (v *visit) request() (*access.Request, error) {
+	r := &access.Request{
+		Subject: access.Subject{ID: v.typed("subject")}, Action: access.Action{Name: v.typed("action")},
+		Resource: access.Resource{Type: v.typed("type"), ID: v.typed("id")},
+	}
+	if r.Resource.Type == access.Task || r.Resource.IsObject() {
+		r.Resource.Instance = playground.Instance
+	}
+	var errs [3]error
+	r.Action.Properties, errs[0] = v.properties("action properties")
+	r.Resource.Properties, errs[1] = v.properties("resource properties")
+	r.Context, errs[2] = v.properties("context")
+	return r, cmp.Or(errs[:]...)
+}
+
+func (v *visit) properties(name string) (properties access.Properties, _ error) {
+	if text := v.typed(name); text != "" && (!strings.HasPrefix(text, "{") || json.Unmarshal([]byte(text), &properties) != nil) {
+		return nil, access.Invalid.Errorf(`%s must be a JSON object, such as {"amount": 900}`, name)
+	}
+	return properties, nil
+}
