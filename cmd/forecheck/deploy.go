@@ -16,6 +16,7 @@ import (
 
 	"github.com/forecheck/forecheck/internal/bundle"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/terminal"
 	"github.com/forecheck/forecheck/internal/validate"
 )
@@ -50,10 +51,7 @@ func (c *deployCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	verdict, err := ask[bundle.Verdict](ctx, http.MethodPost, c.URL, "/v1/deployments", struct {
-		bundle.Bundle
-		DryRun bool `json:"dry_run"`
-	}{files, c.DryRun})
+	verdict, err := ask[bundle.Verdict](ctx, http.MethodPost, c.URL, "/v1/deployments", server.Upload{Bundle: files, DryRun: c.DryRun})
 	if err != nil {
 		return err
 	}

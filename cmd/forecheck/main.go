@@ -28,6 +28,10 @@ type commands struct {
 	Token     tokenCommand     `cmd:"" help:"Create, list and revoke the tokens that callers of serve present."`
 	Tenant    tenantCommand    `cmd:"" help:"Administer the tenants of a running server, and their tokens."`
 	Replay    replayCommand    `cmd:"" help:"Play an XES or CSV event log through the engine."`
+
+	Version    versionCommand    `cmd:"" help:"Print the version."`
+	Completion completionCommand `cmd:"" help:"Print a script that completes commands and flags in a shell."`
+	Complete   completeCommand   `cmd:"" name:"complete-words" hidden:""`
 }
 
 // errReported ends a command that has said what is wrong already.

@@ -12,8 +12,9 @@ import (
 
 	"github.com/redis/go-redis/v9/logging"
 
+	"github.com/forecheck/forecheck/internal/bundle"
+	"github.com/forecheck/forecheck/internal/console"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/store"
@@ -24,7 +25,9 @@ import (
 )
 
 type serveCommand struct {
-	tokenFile
+	Dir  string `arg:"" optional:"" help:"The project folder. With --demo it defaults to the purchasing example."`
+	Demo bool   `help:"Play made-up traffic on a copy of the project, whose store is thrown away."`
+	tokenFlag
 	Listen     string        `default:"127.0.0.1:8484" placeholder:"ADDR" env:"FORECHECK_LISTEN" help:"The address to listen on (${default}). Any but loopback needs tokens."`
 	PublicURL  string        `name:"public-url" placeholder:"URL" env:"FORECHECK_PUBLIC_URL" help:"Where callers reach this service, for AuthZEN discovery (the address that they ask)."`
 	Store      string        `placeholder:"FILE|URL" env:"FORECHECK_STORE" help:"A SQLite file or a postgres:// URL (DIR/.forecheck/store.db)."`
@@ -62,15 +65,24 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	name := cmp.Or(c.Dir, "the purchasing example")
+	if c.Demo {
+		if c.Dir, err = c.copyForDemo(); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, os.RemoveAll(c.Dir)) }()
+	} else if c.Dir == "" {
+		return errors.New("give a project folder, or --demo")
+	}
 	files := watch.Take(c.Dir)
-	p, problems := project.Load(c.Dir)
+	p, problems := bundle.Load(c.Dir)
 	if problems.Err() != nil {
 		return problems
 	}
 	for _, warning := range problems {
 		fmt.Fprintln(os.Stderr, warning)
 	}
-	tokens, err := token.Keep(ctx, c.path(), c.Tokens != "", log)
+	tokens, err := token.Keep(ctx, c.pathIn(c.Dir), c.Tokens != "", log)
 	if err != nil {
 		return err
 	}
@@ -102,12 +114,18 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	handler, flush, err := telemetry.Trace(ctx, server.New(e, server.Options{Log: log, Tokens: tokens, Tenants: tenants, Speculation: guesser, PublicURL: publicURL}), log)
+	api := server.New(e, server.Options{Log: log, Tokens: tokens, Tenants: tenants, Speculation: guesser, PublicURL: publicURL})
+	handler, flush, err := telemetry.Trace(ctx, console.Beside(api), log)
 	if err != nil {
 		return err
 	}
 	defer flush()
-	fmt.Printf("Forecheck is serving %s on %s\n", c.Dir, url)
+	if c.Demo {
+		if err := playDemo(ctx, url, p, log); err != nil {
+			return err
+		}
+	}
+	fmt.Printf("Forecheck is serving %s on %s\nIts console is at %[2]s/console\n", name, url)
 	return server.Serve(ctx, listener, handler, log)
 }
 
@@ -134,7 +152,7 @@ func (c *serveCommand) speculation(ctx context.Context, e *engine.Engine, log *s
 
 // reload deploys the edited project, and returns false if that should be tried again.
 func (c *serveCommand) reload(ctx context.Context, e *engine.Engine, log *slog.Logger, still func() bool) bool {
-	p, problems := project.Load(c.Dir)
+	p, problems := bundle.Load(c.Dir)
 	if !still() {
 		return false
 	}

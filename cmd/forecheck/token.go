@@ -17,12 +17,20 @@ type tokenCommand struct {
 	Revoke revokeTokenCommand `cmd:"" help:"Remove a token."`
 }
 
-type tokenFile struct {
-	Dir    string `arg:"" help:"The project folder."`
+type tokenFlag struct {
 	Tokens string `placeholder:"FILE" env:"FORECHECK_TOKENS" help:"The file with the hashes of the tokens (DIR/.forecheck/tokens.yaml)."`
 }
 
-func (f *tokenFile) path() string { return cmp.Or(f.Tokens, filepath.Join(f.Dir, token.DefaultPath)) }
+func (f *tokenFlag) pathIn(dir string) string {
+	return cmp.Or(f.Tokens, filepath.Join(dir, token.DefaultPath))
+}
+
+type tokenFile struct {
+	Dir string `arg:"" help:"The project folder."`
+	tokenFlag
+}
+
+func (f *tokenFile) path() string { return f.pathIn(f.Dir) }
 
 type createTokenCommand struct {
 	tokenFile
