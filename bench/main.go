@@ -36,6 +36,7 @@ var measures = []struct {
 	{"log", wholeLog},
 	{"steps", longHistory},
 	{"scale", scale},
+	{"console", consolePages},
 	{"churn", churn},
 	{"restart", restart},
 	{"history", payments},
