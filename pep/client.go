@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/cache/redis"
 	"github.com/forecheck/forecheck/internal/health"
 	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/usage"

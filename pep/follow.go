@@ -13,7 +13,7 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
-	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/cache/redis"
 	"github.com/forecheck/forecheck/internal/lease"
 	"github.com/forecheck/forecheck/internal/wire"
 )

@@ -1,3 +1,4 @@
+// Package workflow has the events that a workflow engine reports about its processes and tasks.
 package workflow
 
 import (
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/names"
 )
 
 // EventType is a step in the life cycle of a process or a task.
@@ -135,23 +137,19 @@ func (e *Event) checkPlacement() error {
 	return nil
 }
 
+// Candidates are who may be given a task. Both lists are sorted.
+type Candidates struct {
+	Users []string `json:"users,omitempty"`
+	Roles []string `json:"roles,omitempty"`
+}
+
 func (c *Candidates) normalized() (*Candidates, error) {
-	users, err := SortedNames("candidates.users", c.Users)
+	users, err := names.Sorted("candidates.users", c.Users)
 	if err != nil {
 		return nil, err
 	}
-	roles, err := SortedNames("candidates.roles", c.Roles)
+	roles, err := names.Sorted("candidates.roles", c.Roles)
 	return &Candidates{Users: users, Roles: roles}, err
-}
-
-// SortedNames checks a list of users or roles and returns a sorted copy without repeats.
-func SortedNames(field string, names []string) ([]string, error) {
-	for i, name := range names {
-		if access.CheckID(field, name) != nil {
-			return nil, access.CheckID(fmt.Sprintf("%s[%d]", field, i), name)
-		}
-	}
-	return slices.Compact(slices.Sorted(slices.Values(names))), nil
 }
 
 // Equal reports whether two normalized events have the same content.

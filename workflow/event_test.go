@@ -11,6 +11,8 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
+var noon = time.Date(2026, time.March, 2, 12, 0, 0, 0, time.UTC)
+
 func TestNormalizeNamesTheField(t *testing.T) {
 	for field, e := range map[string]workflow.Event{
 		"type":                {Type: "task.done"},

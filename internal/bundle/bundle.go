@@ -15,12 +15,12 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/bpmn"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/scenario"
 	"github.com/forecheck/forecheck/internal/textfile"
 	"github.com/forecheck/forecheck/internal/yamlfile"
-	"github.com/forecheck/forecheck/policies"
-	"github.com/forecheck/forecheck/workflow/bpmn"
 )
 
 const (

@@ -15,11 +15,11 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/bundle"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/pattern"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/textfile"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // A draft is a version's files as the user has edited them. It is kept in the page's form.
@@ -46,8 +46,8 @@ func (d *draft) Changed(name string) bool { return d.Texts[name] != textOf(d.Fil
 func (d *draft) Rows(name string) int { return min(max(strings.Count(d.Texts[name], "\n")+2, 5), 32) }
 
 // Ref returns the value of an option for a task.
-func (*draft) Ref(process, task string) workflow.TaskRef {
-	return workflow.TaskRef{Process: process, Task: task}
+func (*draft) Ref(process, task string) flow.TaskRef {
+	return flow.TaskRef{Process: process, Task: task}
 }
 
 func (v *visit) openDraft() (d *draft, err error) {
@@ -113,13 +113,13 @@ func edit(v *visit) error {
 // add writes a pattern or begins a file, and returns the file's name.
 func (v *visit) add(texts pattern.Files, do string) (string, error) {
 	field := func(name string) string { return v.typed(do + "." + name) }
-	task := func(name string) (ref workflow.TaskRef) {
+	task := func(name string) (ref flow.TaskRef) {
 		_ = json.Unmarshal([]byte(field(name)), &ref) // one that names nothing is refused later
 		return ref
 	}
 	switch do {
-	case string(workflow.Separate), string(workflow.Bind):
-		return texts.Duty(workflow.ConstraintKind(do), task("first"), task("second"))
+	case string(flow.Separate), string(flow.Bind):
+		return texts.Duty(flow.ConstraintKind(do), task("first"), task("second"))
 	case "limit":
 		return texts.Limit(pattern.Limit{
 			Name: field("name"), Action: field("action"), Resource: field("resource"), Property: field("property"), Most: field("most"), Window: field("window"),

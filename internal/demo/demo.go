@@ -11,7 +11,8 @@ import (
 	"strconv"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/pep"
 	"github.com/forecheck/forecheck/workflow"
@@ -37,8 +38,8 @@ type Traffic struct {
 
 type instance struct {
 	id            string
-	def           *workflow.Definition
-	task          *workflow.TaskDefinition
+	def           *flow.Definition
+	task          *flow.TaskDefinition
 	taskID, owner string
 	made, stuck   int
 }

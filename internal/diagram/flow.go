@@ -4,17 +4,17 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/dependency"
-	"github.com/forecheck/forecheck/workflow"
+	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/internal/flow"
 )
 
 // fromFlow puts each task in the column of its distance from the start.
-func fromFlow(def *workflow.Definition) *Picture {
+func fromFlow(def *flow.Definition) *Picture {
 	const width, height, across, down = 124, 62, 172, 104
 	start := Box{-76, height/2 - 15, 30, 30}
 	p := &Picture{Shapes: []Shape{{Box: start, Kind: "start"}}}
-	boxes, rows := map[string]Box{workflow.Start: start}, map[int]int{}
-	var queue []*workflow.TaskDefinition
+	boxes, rows := map[string]Box{flow.Start: start}, map[int]int{}
+	var queue []*flow.TaskDefinition
 	bottom := 0.0
 	place := func(name string, column int) {
 		if task := def.Task(name); task != nil && boxes[task.Name].Width == 0 {

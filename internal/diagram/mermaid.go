@@ -5,9 +5,9 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // Mermaid draws the tasks, the control flow between them, the business objects that they use, the declared
@@ -52,7 +52,7 @@ func (c *chart) node(shape, key, label string) string {
 }
 
 func (c *chart) task(name string) string {
-	if name == "" || name == workflow.Start {
+	if name == "" || name == flow.Start {
 		return c.node("((%s))", "", "start")
 	}
 	return c.node("(%s)", name, c.process.Label(name))
@@ -80,9 +80,9 @@ func (c *chart) relation(r dependency.Relation) {
 	}
 }
 
-func (c *chart) constraint(constraint *workflow.Constraint) {
+func (c *chart) constraint(constraint *flow.Constraint) {
 	label := string(constraint.Kind)
-	if constraint.Kind == workflow.Limit {
+	if constraint.Kind == flow.Limit {
 		label = fmt.Sprintf("at most %d each", constraint.Times)
 	}
 	duty := c.node("{{%s}}", constraint.String(), label)

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/textfile"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // A drawn is a shape or an edge of a BPMN diagram.
@@ -24,7 +24,7 @@ type drawn struct {
 type modelElement struct{ kind, name string }
 
 // fromModel draws the one of a model's diagrams that shows most of the tasks, and says how many that is.
-func fromModel(def *workflow.Definition, model []byte) (best *Picture, most int) {
+func fromModel(def *flow.Definition, model []byte) (best *Picture, most int) {
 	elements, planes := readDiagrams(model)
 	for _, plane := range planes {
 		p, shown := &Picture{}, 0

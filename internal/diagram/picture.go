@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/workflow"
+	"github.com/forecheck/forecheck/internal/flow"
 )
 
 // A Picture is a process as shapes and lines. It holds numbers and text, and no markup.
@@ -68,7 +68,7 @@ func (l Line) Path() string {
 // A Duty is a constraint, with the tag that marks its tasks.
 type Duty struct {
 	Tag     string
-	Kind    workflow.ConstraintKind
+	Kind    flow.ConstraintKind
 	Meaning string
 }
 
@@ -79,7 +79,7 @@ type Mark struct {
 }
 
 // Draw lays a process out as one of the BPMN models does, if one shows it, or else by its control flow.
-func Draw(def *workflow.Definition, models ...[]byte) *Picture {
+func Draw(def *flow.Definition, models ...[]byte) *Picture {
 	var p *Picture
 	most := 0
 	for _, model := range models {
@@ -95,8 +95,8 @@ func Draw(def *workflow.Definition, models ...[]byte) *Picture {
 	return p
 }
 
-func (p *Picture) mark(def *workflow.Definition) {
-	counts := map[workflow.ConstraintKind]int{}
+func (p *Picture) mark(def *flow.Definition) {
+	counts := map[flow.ConstraintKind]int{}
 	marks := map[string][]Duty{}
 	for _, c := range def.Constraints {
 		counts[c.Kind]++
@@ -112,7 +112,7 @@ func (p *Picture) mark(def *workflow.Definition) {
 		s := &p.Shapes[i]
 		duties := marks[s.ID]
 		if s.Kind == "start" {
-			duties = marks[workflow.Start]
+			duties = marks[flow.Start]
 		}
 		across := max(1, int(s.Width/26))
 		for n, duty := range duties {
@@ -121,17 +121,17 @@ func (p *Picture) mark(def *workflow.Definition) {
 	}
 }
 
-func meaningOf(c *workflow.Constraint) string {
+func meaningOf(c *flow.Constraint) string {
 	names := make([]string, len(c.Tasks))
 	for i := range names {
-		if names[i] = c.Shown(i).String(); names[i] == workflow.Start {
+		if names[i] = c.Shown(i).String(); names[i] == flow.Start {
 			names[i] = "the start"
 		}
 	}
 	switch c.Kind {
-	case workflow.Separate:
+	case flow.Separate:
 		return "Different people do " + strings.Join(names, " and ")
-	case workflow.Bind:
+	case flow.Bind:
 		return "The same person does " + strings.Join(names, " and ")
 	}
 	if c.Times == 1 {

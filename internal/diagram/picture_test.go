@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/diagram"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/testenv"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 func tasksOf(p *diagram.Picture) map[string]diagram.Shape {
@@ -33,7 +33,7 @@ func load(t *testing.T, path string) (*project.Project, []byte) {
 func TestAModelKeepsItsLayoutAndGetsItsDuties(t *testing.T) {
 	p, model := load(t, "testdata/leave.bpmn")
 	def := p.Processes[0].Definition
-	def.Constraints = []*workflow.Constraint{{Kind: workflow.Separate, Tasks: []workflow.TaskRef{{Task: workflow.Start}, {Task: "decide"}}}}
+	def.Constraints = []*flow.Constraint{{Kind: flow.Separate, Tasks: []flow.TaskRef{{Task: flow.Start}, {Task: "decide"}}}}
 	picture := diagram.Draw(def, []byte("<broken"), model)
 	var marked []string
 	for _, s := range picture.Shapes {

@@ -5,9 +5,10 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/dependency"
-	"github.com/forecheck/forecheck/policies"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -80,7 +81,7 @@ func (f *filler) foresee() {
 		}
 		seen = append(seen, name)
 		def := f.resident.Definition.Task(name)
-		task := &workflow.Task{Name: name, Definition: def, Candidates: &def.Candidates, Status: workflow.Open}
+		task := &flow.Task{Name: name, Definition: def, Candidates: &def.Candidates, Status: workflow.Open}
 		scene := f.resident.taskScene(f.catalog, "", task)
 		for _, facts := range scene.Ahead(def.Uses) {
 			f.row(facts)
@@ -132,19 +133,19 @@ func subjectOf(id string, standing cache.Standing) access.Subject {
 }
 
 // resourceOf returns the resource of a successor request. Its id is empty if any object is meant.
-func resourceOf(r *resident, relation *dependency.Relation, task *workflow.Task) (_ access.Resource, known bool) {
+func resourceOf(r *resident, relation *dependency.Relation, task *flow.Task) (_ access.Resource, known bool) {
 	key, known := keyOf(r.ID, relation, task)
 	resource := access.Resource{Type: relation.Request.Resource, ID: key.ID, Instance: r.ID}
 	switch {
 	case key.Kind == cache.Process:
 		resource.ID, resource.Instance = r.ID, ""
 	case key.Kind == cache.Objects && known:
-		resource.ID, known = objectOf(&workflow.Use{Variable: relation.Request.Variable}, r.Variables)
+		resource.ID, known = objectOf(&flow.Use{Variable: relation.Request.Variable}, r.Variables)
 	}
 	return resource, known
 }
 
-func audienceOf(subjects dependency.Subjects, task *workflow.Task) (roles, users []string) {
+func audienceOf(subjects dependency.Subjects, task *flow.Task) (roles, users []string) {
 	switch {
 	case subjects.Candidates:
 		return task.Candidates.Roles, task.Candidates.Users

@@ -3,7 +3,8 @@ package engine
 import (
 	"slices"
 
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -12,7 +13,7 @@ import (
 type effect struct {
 	*resident
 	records []*workflow.Record
-	change  workflow.Change
+	change  flow.Change
 	// outdated lists the entries that the change outdates, unless it outdates all.
 	outdated []cache.Key
 }
@@ -38,7 +39,7 @@ func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[strin
 		e.residents[id] = r
 		es.on(r).change.All = r.Live()
 		for _, task := range r.Active {
-			e.worklists.update(r, []workflow.TaskChange{{After: task}})
+			e.worklists.update(r, []flow.TaskChange{{After: task}})
 		}
 	}
 	var deployedAt int64
@@ -120,7 +121,7 @@ func (f *effect) revoke(ed *edition) {
 		return
 	}
 	p, objects := ed.catalog.byDef[f.Definition], false
-	outdate := func(task *workflow.Task) {
+	outdate := func(task *flow.Task) {
 		if task == nil {
 			return
 		}
@@ -141,7 +142,7 @@ func (f *effect) revoke(ed *edition) {
 				slices.ContainsFunc(tallied, func(name string) bool { return p.tied(task.Name, name) }) {
 				outdate(task)
 			}
-			objects = objects || slices.ContainsFunc(usesOf(task), func(use workflow.Use) bool {
+			objects = objects || slices.ContainsFunc(usesOf(task), func(use flow.Use) bool {
 				return use.Variable != "" && slices.Contains(f.change.Variables, use.Variable)
 			})
 		}
@@ -155,7 +156,7 @@ func (f *effect) revoke(ed *edition) {
 }
 
 // usesOf returns the business objects that the task's owner, if it has one, may use.
-func usesOf(task *workflow.Task) []workflow.Use {
+func usesOf(task *flow.Task) []flow.Use {
 	if task.Status != workflow.Claimed || task.Definition == nil {
 		return nil
 	}

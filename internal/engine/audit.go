@@ -7,8 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/wake"
@@ -51,7 +52,7 @@ type hearing struct {
 	*audit
 	edition  *edition
 	changes  []store.Change
-	pasts    []*workflow.Past
+	pasts    []*flow.Past
 	people   map[string]person
 	readings map[cache.Key]*cache.Reading
 	// size counts the records in the pasts, and acts the events that may have to be judged.
@@ -94,7 +95,7 @@ func (a *audit) take(b *batch, changes []store.Change) {
 		return
 	}
 	h := &hearing{audit: a, edition: ed, changes: changes, people: map[string]person{}}
-	pasts, room := make(map[string]*workflow.Past, len(b.touched)), auditedRecords-a.records.Load()
+	pasts, room := make(map[string]*flow.Past, len(b.touched)), auditedRecords-a.records.Load()
 	include := func(id string) {
 		if pasts[id] != nil || h.size > room {
 			return

@@ -8,10 +8,11 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/policies"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -33,7 +34,7 @@ func (h *hearing) hold(ctx context.Context) {
 		return
 	}
 	var judgements []judgement
-	instances := workflow.Acts(h.pasts, h.edition.catalog.definition, func(act workflow.Act) {
+	instances := flow.Acts(h.pasts, h.edition.catalog.definition, func(act flow.Act) {
 		owner := ""
 		if act.Task != nil {
 			owner = act.Task.Owner()
@@ -76,7 +77,7 @@ func (h *hearing) hold(ctx context.Context) {
 
 // judge permits if one of the ways does. An event from before the last change to a subject may also rest on the entry
 // that it had then.
-func (h *hearing) judge(ctx context.Context, act *workflow.Act, ways []way) (v judgement, _ error) {
+func (h *hearing) judge(ctx context.Context, act *flow.Act, ways []way) (v judgement, _ error) {
 	for i := range ways {
 		for _, then := range [...]time.Time{{}, act.Record.At()} {
 			q, err := h.question(act, &ways[i], then)
@@ -104,7 +105,7 @@ func (q *question) leavesInDoubt(reason access.Reason) bool {
 }
 
 // question takes the subjects as they were at the commit, or else at a time. It is nil if that makes no difference.
-func (h *hearing) question(act *workflow.Act, w *way, then time.Time) (*question, error) {
+func (h *hearing) question(act *flow.Act, w *way, then time.Time) (*question, error) {
 	r, ed, differs := &w.request, h.edition, then.IsZero()
 	var entries [2]*cache.Subject
 	for i, id := range [...]string{r.Subject.ID, r.Recipient()} {
@@ -156,7 +157,7 @@ func (h *hearing) question(act *workflow.Act, w *way, then time.Time) (*question
 
 // historyMoved returns the position of the commit's first change that bears on decisions through the history. Later
 // events were judged without it.
-func (h *hearing) historyMoved(instances []*workflow.Instance) int64 {
+func (h *hearing) historyMoved(instances []*flow.Instance) int64 {
 	first, state := int64(math.MaxInt64), h.edition.history
 	if state == nil || len(h.edition.read)+len(state.Rules) == 0 {
 		return first

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/policies"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/policies"
 )
 
 // A method is how much of earlier work a decision may use.

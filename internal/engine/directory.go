@@ -9,11 +9,11 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/names"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // PutSubject adds a subject to the directory or replaces it.
@@ -26,7 +26,7 @@ func (e *Engine) PutSubject(ctx context.Context, id string, entry project.Subjec
 	if len(entry.Roles) > access.MaxBatch {
 		return access.TooLarge.Errorf("roles has %d items, over the limit of %d", len(entry.Roles), access.MaxBatch)
 	}
-	if entry.Roles, err = workflow.SortedNames("roles", entry.Roles); err != nil {
+	if entry.Roles, err = names.Sorted("roles", entry.Roles); err != nil {
 		return err
 	}
 	if entry.Properties, err = entry.Properties.Clone(); err != nil {

@@ -8,12 +8,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/policies"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // An edition is one deployed project, compiled, with a memory of its own. Replacing the edition is what
@@ -148,7 +148,7 @@ func (e *Engine) activate(ed *edition, c catalog, position int64) {
 }
 
 // definition returns the definition under which a process can be started now, or nil.
-func (ed *edition) definition(name string) *workflow.Definition {
+func (ed *edition) definition(name string) *flow.Definition {
 	if ed.project.Process(name) == nil {
 		return nil
 	}

@@ -16,14 +16,14 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/cache/redis"
 	"github.com/forecheck/forecheck/internal/decisionlog"
 	"github.com/forecheck/forecheck/internal/outside"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/share"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/policies"
 )
 
 // DefaultMaxEntries is the bound on entries in memory, unless Options sets another.

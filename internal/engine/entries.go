@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/dependency"
 )
 
 // An Entry is one cached decision, as the API shows it. The project's own rules apply on top of it.

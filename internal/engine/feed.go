@@ -5,8 +5,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/cache/redis"
 	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/share"
 	"github.com/forecheck/forecheck/internal/store"

@@ -6,11 +6,11 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/share"
-	"github.com/forecheck/forecheck/policies"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // A filler builds and stores one instance's entries from rows that the library knows already. It never runs
@@ -29,7 +29,7 @@ func (e *Engine) filler(r *resident) filler {
 }
 
 // keyOf returns the entry that answers a relation's successor request. A coming task has no id, and so none.
-func keyOf(instance string, relation *dependency.Relation, task *workflow.Task) (_ cache.Key, ok bool) {
+func keyOf(instance string, relation *dependency.Relation, task *flow.Task) (_ cache.Key, ok bool) {
 	resource := access.Resource{Type: relation.Request.Resource, ID: instance, Instance: instance}
 	if resource.Type == access.Task && task != nil {
 		resource.ID = task.ID
@@ -117,7 +117,7 @@ func (f *filler) build(key cache.Key) *cache.Entry {
 	return entry
 }
 
-func (f *filler) table(scene policies.Scene, in *workflow.Instance, task *workflow.Task) cache.Table {
+func (f *filler) table(scene policies.Scene, in *flow.Instance, task *flow.Task) cache.Table {
 	table := scene.Table()
 	table.Others, table.Facts = f.row(scene.Facts("")), f.rules.Facts(new(policies.SettingOf(in, task)))
 	for _, subject := range scene.Named() {
@@ -128,7 +128,7 @@ func (f *filler) table(scene policies.Scene, in *workflow.Instance, task *workfl
 	return table
 }
 
-func (f *filler) appendUses(uses []cache.Use, task *workflow.Task) []cache.Use {
+func (f *filler) appendUses(uses []cache.Use, task *flow.Task) []cache.Use {
 	for _, use := range usesOf(task) {
 		object, set := objectOf(&use, f.resident.Variables)
 		if !set {
@@ -152,7 +152,7 @@ func (f *filler) row(facts policies.Facts) *cache.Row {
 }
 
 // objectOf returns the id of the object that a use means, which is empty for any object.
-func objectOf(use *workflow.Use, variables access.Properties) (id string, set bool) {
+func objectOf(use *flow.Use, variables access.Properties) (id string, set bool) {
 	if use.Variable == "" {
 		return "", true
 	}

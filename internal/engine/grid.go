@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -128,26 +128,4 @@ func (e *Engine) People(named, roles []string, search string, limit int) (people
 // Sandbox opens an engine that shares nothing with this one but what the library has worked out.
 func (e *Engine) Sandbox(ctx context.Context, p *project.Project, s Store, clock cache.Clock) (*Engine, error) {
 	return Open(ctx, p, s, Options{Clock: clock, Log: e.options.Log, Library: e.library, Confined: e.options.Confined})
-}
-
-// matcher ignores letter case.
-func matcher(search string) func(string) bool {
-	search = strings.ToLower(search)
-	return func(id string) bool { return search == "" || strings.Contains(strings.ToLower(id), search) }
-}
-
-// lowest returns the first n wanted ids in order, each once, in time that is linear in their number.
-func lowest(ids iter.Seq[string], n int, wanted func(string) bool) (found []string) {
-	if n <= 0 {
-		return nil
-	}
-	for id := range ids {
-		if len(found) == n && id >= found[n-1] || !wanted(id) {
-			continue
-		}
-		if at, there := slices.BinarySearch(found, id); !there {
-			found = slices.Insert(found[:min(len(found), n-1)], at, id)
-		}
-	}
-	return found
 }

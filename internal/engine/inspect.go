@@ -8,8 +8,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/policies"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -58,7 +59,7 @@ func IsViolation(code string) bool {
 	return code == "separation" || code == "binding" || code == "cardinality"
 }
 
-// deed is a [workflow.Deed] reduced to what judging it needs.
+// deed is a [flow.Deed] reduced to what judging it needs.
 type deed struct {
 	facts     policies.Facts
 	table     cache.Table
@@ -71,7 +72,7 @@ func (e *Engine) Instance(ctx context.Context, id string) (*Instance, error) {
 	var deeds []deed
 	err := e.inspect(ctx, id, func(ed *edition, r *resident) {
 		view = describe(ed, r)
-		r.family().Retrace(ed.catalog.definition, func(d workflow.Deed) {
+		r.family().Retrace(ed.catalog.definition, func(d flow.Deed) {
 			if d.Instance.ID == id && d.Task.Definition != nil {
 				scene := policies.TaskScene(d.Family, d.Instance, d.Task.ID, d.Task, false)
 				violation := Violation{TaskID: d.Task.ID, Subject: d.Subject, Event: d.Record.ID, By: d.Record.By, Override: d.Record.Override}

@@ -3,7 +3,10 @@ package engine
 import (
 	"cmp"
 	"context"
+	"iter"
 	"maps"
+	"slices"
+	"strings"
 
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -102,4 +105,26 @@ func (e *Engine) listStored(ctx context.Context, q ListQuery) (listing Listing, 
 		}
 	}
 	return Listing{listing.Instances, after}, nil
+}
+
+// matcher ignores letter case.
+func matcher(search string) func(string) bool {
+	search = strings.ToLower(search)
+	return func(id string) bool { return search == "" || strings.Contains(strings.ToLower(id), search) }
+}
+
+// lowest returns the first n wanted ids in order, each once, in time that is linear in their number.
+func lowest(ids iter.Seq[string], n int, wanted func(string) bool) (found []string) {
+	if n <= 0 {
+		return nil
+	}
+	for id := range ids {
+		if len(found) == n && id >= found[n-1] || !wanted(id) {
+			continue
+		}
+		if at, there := slices.BinarySearch(found, id); !there {
+			found = slices.Insert(found[:min(len(found), n-1)], at, id)
+		}
+	}
+	return found
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -30,7 +31,7 @@ type modelRecord struct {
 
 type modelInstance struct {
 	id, parent, starter string
-	def                 *workflow.Definition // nil until it starts
+	def                 *flow.Definition // nil until it starts
 	status              workflow.Status
 	variables           access.Properties
 	tasks               map[string]*modelTask
@@ -40,7 +41,7 @@ type modelInstance struct {
 type modelTask struct {
 	id, name   string
 	in         *modelInstance
-	def        *workflow.TaskDefinition
+	def        *flow.TaskDefinition
 	candidates workflow.Candidates
 	status     workflow.Status
 	performer  string
@@ -217,18 +218,18 @@ func (t *modelTask) fold(r modelRecord) {
 }
 
 // followed is the newest definition that lacks none of the tasks of the one that the instance followed before.
-func (m *model) followed(start modelRecord) *workflow.Definition {
+func (m *model) followed(start modelRecord) *flow.Definition {
 	def := modelDefinitionOf(m.projects[start.project], start.Process)
 	for _, p := range m.projects[start.project+1:] {
 		next := modelDefinitionOf(p, start.Process)
-		if !slices.ContainsFunc(def.Tasks, func(t *workflow.TaskDefinition) bool { return modelTaskOf(next, t.Name) == nil }) {
+		if !slices.ContainsFunc(def.Tasks, func(t *flow.TaskDefinition) bool { return modelTaskOf(next, t.Name) == nil }) {
 			def = next
 		}
 	}
 	return def
 }
 
-func modelDefinitionOf(p *project.Project, name string) *workflow.Definition {
+func modelDefinitionOf(p *project.Project, name string) *flow.Definition {
 	for _, process := range p.Processes {
 		if process.Definition.Process == name {
 			return process.Definition
@@ -237,7 +238,7 @@ func modelDefinitionOf(p *project.Project, name string) *workflow.Definition {
 	return nil
 }
 
-func modelTaskOf(def *workflow.Definition, name string) *workflow.TaskDefinition {
+func modelTaskOf(def *flow.Definition, name string) *flow.TaskDefinition {
 	for _, task := range def.Tasks {
 		if task.Name == name {
 			return task

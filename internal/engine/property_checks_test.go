@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/dependency"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/proptest"
 )

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/policies"
-	"github.com/forecheck/forecheck/workflow"
+	"github.com/forecheck/forecheck/internal/policies"
 )
 
 // A question is a request with all the state that bears on it, taken at one moment. Deciding it needs no lock.
@@ -114,7 +114,7 @@ func (q *question) depend(in *resident, key cache.Key) {
 	q.entered = q.entered && q.verb != cache.Other && q.edition.memory.Entry(key) != nil
 }
 
-func (q *question) add(scene policies.Scene, in *resident, task *workflow.Task) *ground {
+func (q *question) add(scene policies.Scene, in *resident, task *flow.Task) *ground {
 	q.grounds = append(q.grounds, ground{
 		instance: in.ID, table: scene.Table(), facts: scene.Facts(q.request.Subject.ID), setting: policies.SettingOf(&in.Instance, task),
 	})
@@ -136,7 +136,7 @@ func (q *question) addTask(in *resident, id string) {
 	}
 }
 
-func (q *question) addUses(in *resident, task *workflow.Task) {
+func (q *question) addUses(in *resident, task *flow.Task) {
 	r := q.request
 	if task.Owner() != r.Subject.ID {
 		return

@@ -4,7 +4,7 @@ import (
 	"context"
 	"iter"
 
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/store"
 )
 

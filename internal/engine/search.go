@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 )
 
 // search checks each of the items that gather finds, so its results are always those of single checks.

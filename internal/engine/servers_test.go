@@ -15,10 +15,10 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testenv"
 	"github.com/forecheck/forecheck/internal/wire"
-	"github.com/forecheck/forecheck/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
 

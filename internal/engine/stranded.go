@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/policies"
-	"github.com/forecheck/forecheck/workflow"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/policies"
 )
 
 // A TaskRef names a task of an instance.
@@ -57,7 +57,7 @@ func (d deciding) override(g *ground, to string) (access.Decision, error) {
 
 // holders returns the facts about a task's candidates: each one with a past in the instance, and one of the
 // rest. The caller holds the engine's lock.
-func (ed *edition) holders(scene *policies.Scene, task *workflow.Task) (holders []policies.Facts) {
+func (ed *edition) holders(scene *policies.Scene, task *flow.Task) (holders []policies.Facts) {
 	table, named := scene.Table(), scene.Named()
 	for _, id := range named {
 		if table.Class(id, cache.RecipientStanding(ed.memory.Subject(id)))&cache.Candidate != 0 {

@@ -10,9 +10,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/usage"
 	"github.com/forecheck/forecheck/internal/wake"
-	"github.com/forecheck/forecheck/policies"
 )
 
 const (

@@ -11,7 +11,8 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -61,7 +62,7 @@ func EventFact(r *workflow.Record) Fact {
 }
 
 // InstanceFacts has a fact for each step that took effect in an instance.
-func InstanceFacts(in *workflow.Instance) (facts []Fact) {
+func InstanceFacts(in *flow.Instance) (facts []Fact) {
 	for _, step := range in.Steps() {
 		f := EventFact(step.Record)
 		if f.Process, f.Data = in.Start.Process, step.Variables; step.Task != nil {

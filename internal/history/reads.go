@@ -1,6 +1,6 @@
 package history
 
-import "github.com/forecheck/forecheck/cache"
+import "github.com/forecheck/forecheck/internal/cache"
 
 // A ResourceRead is a set's or a rule's use of a property that a request gives its resource.
 type ResourceRead struct {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 )
 
 // A set is the state of all the sets of a spec that differ only in name.

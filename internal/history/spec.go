@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 )
 
 // A Spec is a project's history.yaml, checked. Its JSON form is part of the store's format.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 )
 
 // A Standing is what the rules make of a subject now.

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 )
 
 // A Stage says which of a use's facts is meant.

@@ -14,6 +14,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -22,14 +23,14 @@ import (
 type Files map[string]string
 
 // Duty adds a separation or a binding, and returns the file that it changed.
-func (f Files) Duty(kind workflow.ConstraintKind, first, second workflow.TaskRef) (string, error) {
+func (f Files) Duty(kind flow.ConstraintKind, first, second flow.TaskRef) (string, error) {
 	switch {
 	case first.Process != second.Process:
 		return "", access.Invalid.Errorf("choose two tasks of one process")
 	case first == second:
 		return "", access.Invalid.Errorf("choose two different tasks")
 	}
-	item, err := yamlfile.OneLine(map[workflow.ConstraintKind][]string{kind: {first.Task, second.Task}})
+	item, err := yamlfile.OneLine(map[flow.ConstraintKind][]string{kind: {first.Task, second.Task}})
 	for _, name := range slices.Sorted(maps.Keys(f)) {
 		var head struct{ Process string }
 		if strings.HasPrefix(strings.ToLower(name), "processes/") && yaml.Unmarshal([]byte(f[name]), &head) == nil &&
@@ -90,7 +91,7 @@ func (f Files) Limit(l Limit) (string, error) {
 // A Right is a role that is earned by completing a task so many times. Within and For may be empty.
 type Right struct {
 	Name, Role  string
-	Task        workflow.TaskRef
+	Task        flow.TaskRef
 	Times       int
 	Within, For string
 }

@@ -6,14 +6,14 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/bundle"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/pattern"
 	"github.com/forecheck/forecheck/internal/testenv"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 const tasks = "tasks: {ask: {roles: [clerk]}, 'yes, #1': {roles: [clerk]}}\n"
 
-var ask, agree = workflow.TaskRef{Process: "leave", Task: "ask"}, workflow.TaskRef{Process: "leave", Task: "yes, #1"}
+var ask, agree = flow.TaskRef{Process: "leave", Task: "ask"}, flow.TaskRef{Process: "leave", Task: "yes, #1"}
 
 // passes runs the steps of a scenario on the files.
 func passes(t *testing.T, f pattern.Files, steps string) {
@@ -38,7 +38,7 @@ func TestADutyHoldsHoweverTheFileIsWritten(t *testing.T) {
 		"---\n# kept\n  " + tasks,
 		"# kept\n{" + tasks + "}",
 	} {
-		for kind, answers := range map[workflow.ConstraintKind][2]string{workflow.Separate: {"deny", "permit"}, workflow.Bind: {"permit", "deny"}} {
+		for kind, answers := range map[flow.ConstraintKind][2]string{flow.Separate: {"deny", "permit"}, flow.Bind: {"permit", "deny"}} {
 			f := pattern.Files{"processes/leave.yaml": "process: leave\n" + text}
 			if strings.Contains(text, "---") || strings.Contains(text, "\n{") {
 				f["processes/leave.yaml"] = strings.Replace(text, "tasks:", map[bool]string{true: "process: leave\n  ", false: "process: leave, "}[strings.Contains(text, "---")]+"tasks:", 1)
@@ -99,9 +99,9 @@ func TestARefusedPatternChangesNothing(t *testing.T) {
 		}
 	}
 	for want, try := range map[string]func() (string, error){
-		"no place for constraints": func() (string, error) { return f.Duty(workflow.Bind, ask, agree) },
-		"two different tasks":      func() (string, error) { return f.Duty(workflow.Bind, ask, ask) },
-		"of one process":           func() (string, error) { return f.Duty(workflow.Bind, ask, workflow.TaskRef{Process: "other"}) },
+		"no place for constraints": func() (string, error) { return f.Duty(flow.Bind, ask, agree) },
+		"two different tasks":      func() (string, error) { return f.Duty(flow.Bind, ask, ask) },
+		"of one process":           func() (string, error) { return f.Duty(flow.Bind, ask, flow.TaskRef{Process: "other"}) },
 		"1 or more":                func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b"}) },
 		"small letters":            limit("../a", "1"),
 		"plain number":             limit("a", "1,000"),

@@ -11,8 +11,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/scenario"
 	"github.com/forecheck/forecheck/internal/store"
@@ -108,7 +109,7 @@ type stage struct {
 	Result
 	ctx     context.Context
 	engine  *engine.Engine
-	def     *workflow.Definition
+	def     *flow.Definition
 	now     atomic.Pointer[time.Time]
 	created map[string]int
 	script  script

@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/dependency"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"

@@ -3,9 +3,10 @@ package project
 import (
 	"slices"
 
+	"github.com/forecheck/forecheck/internal/bpmn"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
-	"github.com/forecheck/forecheck/workflow/bpmn"
 )
 
 // adopt gives the draft the tasks of its model's process, and of the processes that it calls in the same file
@@ -32,7 +33,7 @@ func (l *loader) adopt(d *draft) {
 		tasks = slices.Concat(tasks[at:at+1], tasks[:at], tasks[at+1:])
 	}
 	for _, task := range tasks {
-		def := &workflow.TaskDefinition{
+		def := &flow.TaskDefinition{
 			Name:       task.ID,
 			Candidates: workflow.Candidates{Users: slices.Clone(task.Users), Roles: slices.Clone(task.Roles)},
 		}

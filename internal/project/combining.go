@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/suggest"
 	"github.com/forecheck/forecheck/internal/yamlfile"
-	"github.com/forecheck/forecheck/policies"
 )
 
 var algorithms = []string{string(policies.DenyOverrides), string(policies.PermitOverrides), string(policies.FirstApplicable)}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 )

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/suggest"
 	"github.com/forecheck/forecheck/internal/yamlfile"
-	"github.com/forecheck/forecheck/policies"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/yamlfile"
-	"github.com/forecheck/forecheck/policies"
 )
 
 type loader struct {

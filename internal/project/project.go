@@ -10,10 +10,10 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/policies"
-	"github.com/forecheck/forecheck/workflow"
+	"github.com/forecheck/forecheck/internal/policies"
 )
 
 // A Project is everything that decisions follow. Its JSON form is part of the store's format.
@@ -39,7 +39,7 @@ type Origin struct {
 
 // A Process is a definition with its declared relations.
 type Process struct {
-	Definition *workflow.Definition  `json:"definition"`
+	Definition *flow.Definition      `json:"definition"`
 	Relations  []dependency.Relation `json:"relations,omitempty"`
 }
 

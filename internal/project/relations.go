@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/dependency"
 	"github.com/forecheck/forecheck/internal/suggest"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"

@@ -6,18 +6,18 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/internal/eventlog"
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // projectFor returns the project to play a log under, and notes on what was filled in from the log.
 func projectFor(log *eventlog.Log, file string) (*project.Project, *project.Process, []string, error) {
-	process := &project.Process{Definition: &workflow.Definition{Process: "log"}}
+	process := &project.Process{Definition: &flow.Definition{Process: "log"}}
 	p := &project.Project{Processes: []*project.Process{process}}
 	if file == "" {
 		for _, name := range log.Activities {
-			process.Definition.Tasks = append(process.Definition.Tasks, &workflow.TaskDefinition{Name: name})
+			process.Definition.Tasks = append(process.Definition.Tasks, &flow.TaskDefinition{Name: name})
 		}
 	} else {
 		loaded, named, problems := project.LoadProcess(file, log.Activities)
@@ -43,12 +43,12 @@ func projectFor(log *eventlog.Log, file string) (*project.Project, *project.Proc
 }
 
 // checkPlayable refuses a constraint that no case of the log could break.
-func checkPlayable(c *workflow.Constraint, process string, log *eventlog.Log, names []string) error {
+func checkPlayable(c *flow.Constraint, process string, log *eventlog.Log, names []string) error {
 	for i, ref := range c.Tasks {
 		switch shown := c.Shown(i).Task; {
 		case ref.Process != "" && ref.Process != process:
 			return fmt.Errorf("%s reaches into the process %s, but a case is played as one instance; give --process a file with only constraints, which name the log's activities", c, ref.Process)
-		case ref.Task != workflow.Start && !slices.Contains(names, ref.Task):
+		case ref.Task != flow.Start && !slices.Contains(names, ref.Task):
 			return fmt.Errorf("the log has no activity %q, which %s names%s", shown, c, suggest.Choices(shown, log.Activities))
 		}
 	}
@@ -56,7 +56,7 @@ func checkPlayable(c *workflow.Constraint, process string, log *eventlog.Log, na
 }
 
 // taskNames returns, for each activity, the name of its task, or its own if the process has none.
-func taskNames(log *eventlog.Log, def *workflow.Definition) []string {
+func taskNames(log *eventlog.Log, def *flow.Definition) []string {
 	alike := map[string][]string{}
 	for _, task := range def.Tasks {
 		for _, name := range append([]string{task.Name}, task.Aliases...) {
@@ -78,7 +78,7 @@ func taskNames(log *eventlog.Log, def *workflow.Definition) []string {
 
 // fillCandidates gives a task its performers as candidates, unless it names users, or roles that a directory
 // could fill.
-func fillCandidates(log *eventlog.Log, p *project.Project, def *workflow.Definition, names []string) (filled int) {
+func fillCandidates(log *eventlog.Log, p *project.Project, def *flow.Definition, names []string) (filled int) {
 	performers := map[string]map[string]bool{}
 	for _, step := range log.Steps {
 		name := names[step.Activity]

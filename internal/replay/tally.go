@@ -10,13 +10,13 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/eventlog"
-	"github.com/forecheck/forecheck/workflow"
+	"github.com/forecheck/forecheck/internal/flow"
 )
 
 // A tally collects the answers of a replay.
 type tally struct {
 	log    *eventlog.Log
-	def    *workflow.Definition
+	def    *flow.Definition
 	taskOf []string // by activity
 
 	checks []check
@@ -37,7 +37,7 @@ type checkKey struct {
 	complete                   bool
 }
 
-func newTally(log *eventlog.Log, def *workflow.Definition) *tally {
+func newTally(log *eventlog.Log, def *flow.Definition) *tally {
 	return &tally{log: log, def: def, taskOf: taskNames(log, def), denied: map[string]int{}, broken: map[string]map[int32]bool{}}
 }
 

@@ -7,7 +7,7 @@ import (
 	"net/http"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cache"
 )
 
 // An answer is an AuthZEN decision.

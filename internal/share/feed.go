@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/cache/redis"
 	"github.com/forecheck/forecheck/internal/wake"
 )
 

@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/cache/redis"
 	"github.com/forecheck/forecheck/internal/wake"
 )
 

@@ -16,8 +16,8 @@ import (
 	"strings"
 	"text/template"
 
+	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 //go:embed schemas templates
@@ -85,7 +85,7 @@ func plansFor(model string) (plans []plan, _ error) {
 
 func planFor(process *project.Process, model string) plan {
 	def := process.Definition
-	key := func(t *workflow.TaskDefinition) string {
+	key := func(t *flow.TaskDefinition) string {
 		if label := process.Label(t.Name); def.Task(label) == t {
 			return label
 		}

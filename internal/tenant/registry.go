@@ -14,10 +14,10 @@ import (
 	"github.com/puzpuzpuz/xsync/v4"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/cache/redis"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/policies"
 )
 
 const (

@@ -3,8 +3,8 @@ package wire
 
 import (
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/cache/redis"
 )
 
 // Protocol is the version of what servers and applications exchange. An application that is given another
