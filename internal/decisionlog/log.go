@@ -28,6 +28,7 @@ type Log struct {
 	clock   func() time.Time
 	health  health.Status
 	added   wake.Signal
+	asked   wake.Signal
 	queues  [classes]queue
 	// elsewhere counts what applications have dropped.
 	elsewhere atomic.Int64
@@ -47,7 +48,10 @@ type queue struct {
 // New returns a log whose queues take no memory until they are used.
 func New(store Store, options Options, clock func() time.Time, log *slog.Logger) *Log {
 	options.Budget = cmp.Or(options.Budget, 0.05)
-	return &Log{options: options, store: store, clock: clock, added: wake.New(), health: health.Status{What: "writing the decision log", Log: log}}
+	return &Log{
+		options: options, store: store, clock: clock, added: wake.New(), asked: wake.New(),
+		health: health.Status{What: "writing the decision log", Log: log},
+	}
 }
 
 // Wants reports whether a decision's record is worth making. If there is no room for it, it counts as dropped.

@@ -3,11 +3,15 @@ package decisionlog
 import (
 	"context"
 	"time"
+
+	"github.com/forecheck/forecheck/internal/wake"
 )
 
 // A Pace holds background work to a share of the time. After a rest, a short burst runs at full speed.
 type Pace struct {
 	Share float64
+	// Hurry cuts one rest short. The work still counts, so the next rest is the longer.
+	Hurry wake.Signal
 	// paid is when the work so far will have been within the share.
 	paid time.Time
 }
@@ -22,15 +26,19 @@ func (p *Pace) Rest(ctx context.Context, began time.Time) {
 	if latest := time.Now().Add(longest); p.paid.After(latest) {
 		p.paid = latest
 	}
-	sleep(ctx, time.Until(p.paid))
+	if rest := time.Until(p.paid); rest > 0 {
+		select {
+		case <-time.After(rest):
+		case <-p.Hurry:
+		case <-ctx.Done():
+		}
+	}
 }
 
 func sleep(ctx context.Context, d time.Duration) {
-	if d > 0 {
-		select {
-		case <-time.After(d):
-		case <-ctx.Done():
-		}
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
 	}
 }
 

@@ -36,11 +36,15 @@ type Page struct {
 	Next    string
 }
 
-// Flush waits until what is queued now in some classes has been written, or the context ends.
+// Flush waits until what is queued now in some classes has been written, or the context ends. It cuts one rest of
+// the writer's short, so that one slow write does not hide what follows it.
 func (l *Log) Flush(ctx context.Context, of ...Class) {
 	for _, class := range of {
 		q := &l.queues[class]
 		taken := q.taken.Load()
+		if q.written.Load() < taken {
+			l.asked.Raise()
+		}
 		Await(ctx, func() bool { return q.written.Load() >= taken })
 	}
 }

@@ -16,7 +16,7 @@ const (
 
 // Run writes and expires records until the context ends, and then writes what is queued.
 func (l *Log) Run(ctx context.Context) {
-	pace, retention := Pace{Share: l.options.Budget}, expiry{Log: l}
+	pace, retention := Pace{Share: l.options.Budget, Hurry: l.asked}, expiry{Log: l}
 	for ctx.Err() == nil {
 		began := time.Now()
 		// A transaction that has begun is finished, so that closing writes nothing twice.

@@ -34,7 +34,7 @@ func newLoggingAPI(t *testing.T) api {
 	must(t, err)
 	masks, err := decisionlog.ParseMasks(decisionlog.DefaultMasks)
 	must(t, err)
-	e, err := engine.Open(t.Context(), p, s, engine.Options{Log: quiet, Decisions: decisionlog.Options{Level: decisionlog.All, Masks: masks}})
+	e, err := engine.Open(t.Context(), p, s, engine.Options{Log: quiet, Decisions: decisionlog.Options{Level: decisionlog.All, Masks: masks, Budget: 1}})
 	must(t, err)
 	t.Cleanup(func() { must(t, e.Close()) })
 	path := filepath.Join(t.TempDir(), "tokens.yaml")
@@ -66,6 +66,7 @@ func (a api) postIn(transaction, path, body string) response {
 // logged checks an answer against the OpenAPI document too.
 func (a api) logged(path, query string) []decisionlog.Record {
 	a.t.Helper()
+	a.engine.DecisionLog().Flush(a.t.Context(), slices.Concat(decisionlog.Decisions, decisionlog.Findings)...) // a query gives up after a second
 	got := a.get(path + "?" + query)
 	var document any
 	must(a.t, yaml.Unmarshal([]byte(a.get("/openapi.yaml").body), &document))
