@@ -28,6 +28,8 @@ import (
 
 var placeholder = regexp.MustCompile(`\{\w+\}`)
 
+func TestMain(m *testing.M) { testenv.Main(m) }
+
 // A site is one server with tenants, as serve puts it together.
 type site struct {
 	t *testing.T
@@ -46,6 +48,7 @@ type siteOptions struct {
 	store, redis string
 	rest         time.Duration
 	open         bool
+	engine       engine.Options
 }
 
 func newSite(t *testing.T, o siteOptions) *site {
@@ -60,7 +63,8 @@ func newSite(t *testing.T, o siteOptions) *site {
 	testenv.Must(t, err)
 	s.store, err = store.Open(t.Context(), o.store)
 	testenv.Must(t, err)
-	options := engine.Options{Log: log, Redis: o.redis, Lease: 500 * time.Millisecond}
+	options := o.engine
+	options.Log, options.Redis, options.Lease = log, o.redis, 500*time.Millisecond
 	e, err := engine.Open(t.Context(), cmp.Or(o.project, &project.Project{}), s.store, options)
 	testenv.Must(t, err)
 	s.tenants, err = tenant.Open(t.Context(), s.store, tenant.Options{Engine: options, Rest: o.rest})

@@ -18,6 +18,9 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
+// inSchema ends a server's URL, before the name of a schema.
+const inSchema = "&search_path="
+
 // Postgres is a running PostgreSQL server.
 type Postgres struct {
 	*Process
@@ -27,7 +30,7 @@ type Postgres struct {
 // StartPostgres starts a server, as an unprivileged user if this is root.
 func StartPostgres(t T) *Postgres {
 	t.Helper()
-	initdb := find(t, "initdb", "postgresql", "/usr/lib/postgresql/*/bin", "/opt/homebrew/opt/postgresql*/bin")
+	initdb := findPostgres(t, "initdb")
 	if resolved, err := filepath.EvalSymlinks(initdb); err == nil {
 		initdb = resolved
 	}
@@ -57,6 +60,11 @@ func StartPostgres(t T) *Postgres {
 	return p
 }
 
+func findPostgres(t T, program string) string {
+	t.Helper()
+	return find(t, program, "postgresql", "/usr/lib/postgresql/*/bin", "/opt/homebrew/opt/postgresql*/bin")
+}
+
 // Crash stops the server with no checkpoint, so that it has to recover.
 func (p *Postgres) Crash() { p.End(syscall.SIGQUIT) }
 
@@ -80,7 +88,7 @@ func (p *Postgres) Database(t T) string {
 	t.Helper()
 	name := "t" + strings.ToLower(rand.Text())
 	Must(t, p.execute("CREATE SCHEMA "+name))
-	return p.url("postgres") + "&search_path=" + name
+	return p.url("postgres") + inSchema + name
 }
 
 var shared = struct {
