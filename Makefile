@@ -1,4 +1,4 @@
-.PHONY: test lint bench services
+.PHONY: test lint bench dist services
 
 test: services bin/temporal
 	go test ./...
@@ -13,6 +13,9 @@ lint: bin/golangci-lint
 bench: bin/temporal
 	@tools/services.sh wrk
 	cd bench && go run .
+
+dist:
+	@tools/dist.sh dist
 
 services:
 	@tools/services.sh
