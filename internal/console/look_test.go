@@ -49,6 +49,7 @@ func TestEveryPageFitsAndHasNamedControls(t *testing.T) {
 			}
 			if faults := eval[[]string](b, `[
 				...(document.documentElement.scrollWidth > innerWidth ? ["it scrolls sideways"] : []),
+				...[...document.querySelectorAll(".scroll:has(table)")].filter((e) => e.scrollWidth > e.clientWidth).map((e) => e.ariaLabel + " is cut off"),
 				...(document.querySelectorAll("h1").length == 1 ? [] : ["it needs one heading"]),
 				...[...document.querySelectorAll("input:not([type=hidden]), select, textarea, button, a")].filter(
 					(e) => !e.labels?.length && !e.ariaLabel && !(e.matches("a, button") && e.textContent.trim())).map((e) => e.outerHTML),

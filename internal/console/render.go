@@ -67,7 +67,7 @@ var functions = template.FuncMap{
 	"number": func(n any) string { return english.Sprintf("%d", n) },
 	"took":   took,
 	"timing": timing,
-	"spaced": func(name string) string { return strings.ReplaceAll(name, "_", " ") },
+	"spaced": strings.NewReplacer("_mib", " MiB", "_", " ").Replace,
 	"list":   func(items ...string) []string { return items },
 	"json": func(value any) (string, error) {
 		data, err := json.Marshal(value, json.Deterministic(true))

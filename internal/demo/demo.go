@@ -42,6 +42,7 @@ type instance struct {
 	task          *flow.TaskDefinition
 	taskID, owner string
 	made, stuck   int
+	done          []string
 }
 
 // New refuses a project that has nothing to play.
@@ -154,12 +155,14 @@ func (t *Traffic) work(ctx context.Context, in *instance) error {
 		in.owner = ""
 		return t.report(ctx, in, workflow.Event{Type: workflow.TaskReleased, TaskID: in.taskID})
 	}
+	in.done = append(in.done, in.task.Name)
 	return cmp.Or(err, t.goOn(ctx, in, in.task.Next))
 }
 
-// goOn mostly takes the first way.
+// goOn mostly takes the first way. Where every way leads back, it mostly ends, since no task says that it can be the last.
 func (t *Traffic) goOn(ctx context.Context, in *instance, next []string) error {
-	if in.task, in.owner = nil, ""; len(next) > 0 && in.made < 200 {
+	onward := slices.ContainsFunc(next, func(name string) bool { return !slices.Contains(in.done, name) })
+	if in.task, in.owner = nil, ""; onward || len(next) > 0 && t.dice.IntN(3) == 0 {
 		in.task = in.def.Task(pick(t, append(slices.Repeat(next[:1], 4), next...)))
 	}
 	if in.task == nil {

@@ -126,6 +126,8 @@ func meaningOf(c *flow.Constraint) string {
 	for i := range names {
 		if names[i] = c.Shown(i).String(); names[i] == flow.Start {
 			names[i] = "the start"
+		} else if strings.Contains(names[i], " ") {
+			names[i] = "“" + names[i] + "”"
 		}
 	}
 	switch c.Kind {
