@@ -25,7 +25,7 @@ func consolePages(r *run) {
 					site.ServeHTTP(got, httptest.NewRequestWithContext(ctx, http.MethodGet, "http://localhost/console"+page, nil))
 				}))
 				if got.Code != http.StatusOK {
-					r.Fatalf("%s gives %d", page, got.Code)
+					r.Fatal(page, " gives ", got.Code)
 				}
 			}
 			slowest = max(slowest, quantile(rounds, 0.5))

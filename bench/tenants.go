@@ -56,7 +56,7 @@ func (b *building) add(instances int) {
 	visit, err := b.tenants.Visit(ctx, name, tenant.Caller{})
 	b.must(err)
 	defer visit.Leave()
-	b.must(visit.Engine.Upload(ctx, b.deployed, ""))
+	b.must(visit.Engine.Upload(ctx, b.deployed, "", ""))
 	(&world{run: b.run, Engine: visit.Engine}).fill(0, instances, awaitingApproval)
 	secret, err := visit.Keyring(tenant.Caller{Scopes: token.Operator}).Create(ctx, "app", token.Check)
 	b.must(err)
