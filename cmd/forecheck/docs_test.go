@@ -21,6 +21,9 @@ var unscripted = map[string][]string{
 	},
 }
 
+// Optimizing takes most of the time in which the scripts' programs are built.
+const unoptimized = " '-gcflags=app/...=-N -l'"
+
 // TestDocs runs testdata/docs/PAGE.txtar for each page that has fenced blocks, and fails if one is left unused.
 // A script names a block by a text that only this block has. In its files, the line <<TEXT>> stands for the block,
 // and a [reader] gives it commands. It starts in a module that requires Forecheck, which is in $ROOT, beside a copy
@@ -43,7 +46,7 @@ func TestDocs(t *testing.T) {
 			},
 			Setup: func(env *testscript.Env) error {
 				env.Vars = append(env.Vars, "ROOT="+root, "GOPROXY=off",
-					"GOCACHE="+goEnv[0], "GOMODCACHE="+goEnv[1], "GOFLAGS="+goEnv[2], "CGO_ENABLED="+goEnv[3])
+					"GOCACHE="+goEnv[0], "GOMODCACHE="+goEnv[1], "GOFLAGS="+goEnv[2]+unoptimized, "CGO_ENABLED="+goEnv[3])
 				r.begin(env)
 				writeModule(r.t, root, env.WorkDir)
 				return nil
