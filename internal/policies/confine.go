@@ -16,6 +16,17 @@ func reachesOut(name string) bool {
 	return builtin != nil && builtin.Nondeterministic && !harmless && slices.Contains(ast.DefaultBuiltins[:], builtin)
 }
 
+// whyBarred says why a tenant may not use a built-in, if it may not.
+func whyBarred(name string) string {
+	switch {
+	case reachesOut(name):
+		return "can reach the network or the server's environment"
+	case name == "strings.render_template", name == "graph.reachable_paths":
+		return "can run for ever on a few bytes, and cannot be stopped"
+	}
+	return ""
+}
+
 // Confine finds where Rego files name a built-in that a tenant may not use, whether in a call or after "with".
 // A file that does not parse has no findings, since it cannot be compiled either.
 func Confine(files map[string]string) (findings []Finding) {
@@ -29,8 +40,8 @@ func Confine(files map[string]string) (findings []Finding) {
 			if term.Location != nil {
 				line = term.Location.Row
 			}
-			if ref, isRef := term.Value.(ast.Ref); isRef && reachesOut(ref.String()) {
-				findings = append(findings, Finding{File: name, Line: line, Message: "a tenant's rules may not use " + ref.String() + ", which can reach the network or the server's environment"})
+			if ref, isRef := term.Value.(ast.Ref); isRef && whyBarred(ref.String()) != "" {
+				findings = append(findings, Finding{File: name, Line: line, Message: "a tenant's rules may not use " + ref.String() + ", which " + whyBarred(ref.String())})
 			}
 			return false
 		})

@@ -24,6 +24,8 @@ func TestConfinedRulesCannotReachOut(t *testing.T) {
 		`allow if every x in [1] { [y | y := net.lookup_ip_addr("localhost")] }`:      "net.lookup_ip_addr",
 		`allow if not json.verify_schema(input.context.schema)[0]`:                    "json.verify_schema",
 		`allow if json.match_schema({}, input.context.schema)[0]`:                     "json.match_schema",
+		`deny contains strings.render_template("", {})`:                               "strings.render_template",
+		`allow if graph.reachable_paths({}, [])`:                                      "graph.reachable_paths",
 		`allow if { time.now_ns() > rand.intn("a", 2); input.context.http.send }`:     "",
 		`allow if net.cidr_contains("10.0.0.0/8", input.context.ip) # not http.send `: "",
 	} {

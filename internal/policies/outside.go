@@ -2,6 +2,7 @@ package policies
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -41,8 +42,9 @@ func callOutside(call rego.BuiltinContext, name, arguments ast.Value) (ast.Value
 	if !isText || !isList {
 		return nil, errors.New(`it takes a name and a list, as in outside("trust.distance", [a, b])`)
 	}
-	result, err := outside.Call(call.Context, string(function), list)
-	if err != nil {
+	var result []byte
+	late := outOfTurn(call.Context, func() { result, err = outside.Call(call.Context, string(function), list) })
+	if err = cmp.Or(err, late); err != nil {
 		return nil, err
 	}
 	return ast.ValueFromReader(bytes.NewReader(result))

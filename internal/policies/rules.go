@@ -193,27 +193,20 @@ func (r *Rules) Evaluate(ctx context.Context, req *access.Request, standing cach
 	return r.run(ctx, req, input, now)
 }
 
-func (r *Rules) run(ctx context.Context, req *access.Request, input ast.Value, now time.Time) (ruling cache.Ruling, err error) {
+func (r *Rules) run(ctx context.Context, req *access.Request, input ast.Value, now time.Time) (cache.Ruling, error) {
 	r.evaluations.Add(1)
-	ctx, cancel := context.WithTimeoutCause(ctx, RuleTimeout, ErrTooSlow)
-	defer cancel()
-	defer func() {
-		if fault := recover(); fault != nil {
-			ruling, err = cache.Ruling{}, fmt.Errorf("the project's rules crashed: %v", fault)
-		}
-	}()
 	query := &r.denyOnly
 	if req.Resource.IsObject() {
 		query = &r.denyAndAllow
 	}
-	results, err := query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(now))
+	results, err := inTime(ctx, func(ctx context.Context) (rego.ResultSet, error) {
+		return query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(now))
+	})
 	switch {
-	case ctx.Err() != nil: // a cancelled http.send can look like a result
-		return ruling, context.Cause(ctx)
 	case err != nil:
-		return ruling, fmt.Errorf("a project rule failed: %w", err)
+		return cache.Ruling{}, err
 	case len(results) != 1:
-		return ruling, errors.New("the project's rules gave no result")
+		return cache.Ruling{}, errors.New("the project's rules gave no result")
 	}
 	return r.readRuling(results[0].Bindings)
 }
