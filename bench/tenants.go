@@ -53,7 +53,7 @@ func (b *building) add(instances int) {
 	name := fmt.Sprint("t", len(b.secrets))
 	_, err := b.tenants.Create(ctx, name, tenant.Change{RequestsPerSecond: new(1_000_000)})
 	b.must(err)
-	visit, err := b.tenants.Visit(ctx, name, tenant.Caller{})
+	visit, err := b.tenants.Visit(ctx, name, tenant.Caller{}, tenant.Traffic)
 	b.must(err)
 	defer visit.Leave()
 	b.must(visit.Engine.Upload(ctx, b.deployed, "", ""))

@@ -104,7 +104,7 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
-	tenants, err := tenant.Open(ctx, s, tenant.Options{Engine: options, Archive: archive, Rest: c.TenantRest})
+	tenants, err := tenant.Open(ctx, s, tenant.Options{Engine: options, Archive: archive, Rest: c.TenantRest, Tokens: tokens})
 	if err != nil {
 		return err
 	}

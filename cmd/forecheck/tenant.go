@@ -27,14 +27,23 @@ type tenantCommand struct {
 
 // tenantFlag leads a command to a tenant's routes.
 type tenantFlag struct {
-	Tenant string `placeholder:"NAME" env:"FORECHECK_TENANT" help:"The tenant, unless the URL ends in /t/NAME (the default one)."`
+	Tenant *string `placeholder:"NAME" env:"FORECHECK_TENANT" help:"The tenant, unless the URL ends in /t/NAME (the default one)."`
+}
+
+// Validate refuses an empty name, since an unset variable must not lead to the default tenant.
+func (f tenantFlag) Validate() error {
+	if f.Tenant == nil {
+		return nil
+	}
+	return tenant.CheckName(*f.Tenant)
 }
 
 func (f tenantFlag) below(server string) string {
-	if f.Tenant == "" {
+	if f.Tenant == nil {
 		return server
 	}
-	return strings.TrimRight(server, "/") + "/t/" + url.PathEscape(f.Tenant)
+	prefix := "/t/" + url.PathEscape(*f.Tenant)
+	return strings.TrimSuffix(strings.TrimRight(server, "/"), prefix) + prefix
 }
 
 type namedTenant struct {

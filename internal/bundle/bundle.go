@@ -121,7 +121,7 @@ func (b Bundle) Check(ctx context.Context) (_ *project.Project, verdict Verdict,
 	if err := b.Unpack(dir); err != nil {
 		return nil, verdict, err
 	}
-	local := strings.NewReplacer(dir+string(filepath.Separator), "").Replace
+	local := strings.NewReplacer(dir+string(filepath.Separator), "", dir, "the upload").Replace
 	p, problems := project.Load(dir)
 	scenarios := scenario.ReadAll(dir, &problems)
 	if problems.Err() != nil {

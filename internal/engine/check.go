@@ -33,6 +33,9 @@ func (e *Engine) CheckFor(ctx context.Context, origin decisionlog.Origin, r *acc
 	if t.end(&t.Cache); !hit {
 		decision, err = e.evaluateOn(ctx, *r, memoized, &t)
 	}
+	if len(decision.Notes().Obligations) > 0 {
+		decision = met(ctx, decision)
+	}
 	if log.Wants(decision) {
 		e.record(decisionlog.Record{Origin: origin, Request: *r, Source: decision.Source()}, decision, &t)
 	}

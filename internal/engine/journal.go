@@ -107,7 +107,7 @@ func (e *Engine) PerformFor(ctx context.Context, origin decisionlog.Origin, id s
 	return decision, err
 }
 
-// LogMalformed logs the deny that an item of a batch was given for not being a request.
+// LogMalformed logs the deny that an item of a batch, or a proxy's call, was given for not being a request.
 func (e *Engine) LogMalformed(origin decisionlog.Origin, r *access.Request, decision access.Decision) {
 	if log := e.journal.log; log != nil && log.Wants(decision) {
 		e.record(decisionlog.Record{Origin: origin, Request: *r}, decision, &trail{})

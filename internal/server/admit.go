@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -68,7 +69,8 @@ func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (c
 		caller = tenant.Caller{Name: found.Name, Scopes: found.Scopes}
 	} else if s.Tenants != nil {
 		if caller, registered, err = s.Tenants.Identify(r.Context(), secret); err != nil {
-			return caller, false, err
+			s.Log.Error("a token could not be looked up", "error", err)
+			return caller, false, errors.New("the store cannot be reached") // where it is, is no stranger's business
 		}
 	}
 	if caller.Tenant != name {
@@ -76,7 +78,7 @@ func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (c
 	}
 	switch {
 	case caller.Scopes == 0:
-		err = access.Unauthorized.Errorf("the token is not known")
+		err = access.Unauthorized.Errorf("the token is not known here; a tenant's token works only below /t/NAME")
 	case caller.Scopes&scopes == 0:
 		err = access.Forbidden.Errorf("this needs a token with the scope %s, and %q has %s", strings.Join(scopes.Names(), " or "), caller.Name, strings.Join(caller.Scopes.Names(), " and "))
 	}

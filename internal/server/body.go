@@ -198,6 +198,8 @@ func describeType(t reflect.Type) string {
 		return `a time with its zone, such as "2026-03-02T09:15:00Z"`
 	case t.Kind() == reflect.String:
 		return "a string"
+	case t == reflect.TypeFor[[]byte]():
+		return "a string in base64"
 	case t.Kind() == reflect.Slice:
 		return "an array"
 	case t.Kind() == reflect.Bool:

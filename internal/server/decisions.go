@@ -39,7 +39,7 @@ func (s *server) originOf(r *http.Request) (origin decisionlog.Origin) {
 	if origin.Transaction = r.Header.Get(requestID); origin.Transaction == "" {
 		origin.Transaction = decisionlog.NewTransaction()
 	}
-	origin.Via, origin.Caller = r.Pattern[strings.LastIndexByte(r.Pattern, '/')+1:], s.callerOf(credentialsOf(r))
+	origin.Via, origin.Caller = r.Pattern[strings.LastIndexByte(r.Pattern, '/')+1:], s.callerOf(r)
 	return origin
 }
 

@@ -121,6 +121,18 @@ func TestEveryDecisionIsLogged(t *testing.T) {
 	}
 }
 
+func TestEveryRefusalOfAProxyIsLoggedAsOne(t *testing.T) {
+	a := newLoggingAPI(t)
+	p, _ := project.Load("testdata/project")
+	p.Rules["routes.rego"] = "package policy\nallow if input.resource.type == `route`\nobligations contains `log` if input.resource.id == `/logged`"
+	must(t, a.engine.Deploy(t.Context(), p))
+	for _, path := range []string{"/open", "/logged", "/open/../logged?key=secret"} {
+		a.forward("X-Forwarded-User", "eve", "X-Forwarded-Method", "GET", "X-Forwarded-Host", "shop", "X-Forwarded-Uri", path)
+	}
+	a.lists(decisionsPath, "subject=eve", func(r decisionlog.Record) []string { return []string{r.Request.Resource.ID, string(r.Outcome)} },
+		"/open permit", "/logged deny", "/open/../logged indeterminate")
+}
+
 func TestEnforcementThatDiffersIsReported(t *testing.T) {
 	a := newLoggingAPI(t)
 	a.postIn("refused", evaluationPath, claim("ben", "po")).decides(false)

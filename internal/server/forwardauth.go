@@ -2,12 +2,14 @@ package server
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"net/url"
 	"regexp"
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
 )
 
 const forwardAuthRoute = "GET /v1/forward-auth"
@@ -31,10 +33,13 @@ func credentialsOf(r *http.Request) *http.Request {
 func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Cache-Control", "no-store")
 	request, err := forwarded(r.Header)
+	if errors.Is(err, access.Forbidden) {
+		s.engine.LogMalformed(s.originOf(r), &request, access.Failed(err))
+	}
 	if err != nil {
 		return err
 	}
-	decision, err := s.check(r, &request)
+	decision, err := s.check(r.WithContext(engine.Meeting(r.Context(), []string{})), &request)
 	if s.metrics.checks.count(decision, err); err != nil && r.Context().Err() == nil {
 		s.Log.Error("a proxy's request could not be decided, and is denied", "error", err)
 	}
@@ -44,28 +49,31 @@ func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, status{"ok"})
 }
 
-func forwarded(h http.Header) (r access.Request, _ error) {
+// forwarded returns what was asked even with an error, for the decision log.
+func forwarded(h http.Header) (access.Request, error) {
+	user, method := h.Get("X-Forwarded-User"), h.Get("X-Forwarded-Method")
+	host := strings.ToLower(strings.TrimSuffix((&url.URL{Host: h.Get("X-Forwarded-Host")}).Hostname(), "."))
+	raw, _, _ := strings.Cut(h.Get("X-Forwarded-Uri"), "?")
+	path, err := plainPath(raw)
+	r := access.Request{
+		Subject: access.Subject{Type: access.User, ID: user},
+		// Some frameworks take "delete" for DELETE, which a rule against that must not miss.
+		Action:   access.Action{Name: strings.ToUpper(method)},
+		Resource: access.Resource{Type: "route", ID: cmp.Or(path, raw), Properties: access.Properties{"host": host}},
+	}
 	for _, name := range []string{"X-Forwarded-User", "X-Forwarded-Method", "X-Forwarded-Uri", "X-Forwarded-Host"} {
 		if len(h[name]) > 1 { // one of them may be the client's
 			return r, access.Forbidden.Errorf("the header %s is repeated", name)
 		}
 	}
-	user, method, host := h.Get("X-Forwarded-User"), h.Get("X-Forwarded-Method"), h.Get("X-Forwarded-Host")
 	if user == "" {
 		return r, access.Unauthorized.Errorf("the header X-Forwarded-User is missing; the proxy must set it after authenticating")
 	}
-	host = strings.ToLower(strings.TrimSuffix((&url.URL{Host: host}).Hostname(), "."))
-	path, err := plainPath(h.Get("X-Forwarded-Uri"))
 	if err = cmp.Or(err, access.CheckID("the path", path), access.CheckID("the header X-Forwarded-User", user),
 		access.CheckID("the header X-Forwarded-Method", method), access.CheckID("the header X-Forwarded-Host", host)); err != nil {
 		return r, access.Forbidden.Errorf("%v", err)
 	}
-	return access.Request{
-		Subject: access.Subject{Type: access.User, ID: user},
-		// Some frameworks take "delete" for DELETE, which a rule against that must not miss.
-		Action:   access.Action{Name: strings.ToUpper(method)},
-		Resource: access.Resource{Type: "route", ID: path, Properties: access.Properties{"host": host}},
-	}, nil
+	return r, nil
 }
 
 // ambiguous matches what, in a decoded path, servers read in different ways.
@@ -73,8 +81,7 @@ var ambiguous = regexp.MustCompile(`//|/\.\.?(/|$)|[\\;?#[:cntrl:]]|%[[:xdigit:]
 
 // plainPath decodes the path of a request target. It refuses what would need normalizing, because the server
 // behind the proxy may do that in another way, and so serve a page other than the one that was permitted.
-func plainPath(target string) (string, error) {
-	raw, _, _ := strings.Cut(target, "?")
+func plainPath(raw string) (string, error) {
 	if !strings.HasPrefix(raw, "/") {
 		return "", access.Forbidden.Errorf("the header X-Forwarded-Uri must be a path that begins with /")
 	}

@@ -69,13 +69,18 @@ func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string
 	if s.Tenants == nil {
 		return errNoRegistry
 	}
-	visit, err := s.Tenants.Visit(r.Context(), name, caller)
+	lane := tenant.Administration
+	if route.scopes&(token.Check|token.Report) != 0 {
+		lane = tenant.Traffic
+	}
+	visit, err := s.Tenants.Visit(r.Context(), name, caller, lane)
 	if err != nil {
 		return err
 	}
 	defer visit.Leave()
-	if percent := roomFor(route); percent > 0 {
-		if err := visit.Room(percent); err != nil {
+	if stores(route) {
+		// A tenant that is full can still take roles away, end uses and deploy a retention.
+		if err := visit.Room(lane == tenant.Administration || r.Method == http.MethodDelete); err != nil {
 			w.Header().Set("Retry-After", "60")
 			return err
 		}
@@ -85,23 +90,16 @@ func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string
 			return err
 		}
 	}
-	ctx, cancel := context.WithCancelCause(r.Context())
+	ctx, cancel := context.WithCancelCause(visit.InTurn(r.Context()))
 	defer cancel(nil)
 	c := &call{Context: ctx, caller: caller, visit: visit, limit: time.AfterFunc(maxRequestTime, func() { cancel(errTooLong) })}
 	defer c.limit.Stop()
 	return s.serverOf(visit.Running).handlers[route.pattern](w, r.WithContext(c))
 }
 
-// roomFor returns the percentage of the quota of stored data at which a route is refused, or 0 for never.
-// Administration and removals get more, so that a tenant that is full can still take roles away and deploy a retention.
-func roomFor(route route) int64 {
-	switch {
-	case strings.HasPrefix(route.pattern, "GET "), route.scopes&(token.Check|token.Operator) != 0, route.pattern == purgeRoute, route.pattern == playRoute:
-		return 0
-	case route.scopes == token.Admin, strings.HasPrefix(route.pattern, "DELETE "):
-		return 125
-	}
-	return 100
+// stores reports whether a route can add to the tenant's log. Purging does, but frees more.
+func stores(route route) bool {
+	return !strings.HasPrefix(route.pattern, "GET ") && route.scopes&(token.Check|token.Operator) == 0 && route.pattern != purgeRoute && route.pattern != playRoute
 }
 
 // serverOf returns the server of a tenant's engine.

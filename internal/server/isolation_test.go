@@ -183,7 +183,7 @@ func TestTenantsRulesCannotReachOut(t *testing.T) {
 	acme.gets(422, "POST /v1/deployments", s.upload("tests/next/policies/out.rego", rule, "tests/a.yaml", "steps:\n  - deploy: next\n"+check), "tests/next/policies/out.rego:2")
 	wide := "\xff\xfe" + strings.Join(strings.Split(rule, ""), "\x00") + "\x00" // UTF-16
 	acme.gets(422, "POST /v1/deployments", s.upload("policies/out.rego", wide, "tests/a.yaml", "steps:\n"+check), "policies/out.rego:2", "http.send")
-	visit, err := s.tenants.Visit(t.Context(), "acme", tenant.Caller{})
+	visit, err := s.tenants.Visit(t.Context(), "acme", tenant.Caller{}, tenant.Traffic)
 	testenv.Must(t, err)
 	defer visit.Leave()
 	if err := visit.Engine.Upload(t.Context(), &project.Project{Rules: map[string]string{"out.rego": rule}}, "", ""); err == nil || calls.Load() > 0 {

@@ -60,23 +60,25 @@ func TestFloodIsCutOffAndStopsNobodyElse(t *testing.T) {
 	if statuses["200 []"] == 0 || statuses["429 [1]"] < 80 || statuses["proxy 403"] < 80 || statuses["proxy 403"]+statuses["proxy 200"] != 100 {
 		t.Errorf("the flood got %v", statuses)
 	}
+	acme.gets(200, "DELETE /v1/subjects/ben", "")
 	s.operator().at("acme").gets(200, "DELETE /v1/tokens/owner", "")
 }
 
 func TestFullTenantTakesNoMoreEventsButAnswersAndIsAdministered(t *testing.T) {
 	s := newSite(t, siteOptions{})
-	acme, globex := s.found("acme", `"stored_mib": 1`), s.found("globex", `"stored_mib": 1`)
-	acme.gets(200, "POST /v1/events", requested("ben", strings.Repeat("n", 1<<20)))
+	acme, globex := s.found("acme", `"stored_mib": 1, "concurrent": 1`), s.found("globex", `"stored_mib": 1`)
+	acme.gets(200, "POST /v1/events", requested("ben", strings.Repeat("n", 7<<20)))
 	if w := acme.gets(429, "POST /v1/perform", claimBy("cleo"), "1 MiB"); w.Header().Get("Retry-After") != "60" {
 		t.Errorf("the headers are %v", w.Header())
 	}
 	acme.gets(429, "POST /v1/events", requested("ben", ""))
 	acme.mayClaim("cleo", true)
-	acme.gets(200, "PUT /v1/subjects/dev", `{"properties": {"note": "`+strings.Repeat("n", 1<<18)+`"}}`)
+	acme.gets(200, "DELETE /v1/subjects/ann", "")
+	acme.gets(200, "PUT /v1/subjects/dev", `{"properties": {"note": "`+strings.Repeat("n", 3<<20)+`"}}`)
 	acme.gets(429, "PUT /v1/subjects/zoe", "{}")
 	acme.gets(200, purgeRoute, "")
 	globex.gets(200, "POST /v1/events", requested("ben", ""))
-	s.operator().gets(200, "PATCH /v1/tenants/acme", `{"quotas": {"stored_mib": 2}}`)
+	s.operator().gets(200, "PATCH /v1/tenants/acme", `{"quotas": {"stored_mib": 12}}`)
 	acme.gets(200, "POST /v1/perform", claimBy("cleo"), "true")
 }
 
@@ -98,7 +100,7 @@ func TestStreamsHaveTheirOwnQuotaAndEndWithTheirTenant(t *testing.T) {
 	s := newSite(t, siteOptions{})
 	acme := s.found("acme", `"concurrent": 1, "streams": 2`)
 	front := &server{Options: Options{Tenants: s.tenants}, servers: xsync.NewMap[*tenant.Running, *server]()}
-	visit, err := s.tenants.Visit(t.Context(), "acme", tenant.Caller{})
+	visit, err := s.tenants.Visit(t.Context(), "acme", tenant.Caller{}, tenant.Traffic)
 	testenv.Must(t, err)
 	begun := make(chan struct{}, 3)
 	front.serverOf(visit.Running).handlers["GET /stream"] = func(_ http.ResponseWriter, r *http.Request) error {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/puzpuzpuz/xsync/v4"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/tenant"
@@ -125,12 +126,26 @@ func New(e *engine.Engine, options Options) http.Handler {
 			mux.HandleFunc(route.pattern+tenantPrefix, handle)
 		}
 	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { s.fail(w, r, unrouted(mux, w, r)) })
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if id := r.Header["X-Request-Id"]; id != nil {
 			w.Header()["X-Request-Id"] = id
 		}
 		mux.ServeHTTP(w, r)
 	})
+}
+
+// unrouted refuses a request that no route takes, in the form of every other error.
+func unrouted(mux *http.ServeMux, w http.ResponseWriter, r *http.Request) error {
+	allowed := slices.DeleteFunc([]string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}, func(method string) bool {
+		_, pattern := mux.Handler(&http.Request{Method: method, URL: r.URL})
+		return pattern == "/"
+	})
+	if len(allowed) == 0 {
+		return access.NotFound.Errorf("there is no route %.200q; /openapi.yaml lists them", r.URL.Path)
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	return access.Kind(http.StatusMethodNotAllowed).Errorf("this route takes %s", strings.Join(allowed, " or "))
 }
 
 // Serve answers on the listener until the context ends, and then lets the requests under way finish.

@@ -31,6 +31,16 @@ func TestRequestIDComesBack(t *testing.T) {
 	}
 }
 
+func TestAWrongRouteIsAnErrorLikeAnyOther(t *testing.T) {
+	a := newAPI(t)
+	a.get("/v1/event").fails(404, "/v1/event", "openapi")
+	got := a.post("/v1/subjects/ann", "{}")
+	if got.fails(405, "GET or PUT or DELETE"); got.header.Get("Allow") != "GET, PUT, DELETE" {
+		t.Errorf("Allow is %q", got.header.Get("Allow"))
+	}
+	a.post("/v1/deployments", `{"files": {"a": "?"}}`).fails(400, "files.a", "base64")
+}
+
 func TestWithoutItsEngineTheServerIsAliveButDenies(t *testing.T) {
 	a := newAPI(t)
 	a.awaitApproval("po")

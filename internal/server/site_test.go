@@ -67,7 +67,7 @@ func newSite(t *testing.T, o siteOptions) *site {
 	options.Log, options.Redis, options.Lease = log, o.redis, 500*time.Millisecond
 	e, err := engine.Open(t.Context(), cmp.Or(o.project, &project.Project{}), s.store, options)
 	testenv.Must(t, err)
-	s.tenants, err = tenant.Open(t.Context(), s.store, tenant.Options{Engine: options, Rest: o.rest})
+	s.tenants, err = tenant.Open(t.Context(), s.store, tenant.Options{Engine: options, Rest: o.rest, Tokens: s.tokens})
 	testenv.Must(t, err)
 	s.Handler = New(e, Options{Log: log, Tokens: s.tokens, Tenants: s.tenants})
 	running := httptest.NewServer(s)

@@ -2,6 +2,7 @@ package server
 
 import (
 	"fmt"
+	"net/http"
 	"net/http/httptest"
 	"path/filepath"
 	"strings"
@@ -31,6 +32,7 @@ func TestWhoMayAdministerWhat(t *testing.T) {
 	root.at("acme").gets(403, "GET /v1/subjects/ann", "")
 	root.at("acme").gets(200, "GET /v1/whoami", "", `"name":"root","scopes":["operator"],"tenant":"acme"`)
 	operator.at("nowhere").gets(404, "GET /v1/tokens", "", "no tenant")
+	operator.gets(400, "POST /v1/tenants", `{"name": "default"}`, "has no name")
 
 	app := acme.mint("app", token.Check)
 	app.gets(200, "GET /v1/whoami", "", `"name":"app","scopes":["check"],"tenant":"acme","quotas":{"requests_per_second":1000`)
@@ -83,6 +85,24 @@ func TestOpenServerHasTenantsButMakesNoTokens(t *testing.T) {
 	if s.ServeHTTP(w, r); w.Code != 403 {
 		t.Errorf("a page gets %d", w.Code)
 	}
+}
+
+func TestServerWithoutItsTokenFileDoesNotOpenAStoreThatHasTokens(t *testing.T) {
+	options := siteOptions{store: testenv.Database(t), redis: testenv.StartRedis(t).URL}
+	forgetful := options
+	forgetful.open = true
+	earlier := newSite(t, forgetful)
+	acme := newSite(t, options).found("acme", "")
+	later := newSite(t, forgetful)
+	user{later, "acme", ""}.gets(401, "PUT /v1/subjects/eve", "{}")
+	user{later, "", ""}.gets(401, "DELETE /v1/tenants/acme", "")
+	acme.on(later).gets(200, "GET /v1/whoami", "", "owner")
+	testenv.Eventually(t, func() error {
+		if w := (user{earlier, "acme", ""}).call("GET /v1/subjects/ann", ""); w.Code != http.StatusUnauthorized {
+			return fmt.Errorf("a server that ran before there were tokens gives %d", w.Code)
+		}
+		return nil
+	})
 }
 
 func TestDiscoveryOfATenant(t *testing.T) {

@@ -12,7 +12,7 @@ func (s *server) xacml(w http.ResponseWriter, r *http.Request) error {
 	read, write, media := readXACMLJSON, xacml.Result.JSON, "application/xacml+json"
 	switch mediaType(r) {
 	case "application/xacml+json", "application/json":
-	case "application/xacml+xml", "application/xml":
+	case "application/xacml+xml", "application/xml", "text/xml":
 		read, write, media = readXACMLXML, xacml.Result.XML, "application/xacml+xml"
 	default:
 		return access.Invalid.Errorf("the header Content-Type must be application/xacml+xml or application/xacml+json, not %.80q", r.Header.Get("Content-Type"))

@@ -12,6 +12,7 @@ import (
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/lease"
+	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/store"
 )
 
@@ -20,6 +21,8 @@ import (
 type host struct {
 	registry *Registry
 	gate     atomic.Pointer[gate]
+	// turns outlast the engine, as an evaluation that cannot be stopped may.
+	turns policies.Turns
 	// visits counts those under way, and streams those of them that are. Left is when the last one ended.
 	visits, streams, left atomic.Int64
 
@@ -86,7 +89,7 @@ func (h *host) open(t *Tenant) error {
 	if r.options.Archive != "" {
 		options.Archive = store.ArchiveIn(filepath.Join(r.options.Archive, "tenants", t.Name+"."+t.ID))
 	}
-	e, err := engine.Open(r.ctx, nil, r.store.Tenant(t.ID), options)
+	e, err := engine.Open(h.turns.Taking(r.ctx), nil, r.store.Tenant(t.ID), options)
 	if err == nil {
 		r.running.Add(1)
 		life, end := context.WithCancel(context.Background())

@@ -55,32 +55,45 @@ func changed(q Quotas, c Change) (Quotas, error) {
 	return q, nil
 }
 
+// A Lane has the quotas of requests to itself, so that a flood of traffic does not keep an admin from ending it.
+type Lane int
+
+// The lanes.
+const (
+	Traffic Lane = iota
+	Administration
+	lanes
+)
+
 // A gate holds a tenant to the quotas of one version of its record.
 type gate struct {
 	Tenant
-	version          int64
-	requests, tokens *rate.Limiter
-	slots            chan struct{}
+	version  int64
+	tokens   *rate.Limiter
+	requests [lanes]*rate.Limiter
+	slots    [lanes]chan struct{}
 }
 
 func newGate(t Tenant, version int64) *gate {
-	return &gate{
-		Tenant: t, version: version, slots: make(chan struct{}, t.Quotas.Concurrent),
-		requests: rate.NewLimiter(rate.Limit(t.Quotas.RequestsPerSecond), t.Quotas.RequestsPerSecond), tokens: rate.NewLimiter(1, tokenBurst),
+	g := &gate{Tenant: t, version: version, tokens: rate.NewLimiter(1, tokenBurst)}
+	for lane := range lanes {
+		g.requests[lane] = rate.NewLimiter(rate.Limit(t.Quotas.RequestsPerSecond), t.Quotas.RequestsPerSecond)
+		g.slots[lane] = make(chan struct{}, t.Quotas.Concurrent)
 	}
+	return g
 }
 
-func (g *gate) enter(ctx context.Context) error {
-	if !g.requests.Allow() {
+func (g *gate) enter(ctx context.Context, lane Lane) error {
+	if !g.requests[lane].Allow() {
 		return access.TooMany.Errorf("the tenant is over its quota of %d requests a second", g.Quotas.RequestsPerSecond)
 	}
 	select {
-	case g.slots <- struct{}{}:
+	case g.slots[lane] <- struct{}{}:
 		return nil
 	default:
 	}
 	select {
-	case g.slots <- struct{}{}:
+	case g.slots[lane] <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
@@ -89,4 +102,4 @@ func (g *gate) enter(ctx context.Context) error {
 	}
 }
 
-func (g *gate) leave() { <-g.slots }
+func (g *gate) leave(lane Lane) { <-g.slots[lane] }

@@ -18,6 +18,7 @@ import (
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/token"
 )
 
 const (
@@ -34,6 +35,8 @@ type Options struct {
 	// Archive is the folder below which each tenant has its own.
 	Archive string
 	Rest    time.Duration
+	// Tokens are the server's own.
+	Tokens *token.Keeper
 }
 
 // A Registry is the tenants as one server has them. Its records are the directory of an engine of its own, which is
@@ -75,6 +78,10 @@ func Open(ctx context.Context, s *store.SQL, options Options) (_ *Registry, err 
 		return nil, errors.Join(fmt.Errorf("opening the registry of tenants: %w", err), r.closeTier())
 	}
 	r.ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
+	if err := r.guard(); err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
+	r.every(time.Second, time.Second, r.guard)
 	r.every(sweepInterval, sweepInterval, r.sweep)
 	r.every(0, time.Minute, r.eraseLeftovers)
 	r.every(time.Hour, 24*time.Hour, r.purgeAll)

@@ -28,6 +28,9 @@ var validName = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,62}$`)
 
 // CheckName refuses what cannot be a tenant's name.
 func CheckName(name string) error {
+	if name == "default" {
+		return access.Invalid.Errorf(`no tenant is named "default": the default tenant has no name, and its routes no prefix`)
+	}
 	if !validName.MatchString(name) {
 		return access.Invalid.Errorf("a tenant's name has 1 to 63 lower-case letters, digits and hyphens, and begins with no hyphen; %.80q does not", name)
 	}

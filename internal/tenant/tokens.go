@@ -61,6 +61,26 @@ func (r *Registry) Identify(ctx context.Context, secret string) (_ Caller, found
 	return Caller{}, false, nil
 }
 
+// guard has an open server ask for tokens once the store has any, so that a replica whose file was forgotten does
+// not open every tenant.
+func (r *Registry) guard() error {
+	if r.options.Tokens == nil || !r.options.Tokens.Open() {
+		return nil
+	}
+	d, err := r.records.Directory(r.ctx)
+	if err != nil {
+		return err
+	}
+	for record := range d.All() {
+		if record.Type == tokenKind {
+			r.options.Tokens.Require()
+			r.options.Engine.Log.Warn("the store has tokens, so callers need one although this server has no token file; forecheck token create makes it")
+			break
+		}
+	}
+	return nil
+}
+
 // A Keyring is one tenant's tokens. Whatever is done with it, Forecheck's own policy is asked first.
 type Keyring struct {
 	registry *Registry

@@ -32,7 +32,7 @@ func newRegistry(t *testing.T, options Options) *Registry {
 func create(t *testing.T, r *Registry, name string) (Tenant, *Visit) {
 	created, err := r.Create(t.Context(), name, Change{})
 	testenv.Must(t, err)
-	visit, err := r.Visit(t.Context(), name, Caller{})
+	visit, err := r.Visit(t.Context(), name, Caller{}, Traffic)
 	testenv.Must(t, err)
 	return created, visit
 }

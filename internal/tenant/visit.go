@@ -5,6 +5,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/lease"
+	"github.com/forecheck/forecheck/internal/policies"
 )
 
 // A Visit is one request to a tenant, within its quotas. It is not safe for concurrent use.
@@ -12,11 +13,12 @@ type Visit struct {
 	*Running
 	host   *host
 	gate   *gate
+	lane   Lane
 	stream bool
 }
 
 // Visit lets a caller in, who must then leave. Who the caller is must have been checked.
-func (r *Registry) Visit(ctx context.Context, name string, by Caller) (*Visit, error) {
+func (r *Registry) Visit(ctx context.Context, name string, by Caller, lane Lane) (*Visit, error) {
 	h, g, err := r.hostOf(ctx, name)
 	if err != nil {
 		return nil, err
@@ -27,15 +29,15 @@ func (r *Registry) Visit(ctx context.Context, name string, by Caller) (*Visit, e
 	if by.Tenant == "" && by.Name != "" { // a tenant that floods must not keep the operator from its tokens
 		g = newGate(g.Tenant, g.version)
 	}
-	if err := g.enter(ctx); err != nil {
+	if err := g.enter(ctx, lane); err != nil {
 		return nil, err
 	}
 	running, err := h.arrive()
 	if err != nil {
-		g.leave()
+		g.leave(lane)
 		return nil, err
 	}
-	return &Visit{Running: running, host: h, gate: g}, nil
+	return &Visit{Running: running, host: h, gate: g, lane: lane}, nil
 }
 
 func (r *Registry) hostOf(ctx context.Context, name string) (*host, *gate, error) {
@@ -47,7 +49,7 @@ func (r *Registry) hostOf(ctx context.Context, name string) (*host, *gate, error
 	if record == nil {
 		return nil, nil, errUnknown(name)
 	}
-	h, _ := r.hosts.LoadOrCompute(field(record, "id"), func() (*host, bool) { return &host{registry: r}, false })
+	h, _ := r.hosts.LoadOrCompute(field(record, "id"), func() (*host, bool) { return &host{registry: r, turns: policies.NewTurns()}, false })
 	g, err := h.gateFor(record)
 	return h, g, err
 }
@@ -57,7 +59,7 @@ func (v *Visit) Leave() {
 	if v.stream {
 		v.host.streams.Add(-1)
 	} else {
-		v.gate.leave()
+		v.gate.leave(v.lane)
 	}
 	v.host.left.Store(int64(lease.Now()))
 	v.host.visits.Add(-1)
@@ -67,7 +69,7 @@ func (v *Visit) Leave() {
 // It is called at most once.
 func (v *Visit) Stream() bool {
 	if v.stream = v.host.streams.Add(1) <= int64(v.gate.Quotas.Streams); v.stream {
-		v.gate.leave()
+		v.gate.leave(v.lane)
 	} else {
 		v.host.streams.Add(-1)
 	}
@@ -82,9 +84,15 @@ func (v *Visit) RoomForStream() error {
 	return nil
 }
 
-// Room refuses a write to a tenant that has filled a percentage of its quota of stored data.
-func (v *Visit) Room(percent int64) error {
-	if quota := int64(v.gate.Quotas.StoredMiB); v.Engine.Node().Bytes() >= quota<<20*percent/100 {
+// Room refuses a write to a tenant that has filled its quota of stored data. With the reserve, it can go on for a
+// quarter more, past the most that the requests under way can have added.
+func (v *Visit) Room(reserve bool) error {
+	quota := int64(v.gate.Quotas.StoredMiB)
+	limit := quota << 20
+	if reserve {
+		limit += limit/4 + int64(v.gate.Quotas.Concurrent)*access.MaxBody
+	}
+	if v.Engine.Node().Bytes() >= limit {
 		return access.TooMany.Errorf("the tenant is over its quota of %d MiB stored; purge, or ask the operator for more", quota)
 	}
 	return nil
@@ -92,3 +100,6 @@ func (v *Visit) Room(percent int64) error {
 
 // Quotas returns the tenant's.
 func (v *Visit) Quotas() Quotas { return v.gate.Quotas }
+
+// InTurn returns a context in which rules are held to the tenant's share of the processors.
+func (v *Visit) InTurn(ctx context.Context) context.Context { return v.host.turns.Taking(ctx) }

@@ -18,8 +18,8 @@ import (
 
 const pollInterval = 200 * time.Millisecond
 
-// A Keeper follows a file of tokens. It is open only until the file first exists. After that, a file that is
-// empty, gone or broken lets nobody in.
+// A Keeper follows a file of tokens. It is open only until the file first exists, or [Keeper.Require]. After that,
+// a file that is empty, gone or broken lets nobody in.
 type Keeper struct {
 	tokens atomic.Pointer[map[[sha256.Size]byte]*Token]
 }
@@ -82,3 +82,6 @@ func (k *Keeper) All() []*Token {
 
 // Find returns the token with a secret, or nil. The keeper must not be open.
 func (k *Keeper) Find(secret string) *Token { return (*k.tokens.Load())[sha256.Sum256([]byte(secret))] }
+
+// Require makes callers need a token, even while there is no file.
+func (k *Keeper) Require() { k.tokens.CompareAndSwap(nil, &map[[sha256.Size]byte]*Token{}) }
