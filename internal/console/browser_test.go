@@ -33,6 +33,10 @@ func TestThePlaygroundFromStartToARefusedApproval(t *testing.T) {
 	b.shows("[role=alert]", "action properties must be a JSON object")
 	b.goes(chromedp.SendKeys(chromedp.CSS(`[name="action properties"]`), kb.End+"}"+kb.Enter))
 	b.shows("#last", "deny", "takes a head of department")
+	b.fill("span", "soon")
+	if b.press(`[value=advance]`); strings.Contains(b.text("[role=alert]"), "steps[") || b.text("[role=alert]") == "" || b.text("#last") != "" {
+		t.Errorf("a bad step gives %s", b.text("main"))
+	}
 	b.fill("span", "9h")
 	b.press(`[value=advance]`)
 	b.press(`[aria-label="complete approve as eva"]`)
@@ -84,7 +88,7 @@ func TestDeployingAndRollingBack(t *testing.T) {
 	b.shows("main", "The draft is valid", "- separate: [order, pay]")
 	readsOrder(true)
 	b.press(`[value=deploy]`)
-	b.shows("main", "The new version is in effect", "an upload by for-admin")
+	b.shows("main", "The new version is in effect", "by for-admin")
 	readsOrder(false)
 	b.open("/processes")
 	b.shows(".duties", "Different people do order and pay")

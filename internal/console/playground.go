@@ -2,6 +2,8 @@ package console
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -49,13 +51,17 @@ func play(v *visit) error {
 	if text := v.field("run"); text != "" && json.Unmarshal([]byte(text), &view.Run) != nil {
 		return access.Invalid.Errorf("the run in this form cannot be read; start a new one")
 	}
-	if view.Process, err = chosen(p, cmp.Or(view.Run.Process, v.field("process"))); err != nil || view.Process == nil {
-		return render(v, "playground", view, err)
+	if view.Process, err = chosen(p, cmp.Or(view.Run.Process, v.field("process"))); err != nil {
+		return err
+	} else if view.Process == nil {
+		return render(v, "playground", view, nil)
 	}
 	next, failure := v.nextRun(view.Run, view.Process.Definition.Process)
 	if failure == nil && next.Process != "" {
 		if view.Result, failure = call[playground.Result](v, http.MethodPost, "/v1/playground", next); failure == nil {
 			view.Run = next
+		} else if refusal, ok := errors.AsType[*access.Error](failure); ok { // the user has seen no list of steps
+			refusal.Message = strings.TrimPrefix(refusal.Message, fmt.Sprintf("steps[%d]: ", len(view.Run.Steps)))
 		}
 	}
 	if failure != nil || next.Process == "" { // it stays where it was

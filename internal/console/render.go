@@ -30,7 +30,7 @@ var menu = []link{
 // notices are named in a URL, so that no link can put words on a page.
 var notices = map[string]string{
 	"deployed": "The new version is in effect.", "rolled-back": "That version is in effect again.", "purged": "Retention has run.",
-	"saved": "Saved.", "removed": "Removed.", "revoked": "Revoked.",
+	"unchanged": "Nothing was changed, so the same version stays in effect.", "saved": "Saved.", "removed": "Removed.", "revoked": "Revoked.",
 }
 
 // A page is what every template gets.
@@ -108,7 +108,7 @@ func render[T any](v *visit, name string, data T, failure error) error {
 		status = http.StatusServiceUnavailable
 	}
 	if failure != nil {
-		p.Error = failure.Error()
+		p.Notice, p.Error = "", failure.Error()
 	}
 	var html bytes.Buffer
 	all, err := templates()
@@ -130,7 +130,7 @@ func (v *visit) fail(failure error) {
 		if v.secret == "" {
 			failure = access.Unauthorized.Errorf("")
 		}
-		err = render(v, "sign-in", signInPage{map[string]string{http.MethodGet: v.r.URL.RequestURI()}[v.r.Method]}, failure)
+		err = render(v, "sign-in", v.interrupted(), failure)
 	} else {
 		err = render(v, "error", errors.Is(failure, access.Forbidden), failure)
 	}

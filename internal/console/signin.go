@@ -35,7 +35,32 @@ func (v *visit) setCookie(secret string, maxAge int) {
 	})
 }
 
-type signInPage struct{ Then string }
+type signInPage struct {
+	Then string
+	// Draft has the fields of an edit whose token was refused.
+	Draft map[string]string
+}
+
+// interrupted returns what to go on with after signing in.
+func (v *visit) interrupted() signInPage {
+	if v.r.Method == http.MethodGet {
+		return signInPage{Then: v.r.URL.RequestURI()}
+	} else if v.r.URL.Path == v.root()+"/policies" && v.readForm() == nil {
+		return signInPage{v.r.URL.Path, v.draftFields()}
+	}
+	return signInPage{}
+}
+
+// draftFields leaves out the button that was pressed, so that signing in only validates.
+func (v *visit) draftFields() map[string]string {
+	fields := map[string]string{}
+	for name := range v.r.PostForm {
+		if name == "version" || name == "active" || strings.HasPrefix(name, "file:") {
+			fields[name] = v.field(name)
+		}
+	}
+	return fields
+}
 
 func signIn(v *visit) error {
 	if err := v.readForm(); err != nil {
@@ -44,7 +69,7 @@ func signIn(v *visit) error {
 	v.secret = v.typed("token")
 	who, err := get[identity](v, "/v1/whoami")
 	if err != nil {
-		return render(v, "sign-in", signInPage{v.field("then")}, err)
+		return render(v, "sign-in", signInPage{v.field("then"), v.draftFields()}, err)
 	}
 	then := v.field("then")
 	if !strings.HasPrefix(then, v.root()+"/") || strings.Contains(then, "..") || strings.Contains(then, `\`) {
@@ -53,8 +78,12 @@ func signIn(v *visit) error {
 	if then == v.root()+"/" && !who.Has("admin") && who.Has("operator") {
 		then += map[bool]string{true: "tenants", false: "tokens"}[v.prefix == ""]
 	}
+	status := http.StatusSeeOther
+	if then == v.root()+"/policies" && len(v.draftFields()) > 0 {
+		status = http.StatusTemporaryRedirect // the browser sends the form there again
+	}
 	v.setCookie(v.secret, 0)
-	http.Redirect(v.w, v.r, then, http.StatusSeeOther)
+	http.Redirect(v.w, v.r, then, status)
 	return nil
 }
 

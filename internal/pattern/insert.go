@@ -32,6 +32,8 @@ func (f Files) insert(name, key, line string) error {
 	switch news := added.Content[0]; {
 	case root.Kind != yaml.MappingNode || value != nil && value.Kind != news.Kind && value.ShortTag() != "!!null":
 		return access.Invalid.Errorf("%s must be mended first: there is no place for %s in it", name, key)
+	case value != nil && slices.ContainsFunc(value.Content, func(old *yaml.Node) bool { return same(old, news.Content[0]) }):
+		return access.Conflict.Errorf("%s already has %s among its %s", name, cmp.Or(news.Content[0].Value, "that"), key)
 	case value == nil && root.Style != yaml.FlowStyle && root.Column == 1:
 		f[name] = strings.TrimLeft(strings.TrimRight(text, "\n")+"\n\n", "\n") + key + ":\n  " + line + "\n"
 		return nil
@@ -58,4 +60,9 @@ func (f Files) insert(name, key, line string) error {
 	}
 	f[name] = out.String()
 	return nil
+}
+
+// same reports whether two nodes say the same, however they are written.
+func same(a, b *yaml.Node) bool {
+	return a.Kind == b.Kind && a.Value == b.Value && slices.EqualFunc(a.Content, b.Content, same)
 }

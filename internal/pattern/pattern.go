@@ -25,6 +25,8 @@ type Files map[string]string
 // Duty adds a separation or a binding, and returns the file that it changed.
 func (f Files) Duty(kind flow.ConstraintKind, first, second flow.TaskRef) (string, error) {
 	switch {
+	case first.Task == "" || second.Task == "":
+		return "", access.Invalid.Errorf("choose both tasks")
 	case first.Process != second.Process:
 		return "", access.Invalid.Errorf("choose two tasks of one process")
 	case first == second:
@@ -56,10 +58,17 @@ func checkName(name string) error {
 	return nil
 }
 
+func checkSpan(field, text string) error {
+	if span, err := yamlfile.ParseDuration(text); err != nil || span <= 0 {
+		return access.Invalid.Errorf("%s must be a span such as 90m, 12h or 30d, not %.40q", field, text)
+	}
+	return nil
+}
+
 // Limit adds an event set, and a file of rules whose name it returns.
 func (f Files) Limit(l Limit) (string, error) {
 	file := "policies/" + l.Name + ".rego"
-	switch err := cmp.Or(checkName(l.Name), access.CheckID("the action", l.Action), access.CheckID("the resource type", l.Resource), access.CheckID("the property", l.Property)); {
+	switch err := cmp.Or(checkName(l.Name), access.CheckID("the action", l.Action), access.CheckID("the resource type", l.Resource), access.CheckID("the property", l.Property), checkSpan("the window", l.Window)); {
 	case err != nil:
 		return "", err
 	case !decimal.MatchString(l.Most):
@@ -98,9 +107,12 @@ type Right struct {
 
 // Right adds an event rule, and returns the file that it changed.
 func (f Files) Right(r Right) (string, error) {
-	if err := cmp.Or(checkName(r.Name), access.CheckID("the role", r.Role)); err != nil {
+	switch err := cmp.Or(checkName(r.Name), access.CheckID("the role", r.Role), checkSpan(`"within"`, cmp.Or(r.Within, "1d")), checkSpan(`"for"`, cmp.Or(r.For, "1d"))); {
+	case err != nil:
 		return "", err
-	} else if r.Times < 1 {
+	case r.Task.Task == "":
+		return "", access.Invalid.Errorf("choose the task")
+	case r.Times < 1:
 		return "", access.Invalid.Errorf("the number of times must be 1 or more")
 	}
 	type when struct {

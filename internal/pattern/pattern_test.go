@@ -101,15 +101,38 @@ func TestARefusedPatternChangesNothing(t *testing.T) {
 	for want, try := range map[string]func() (string, error){
 		"no place for constraints": func() (string, error) { return f.Duty(flow.Bind, ask, agree) },
 		"two different tasks":      func() (string, error) { return f.Duty(flow.Bind, ask, ask) },
-		"of one process":           func() (string, error) { return f.Duty(flow.Bind, ask, flow.TaskRef{Process: "other"}) },
-		"1 or more":                func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b"}) },
-		"small letters":            limit("../a", "1"),
-		"plain number":             limit("a", "1,000"),
-		"choose another name":      limit("taken", "1"),
-		"history.yaml must be":     limit("a", "1"),
+		"of one process":           func() (string, error) { return f.Duty(flow.Bind, ask, flow.TaskRef{Process: "other", Task: "a"}) },
+		"1 or more":                func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b", Task: ask}) },
+		"choose the task":          func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b", Times: 1}) },
+		"choose both tasks":        func() (string, error) { return f.Duty(flow.Bind, ask, flow.TaskRef{}) },
+		`"for" must be a span`: func() (string, error) {
+			return f.Right(pattern.Right{Name: "a", Role: "b", Task: ask, Times: 1, For: "a month"})
+		},
+		"the window must be a span": func() (string, error) {
+			return f.Limit(pattern.Limit{Name: "a", Action: "a", Resource: "a", Property: "a", Most: "1", Window: "30"})
+		},
+		"small letters":        limit("../a", "1"),
+		"plain number":         limit("a", "1,000"),
+		"choose another name":  limit("taken", "1"),
+		"history.yaml must be": limit("a", "1"),
 	} {
 		if _, err := try(); err == nil || !strings.Contains(err.Error(), want) || !maps.Equal(f, before) {
 			t.Errorf("got %v, want %q; the files are %q", err, want, f)
+		}
+	}
+}
+
+func TestAPatternIsNotAddedTwice(t *testing.T) {
+	f := pattern.Files{"processes/leave.yaml": "process: leave\n" + tasks}
+	for _, add := range []func() (string, error){
+		func() (string, error) { return f.Duty(flow.Bind, ask, agree) },
+		func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b", Task: ask, Times: 1}) },
+	} {
+		_, err := add()
+		testenv.Must(t, err)
+		once := maps.Clone(f)
+		if _, err := add(); err == nil || !strings.Contains(err.Error(), "already has") || !maps.Equal(f, once) {
+			t.Errorf("got %v; the files are %q", err, f)
 		}
 	}
 }

@@ -10,7 +10,7 @@ import (
 func TestOddIDs(t *testing.T) {
 	a := newAPI(t)
 	for _, id := range []string{
-		"a:b", "{subject}", "{", "a/b", "a/entries", "/a/", "a//b", "//", ".", "..", "a b", " ", "a\x00b", "a\x00", "\x00",
+		"a:b", "{subject}", "{", "a/b", "a/entries", "/a/", "a//b", "/", "//", ".", "..", "a b", " ", "a\x00b", "a\x00", "\x00",
 		"a%2Fb", "a?b#c", "a+b", `"\`, "a\nb", "Ann", "заказ", "注文", "طلب", "\u00e9", "e\u0301", "🙂",
 	} {
 		a.run(url.PathEscape(id), func(a api) {

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -114,7 +115,9 @@ func New(e *engine.Engine, options Options) http.Handler {
 	mux := http.NewServeMux()
 	for _, route := range s.routes() {
 		handle := func(w http.ResponseWriter, r *http.Request) {
-			r.Pattern = route.pattern
+			if r.Pattern = route.pattern; r.PathValue("id") == loneSlash {
+				r.SetPathValue("id", "/")
+			}
 			if err := s.serve(w, r, route); err != nil {
 				s.fail(w, r, err)
 			}
@@ -131,8 +134,26 @@ func New(e *engine.Engine, options Options) http.Handler {
 		if id := r.Header["X-Request-Id"]; id != nil {
 			w.Header()["X-Request-Id"] = id
 		}
-		mux.ServeHTTP(w, r)
+		mux.ServeHTTP(w, hideLoneSlash(r))
 	})
+}
+
+// loneSlash stands for the id "/", which a ServeMux would take for the end of the path. It is not UTF-8, so it is no id.
+const loneSlash = "\xff/"
+
+func hideLoneSlash(r *http.Request) *http.Request {
+	if r.URL.RawPath == "" {
+		return r
+	}
+	segments := strings.Split(r.URL.RawPath, "/")
+	at := slices.IndexFunc(segments, func(segment string) bool { return strings.EqualFold(segment, "%2F") })
+	if at < 1 || !slices.Contains([]string{"instances", "subjects", "uses", "leases"}, segments[at-1]) {
+		return r
+	}
+	r, segments[at] = r.Clone(r.Context()), url.PathEscape(loneSlash)
+	r.URL.RawPath = strings.Join(segments, "/")
+	r.URL.Path, _ = url.PathUnescape(r.URL.RawPath) // it has been parsed
+	return r
 }
 
 // unrouted refuses a request that no route takes, in the form of every other error.

@@ -5,6 +5,12 @@ document.addEventListener("submit", (event) => {
   if (question && !confirm(question)) event.preventDefault();
 });
 
+// A draft lives only in its page, so the browser asks before that is left.
+const draft = document.getElementById("draft");
+draft?.addEventListener("input", (event) => event.target.matches("textarea") && draft.toggleAttribute("data-edited", true));
+draft?.addEventListener("submit", () => draft.removeAttribute("data-edited"));
+if (draft) addEventListener("beforeunload", (event) => draft.hasAttribute("data-edited") && event.preventDefault());
+
 // Enter would press a form's first button, which may belong to another part of it.
 document.addEventListener("keypress", (event) => {
   const button = event.key === "Enter" && event.target.matches("input") && event.target.closest("fieldset.fields")?.querySelector("button");
