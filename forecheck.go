@@ -17,6 +17,8 @@ import (
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/wire"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -131,7 +133,7 @@ func (e *Engine) Worklist(ctx context.Context, subject access.Subject, action st
 // that exclude each other, exactly one is permitted. The same subject and id get the first answer again, so
 // after an error it is safe to retry.
 func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
-	decision, err := e.core.Perform(engine.Meeting(ctx, e.handlers.IDs()), id, r)
+	decision, err := e.core.Perform(engine.Meeting(ctx, wire.Meets(e.handlers)), id, r)
 	return e.handlers.Enforce(ctx, &r, decision), err
 }
 
@@ -146,7 +148,7 @@ func (e *Engine) Apply(ctx context.Context, events ...workflow.Event) (workflow.
 func (e *Engine) Events(ctx context.Context, instance string) ([]workflow.Record, error) {
 	records, err := e.core.Events(ctx, instance)
 	for i := range records {
-		err = cmp.Or(err, records[i].Normalize()) // so that they share no memory with the engine
+		err = cmp.Or(err, wellformed.Event(&records[i].Event)) // so that they share no memory with the engine
 	}
 	return records, err
 }

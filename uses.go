@@ -9,6 +9,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/usage"
+	"github.com/forecheck/forecheck/internal/wire"
 	"github.com/forecheck/forecheck/pep"
 )
 
@@ -28,7 +29,7 @@ func (e *Engine) Use(ctx context.Context, r access.Request) (_ context.Context, 
 func (e *Engine) during(parent context.Context, r access.Request, begin func(context.Context, access.Request) (*engine.Watch, access.Decision, error)) (context.Context, func(), error) {
 	ctx, cancel := context.WithCancelCause(parent)
 	asked := time.Now()
-	watch, decision, err := begin(engine.Meeting(ctx, e.handlers.IDs()), r)
+	watch, decision, err := begin(engine.Meeting(ctx, wire.Meets(e.handlers)), r)
 	release := func() {}
 	if watch != nil {
 		context.AfterFunc(watch.Context, func() {

@@ -2,7 +2,6 @@ package access
 
 import (
 	"fmt"
-	"unicode/utf8"
 )
 
 // The limits on input.
@@ -29,7 +28,7 @@ const (
 	Conflict     Kind = 409 // an id that was used before for other content
 	TooLarge     Kind = 413 // past a limit
 	Unknown      Kind = 422 // names something that the project lacks
-	TooMany      Kind = 429 // past a tenant's quota; unlike the others, it may pass
+	TooMany      Kind = 429 // past a tenant's quota
 )
 
 func (k Kind) Error() string { return fmt.Sprintf("refused with status %d", int(k)) }
@@ -39,7 +38,7 @@ func (k Kind) Errorf(format string, args ...any) error {
 	return &Error{Kind: k, Message: fmt.Sprintf(format, args...)}
 }
 
-// An Error refuses input. Nothing was changed, and sending the same input again will not help.
+// An Error refuses input. Nothing was changed. Except after [TooMany], sending the same input again will not help.
 type Error struct {
 	Kind    Kind
 	Message string
@@ -49,16 +48,3 @@ func (e *Error) Error() string { return e.Message }
 
 // Unwrap returns the kind.
 func (e *Error) Unwrap() error { return e.Kind }
-
-// CheckID refuses an id that is empty, too long or not UTF-8. The field is named in the message.
-func CheckID(field, id string) error {
-	switch {
-	case id == "":
-		return Invalid.Errorf("%s is missing", field)
-	case len(id) > MaxID:
-		return TooLarge.Errorf("%s has %d bytes, over the limit of %d", field, len(id), MaxID)
-	case !utf8.ValidString(id):
-		return Invalid.Errorf("%s is not valid UTF-8", field)
-	}
-	return nil
-}

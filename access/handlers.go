@@ -3,7 +3,6 @@ package access
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 )
 
@@ -12,13 +11,6 @@ type Handler func(context.Context, Request, Obligation) error
 
 // Handlers are an enforcement point's, by the id of the obligation or advice.
 type Handlers map[string]Handler
-
-// IDs returns the ids that have a handler, sorted. It is never nil.
-func (h Handlers) IDs() []string {
-	ids := slices.AppendSeq([]string{}, maps.Keys(h))
-	slices.Sort(ids)
-	return slices.DeleteFunc(ids, func(id string) bool { return h[id] == nil })
-}
 
 // Enforce runs the handlers of a decision's obligations, and then of its advice. A permit becomes a deny if an
 // obligation has no handler, in which case none is run, or if its handler fails.

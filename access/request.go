@@ -93,41 +93,6 @@ func (r *Resource) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
 	return nil
 }
 
-// Normalize fills in what a Go caller may leave out, and refuses a request that is incomplete or too large.
-func (r *Request) Normalize() error {
-	if r.Subject.Type == "" {
-		r.Subject.Type = User
-	}
-	if named := r.Resource.Properties["instance"]; named != nil {
-		instance, ok := named.(string)
-		switch {
-		case !ok:
-			return Invalid.Errorf("resource.properties.instance must be a string")
-		case r.Resource.Instance == "":
-			r.Resource.Instance = instance
-		case r.Resource.Instance != instance:
-			return Invalid.Errorf("resource.properties.instance differs from Resource.Instance")
-		}
-	}
-	for _, field := range [...][2]string{
-		{"subject.type", r.Subject.Type}, {"subject.id", r.Subject.ID}, {"action.name", r.Action.Name},
-		{"resource.type", r.Resource.Type}, {"resource.id", r.Resource.ID},
-	} {
-		if err := CheckID(field[0], field[1]); err != nil {
-			return err
-		}
-	}
-	if r.Resource.Instance != "" {
-		if err := CheckID("resource.properties.instance", r.Resource.Instance); err != nil {
-			return err
-		}
-	}
-	if to := r.Recipient(); to != "" {
-		return CheckID("action.properties.to", to)
-	}
-	return nil
-}
-
 // Recipient returns whom a request to assign or delegate a task names in action.properties.to, or "".
 func (r *Request) Recipient() string {
 	if r.Resource.Type != Task || r.Action.Name != "assign" && r.Action.Name != "delegate" {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -51,7 +52,7 @@ func isRefusal(err error) bool {
 // Perform decides a request and, if it is permitted, records the action, as one atomic step in the service. The
 // same subject and id get the first answer again, so after an error it is safe to retry.
 func (c *Client) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
-	if err := cmp.Or(access.CheckID("id", id), r.Normalize()); err != nil {
+	if err := cmp.Or(wellformed.ID("id", id), wellformed.Request(&r)); err != nil {
 		return access.Failed(err), err
 	}
 	decision, err := decisionOf(post[answer](ctx, c.service, "/v1/perform?"+c.recording, struct {
@@ -85,7 +86,7 @@ func (c *Client) Apply(ctx context.Context, events ...workflow.Event) (workflow.
 // Events returns what is recorded of an instance, in the order in which it counts. If the instance has not
 // started, the error is an [access.NotFound].
 func (c *Client) Events(ctx context.Context, instance string) ([]workflow.Record, error) {
-	if err := access.CheckID("the instance's id", instance); err != nil {
+	if err := wellformed.ID("the instance's id", instance); err != nil {
 		return nil, err
 	}
 	answer, err := call[struct {
@@ -105,7 +106,7 @@ func (c *Client) Running(ctx context.Context, process, after string) ([]workflow
 
 // PutSubject adds a subject to the directory with the given roles, or replaces it.
 func (c *Client) PutSubject(ctx context.Context, subject access.Subject, roles ...string) error {
-	if err := access.CheckID("the subject's id", subject.ID); err != nil {
+	if err := wellformed.ID("the subject's id", subject.ID); err != nil {
 		return err
 	}
 	_, err := send[struct{}](ctx, c.service, http.MethodPut, "/v1/subjects/"+segment(subject.ID), struct {
@@ -118,7 +119,7 @@ func (c *Client) PutSubject(ctx context.Context, subject access.Subject, roles .
 
 // DeleteSubject takes every grant from a subject, until it is put again.
 func (c *Client) DeleteSubject(ctx context.Context, id string) error {
-	if err := access.CheckID("the subject's id", id); err != nil {
+	if err := wellformed.ID("the subject's id", id); err != nil {
 		return err
 	}
 	_, err := call[struct{}](ctx, c.service, http.MethodDelete, "/v1/subjects/"+segment(id), nil)

@@ -10,6 +10,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/cache/redis"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // Check decides a request. A hit in memory takes no lock and allocates nothing.
@@ -40,7 +41,7 @@ func (c *Client) leased() *session {
 }
 
 func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access.Decision, error) {
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(&r); err != nil {
 		return access.Failed(err), err
 	}
 	if s != nil {
@@ -155,7 +156,7 @@ type batch[T any] struct {
 }
 
 func encodeRequest(r access.Request) (jsontext.Value, error) {
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(&r); err != nil {
 		return nil, err
 	}
 	return encode(&r)

@@ -17,6 +17,7 @@ import (
 	"github.com/forecheck/forecheck/internal/health"
 	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/usage"
+	"github.com/forecheck/forecheck/internal/wire"
 )
 
 // Options say where the service is, and what a [Client] keeps in its own memory.
@@ -93,7 +94,7 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	}
 	options.Handlers = maps.Clone(options.Handlers)
 	c := &Client{
-		options: options, recording: url.Values{"explain": {"true"}, "meets": append(options.Handlers.IDs(), "")}.Encode(),
+		options: options, recording: url.Values{"explain": {"true"}, "meets": append(wire.Meets(options.Handlers), "")}.Encode(),
 		feed: health.Status{What: "caching Forecheck's decisions", Log: options.Log},
 	}
 	c.open, c.stop = context.WithCancel(context.WithoutCancel(ctx))

@@ -11,6 +11,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/decisionlog"
 	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // Shipping has a client send the checks that it answers itself to the service's decision log, in the background. A
@@ -150,7 +151,7 @@ func (s *shipper) ship(ctx context.Context, most int) {
 
 func (h *hit) encode() (jsontext.Value, error) {
 	r := decisionlog.Record{Time: h.at, Request: h.request, Source: h.source, Truncated: h.truncated}
-	if err := r.Request.Normalize(); err != nil { // the service would refuse the whole shipment
+	if err := wellformed.Request(&r.Request); err != nil { // the service would refuse the whole shipment
 		return nil, err
 	}
 	r.Transaction = h.transaction

@@ -15,6 +15,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/usage"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 var errSilent = errors.New("the server has gone silent")
@@ -37,7 +38,7 @@ type stream struct {
 
 // open tries each server once, until one decides or refuses. The context bounds only that. The stream is never nil.
 func (s *service) open(ctx context.Context, path string, r access.Request) (*stream, error) {
-	err := r.Normalize()
+	err := wellformed.Request(&r)
 	body, unwritable := encode(r)
 	if err = cmp.Or(err, unwritable); err != nil {
 		return &stream{}, err

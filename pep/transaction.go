@@ -7,6 +7,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 type transactionKey struct{}
@@ -41,7 +42,7 @@ func (t transactions) RoundTrip(r *http.Request) (*http.Response, error) {
 // Enforced tells the service whether the application let a request through, after it was given a decision. If the two
 // differ, the transparency report lists it.
 func (c *Client) Enforced(ctx context.Context, r access.Request, decision access.Decision, permitted bool) error {
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(&r); err != nil {
 		return err
 	}
 	report := decisionlog.Enforcing{Transaction: transactionOf(ctx), Request: r, Decided: decision.Outcome(), Enforced: access.Denied}

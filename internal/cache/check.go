@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // Check answers a request from memory. If ok is false, the memory cannot tell. A hit allocates nothing,
@@ -83,13 +84,13 @@ func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, 
 	return decision, ok
 }
 
-// wellFormed leaves requests that [access.Request.Normalize] would refuse or change to the slow path. Ids
+// wellFormed leaves requests that wellformed.Request would refuse or change to the slow path. Ids
 // that are found in memory need no checking.
 func wellFormed(r *access.Request, knownSubject bool) bool {
 	if len(r.Resource.Properties) > 0 && r.Resource.Properties["instance"] != nil {
 		return false
 	}
-	valid := func(id string) bool { return access.CheckID("", id) == nil }
+	valid := func(id string) bool { return wellformed.ID("", id) == nil }
 	switch {
 	case !knownSubject && !valid(r.Subject.ID):
 		return false
@@ -202,7 +203,7 @@ func (m *Memory) verdict(c *check, t *Table, verb Verb, subject string, standing
 func (m *Memory) recipient(c *check, t *Table, giver access.Decision) (access.Decision, bool) {
 	to := c.Request.Recipient()
 	entry := m.Subject(to)
-	if access.CheckID("", to) != nil || entry != nil && (entry.Version > c.shown || entry.lapsed(m.clock)) {
+	if wellformed.ID("", to) != nil || entry != nil && (entry.Version > c.shown || entry.lapsed(m.clock)) {
 		return access.Decision{}, false
 	}
 	receiver, ok := m.verdict(c, t, Receive, to, RecipientStanding(entry))

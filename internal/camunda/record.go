@@ -13,6 +13,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -70,7 +71,7 @@ func (r *record) read(data []byte) error {
 	default:
 		return access.Invalid.Errorf("recordType must be EVENT, COMMAND or COMMAND_REJECTION")
 	}
-	if err := cmp.Or(access.CheckID("valueType", r.ValueType), access.CheckID("intent", r.Intent)); err != nil {
+	if err := cmp.Or(wellformed.ID("valueType", r.ValueType), wellformed.ID("intent", r.Intent)); err != nil {
 		return err
 	}
 	found := rules[r.ValueType][r.Intent]
@@ -100,7 +101,7 @@ func (r *record) matters() (bool, error) {
 		}
 		return v.JobType == userTaskJob, nil
 	case "PROCESS_INSTANCE":
-		return v.ElementType == "PROCESS" || r.activatesUserTask(), access.CheckID("value.bpmnElementType", v.ElementType)
+		return v.ElementType == "PROCESS" || r.activatesUserTask(), wellformed.ID("value.bpmnElementType", v.ElementType)
 	case "VARIABLE":
 		return v.Scope == v.Instance, cmp.Or(v.Scope.check("value.scopeKey"), v.Instance.check("value.processInstanceKey"))
 	}
@@ -108,7 +109,7 @@ func (r *record) matters() (bool, error) {
 }
 
 func (v *value) check() error {
-	return cmp.Or(v.Instance.check("value.processInstanceKey"), access.CheckID("value.bpmnProcessId", v.Process))
+	return cmp.Or(v.Instance.check("value.processInstanceKey"), wellformed.ID("value.bpmnProcessId", v.Process))
 }
 
 // stamp gives one of the record's events what its rule left open.
@@ -121,7 +122,7 @@ func (r *record) stamp(e *workflow.Event) error {
 			return access.Invalid.Errorf("timestamp must be in milliseconds since 1970")
 		}
 	}
-	return cmp.Or(checkOptional("authorizations.authorized_username", r.Authorizations.User), e.Normalize())
+	return cmp.Or(checkOptional("authorizations.authorized_username", r.Authorizations.User), wellformed.Event(e))
 }
 
 func (r *record) blame(err error) error {

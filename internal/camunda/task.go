@@ -8,7 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/names"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -35,7 +35,7 @@ func onTask(events func(task) []workflow.Event) rule {
 			read = jobTask
 		}
 		t, err := read(r)
-		if err = cmp.Or(err, access.CheckID("value.elementId", r.value.Element)); err != nil {
+		if err = cmp.Or(err, wellformed.ID("value.elementId", r.value.Element)); err != nil {
 			return nil, err
 		}
 		return events(t), nil
@@ -44,8 +44,8 @@ func onTask(events func(task) []workflow.Event) rule {
 
 func nativeTask(r *record) (task, error) {
 	id := cmp.Or(max(r.value.Task, 0), r.Key)
-	users, usersErr := names.Sorted("value.candidateUsersList", r.value.Users)
-	roles, rolesErr := names.Sorted("value.candidateGroupsList", r.value.Groups)
+	users, usersErr := wellformed.Names("value.candidateUsersList", r.value.Users)
+	roles, rolesErr := wellformed.Names("value.candidateGroupsList", r.value.Groups)
 	return task{r, id.String(), r.value.Assignee, users, roles},
 		cmp.Or(id.check("value.userTaskKey"), usersErr, rolesErr, checkOptional("value.assignee", r.value.Assignee))
 }
@@ -66,14 +66,14 @@ func (r *record) namesInHeader(name string) (list []string, _ error) {
 	if json.Unmarshal([]byte(cmp.Or(r.value.Headers[jobHeader+name], "[]")), &list) != nil {
 		return nil, access.Invalid.Errorf("%s must be a string that holds a JSON array of names", field)
 	}
-	return names.Sorted(field, list)
+	return wellformed.Names(field, list)
 }
 
 func checkOptional(field, id string) error {
 	if id == "" {
 		return nil
 	}
-	return access.CheckID(field, id)
+	return wellformed.ID(field, id)
 }
 
 // creation leaves the candidates to the definition where Camunda names none.

@@ -154,7 +154,7 @@ func TestMarkupStaysText(t *testing.T) {
 	escaped := url.QueryEscape(markup)
 	for _, page := range []string{
 		"/processes?name=" + escaped, "/processes?name=no" + escaped, "/instances?search=" + escaped, "/instances?id=" + escaped, "/instances/" + url.PathEscape(markup),
-		"/policies", "/decisions?subject=" + escaped, "/transparency", "/services", "/playground?process=" + escaped,
+		"/policies", "/decisions?subject=" + escaped, "/decisions?subject=+" + escaped, "/transparency", "/services", "/playground?process=" + escaped,
 	} {
 		b.open(page)
 		staysText(page)

@@ -3,6 +3,7 @@ package console
 import (
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/forecheck/forecheck/internal/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
@@ -29,7 +30,18 @@ func (v *visit) showLog(name string, fields ...string) error {
 		query.Set(field, v.field(field))
 	}
 	found, err := get[logPage](v, "/v1/"+name+"?"+query.Encode())
+	if err == nil && len(found.Decisions)+len(found.Findings) == 0 && trim(query) { // a pasted id often brings a space
+		found, err = get[logPage](v, "/v1/"+name+"?"+query.Encode())
+	}
 	return render(v, name, found, err)
+}
+
+func trim(query url.Values) (changed bool) {
+	for _, values := range query {
+		trimmed := strings.TrimSpace(values[0])
+		values[0], changed = trimmed, changed || trimmed != values[0]
+	}
+	return changed
 }
 
 func history(v *visit) error {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // ParseQuery reads a URL's query, in which one parameter chooses among some classes. A misspelt parameter is
@@ -48,7 +49,7 @@ func ParseQuery(raw, class string, among []Class) (q Query, _ error) {
 		case name == "transaction":
 			q.Transaction = Transaction(value)
 		default:
-			if err := access.CheckID("the parameter "+name, value); err != nil {
+			if err := wellformed.ID("the parameter "+name, value); err != nil {
 				return q, err
 			}
 			*keys[name] = value

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -72,9 +73,9 @@ func (t *Trigger) UnmarshalText(text []byte) error {
 	event, task, narrowed := strings.Cut(string(text), ":")
 	*t = Trigger{workflow.EventType(event), strings.TrimSpace(task)}
 	switch {
-	case !slices.Contains(workflow.EventTypes(), t.Event):
+	case !slices.Contains(lifecycle.Types(), t.Event):
 		return fmt.Errorf("unknown event type %q", event)
-	case narrowed && !t.Event.OfTask():
+	case narrowed && !lifecycle.OfTask(t.Event):
 		return fmt.Errorf("%s is not a task event, so it cannot name a task", event)
 	}
 	return nil

@@ -18,6 +18,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/internal/store"
@@ -301,7 +302,7 @@ func TestFindingsAreTheChecksThatWouldHaveFailed(t *testing.T) {
 			kind := proptest.Pick(t, [2]string{"task.claimed", "claim"}, [2]string{"task.claimed", "claim"}, [2]string{"task.completed", "complete"},
 				[2]string{"task.released", "release"}, [2]string{"process.suspended", "suspend"}, [2]string{"process.resumed", "resume"}, [2]string{"process.updated"})
 			event, request := a.event(id, kind[0]+" subject="+subject), rigAsk(subject, kind[1], id, task)
-			if event.Type.OfTask() {
+			if lifecycle.OfTask(event.Type) {
 				event.TaskID = task
 			} else if request.Resource = (access.Resource{Type: access.Process, ID: id}); kind[1] == "" {
 				event.Variables = access.Properties{"strict": proptest.OneIn(t, 2)}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -23,7 +24,7 @@ var verbOf = map[workflow.EventType]string{
 // waysOf returns none if it is unknown who acted. The first gives the reasons for a finding.
 func waysOf(r *workflow.Record, owner string) []way {
 	resource := access.Resource{Type: access.Process, ID: r.Instance}
-	if r.Type.OfTask() {
+	if lifecycle.OfTask(r.Type) {
 		resource = access.Resource{Type: access.Task, ID: r.TaskID, Instance: r.Instance}
 	} else if r.Type == workflow.ProcessStarted {
 		resource = access.Resource{Type: access.Definition, ID: r.Process}

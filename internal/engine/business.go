@@ -6,6 +6,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -17,7 +18,7 @@ func (b *batch) isNews(record *workflow.Record, own map[string]*workflow.Record)
 		earlier, known = b.business[key]
 	}
 	if known {
-		if earlier != nil && !earlier.Equal(&record.Event) {
+		if earlier != nil && !wellformed.Same(&earlier.Event, &record.Event) {
 			return false, access.Conflict.Errorf("there is an event of the type %s with this id and other content", record.Type)
 		}
 		return false, nil

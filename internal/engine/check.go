@@ -7,6 +7,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // Check decides a request. With an error comes a deny that says so.
@@ -55,7 +56,7 @@ func (e *Engine) Uncached(ctx context.Context, r access.Request) (func() (access
 }
 
 func (e *Engine) askWhenReady(ctx context.Context, r *access.Request) (*question, error) {
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(r); err != nil {
 		return nil, err
 	}
 	if e.edition.Load().history != nil {

@@ -11,22 +11,22 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/names"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // PutSubject adds a subject to the directory or replaces it.
 func (e *Engine) PutSubject(ctx context.Context, id string, entry project.Subject) (err error) {
 	if entry.Type != "" {
-		if err := access.CheckID("type", entry.Type); err != nil {
+		if err := wellformed.ID("type", entry.Type); err != nil {
 			return err
 		}
 	}
 	if len(entry.Roles) > access.MaxBatch {
 		return access.TooLarge.Errorf("roles has %d items, over the limit of %d", len(entry.Roles), access.MaxBatch)
 	}
-	if entry.Roles, err = names.Sorted("roles", entry.Roles); err != nil {
+	if entry.Roles, err = wellformed.Names("roles", entry.Roles); err != nil {
 		return err
 	}
 	if entry.Properties, err = entry.Properties.Clone(); err != nil {
@@ -41,7 +41,7 @@ func (e *Engine) DeleteSubject(ctx context.Context, id string) error {
 }
 
 func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) error {
-	if err := access.CheckID("the subject's id", subject.ID); err != nil {
+	if err := wellformed.ID("the subject's id", subject.ID); err != nil {
 		return err
 	}
 	return e.submit(ctx, &op{plan: func(b *batch) error {
@@ -55,7 +55,7 @@ func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) erro
 
 // Subject returns the directory's entry for an id, with inherited roles.
 func (e *Engine) Subject(ctx context.Context, id string) (*cache.Subject, error) {
-	if err := access.CheckID("the subject's id", id); err != nil {
+	if err := wellformed.ID("the subject's id", id); err != nil {
 		return nil, err
 	}
 	if err := e.current(ctx); err != nil {

@@ -7,8 +7,10 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -31,10 +33,10 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 	var business []string
 	for i := range events {
 		records[i] = &workflow.Record{Event: events[i]}
-		if err := records[i].Normalize(); err != nil {
+		if err := wellformed.Event(&records[i].Event); err != nil {
 			return workflow.Receipt{}, atEvent(i, &events[i], err)
 		}
-		if events[i].Type.OfLifeCycle() {
+		if lifecycle.Has(events[i].Type) {
 			instances = appendInstances(instances, &events[i])
 		} else {
 			business = append(business, store.BusinessKey(&events[i]))
@@ -48,7 +50,7 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 		fresh, err := b.sift(records)
 		b.Changes = slices.Grow(b.Changes, len(fresh))
 		for _, record := range fresh {
-			if record.Type.OfLifeCycle() {
+			if lifecycle.Has(record.Type) {
 				b.addEvent(record)
 			} else {
 				b.addBusiness(record)
@@ -76,7 +78,7 @@ func appendInstances(ids []string, event *workflow.Event) []string {
 }
 
 func atEvent(i int, event *workflow.Event, err error) error {
-	if access.CheckID("id", event.ID) != nil {
+	if wellformed.ID("id", event.ID) != nil {
 		return fmt.Errorf("events[%d]: %w", i, err)
 	}
 	return fmt.Errorf("events[%d] (id %q): %w", i, event.ID, err)
@@ -87,7 +89,7 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 	fresh := make([]*workflow.Record, 0, len(records))
 	defer func() {
 		for i := 0; err != nil && i < len(fresh); i++ {
-			if fresh[i].Type.OfLifeCycle() {
+			if lifecycle.Has(fresh[i].Type) {
 				delete(b.events, eventKey{fresh[i].Instance, fresh[i].ID})
 			}
 		}
@@ -96,7 +98,7 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 	business := map[string]*workflow.Record{}
 	for i, record := range records {
 		event, in := &record.Event, b.instance(record.Instance)
-		if !event.Type.OfLifeCycle() {
+		if !lifecycle.Has(event.Type) {
 			if news, err := b.isNews(record, business); err != nil {
 				return nil, atEvent(i, event, err)
 			} else if news {
@@ -109,7 +111,7 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 		}
 		key := eventKey{event.Instance, event.ID}
 		if earlier := cmp.Or(b.events[key], in.Event(event.ID)); earlier != nil {
-			if !earlier.Equal(event) {
+			if !wellformed.Same(earlier, event) {
 				return nil, atEvent(i, event, access.Conflict.Errorf("instance %q has an event with this id and other content", event.Instance))
 			}
 			continue

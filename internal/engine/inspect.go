@@ -11,6 +11,7 @@ import (
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/policies"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -102,7 +103,7 @@ func (e *Engine) Instance(ctx context.Context, id string) (*Instance, error) {
 
 // inspect calls read with an instance that has started.
 func (e *Engine) inspect(ctx context.Context, id string, read func(*edition, *resident)) error {
-	if err := access.CheckID("the instance's id", id); err != nil {
+	if err := wellformed.ID("the instance's id", id); err != nil {
 		return err
 	}
 	if err := e.current(ctx); err != nil {

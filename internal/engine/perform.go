@@ -13,6 +13,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -25,7 +26,7 @@ func (e UndecidedError) Unwrap() error { return e.error }
 // Perform decides a request and, if it is permitted, records the action, as one atomic step. The same subject
 // and id get the first answer again.
 func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
-	if err := cmp.Or(access.CheckID("id", id), prepareRequest(&r)); err != nil {
+	if err := cmp.Or(wellformed.ID("id", id), prepareRequest(&r)); err != nil {
 		return access.Failed(err), err
 	}
 	ctx = e.Warm(ctx, r)
@@ -55,7 +56,7 @@ func (e *Engine) submitRequest(ctx context.Context, r *access.Request, o *op) er
 
 // prepareRequest gives the request the form that it has after a round trip through the store.
 func prepareRequest(r *access.Request) (err error) {
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(r); err != nil {
 		return err
 	}
 	for name, properties := range map[string]*access.Properties{

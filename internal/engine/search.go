@@ -8,6 +8,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // search checks each of the items that gather finds, so its results are always those of single checks.
@@ -49,7 +50,7 @@ func (a Found) Compare(b Found) int {
 // id. For tasks that is the worklist. If the request names an instance, only that one is searched.
 func (e *Engine) SearchResources(ctx context.Context, r access.Request) ([]Found, error) {
 	r.Resource.ID = "any"
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(&r); err != nil {
 		return nil, err
 	}
 	only := r.Resource.Instance
@@ -119,7 +120,7 @@ func (e *Engine) resources(ed *edition, r *access.Request) (found []Found) {
 // knows the directory and the users that active tasks name.
 func (e *Engine) SearchSubjects(ctx context.Context, r access.Request) ([]string, error) {
 	r.Subject.ID = "any"
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(&r); err != nil {
 		return nil, err
 	}
 	gather := func(ed *edition) (ids []string) {
@@ -147,7 +148,7 @@ func (e *Engine) SearchSubjects(ctx context.Context, r access.Request) ([]string
 // knows the actions that uses, relations and the conditions of rules name.
 func (e *Engine) SearchActions(ctx context.Context, r access.Request) ([]string, error) {
 	r.Action.Name = "any"
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(&r); err != nil {
 		return nil, err
 	}
 	gather := func(ed *edition) (names []string) {

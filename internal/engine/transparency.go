@@ -12,6 +12,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // flushTime is how long a reader of the log waits for what this server has queued.
@@ -57,7 +58,7 @@ func (e *Engine) LogShipment(ctx context.Context, caller string, s decisionlog.S
 		return access.Invalid.Errorf("dropped must be a count")
 	}
 	for i := range s.Decisions {
-		if err := cmp.Or(s.Decisions[i].Request.Normalize(), checkOutcome("outcome", s.Decisions[i].Outcome)); err != nil {
+		if err := cmp.Or(wellformed.Request(&s.Decisions[i].Request), checkOutcome("outcome", s.Decisions[i].Outcome)); err != nil {
 			return fmt.Errorf("decisions[%d]: %w", i, err)
 		}
 	}
@@ -147,7 +148,7 @@ func checkEnforcing(r *decisionlog.Enforcing) error {
 	if r.Transaction = decisionlog.Transaction(r.Transaction); r.Enforced != access.Permitted && r.Enforced != access.Denied {
 		return access.Invalid.Errorf("enforced must be permit or deny")
 	}
-	return cmp.Or(r.Normalize(), checkOutcome("decided", cmp.Or(r.Decided, r.Enforced)))
+	return cmp.Or(wellformed.Request(&r.Request), checkOutcome("decided", cmp.Or(r.Decided, r.Enforced)))
 }
 
 // decisionBehind prefers the log, which has the reasons. Deciding again comes last, since acting may have changed the answer.

@@ -14,6 +14,7 @@ import (
 	"github.com/forecheck/forecheck/internal/lease"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/usage"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // MaxUses is how many uses can be under way in a store.
@@ -121,7 +122,7 @@ func (e *Engine) RevokeUse(ctx context.Context, id string, reasons ...access.Rea
 
 func (e *Engine) changeUses(ctx context.Context, ids []string, plan func(*batch) error) error {
 	for _, id := range ids {
-		if err := access.CheckID("the use's id", id); err != nil {
+		if err := wellformed.ID("the use's id", id); err != nil {
 			return err
 		}
 	}

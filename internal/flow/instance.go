@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -112,7 +113,7 @@ func (in *Instance) apply(r *workflow.Record, catalog Catalog, change *Change) {
 		}
 	case in.Start == nil:
 		in.wait("", r, change)
-	case r.Type.OfTask():
+	case lifecycle.OfTask(r.Type):
 		in.applyToTask(r, change)
 	case in.Status.Ended():
 	case r.Type == workflow.ProcessUpdated:

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -154,7 +155,7 @@ func (in *Instance) isChangedBy(r *workflow.Record, task *Task) (changed bool) {
 	switch {
 	case in.Start == nil || r.Type == workflow.ProcessStarted:
 		return in.Start == nil && r.Type == workflow.ProcessStarted
-	case r.Type.OfTask() && task != nil:
+	case lifecycle.OfTask(r.Type) && task != nil:
 		_, changed = task.after(r)
 		return changed
 	case r.Type == workflow.ProcessSuspended:

@@ -13,6 +13,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -202,4 +203,4 @@ func (filter *Filter) overlaps(other *Filter) bool {
 }
 
 // OfLifeCycle reports whether it picks steps of instances.
-func (filter *Filter) OfLifeCycle() bool { return workflow.EventType(filter.Event).OfLifeCycle() }
+func (filter *Filter) OfLifeCycle() bool { return lifecycle.Has(workflow.EventType(filter.Event)) }

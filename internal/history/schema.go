@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/message"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/suggest"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -47,7 +48,7 @@ func (h *State) Check(e *workflow.Event) error {
 	schema := schemas[string(e.Type)]
 	if schema == nil {
 		names := slices.Sorted(maps.Keys(schemas))
-		for _, t := range workflow.EventTypes() {
+		for _, t := range lifecycle.Types() {
 			names = append(names, string(t))
 		}
 		return access.Invalid.Errorf("type %q is not an event type%s", e.Type, suggest.Choices(string(e.Type), names))

@@ -15,6 +15,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -68,7 +69,7 @@ func checkSpan(field, text string) error {
 // Limit adds an event set, and a file of rules whose name it returns.
 func (f Files) Limit(l Limit) (string, error) {
 	file := "policies/" + l.Name + ".rego"
-	switch err := cmp.Or(checkName(l.Name), access.CheckID("the action", l.Action), access.CheckID("the resource type", l.Resource), access.CheckID("the property", l.Property), checkSpan("the window", l.Window)); {
+	switch err := cmp.Or(checkName(l.Name), wellformed.ID("the action", l.Action), wellformed.ID("the resource type", l.Resource), wellformed.ID("the property", l.Property), checkSpan("the window", l.Window)); {
 	case err != nil:
 		return "", err
 	case !decimal.MatchString(l.Most):
@@ -107,7 +108,7 @@ type Right struct {
 
 // Right adds an event rule, and returns the file that it changed.
 func (f Files) Right(r Right) (string, error) {
-	switch err := cmp.Or(checkName(r.Name), access.CheckID("the role", r.Role), checkSpan(`"within"`, cmp.Or(r.Within, "1d")), checkSpan(`"for"`, cmp.Or(r.For, "1d"))); {
+	switch err := cmp.Or(checkName(r.Name), wellformed.ID("the role", r.Role), checkSpan(`"within"`, cmp.Or(r.Within, "1d")), checkSpan(`"for"`, cmp.Or(r.For, "1d"))); {
 	case err != nil:
 		return "", err
 	case r.Task.Task == "":

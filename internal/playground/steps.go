@@ -9,6 +9,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/dependency"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -101,7 +102,7 @@ func (s *stage) report(text string, event workflow.Event) error {
 }
 
 func (s *stage) ask(how string, r access.Request) (permit bool, _ error) {
-	if err := r.Normalize(); err != nil {
+	if err := wellformed.Request(&r); err != nil {
 		return false, err
 	}
 	var decision access.Decision // an error shows as the deny's reason

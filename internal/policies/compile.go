@@ -33,13 +33,18 @@ type compilation struct {
 	oddAllow bool
 }
 
+// parseModule names the language's version, because stored rules must mean the same under a later OPA.
+func parseModule(name, text string) (*ast.Module, error) {
+	return ast.ParseModuleWithOpts(name, text, ast.ParserOptions{RegoVersion: ast.RegoV1})
+}
+
 // Compile compiles a project's Rego files, given by name. The rules are nil if any finding is an error.
 // Their policies combine by [DenyOverrides], unless [Rules.Combine] says otherwise.
 func Compile(files map[string]string) (*Rules, []Finding) {
 	var c compilation
 	modules := map[string]*ast.Module{}
 	for _, name := range slices.Sorted(maps.Keys(files)) {
-		module, err := ast.ParseModule(name, files[name])
+		module, err := parseModule(name, files[name])
 		if c.reportOPA(name, err); err == nil && module != nil {
 			modules[name] = module
 		}

@@ -31,7 +31,7 @@ func whyBarred(name string) string {
 // A file that does not parse has no findings, since it cannot be compiled either.
 func Confine(files map[string]string) (findings []Finding) {
 	for _, name := range slices.Sorted(maps.Keys(files)) {
-		module, err := ast.ParseModule(name, files[name])
+		module, err := parseModule(name, files[name])
 		if err != nil || module == nil {
 			continue
 		}

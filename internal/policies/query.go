@@ -10,9 +10,9 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/rego"
 
-	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // maxNotes bounds the obligations, and the advice, on one decision.
@@ -123,7 +123,7 @@ func readNote(name string, value any) (_ *cache.Note, err error) {
 	if len(note.Properties) == 0 {
 		note.Properties = nil
 	}
-	if err := access.CheckID("the id of an item of "+name, note.ID); err != nil {
+	if err := wellformed.ID("the id of an item of "+name, note.ID); err != nil {
 		return note, errors.New(err.Error()) // it is the rule's fault, not the caller's
 	}
 	return note, nil

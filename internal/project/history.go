@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/suggest"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
@@ -66,7 +67,7 @@ func byName(n yamlfile.Node) map[string]yamlfile.Node {
 
 func (h *historyReader) readEvents(n yamlfile.Node) {
 	for name, body := range byName(n) {
-		if workflow.EventType(name).IsReserved() {
+		if lifecycle.Reserves(workflow.EventType(name)) {
 			body.Errorf("the type of a business event must not begin with process. or task.")
 		}
 		schema := body.Properties()

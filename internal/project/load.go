@@ -35,6 +35,7 @@ func newLoader() *loader {
 func Load(dir string) (*Project, yamlfile.Problems) {
 	l := newLoader()
 	l.readFolder(dir, "")
+	l.warnOfUnusedModels(dir)
 	return l.finish()
 }
 

@@ -147,3 +147,15 @@ func modelsIn(dir string) (names []string) {
 	}
 	return names
 }
+
+// warnOfUnusedModels keeps quiet after an error, which may be why a model was not reached.
+func (l *loader) warnOfUnusedModels(dir string) {
+	if l.problems.Err() != nil {
+		return
+	}
+	for _, path := range Files(filepath.Join(dir, "processes"), new(yamlfile.Problems), ".bpmn", ".bpmn2") {
+		if resolved, err := filepath.EvalSymlinks(absolute(path)); err == nil && l.models[resolved] == nil {
+			l.at(path).Warnf("no process file names this model, so it grants nothing; write one beside it with `process: NAME` and `bpmn: %s`", filepath.Base(path))
+		}
+	}
+}

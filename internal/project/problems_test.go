@@ -95,6 +95,7 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 
 		"Rego syntax":   {files{rules: "package policy\nallow if {"}, "r.rego:2: error…unexpected"},
 		"Rego size":     {files{rules: strings.Repeat("#", project.MaxRuleBytes+1)}, "r.rego: error…limit of 512 KiB"},
+		"a model alone": {files{"processes/m.bpmn": loans}, "m.bpmn: warning…no process file names this model"},
 		"Rego input":    {files{rules: "package policy\ndeny contains 1 if input.subjet.id"}, `r.rego:2: error…did you mean "subject"?`},
 		"uncached rule": {files{rules: "package policy\nallow if time.now_ns() > 0"}, "r.rego:2: warning…cannot be cached"},
 

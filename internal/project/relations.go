@@ -6,6 +6,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/suggest"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
@@ -39,7 +40,7 @@ func (d *draft) readTrigger(n yamlfile.Node) (trigger dependency.Trigger) {
 	}
 	if err := trigger.UnmarshalText([]byte(n.Text())); err != nil {
 		var types []string
-		for _, t := range workflow.EventTypes() {
+		for _, t := range lifecycle.Types() {
 			types = append(types, string(t))
 		}
 		if slices.Contains(types, string(trigger.Event)) {

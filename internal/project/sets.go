@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/suggest"
 	"github.com/forecheck/forecheck/internal/yamlfile"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // set returns the set with a name, reading it first if need be. After an error, which is reported at, it is empty.
@@ -151,7 +151,7 @@ func (h *historyReader) filterFields(f *history.Filter) yamlfile.Fields {
 	fields := yamlfile.Fields{
 		"event": func(n yamlfile.Node) {
 			names := sortedKeys(h.spec.Events)
-			for _, t := range workflow.EventTypes() {
+			for _, t := range lifecycle.Types() {
 				names = append(names, string(t))
 			}
 			if f.Event = n.Name(); !slices.Contains(names, f.Event) {
@@ -186,7 +186,7 @@ func (h *historyReader) checkFilter(n yamlfile.Node, f *history.Filter) {
 	tests := func(fields ...string) bool {
 		return slices.ContainsFunc(f.Where, func(t history.Test) bool { return slices.Contains(fields, t.Field) })
 	}
-	switch lifeCycle := workflow.EventType(f.Event).OfLifeCycle(); {
+	switch lifeCycle := f.OfLifeCycle(); {
 	case f.Use != "" && (f.Denied || f.Event != "" || tests("task", "process")):
 		n.Errorf("use goes with action, resource and where")
 	case f.Denied && f.Event != "":

@@ -12,6 +12,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/eventlog"
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -70,7 +71,7 @@ func (p *player) step(step eventlog.Step) error {
 	instance, person, task := p.log.Cases[step.Case], p.log.People[step.Person], strconv.Itoa(int(p.played[step.Case]))
 	event := func(t workflow.EventType) workflow.Event {
 		e := workflow.Event{ID: string(t) + task, Type: t, Instance: instance, Subject: person}
-		if t.OfTask() {
+		if lifecycle.OfTask(t) {
 			e.TaskID = task
 		}
 		return e

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"strconv"
 
+	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
@@ -20,7 +21,7 @@ func stepKinds() map[string]stepKind {
 		"subjects": putSubjects, "delete": deleteSubjects, "clock": setClock, "advance": advanceClock,
 		"deploy": deploy, "restart": restart, "event": (*reader).business, "purge": (*reader).purge, "outside": canAnswers,
 	}
-	for _, t := range workflow.EventTypes() {
+	for _, t := range lifecycle.Types() {
 		kinds[string(t)] = func(r *reader, n yamlfile.Node, want *expectation) func(*run) error { return r.event(t, n, want) }
 	}
 	return kinds

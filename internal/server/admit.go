@@ -78,7 +78,7 @@ func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (c
 	}
 	switch {
 	case caller.Scopes == 0:
-		err = access.Unauthorized.Errorf("the token is not known here; a tenant's token works only below /t/NAME")
+		err = access.Unauthorized.Errorf("the token is not known here, or has been revoked; a tenant's token works only below /t/NAME")
 	case caller.Scopes&scopes == 0:
 		err = access.Forbidden.Errorf("this needs a token with the scope %s, and %q has %s", strings.Join(scopes.Names(), " or "), caller.Name, strings.Join(caller.Scopes.Names(), " and "))
 	}

@@ -18,6 +18,8 @@ import (
 	cloudhttp "github.com/cloudevents/sdk-go/v2/protocol/http"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/lifecycle"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -124,10 +126,10 @@ func unwrap(item string, envelope *cloud.Event) (event workflow.Event, _ error) 
 	if err := envelope.Validate(); err != nil {
 		return event, notCloudEvent(item, err)
 	}
-	if err := cmp.Or(access.CheckID("id", envelope.ID()), checkData(envelope)); err != nil {
+	if err := cmp.Or(wellformed.ID("id", envelope.ID()), checkData(envelope)); err != nil {
 		return event, fmt.Errorf("%s: %w", item, err)
 	}
-	if kind := typeOf(envelope.Type()); !kind.OfLifeCycle() { // a business event, whose data is all its own
+	if kind := typeOf(envelope.Type()); !lifecycle.Has(kind) { // a business event, whose data is all its own
 		event = workflow.Event{ID: identity(envelope), Type: kind, Subject: envelope.Subject(), Time: envelope.Time()}
 		if len(envelope.Data()) == 0 {
 			return event, nil
@@ -162,7 +164,7 @@ func checkData(envelope *cloud.Event) error {
 
 // typeOf drops a reverse-DNS prefix. It leaves an unknown type for the engine to refuse.
 func typeOf(name string) workflow.EventType {
-	for _, kind := range workflow.EventTypes() {
+	for _, kind := range lifecycle.Types() {
 		if strings.HasSuffix(name, "."+string(kind)) {
 			return kind
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // An answer is an AuthZEN decision.
@@ -53,10 +54,10 @@ func (s *server) answerOf(r *access.Request, decision access.Decision, err error
 
 // checkRequest demands what AuthZEN does, which includes the subject's type.
 func checkRequest(r *access.Request) error {
-	if err := access.CheckID("subject.type", r.Subject.Type); err != nil {
+	if err := wellformed.ID("subject.type", r.Subject.Type); err != nil {
 		return err
 	}
-	return r.Normalize()
+	return wellformed.Request(r)
 }
 
 func (s *server) evaluation(w http.ResponseWriter, r *http.Request) error {

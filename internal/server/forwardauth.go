@@ -10,6 +10,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 const forwardAuthRoute = "GET /v1/forward-auth"
@@ -69,8 +70,8 @@ func forwarded(h http.Header) (access.Request, error) {
 	if user == "" {
 		return r, access.Unauthorized.Errorf("the header X-Forwarded-User is missing; the proxy must set it after authenticating")
 	}
-	if err = cmp.Or(err, access.CheckID("the path", path), access.CheckID("the header X-Forwarded-User", user),
-		access.CheckID("the header X-Forwarded-Method", method), access.CheckID("the header X-Forwarded-Host", host)); err != nil {
+	if err = cmp.Or(err, wellformed.ID("the path", path), wellformed.ID("the header X-Forwarded-User", user),
+		wellformed.ID("the header X-Forwarded-Method", method), wellformed.ID("the header X-Forwarded-Host", host)); err != nil {
 		return r, access.Forbidden.Errorf("%v", err)
 	}
 	return r, nil

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"net/http"
 
-	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/internal/wire"
 )
 
@@ -18,7 +18,7 @@ func (s *server) snapshot(w http.ResponseWriter, r *http.Request) error {
 
 func (s *server) renewLease(w http.ResponseWriter, r *http.Request) error {
 	renewal, err := read[wire.Renewal](r)
-	if err = cmp.Or(err, access.CheckID("the lease's id", r.PathValue("id"))); err != nil {
+	if err = cmp.Or(err, wellformed.ID("the lease's id", r.PathValue("id"))); err != nil {
 		return err
 	}
 	grant, err := s.engine.Node().Grant(r.Context(), r.PathValue("id"), renewal)

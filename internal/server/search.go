@@ -11,6 +11,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 type searchBody struct {
@@ -23,7 +24,7 @@ type searchBody struct {
 
 func readSearch(r *http.Request) (searchBody, error) {
 	body, err := read[searchBody](r)
-	return body, cmp.Or(err, access.CheckID("subject.type", body.Subject.Type))
+	return body, cmp.Or(err, wellformed.ID("subject.type", body.Subject.Type))
 }
 
 func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) error {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // Options say how much to speculate. The zero value is a good one.
@@ -169,7 +170,7 @@ func (r *Runner) Run(ctx context.Context) {
 }
 
 func (r *Runner) round(taken []Observed, now time.Time) {
-	taken = slices.DeleteFunc(taken, func(o Observed) bool { return o.request().Normalize() != nil })
+	taken = slices.DeleteFunc(taken, func(o Observed) bool { return wellformed.Request(o.request()) != nil })
 	var wanted []access.Request
 	latest := map[string]*Observed{}
 	for i := range taken {
@@ -186,7 +187,7 @@ func (r *Runner) round(taken []Observed, now time.Time) {
 				break
 			}
 			request, fill := o.next(guess.Item), false
-			if request.Normalize() == nil && request.Resource.IsObject() && r.cache.Lacks(request) {
+			if wellformed.Request(request) == nil && request.Resource.IsObject() && r.cache.Lacks(request) {
 				if fill = (r.precision >= poorPrecision || r.rounds%oneIn == 0) && len(r.fills) < cap(r.fills) && r.budget.AllowN(now, 1); fill {
 					wanted = append(wanted, *request)
 				} else {

@@ -136,3 +136,17 @@ func TestGuessingKeepsToItsBudgetAndBacksOffWhileItIsWrong(t *testing.T) {
 		t.Errorf("%d were worked out once they were right again: %+v", filled, stats)
 	}
 }
+
+// The files in testdata are what users may have on disk. They are never rewritten.
+func TestModelsOfEveryFormatPredictAsTheyDid(t *testing.T) {
+	for version := 1; version <= format; version++ {
+		m, err := Load(fmt.Sprintf("testdata/%d.model", version))
+		testenv.Must(t, err)
+		for subject, want := range map[string]string{"ann": "cart", "ben": "help"} { // what each did after home, 20 times
+			visit(m, subject, "home")
+			if got := m.Predict(subject, 1); len(got) != 1 || got[0].Item != (Item{"read", want}) {
+				t.Errorf("format %d foresees %v for %s", version, got, subject)
+			}
+		}
+	}
+}

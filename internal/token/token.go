@@ -18,6 +18,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/internal/yamlfile"
 )
 
@@ -108,7 +109,7 @@ func NewSecret() string { return "fc_" + rand.Text() + rand.Text() }
 
 // Create adds a token to a file and returns its secret, which is kept nowhere.
 func Create(path string, t Token) (secret string, _ error) {
-	if err := access.CheckID("the token's name", t.Name); err != nil {
+	if err := wellformed.ID("the token's name", t.Name); err != nil {
 		return "", err
 	}
 	secret = NewSecret()

@@ -36,7 +36,7 @@ func folderProblems(dir string) yamlfile.Problems {
 	p, problems := project.Load(dir)
 	scenario.ReadAll(dir, &problems)
 	if len(problems) == 0 && len(p.Processes)+len(p.Rules) == 0 {
-		yamlfile.At(dir, 0, &problems).Warnf("there is no process or rule here, so every request is denied; each process needs a YAML file in %s, which forecheck init writes for a BPMN model", filepath.Join(dir, "processes"))
+		yamlfile.At(dir, 0, &problems).Warnf("there is no process or rule here, so every request is denied; processes go in %s", filepath.Join(dir, "processes"))
 	}
 	return problems
 }

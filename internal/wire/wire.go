@@ -2,6 +2,9 @@
 package wire
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/cache/redis"
@@ -62,4 +65,11 @@ type Foreseen struct {
 	Generation string          `json:"generation"`
 	Since      int64           `json:"since"`
 	Subject    int64           `json:"subject"`
+}
+
+// Meets returns the ids of the obligations that have a handler, sorted. It is never nil.
+func Meets(handlers access.Handlers) []string {
+	ids := slices.AppendSeq([]string{}, maps.Keys(handlers))
+	slices.Sort(ids)
+	return slices.DeleteFunc(ids, func(id string) bool { return handlers[id] == nil })
 }

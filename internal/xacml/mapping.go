@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 const (
@@ -76,7 +77,7 @@ func (r *Request) Access() (request access.Request, err error) {
 		}
 		request.Context[id] = map[string]any(other)
 	}
-	if err := request.Normalize(); err != nil {
+	if err := wellformed.Request(&request); err != nil {
 		return request, undecidable{syntaxError, err.Error()}
 	}
 	delete(request.Resource.Properties, "instance") // it is in Resource.Instance now, where a memory looks for it

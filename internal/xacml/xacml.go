@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 const (
@@ -39,18 +40,18 @@ type Attribute struct {
 func (r *Request) check() error {
 	items := len(r.Categories)
 	for _, c := range r.Categories {
-		if err := access.CheckID("a category's id", c.ID); err != nil {
+		if err := wellformed.ID("a category's id", c.ID); err != nil {
 			return err
 		}
 		for _, a := range c.Attributes {
-			if err := access.CheckID("an AttributeId in "+c.ID, a.ID); err != nil {
+			if err := wellformed.ID("an AttributeId in "+c.ID, a.ID); err != nil {
 				return err
 			}
 			if len(a.Values) == 0 {
 				return access.Invalid.Errorf("the attribute %s has no value", a.ID)
 			}
 			for _, v := range a.Values {
-				if err := access.CheckID("the DataType of "+a.ID, v.DataType); err != nil {
+				if err := wellformed.ID("the DataType of "+a.ID, v.DataType); err != nil {
 					return err
 				}
 			}

@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // Text reads a scalar as it is written, so that 007 and no stay text.
@@ -29,7 +30,7 @@ func (n Node) Name() string {
 	if n.Absent() || n.node.Kind != yaml.ScalarNode {
 		return ""
 	}
-	if err := access.CheckID("a name", name); err != nil {
+	if err := wellformed.ID("a name", name); err != nil {
 		n.Errorf("%v", err)
 		return ""
 	}

@@ -16,6 +16,7 @@ import (
 	"go.temporal.io/sdk/interceptor"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // maxResult keeps a task's result, in bytes of JSON, well within what Temporal takes as a payload.
@@ -132,7 +133,7 @@ func (r *request) check() error {
 	case len(r.Result)+len(r.Reason)+len(r.To) > maxResult:
 		return access.TooLarge.Errorf("the result or the reason is over the limit of %d bytes", maxResult)
 	}
-	return cmp.Or(access.CheckID("the act's id", r.ID), access.CheckID("the task's instance", r.Instance), access.CheckID("the task's id", r.Task))
+	return cmp.Or(wellformed.ID("the act's id", r.ID), wellformed.ID("the task's instance", r.Instance), wellformed.ID("the task's id", r.Task))
 }
 
 // Start starts a workflow in the name of the token's subject. If they may not start its process, the workflow

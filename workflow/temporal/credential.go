@@ -15,6 +15,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // maxToken is the limit on a token, in bytes.
@@ -89,7 +90,7 @@ func (p *plugin) subjectOf(ctx context.Context, c credential, purpose string, at
 		}
 		subject, err := p.Verify(ctx, string(token), at)
 		if err == nil {
-			err = access.CheckID("its subject", subject.ID)
+			err = wellformed.ID("its subject", subject.ID)
 		}
 		if errors.Is(err, ErrUnverifiable) {
 			return access.Subject{}, ErrUnverifiable

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	facts "github.com/forecheck/forecheck/workflow"
 )
 
@@ -180,7 +181,7 @@ func (l *ledger) setTasks(want []openTask) (ids []string, _ error) {
 	for _, task := range want {
 		for id := task.ID; ; id = successor(id) {
 			e := facts.Event{ID: purpose("created", id), Type: facts.TaskCreated, Instance: l.instance, Task: task.Name, TaskID: id, Candidates: task.Candidates}
-			if err := e.Normalize(); err != nil {
+			if err := wellformed.Event(&e); err != nil {
 				return nil, err
 			}
 			if earlier, known := created[id]; !known {

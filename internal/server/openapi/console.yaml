@@ -75,7 +75,10 @@ components:
       required: [version, processes, has_rules, files]
       properties:
         version: {type: string}
-        processes: {type: array, items: {type: object, required: [definition], properties: {definition: {type: object}, relations: {type: array}}}}
+        processes:
+          type: array
+          description: As they are stored. Hours are in minutes after midnight with Sunday as day 0, and within_ns is in nanoseconds.
+          items: {type: object, required: [definition], properties: {definition: {type: object}, relations: {type: array}}}
         has_rules: {type: boolean}
         files: {type: object, additionalProperties: {type: string, contentEncoding: base64}, description: Empty if they were not kept.}
     Answer:

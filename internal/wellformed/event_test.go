@@ -1,4 +1,4 @@
-package workflow_test
+package wellformed_test
 
 import (
 	"encoding/json"
@@ -8,12 +8,13 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
 var noon = time.Date(2026, time.March, 2, 12, 0, 0, 0, time.UTC)
 
-func TestNormalizeNamesTheField(t *testing.T) {
+func TestARefusalNamesTheField(t *testing.T) {
 	for field, e := range map[string]workflow.Event{
 		"type":                {Type: "task.done"},
 		"process":             {Type: workflow.ProcessStarted},
@@ -26,25 +27,25 @@ func TestNormalizeNamesTheField(t *testing.T) {
 		"time":                {Type: workflow.ProcessResumed, Time: noon.AddDate(9000, 0, 0)},
 	} {
 		e.ID, e.Instance = "e", "1"
-		if err := e.Normalize(); !errors.Is(err, access.Invalid) || !strings.HasPrefix(err.Error(), field+" ") {
+		if err := wellformed.Event(&e); !errors.Is(err, access.Invalid) || !strings.HasPrefix(err.Error(), field+" ") {
 			t.Errorf("got %v, want a refusal of %s", err, field)
 		}
 	}
 }
 
-func TestEqualGoesByContent(t *testing.T) {
+func TestSameGoesByContent(t *testing.T) {
 	update := func(at time.Time, amount any) *workflow.Event {
 		e := &workflow.Event{ID: "e", Instance: "1", Type: workflow.ProcessUpdated, Time: at, Seq: new(int64(1)), Variables: access.Properties{"amount": amount}}
-		if err := e.Normalize(); err != nil {
+		if err := wellformed.Event(e); err != nil {
 			t.Fatal(err)
 		}
 		return e
 	}
 	e := update(noon, 7)
-	if !e.Equal(update(noon.In(time.FixedZone("", 3600)), json.Number("7"))) {
+	if !wellformed.Same(e, update(noon.In(time.FixedZone("", 3600)), json.Number("7"))) {
 		t.Error("the same content in another form differs")
 	}
-	if e.Equal(update(noon, "7")) || e.Equal(update(noon.Add(1), 7)) {
+	if wellformed.Same(e, update(noon, "7")) || wellformed.Same(e, update(noon.Add(1), 7)) {
 		t.Error("other content is equal")
 	}
 }
