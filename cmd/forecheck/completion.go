@@ -63,8 +63,11 @@ func (c *completeCommand) Run(k *kong.Context) error {
 		}
 	}
 	for _, word := range words {
-		if strings.HasPrefix(word, last) {
-			fmt.Println(word)
+		if !strings.HasPrefix(word, last) {
+			continue
+		}
+		if _, err := fmt.Println(word); err != nil {
+			return err
 		}
 	}
 	return nil

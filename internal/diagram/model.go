@@ -69,7 +69,8 @@ func shapeOf(d drawn, element modelElement) Shape {
 		s.Kind, s.Words = cmp.Or(map[string]string{"startEvent": "start", "endEvent": "end"}[kind], "event"), beside
 	case strings.HasSuffix(kind, "Gateway"):
 		sign := map[string]string{"exclusiveGateway": "×", "parallelGateway": "+", "inclusiveGateway": "○"}[kind]
-		s.Kind, s.Words = "gateway", append(beside, Words{Point: b.Middle(), Text: sign})
+		beside = append(beside, Words{Point: b.Middle(), Text: sign})
+		s.Kind, s.Words = "gateway", beside
 	case strings.HasPrefix(kind, "data"):
 		s.Words = beside
 	case kind == "group" || b.Height > 130: // it holds other shapes

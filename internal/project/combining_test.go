@@ -24,7 +24,7 @@ func TestCombiningIsCheckedAgainstThePolicies(t *testing.T) {
 			"policies.yaml": text, "policies/legal.rego": "package policy\ndeny contains `no` if held",
 			"policies/sales.rego": "package policy\nallow if true", "policies/helpers.rego": "package policy\nheld if input.context.held",
 		}.write(t))
-		if err := problems.Err(); (err == nil) != (want == "") || err != nil && !(strings.Contains(err.Error(), want) && strings.Contains(err.Error(), "policies.yaml:")) {
+		if err := problems.Err(); (err == nil) != (want == "") || err != nil && (!strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "policies.yaml:")) {
 			t.Errorf("%q gives %v, want %q", text, err, want)
 		}
 	}

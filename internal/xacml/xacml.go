@@ -95,14 +95,15 @@ type Result struct {
 // Result returns the answer for a decision, or for the error that stood in its way.
 func (r *Request) Result(decision access.Decision, err error) Result {
 	result, notes := Result{decision: "Deny", status: ok}, decision.Notes()
-	if err != nil {
+	switch {
+	case err != nil:
 		result = Result{decision: "Indeterminate", status: processingError, message: err.Error()}
 		if why, known := errors.AsType[undecidable](err); known {
 			result.status = why.status
 		}
-	} else if decision.Outcome() == access.NotApplicable && len(notes.Obligations)+len(notes.Advice) == 0 {
+	case decision.Outcome() == access.NotApplicable && len(notes.Obligations)+len(notes.Advice) == 0:
 		result.decision = "NotApplicable" // which XACML does not let carry either
-	} else {
+	default:
 		if decision.Permit {
 			result.decision = "Permit"
 		}
