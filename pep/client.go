@@ -117,13 +117,16 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	if c.tier, err = redis.Open(options.Redis); err != nil {
 		return nil, err
 	}
+	if options.Shipping != nil {
+		c.shipper = newShipper(c.service, &c.options)
+	}
+	// The client is whole before anything runs: a renewal reads every part's counts.
 	first := make(chan error, 1)
 	c.follower.Go(func() { c.follow(c.open, first) })
 	if c.guesser != nil {
 		c.follower.Go(func() { c.guesser.Run(c.open) })
 	}
-	if options.Shipping != nil {
-		c.shipper = newShipper(c.service, &options)
+	if c.shipper != nil {
 		c.follower.Go(func() { c.shipper.run(c.open) })
 	}
 	select {
