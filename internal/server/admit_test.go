@@ -69,7 +69,7 @@ func TestNoTokenExceedsItsScope(t *testing.T) {
 	g := newGuarded(t)
 	for _, scope := range []token.Scopes{token.Check, token.Report, token.Admin} {
 		secret := g.create(scope.Names()[0], scope)
-		for _, route := range (&server{}).routes() {
+		for _, route := range routes() {
 			with, without := g.status(route.pattern, "Authorization", "Bearer "+secret, "X-Forecheck-Token", secret), g.status(route.pattern)
 			open := strings.HasSuffix(route.pattern, "z") || strings.Contains(route.pattern, "/.well-known/") || strings.Contains(route.pattern, "/openapi")
 			if (without == http.StatusUnauthorized) == open || (with == http.StatusForbidden) != (!open && route.scopes&scope == 0) {
@@ -105,7 +105,7 @@ func TestTokensNeverFallBackToOpen(t *testing.T) {
 
 func TestAPageCannotDriveATokenlessServer(t *testing.T) {
 	g := newGuarded(t)
-	for _, route := range (&server{}).routes() {
+	for _, route := range routes() {
 		for header, refused := range map[[2]string]bool{
 			{"Host", "localhost:8484"}: false, {"Host", "[::1]:8484"}: false, {"Origin", "http://127.0.0.1:8484"}: false, {"Sec-Fetch-Site", "none"}: false,
 			{"Host", "pages.example:8484"}: true, {"Host", "127.0.0.1.pages.example"}: true, {"Host", ""}: true,

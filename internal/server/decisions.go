@@ -15,12 +15,12 @@ import (
 
 const requestID = "X-Request-Id"
 
-func (s *server) decisionRoutes() []route {
+func decisionRoutes() []route {
 	return []route{
-		{"GET /v1/decisions", token.Admin, s.findDecisions},
-		{"POST /v1/decisions", token.Report, s.takeDecisions},
-		{"POST /v1/enforcements", token.Report, s.takeEnforcements},
-		{"GET /v1/transparency", token.Admin, s.findFindings},
+		{"GET /v1/decisions", token.Admin, (*server).findDecisions},
+		{"POST /v1/decisions", token.Report, (*server).takeDecisions},
+		{"POST /v1/enforcements", token.Report, (*server).takeEnforcements},
+		{"GET /v1/transparency", token.Admin, (*server).findFindings},
 	}
 }
 

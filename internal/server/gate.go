@@ -50,7 +50,7 @@ func callOf(r *http.Request) *call {
 // A route that is open to all is never a tenant's, so that it cannot tell a stranger which tenants there are.
 func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) error {
 	if route.scopes == 0 {
-		return route.handle(w, r)
+		return route.handle(s, w, r)
 	}
 	name := r.PathValue("tenant")
 	caller, registered, err := s.authorize(credentialsOf(r), name, route.scopes)
@@ -62,7 +62,7 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) erro
 	case registered:
 		r = r.WithContext(&call{Context: r.Context(), caller: caller})
 	}
-	return route.handle(w, r)
+	return route.handle(s, w, r)
 }
 
 func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string, caller tenant.Caller, route route) error {
@@ -94,7 +94,7 @@ func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string
 	defer cancel(nil)
 	c := &call{Context: ctx, caller: caller, visit: visit, limit: time.AfterFunc(maxRequestTime, func() { cancel(errTooLong) })}
 	defer c.limit.Stop()
-	return s.serverOf(visit.Running).handlers[route.pattern](w, r.WithContext(c))
+	return route.handle(s.serverOf(visit.Running), w, r.WithContext(c))
 }
 
 // stores reports whether a route can add to the tenant's log. Purging does, but frees more.
@@ -107,11 +107,8 @@ func (s *server) serverOf(running *tenant.Running) *server {
 	found, _ := s.servers.LoadOrCompute(running, func() (*server, bool) {
 		options := s.Options
 		options.Log, options.Speculation = running.Log, nil
-		t := &server{Options: options, engine: running.Engine, tenant: running.Name, handlers: map[string]handler{}}
+		t := &server{Options: options, engine: running.Engine, tenant: running.Name}
 		t.metrics = newMetrics(t)
-		for _, route := range t.routes() {
-			t.handlers[route.pattern] = route.handle
-		}
 		context.AfterFunc(running.Life, func() { s.servers.Delete(running) })
 		return t, false
 	})

@@ -64,7 +64,7 @@ func TestNoTokenReachesAnotherTenantOrExceedsItsScope(t *testing.T) {
 		return all
 	}
 	before, marks, changes := states(), 0, 0
-	for _, route := range (&server{}).routes() {
+	for _, route := range routes() {
 		pattern, body := placeholder.ReplaceAllString(route.pattern, "x"), bodies[route.pattern]
 		if body == "" {
 			body = claimBy("cleo")

@@ -131,7 +131,7 @@ func revocationWaits(e *engine.Engine) prometheus.CollectorFunc {
 	}
 }
 
-func (m *metrics) serve(w http.ResponseWriter, r *http.Request) error {
-	m.handler.ServeHTTP(w, r)
+func (s *server) serveMetrics(w http.ResponseWriter, r *http.Request) error {
+	s.metrics.handler.ServeHTTP(w, r)
 	return nil
 }

@@ -46,7 +46,7 @@ func join(whole, part *yaml.Node) {
 	}
 }
 
-func describeAPI(w http.ResponseWriter, _ *http.Request) error {
+func (*server) describeAPI(w http.ResponseWriter, _ *http.Request) error {
 	document, err := openAPI()
 	if err != nil {
 		return err

@@ -36,7 +36,7 @@ func TestOpenAPIHasEveryRouteWithItsScopes(t *testing.T) {
 			}
 		}
 	}
-	for _, route := range (&server{}).routes() {
+	for _, route := range routes() {
 		if scopes, found := described[route.pattern]; !found || !slices.Equal(scopes, route.scopes.Names()) {
 			t.Errorf("openapi.yaml must have %s with the scopes %v", route.pattern, route.scopes.Names())
 		}

@@ -100,20 +100,17 @@ func TestStreamsHaveTheirOwnQuotaAndEndWithTheirTenant(t *testing.T) {
 	s := newSite(t, siteOptions{})
 	acme := s.found("acme", `"concurrent": 1, "streams": 2`)
 	front := &server{Options: Options{Tenants: s.tenants}, servers: xsync.NewMap[*tenant.Running, *server]()}
-	visit, err := s.tenants.Visit(t.Context(), "acme", tenant.Caller{}, tenant.Traffic)
-	testenv.Must(t, err)
 	begun := make(chan struct{}, 3)
-	front.serverOf(visit.Running).handlers["GET /stream"] = func(_ http.ResponseWriter, r *http.Request) error {
+	handle := func(_ *server, _ http.ResponseWriter, r *http.Request) error {
 		stopping(r)
 		begun <- struct{}{}
 		<-stopping(r)
 		return nil
 	}
-	visit.Leave()
 	stream := func(accept string) error {
 		r := acme.request(t.Context(), "GET /stream", "")
 		r.Header.Set("Accept", accept)
-		return front.serveTenant(httptest.NewRecorder(), r, "acme", tenant.Caller{}, route{pattern: "GET /stream"})
+		return front.serveTenant(httptest.NewRecorder(), r, "acme", tenant.Caller{}, route{pattern: "GET /stream", handle: handle})
 	}
 	var streams sync.WaitGroup
 	for range 2 {

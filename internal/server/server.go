@@ -51,13 +51,12 @@ type server struct {
 
 	// The default tenant's server admits every request, and has the servers of the engines that are open.
 	servers *xsync.Map[*tenant.Running, *server]
-	// Each of those has its tenant's name, and its handlers by pattern.
-	tenant   string
-	handlers map[string]handler
+	// Each of those has its tenant's name.
+	tenant string
 }
 
 // A handler answers a request, or returns the error to answer it with.
-type handler func(http.ResponseWriter, *http.Request) error
+type handler func(*server, http.ResponseWriter, *http.Request) error
 
 // A route is open to the tokens that have one of its scopes. One without scopes is open to all.
 type route struct {
@@ -66,45 +65,45 @@ type route struct {
 	handle  handler
 }
 
-func (s *server) routes() []route {
+func routes() []route {
 	const check, report, admin = token.Check, token.Report, token.Admin
-	return slices.Concat(s.useRoutes(), s.serviceRoutes(), s.decisionRoutes(), s.tenantRoutes(), []route{
-		{"POST /access/v1/evaluation", check, s.evaluation},
-		{"POST /access/v1/evaluations", check, s.evaluations},
-		{"POST /access/v1/search/subject", check, s.searchSubjects},
-		{"POST /access/v1/search/resource", check, s.searchResources},
-		{"POST /access/v1/search/action", check, s.searchActions},
-		{discoveryRoute, 0, s.discovery},
-		{"POST /v1/xacml", check, s.xacml},
-		{forwardAuthRoute, check, s.forwardAuth},
-		{"GET /v1/snapshot", check, s.snapshot},
-		{"POST /v1/foresee", check, s.foresee},
-		{"PUT /v1/leases/{id}", check, s.renewLease},
-		{"DELETE /v1/leases/{id}", check, s.releaseLease},
-		{"POST /v1/events", report, s.events},
-		{"POST /v1/camunda", report, s.camunda},
-		{"POST /v1/perform", report, s.perform},
-		{"GET /v1/instances/{id}", report | admin, s.instance},
-		{"GET /v1/instances", report | admin, s.running},
-		{"GET /v1/instances/{id}/events", report | admin, s.timeline},
-		{"GET /v1/instances/{id}/entries", admin, s.entries},
-		{"GET /v1/instances/{id}/grid", admin, s.grid},
-		{"GET /v1/stats", admin, s.stats},
-		{"GET /v1/project", admin, s.project},
-		{playRoute, admin, s.play},
-		{"GET /v1/deployments", admin, s.deployments},
-		{"POST /v1/deployments", admin, s.upload},
-		{"POST /v1/rollback", admin, s.rollBack},
-		{"GET /v1/history", admin, s.history},
-		{purgeRoute, admin, s.purge},
-		{"GET /v1/stranded", admin, s.stranded},
-		{"GET /v1/subjects/{id}", admin, s.getSubject},
-		{"PUT /v1/subjects/{id}", admin, s.putSubject},
-		{"DELETE /v1/subjects/{id}", admin, s.deleteSubject},
-		{"GET /metrics", check | report | admin, s.metrics.serve},
-		{"GET /openapi.yaml", 0, describeAPI},
-		{"GET /healthz", 0, s.health},
-		{"GET /readyz", 0, s.ready},
+	return slices.Concat(useRoutes(), serviceRoutes(), decisionRoutes(), tenantRoutes(), []route{
+		{"POST /access/v1/evaluation", check, (*server).evaluation},
+		{"POST /access/v1/evaluations", check, (*server).evaluations},
+		{"POST /access/v1/search/subject", check, (*server).searchSubjects},
+		{"POST /access/v1/search/resource", check, (*server).searchResources},
+		{"POST /access/v1/search/action", check, (*server).searchActions},
+		{discoveryRoute, 0, (*server).discovery},
+		{"POST /v1/xacml", check, (*server).xacml},
+		{forwardAuthRoute, check, (*server).forwardAuth},
+		{"GET /v1/snapshot", check, (*server).snapshot},
+		{"POST /v1/foresee", check, (*server).foresee},
+		{"PUT /v1/leases/{id}", check, (*server).renewLease},
+		{"DELETE /v1/leases/{id}", check, (*server).releaseLease},
+		{"POST /v1/events", report, (*server).events},
+		{"POST /v1/camunda", report, (*server).camunda},
+		{"POST /v1/perform", report, (*server).perform},
+		{"GET /v1/instances/{id}", report | admin, (*server).instance},
+		{"GET /v1/instances", report | admin, (*server).running},
+		{"GET /v1/instances/{id}/events", report | admin, (*server).timeline},
+		{"GET /v1/instances/{id}/entries", admin, (*server).entries},
+		{"GET /v1/instances/{id}/grid", admin, (*server).grid},
+		{"GET /v1/stats", admin, (*server).stats},
+		{"GET /v1/project", admin, (*server).project},
+		{playRoute, admin, (*server).play},
+		{"GET /v1/deployments", admin, (*server).deployments},
+		{"POST /v1/deployments", admin, (*server).upload},
+		{"POST /v1/rollback", admin, (*server).rollBack},
+		{"GET /v1/history", admin, (*server).history},
+		{purgeRoute, admin, (*server).purge},
+		{"GET /v1/stranded", admin, (*server).stranded},
+		{"GET /v1/subjects/{id}", admin, (*server).getSubject},
+		{"PUT /v1/subjects/{id}", admin, (*server).putSubject},
+		{"DELETE /v1/subjects/{id}", admin, (*server).deleteSubject},
+		{"GET /metrics", check | report | admin, (*server).serveMetrics},
+		{"GET /openapi.yaml", 0, (*server).describeAPI},
+		{"GET /healthz", 0, (*server).health},
+		{"GET /readyz", 0, (*server).ready},
 	})
 }
 
@@ -113,7 +112,7 @@ func New(e *engine.Engine, options Options) http.Handler {
 	s := &server{Options: options, engine: e, servers: xsync.NewMap[*tenant.Running, *server]()}
 	s.metrics = newMetrics(s)
 	mux := http.NewServeMux()
-	for _, route := range s.routes() {
+	for _, route := range routes() {
 		handle := func(w http.ResponseWriter, r *http.Request) {
 			if r.Pattern = route.pattern; r.PathValue("id") == loneSlash {
 				r.SetPathValue("id", "/")

@@ -8,13 +8,13 @@ import (
 	"github.com/forecheck/forecheck/internal/token"
 )
 
-func (s *server) serviceRoutes() []route {
+func serviceRoutes() []route {
 	return []route{
-		{"GET /v1/services", token.Admin, s.listServices},
-		{"GET /v1/services/{name}", token.Admin, s.getService},
-		{"PUT /v1/services/{name}", token.Admin, s.putService},
-		{"DELETE /v1/services/{name}", token.Admin, s.deleteService},
-		{"POST /v1/services/{name}/changes", token.Report | token.Admin, s.reportChanges},
+		{"GET /v1/services", token.Admin, (*server).listServices},
+		{"GET /v1/services/{name}", token.Admin, (*server).getService},
+		{"PUT /v1/services/{name}", token.Admin, (*server).putService},
+		{"DELETE /v1/services/{name}", token.Admin, (*server).deleteService},
+		{"POST /v1/services/{name}/changes", token.Report | token.Admin, (*server).reportChanges},
 	}
 }
 

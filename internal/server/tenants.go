@@ -10,31 +10,31 @@ import (
 
 var errNoRegistry = access.NotFound.Errorf("this server keeps no tenants")
 
-func (s *server) tenantRoutes() []route {
+func tenantRoutes() []route {
 	const operator, keeper = token.Operator, token.Admin | token.Operator
 	return []route{
-		{"GET /v1/tenants", operator, s.operating("list", s.listTenants)},
-		{"POST /v1/tenants", operator, s.operating("create", s.createTenant)},
-		{"GET /v1/tenants/{name}", operator, s.operating("read", s.getTenant)},
-		{"PATCH /v1/tenants/{name}", operator, s.operating("update", s.updateTenant)},
-		{"DELETE /v1/tenants/{name}", operator, s.operating("delete", s.deleteTenant)},
-		{"GET /v1/tokens", keeper, s.listTokens},
-		{"POST /v1/tokens", keeper, s.createToken},
-		{"DELETE /v1/tokens/{name}", keeper, s.revokeToken},
-		{"GET /v1/whoami", token.Every, s.whoami},
+		{"GET /v1/tenants", operator, operating("list", (*server).listTenants)},
+		{"POST /v1/tenants", operator, operating("create", (*server).createTenant)},
+		{"GET /v1/tenants/{name}", operator, operating("read", (*server).getTenant)},
+		{"PATCH /v1/tenants/{name}", operator, operating("update", (*server).updateTenant)},
+		{"DELETE /v1/tenants/{name}", operator, operating("delete", (*server).deleteTenant)},
+		{"GET /v1/tokens", keeper, (*server).listTokens},
+		{"POST /v1/tokens", keeper, (*server).createToken},
+		{"DELETE /v1/tokens/{name}", keeper, (*server).revokeToken},
+		{"GET /v1/whoami", token.Every, (*server).whoami},
 	}
 }
 
 // operating asks Forecheck's own policy before a handler.
-func (s *server) operating(action string, handle handler) handler {
-	return func(w http.ResponseWriter, r *http.Request) error {
+func operating(action string, handle handler) handler {
+	return func(s *server, w http.ResponseWriter, r *http.Request) error {
 		if s.Tenants == nil {
 			return errNoRegistry
 		}
 		if err := s.Tenants.Permit(r.Context(), s.identityOf(r), action); err != nil {
 			return err
 		}
-		return handle(w, r)
+		return handle(s, w, r)
 	}
 }
 

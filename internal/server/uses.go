@@ -12,14 +12,14 @@ import (
 	"github.com/forecheck/forecheck/internal/usage"
 )
 
-func (s *server) useRoutes() []route {
+func useRoutes() []route {
 	return []route{
-		{"POST /access/v1/watch", token.Check, s.watch},
-		{"POST /v1/uses", token.Report, s.startUse},
-		{"POST /v1/uses/renew", token.Report, s.renewUses},
-		{"DELETE /v1/uses/{id}", token.Report, s.endUse},
-		{"GET /v1/uses", token.Admin, s.listUses},
-		{"POST /v1/uses/{id}/revoke", token.Admin, s.revokeUse},
+		{"POST /access/v1/watch", token.Check, (*server).watch},
+		{"POST /v1/uses", token.Report, (*server).startUse},
+		{"POST /v1/uses/renew", token.Report, (*server).renewUses},
+		{"DELETE /v1/uses/{id}", token.Report, (*server).endUse},
+		{"GET /v1/uses", token.Admin, (*server).listUses},
+		{"POST /v1/uses/{id}/revoke", token.Admin, (*server).revokeUse},
 	}
 }
 
