@@ -5,6 +5,7 @@ import (
 	"net/http/httptest"
 
 	"github.com/forecheck/forecheck/internal/console"
+	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/server"
 )
 
@@ -12,7 +13,7 @@ import (
 func consolePages(r *run) {
 	const instances = 100_000
 	s, _ := r.durable()
-	w := r.worldOn(r.project(), s, "")
+	w := r.worldWith(r.project(), s, engine.Options{Log: quiet, Decisions: logged})
 	w.fill(0, instances, awaitingApproval)
 	w.fill(0, instances/2, completed)
 	site := console.Beside(server.New(w.Engine, server.Options{Log: quiet}))

@@ -8,12 +8,12 @@ import (
 	"net/http/httptest"
 	"path/filepath"
 	"runtime"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
-	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/tenant"
 	"github.com/forecheck/forecheck/internal/testenv"
 	"github.com/forecheck/forecheck/internal/token"
@@ -25,25 +25,24 @@ type building struct {
 	*run
 	url, redis string
 	tenants    *tenant.Registry
-	deployed   *project.Project
+	home       *world
 	secrets    []string
 }
 
 func (r *run) building(redis string) *building {
-	path, options := filepath.Join(r.tempDir(), "tokens.yaml"), engine.Options{Redis: redis, Log: quiet}
+	path, options := filepath.Join(r.tempDir(), "tokens.yaml"), engine.Options{Redis: redis, Log: quiet, Decisions: logged}
 	_, err := token.Create(path, token.Token{Name: "operator", Scopes: token.Operator})
 	r.must(err)
 	tokens, err := token.Keep(ctx, path, true, quiet)
 	r.must(err)
-	s, err := store.Open(ctx, "")
-	r.must(err)
-	w := r.worldOn(r.project(), s, redis)
+	s, _ := r.durable()
+	w := r.worldWith(r.project(), s, options)
 	tenants, err := tenant.Open(ctx, s, tenant.Options{Engine: options, Rest: time.Hour})
 	r.must(err)
 	r.Cleanup(func() { r.must(tenants.Close()) })
 	service := httptest.NewServer(server.New(w.Engine, server.Options{Log: quiet, Tokens: tokens, Tenants: tenants}))
 	r.Cleanup(service.Close)
-	return &building{run: r, url: service.URL, redis: redis, tenants: tenants, deployed: w.Project()}
+	return &building{run: r, url: service.URL, redis: redis, tenants: tenants, home: w}
 }
 
 func (b *building) urlOf(i int) string { return fmt.Sprintf("%s/t/t%d", b.url, i) }
@@ -56,7 +55,7 @@ func (b *building) add(instances int) {
 	visit, err := b.tenants.Visit(ctx, name, tenant.Caller{}, tenant.Traffic)
 	b.must(err)
 	defer visit.Leave()
-	b.must(visit.Engine.Upload(ctx, b.deployed, "", ""))
+	b.must(visit.Engine.Upload(ctx, b.home.Project(), "", ""))
 	(&world{run: b.run, Engine: visit.Engine}).fill(0, instances, awaitingApproval)
 	secret, err := visit.Keyring(tenant.Caller{Scopes: token.Operator}).Create(ctx, "app", token.Check)
 	b.must(err)
@@ -78,6 +77,25 @@ func (b *building) hitting(instances int) func(int) {
 			b.Fatal("a check missed: ", string(answer))
 		}
 	}
+}
+
+// changing returns the p99 of a durable event of the default tenant's, while checks go on.
+func (b *building) changing(check func(int)) nanos {
+	var over atomic.Bool
+	var checker sync.WaitGroup
+	checker.Go(func() {
+		for i := 0; !over.Load(); i++ {
+			check(i)
+		}
+	})
+	times := make([]nanos, 600)
+	for i := range times {
+		time.Sleep(10 * time.Millisecond)
+		times[i] = timed(func() { b.home.apply(opening(i, "note")[0]) })
+	}
+	over.Store(true)
+	checker.Wait()
+	return quantile(times, 0.99)
 }
 
 // following is an application of a new tenant.
@@ -109,6 +127,7 @@ func tenants(r *run) {
 	within("a hit over HTTP, spread over 1,000 tenants, against one", times[0], times[1], 1.2)
 	times = race(many.following(), one.following())
 	within("… a `pep` hit of one of 1,000 tenants", times[0], times[1], 1.2)
+	within("p99 of a durable event while 1,000 tenants are checked and logged, against one", many.changing(spread), one.changing(alone), 0)
 	row("memory for an idle tenant with 250 subjects, before its engine rests", idle.String(), "", "", "< 1 MiB", idle < 1<<20)
 }
 

@@ -7,8 +7,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
@@ -22,6 +24,8 @@ const clerks = 250
 var (
 	ctx   = context.Background()
 	quiet = slog.New(slog.DiscardHandler)
+	// logged is the decision log that forecheck serve keeps by default.
+	logged = decisionlog.Options{Level: decisionlog.All, MaxAge: 720 * time.Hour, MaxCount: 500_000}
 )
 
 func clerk(i int) string    { return "clerk-" + strconv.Itoa(i%clerks) }
@@ -48,10 +52,14 @@ func (r *run) project() *project.Project {
 func (r *run) world(redis string) *world { return r.worldOn(r.project(), &store.Discard{}, redis) }
 
 func (r *run) worldOn(p *project.Project, s engine.Store, redis string) *world {
-	e, err := engine.Open(ctx, p, s, engine.Options{Redis: redis, Log: quiet})
+	return r.worldWith(p, s, engine.Options{Redis: redis, Log: quiet})
+}
+
+func (r *run) worldWith(p *project.Project, s engine.Store, options engine.Options) *world {
+	e, err := engine.Open(ctx, p, s, options)
 	r.must(err)
 	r.Cleanup(func() { r.must(e.Close()) })
-	return &world{r, e, redis}
+	return &world{r, e, options.Redis}
 }
 
 // durable returns a store in a file that is synced at each commit.

@@ -28,7 +28,9 @@ type Options struct {
 	MaxCount int
 	// Budget is the share of the time that writing and deleting may take. It defaults to a twentieth.
 	Budget float64
-	Masks  Masks
+	// Line is shared with other logs on the same store. It may be nil.
+	Line  *Line
+	Masks Masks
 }
 
 // A Class is an outcome or a kind of finding. Each has a queue and a retention of its own, so that a flood of one

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"log/slog"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -13,12 +12,6 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/health"
 	"github.com/forecheck/forecheck/internal/wake"
-)
-
-// The bounds on each class's queue. The largest batch of ordinary checks fits.
-const (
-	queuedRows  = access.MaxBatch
-	queuedBytes = 8 << 20
 )
 
 // A Log takes records without waiting, and writes them for as long as [Log.Run] runs.
@@ -34,24 +27,17 @@ type Log struct {
 	elsewhere atomic.Int64
 }
 
-type queue struct {
-	// full spares a record that would be dropped the work of making it.
-	full                    atomic.Bool
-	taken, written, dropped atomic.Int64
-
-	// mu is held only to add or remove rows, never while they are encoded or written.
-	mu    sync.Mutex
-	rows  []Row
-	bytes int
-}
-
 // New returns a log whose queues take no memory until they are used.
 func New(store Store, options Options, clock func() time.Time, log *slog.Logger) *Log {
-	options.Budget = cmp.Or(options.Budget, 0.05)
-	return &Log{
+	options.Budget = cmp.Or(options.Budget, defaultBudget)
+	l := &Log{
 		options: options, store: store, clock: clock, added: wake.New(), asked: wake.New(),
 		health: health.Status{What: "writing the decision log", Log: log},
 	}
+	for class := 0; options.Line != nil && class < len(l.queues); class++ {
+		l.queues[class].shared = &options.Line.bytes[class]
+	}
+	return l
 }
 
 // Wants reports whether a decision's record is worth making. If there is no room for it, it counts as dropped.
@@ -125,56 +111,6 @@ func (l *Log) put(class Class, r *Record) {
 		return
 	}
 	l.added.Raise()
-}
-
-func (q *queue) hasRoom() bool {
-	full := q.full.Load()
-	if full {
-		q.dropped.Add(1)
-	}
-	return !full
-}
-
-func (q *queue) push(row Row) bool {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if q.full.Load() {
-		return false
-	}
-	q.rows, q.bytes = append(q.rows, row), q.bytes+len(row.Body)
-	q.taken.Add(1)
-	q.full.Store(len(q.rows) >= queuedRows || q.bytes >= queuedBytes)
-	return true
-}
-
-func (q *queue) peek(n int) []Row {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return q.rows[:min(n, len(q.rows))]
-}
-
-// pop removes the oldest row, which has been written.
-func (q *queue) pop() {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.bytes -= len(q.rows[0].Body)
-	if q.rows[0], q.rows = (Row{}), q.rows[1:]; len(q.rows) == 0 {
-		q.rows = nil
-	}
-	q.written.Add(1)
-	q.full.Store(q.bytes >= queuedBytes)
-}
-
-// abandon drops what is left, and all that comes later.
-func (q *queue) abandon() int {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	left := len(q.rows)
-	q.rows = nil
-	q.full.Store(true)
-	q.taken.Add(-int64(left))
-	q.dropped.Add(int64(left))
-	return left
 }
 
 // Counts are those of one server since it started.

@@ -16,8 +16,21 @@ type Pace struct {
 	paid time.Time
 }
 
-// Rest counts work that began at some time, and waits if it is over the share.
-func (p *Pace) Rest(ctx context.Context, began time.Time) {
+// Rest counts work that began at some time, and waits if it is over the share. It reports whether it was hurried.
+func (p *Pace) Rest(ctx context.Context, began time.Time) (hurried bool) {
+	if rest := p.count(began); rest > 0 {
+		select {
+		case <-time.After(rest):
+		case <-p.Hurry:
+			return true
+		case <-ctx.Done():
+		}
+	}
+	return false
+}
+
+// count returns the rest that is owed after some work.
+func (p *Pace) count(began time.Time) time.Duration {
 	const burst, longest = 100 * time.Millisecond, 5 * time.Second // a store that hung is not paid for
 	if earliest := began.Add(-time.Duration(float64(burst) / p.Share)); p.paid.Before(earliest) {
 		p.paid = earliest
@@ -26,13 +39,7 @@ func (p *Pace) Rest(ctx context.Context, began time.Time) {
 	if latest := time.Now().Add(longest); p.paid.After(latest) {
 		p.paid = latest
 	}
-	if rest := time.Until(p.paid); rest > 0 {
-		select {
-		case <-time.After(rest):
-		case <-p.Hurry:
-		case <-ctx.Done():
-		}
-	}
+	return time.Until(p.paid)
 }
 
 func sleep(ctx context.Context, d time.Duration) {

@@ -10,14 +10,16 @@ const (
 	writtenAtOnce, deletedAtOnce = 128, 256
 	writtenBytes                 = 256 << 10
 	// linger lets records gather, so that a trickle does not sync the disk for each.
-	linger       = 50 * time.Millisecond
-	storeTimeout = 5 * time.Second
+	linger        = 50 * time.Millisecond
+	storeTimeout  = 5 * time.Second
+	defaultBudget = 0.05
 )
 
 // Run writes and expires records until the context ends, and then writes what is queued.
 func (l *Log) Run(ctx context.Context) {
 	pace, retention := Pace{Share: l.options.Budget, Hurry: l.asked}, expiry{Log: l}
-	for ctx.Err() == nil {
+	for hurried := false; ctx.Err() == nil; {
+		leave := l.options.Line.enter(ctx, hurried, l.asked)
 		began := time.Now()
 		// A transaction that has begun is finished, so that closing writes nothing twice.
 		step, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
@@ -26,11 +28,13 @@ func (l *Log) Run(ctx context.Context) {
 			more, err = true, retention.step(step)
 		}
 		cancel()
+		leave()
 		if l.health.Report(err); err != nil {
+			hurried = false
 			sleep(ctx, time.Second)
 			continue
 		}
-		if pace.Rest(ctx, began); more {
+		if hurried = pace.Rest(ctx, began); more {
 			continue
 		}
 		select {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cache/redis"
+	"github.com/forecheck/forecheck/internal/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/store"
@@ -62,6 +63,7 @@ func Open(ctx context.Context, s *store.SQL, options Options) (_ *Registry, err 
 	if options.Engine.Library, err = policies.NewLibrary(); err != nil {
 		return nil, err
 	}
+	options.Engine.Decisions.Line = decisionlog.NewLine(options.Engine.Decisions.Budget)
 	r := &Registry{options: options, store: s, hosts: xsync.NewMap[string, *host]()}
 	if options.Engine.Redis != "" {
 		if r.tier, err = redis.Open(options.Engine.Redis); err != nil {
