@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 
 	"github.com/forecheck/forecheck/internal/starter"
@@ -14,6 +15,9 @@ type initCommand struct {
 }
 
 func (c *initCommand) Run() error {
+	if info, err := os.Stat(c.Model); err == nil && info.IsDir() || err != nil && c.Model != "" && filepath.Ext(c.Model) == "" {
+		return fmt.Errorf("%q is not a BPMN model; to name the project's folder, use --dir", c.Model)
+	}
 	files, err := starter.Write(c.Dir, c.Model)
 	if err != nil {
 		return err
