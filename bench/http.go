@@ -35,13 +35,17 @@ func overHTTP(r *run) {
 		r.must(os.WriteFile(filepath.Join(dir, name), data, 0o600))
 		return filepath.Join(dir, name)
 	}
-	r.must(os.CopyFS(filepath.Join(dir, "project"), os.DirFS("project")))
-	write("project/subjects.yaml", marshal(r, r.project().Subjects))
-	forecheck := testenv.StartServer(r, r.build("..", "./cmd/forecheck"), filepath.Join(dir, "project"))
-	client, err := pep.Connect(ctx, pep.Options{URLs: []string{forecheck.URL}})
-	r.must(err)
-	_, err = client.Apply(ctx, flatten(0, bodies, awaitingApproval)...)
-	r.must(err)
+	program := r.build("..", "./cmd/forecheck")
+	serve := func(log string) string {
+		r.must(os.CopyFS(filepath.Join(dir, log), os.DirFS("project")))
+		write(log+"/subjects.yaml", marshal(r, r.project().Subjects))
+		forecheck := testenv.StartServer(r, program, filepath.Join(dir, log), "--decision-log", log)
+		client, err := pep.Connect(ctx, pep.Options{URLs: []string{forecheck.URL}})
+		r.must(err)
+		_, err = client.Apply(ctx, flatten(0, bodies, awaitingApproval)...)
+		r.must(err)
+		return forecheck.URL + "/access/v1/evaluation"
+	}
 
 	opa, opaAddr, emptyAddr := r.build(".", "github.com/open-policy-agent/opa"), "127.0.0.1:"+testenv.FreePort(r), "127.0.0.1:"+testenv.FreePort(r)
 	data := write("data.json", marshal(r, purchaseData()))
@@ -51,11 +55,13 @@ func overHTTP(r *run) {
 	testenv.Run(r, func() *exec.Cmd { return exec.Command(os.Args[0], "-empty", emptyAddr) })
 	requests := each(order, func(i int) []byte { return marshal(r, claim(i)) })
 	targets := []target{
-		{forecheck.URL + "/access/v1/evaluation", requests},
+		{serve("all"), requests},
 		{"http://" + opaAddr + "/v1/data/purchase/allow", each(order, func(i int) []byte { return fmt.Appendf(nil, `{"input":%s}`, marshal(r, claimInput(i))) })},
 		{"http://" + emptyAddr, requests},
+		{serve("off"), requests},
 	}
 	r.agree(bodies, r.posting(targets[0]), r.posting(targets[1]))
+	r.agree(bodies, r.posting(targets[3]), r.posting(targets[1]))
 	r.posting(targets[2])(0)
 	times := make([][]nanos, len(targets))
 	for range 3 {
@@ -75,6 +81,7 @@ func overHTTP(r *run) {
 	}
 	throughput("checks over HTTP, against `opa run --server`", quantile(times[0], 0.5), quantile(times[1], 0.5), 3)
 	throughput("… against an empty Go handler", quantile(times[0], 0.5), quantile(times[2], 0.5), 0.7)
+	throughput("… the same with the decision log off", quantile(times[3], 0.5), quantile(times[2], 0.5), 0.7)
 }
 
 func (r *run) build(module, command string) string {
