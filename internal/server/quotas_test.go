@@ -101,16 +101,16 @@ func TestStreamsHaveTheirOwnQuotaAndEndWithTheirTenant(t *testing.T) {
 	acme := s.found("acme", `"concurrent": 1, "streams": 2`)
 	front := &server{Options: Options{Tenants: s.tenants}, servers: xsync.NewMap[*tenant.Running, *server]()}
 	begun := make(chan struct{}, 3)
-	handle := func(_ *server, _ http.ResponseWriter, r *http.Request) error {
+	endless := route{pattern: "GET /stream", handle: func(_ *server, _ http.ResponseWriter, r *http.Request) error {
 		stopping(r)
 		begun <- struct{}{}
 		<-stopping(r)
 		return nil
-	}
+	}}
 	stream := func(accept string) error {
 		r := acme.request(t.Context(), "GET /stream", "")
 		r.Header.Set("Accept", accept)
-		return front.serveTenant(httptest.NewRecorder(), r, "acme", tenant.Caller{}, route{pattern: "GET /stream", handle: handle})
+		return front.serveTenant(httptest.NewRecorder(), r, "acme", tenant.Caller{}, endless)
 	}
 	var streams sync.WaitGroup
 	for range 2 {
