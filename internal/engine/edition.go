@@ -96,6 +96,9 @@ func (e *Engine) prepare(ctx context.Context, next *edition, changes []store.Cha
 // Project returns the project that is in effect.
 func (e *Engine) Project() *project.Project { return e.edition.Load().project }
 
+// Implied returns all that each role with inherited ones brings, itself included. It must not be changed.
+func (e *Engine) Implied() map[string][]string { return e.edition.Load().implied }
+
 // activate replaces the edition. Its memory starts hidden and without entries.
 func (e *Engine) activate(ed *edition, c catalog, position int64) {
 	ed.position, ed.catalog, ed.members = position, c, map[string]map[string]struct{}{}

@@ -83,7 +83,7 @@ func Play(ctx context.Context, live *engine.Engine, run Run) (_ *Result, err err
 	defer cancel()
 	s := &stage{ctx: ctx, def: process.Definition, created: map[string]int{}}
 	s.now.Store(new(scenario.Epoch))
-	p.Subjects = s.cast(live, run, p.Inherits)
+	p.Subjects = s.cast(live, run)
 	log, err := store.Open(ctx, "")
 	if err != nil {
 		return nil, err
@@ -116,7 +116,7 @@ type stage struct {
 }
 
 // cast takes the people that a run names into its script, so that the scenario does not depend on the directory.
-func (s *stage) cast(live *engine.Engine, run Run, inherits map[string][]string) map[string]project.Subject {
+func (s *stage) cast(live *engine.Engine, run Run) map[string]project.Subject {
 	named, roles := []string{run.Starter}, slices.Concat(s.def.Start, s.def.Manage)
 	for _, step := range run.Steps {
 		if r := cmp.Or(step.Perform, step.Check); r != nil {
@@ -131,7 +131,7 @@ func (s *stage) cast(live *engine.Engine, run Run, inherits map[string][]string)
 		if person.Version == 0 || person.Deleted { // it is not in the directory
 			continue
 		}
-		subject := project.Subject{Roles: uninherited(person.Roles, inherits), Properties: person.Properties}
+		subject := project.Subject{Roles: uninherited(person.Roles, live.Implied()), Properties: person.Properties}
 		if person.Type != access.User {
 			subject.Type = person.Type
 		} else if (cache.Standing{Entry: person}).HoldsAny(s.def.Start) {
@@ -147,20 +147,12 @@ func (s *stage) cast(live *engine.Engine, run Run, inherits map[string][]string)
 }
 
 // uninherited leaves out the roles that others bring, so that a saved scenario tests the inheritance too.
-func uninherited(roles []string, inherits map[string][]string) []string {
+func uninherited(roles []string, implied map[string][]string) []string {
 	kept := slices.Clone(roles)
 	for _, role := range roles {
-		others := slices.DeleteFunc(slices.Clone(kept), func(other string) bool { return other == role })
-		brought := slices.Clone(others)
-		for i := 0; i < len(brought); i++ {
-			for _, next := range inherits[brought[i]] {
-				if !slices.Contains(brought, next) {
-					brought = append(brought, next)
-				}
-			}
-		}
-		if slices.Contains(brought, role) {
-			kept = others
+		brings := func(other string) bool { return other != role && slices.Contains(implied[other], role) }
+		if slices.ContainsFunc(kept, brings) { // of roles that bring each other, the last stays
+			kept = slices.DeleteFunc(kept, func(other string) bool { return other == role })
 		}
 	}
 	return kept
