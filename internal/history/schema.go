@@ -47,10 +47,7 @@ func (h *State) Check(e *workflow.Event) error {
 	}
 	schema := schemas[string(e.Type)]
 	if schema == nil {
-		names := slices.Sorted(maps.Keys(schemas))
-		for _, t := range lifecycle.Types() {
-			names = append(names, string(t))
-		}
+		names := append(slices.Sorted(maps.Keys(schemas)), lifecycle.Names()...)
 		return access.Invalid.Errorf("type %q is not an event type%s", e.Type, suggest.Choices(string(e.Type), names))
 	}
 	if err := schema.Validate(object(e.Data)); err != nil {

@@ -16,6 +16,14 @@ var types = []workflow.EventType{
 // Types returns the event types of both life cycles.
 func Types() []workflow.EventType { return slices.Clone(types) }
 
+// Names returns those as text.
+func Names() (names []string) {
+	for _, t := range types {
+		names = append(names, string(t))
+	}
+	return names
+}
+
 // Has reports whether a type is one of those. Any other is that of a business event.
 func Has(t workflow.EventType) bool { return slices.Contains(types, t) }
 

@@ -39,10 +39,7 @@ func (d *draft) readTrigger(n yamlfile.Node) (trigger dependency.Trigger) {
 		return trigger
 	}
 	if err := trigger.UnmarshalText([]byte(n.Text())); err != nil {
-		var types []string
-		for _, t := range lifecycle.Types() {
-			types = append(types, string(t))
-		}
+		types := lifecycle.Names()
 		if slices.Contains(types, string(trigger.Event)) {
 			types = nil
 		}

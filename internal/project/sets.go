@@ -150,10 +150,7 @@ func (h *historyReader) filter(n yamlfile.Node) (f history.Filter) {
 func (h *historyReader) filterFields(f *history.Filter) yamlfile.Fields {
 	fields := yamlfile.Fields{
 		"event": func(n yamlfile.Node) {
-			names := sortedKeys(h.spec.Events)
-			for _, t := range lifecycle.Types() {
-				names = append(names, string(t))
-			}
+			names := append(sortedKeys(h.spec.Events), lifecycle.Names()...)
 			if f.Event = n.Name(); !slices.Contains(names, f.Event) {
 				n.Errorf("%q is not an event type%s", f.Event, suggest.Choices(f.Event, names))
 			}
