@@ -24,7 +24,7 @@ const clerks = 250
 var (
 	ctx   = context.Background()
 	quiet = slog.New(slog.DiscardHandler)
-	// logged is the decision log that forecheck serve keeps by default.
+	// logged is the decision log that forecheck serve keeps by default, without its masks.
 	logged = decisionlog.Options{Level: decisionlog.All, MaxAge: 720 * time.Hour, MaxCount: 500_000}
 )
 
