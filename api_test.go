@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"github.com/compose-spec/compose-go/v2/cli"
 
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 func TestComposeFile(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/forecheck/forecheck"
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/usage"
-	"github.com/forecheck/forecheck/internal/wire"
 	"github.com/forecheck/forecheck/pep"
 )
 

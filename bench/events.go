@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 

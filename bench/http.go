@@ -13,7 +13,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/pep"
 )
 

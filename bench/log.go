@@ -10,9 +10,8 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/eventlog"
-	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/simulate/eventlog"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -43,11 +42,11 @@ func wholeLog(r *run) {
 	log, err := eventlog.Read(file, eventlog.Options{})
 	r.must(err)
 	const a, b = "A_ACCEPTED", "A_APPROVED"
-	def := &flow.Definition{Process: "loan", Constraints: []*flow.Constraint{{Kind: flow.Separate, Tasks: []flow.TaskRef{{Task: a}, {Task: b}}}}}
+	def := &workflow.Definition{Process: "loan", Constraints: []*workflow.Constraint{{Kind: workflow.Separate, Tasks: []workflow.TaskRef{{Task: a}, {Task: b}}}}}
 	p := &project.Project{Processes: []*project.Process{{Definition: def}}, Subjects: map[string]project.Subject{}}
 	data := opaData{Roles: map[string][]string{}, Candidates: map[string]map[string]bool{}, Separate: map[string]string{a: b, b: a}}
 	for _, name := range log.Activities {
-		def.Tasks = append(def.Tasks, &flow.TaskDefinition{Name: name, Candidates: workflow.Candidates{Roles: []string{"clerk"}}})
+		def.Tasks = append(def.Tasks, &workflow.TaskDefinition{Name: name, Candidates: workflow.Candidates{Roles: []string{"clerk"}}})
 		data.Candidates[name] = map[string]bool{"clerk": true}
 	}
 	for _, person := range log.People {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/redis/go-redis/v9/logging"
 
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 var measures = []struct {

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 

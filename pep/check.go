@@ -8,9 +8,10 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/cache/redis"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // Check decides a request. A hit in memory takes no lock and allocates nothing.
@@ -69,7 +70,7 @@ func (c *Client) nearby(ctx context.Context, s *session, r *access.Request) (_ a
 	if s.awaitSettled() {
 		for _, key := range s.memory.Unread(r) {
 			if entry, stamp, _ := c.tier.Get(ctx, key); entry != nil { // otherwise the service knows
-				s.fill(&redis.Fill{Stamp: stamp, Entries: []*cache.Entry{entry}})
+				s.fill(&feed.Fill{Stamp: stamp, Entries: []*decide.Entry{entry}})
 			}
 		}
 		if decision, ok := s.memory.Check(r); ok {

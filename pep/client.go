@@ -13,11 +13,11 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache/redis"
-	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/cluster/health"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
 	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/usage"
-	"github.com/forecheck/forecheck/internal/wire"
 )
 
 // Options say where the service is, and what a [Client] keeps in its own memory.
@@ -69,7 +69,7 @@ type Client struct {
 	options Options
 	service *service
 	misses  misses
-	tier    *redis.Tier
+	tier    *feed.Tier
 	feed    health.Status
 	// reported is what the service has been told of the counts. Only the one session's renewals touch it.
 	reported Stats
@@ -114,7 +114,7 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 			return nil, err
 		}
 	}
-	if c.tier, err = redis.Open(options.Redis); err != nil {
+	if c.tier, err = feed.Open(options.Redis); err != nil {
 		return nil, err
 	}
 	if options.Shipping != nil {

@@ -13,9 +13,9 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
-	"github.com/forecheck/forecheck/internal/cache/redis"
-	"github.com/forecheck/forecheck/internal/lease"
-	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
 )
 
 // follow keeps a session going until the context ends, and says how the first try went.
@@ -96,7 +96,7 @@ func (c *Client) attend(ctx context.Context, ready func()) error {
 
 // subscribe comes before the snapshot, so that every change is in that or on the feed. If the snapshot says that
 // the tenant's feed is another, it starts over there.
-func (c *Client) subscribe(ctx context.Context, followed []string) (*redis.Subscription, *wire.Snapshot, error) {
+func (c *Client) subscribe(ctx context.Context, followed []string) (*feed.Subscription, *wire.Snapshot, error) {
 	feed, refusal := c.tier.Subscribe(ctx, followed, false)
 	if refusal != nil && !goredis.HasErrorPrefix(refusal, "NOPERM") { // a tenant's user may have only its own channels
 		return nil, nil, refusal
@@ -116,7 +116,7 @@ func (c *Client) subscribe(ctx context.Context, followed []string) (*redis.Subsc
 	return nil, nil, err
 }
 
-func (s *session) listen(ctx context.Context, feed *redis.Subscription) error {
+func (s *session) listen(ctx context.Context, feed *feed.Subscription) error {
 	for {
 		m, err := feed.Next(ctx, s.length)
 		switch {
@@ -174,7 +174,7 @@ func (c *Client) confirm(ctx context.Context, s *session) {
 		case <-ctx.Done():
 			return
 		case <-s.confirmNow:
-			if c.tier.Publish(ctx, redis.Message{Confirmation: &redis.Confirmation{Lease: s.id, Position: s.stamp().Position}}) != nil {
+			if c.tier.Publish(ctx, feed.Message{Confirmation: &feed.Confirmation{Lease: s.id, Position: s.stamp().Position}}) != nil {
 				s.renewNow.Raise() // a renewal confirms too
 			}
 		}
@@ -185,7 +185,7 @@ func (c *Client) confirm(ctx context.Context, s *session) {
 // lags is read again. What is still left out is fetched when it is needed.
 func (c *Client) warm(ctx context.Context, s *session, followed []string) {
 	var buckets []int
-	for bucket := 0; bucket < redis.Buckets && len(followed) > 0; bucket++ {
+	for bucket := 0; bucket < feed.Buckets && len(followed) > 0; bucket++ {
 		buckets = append(buckets, bucket)
 	}
 	for round := 0; round < 3 && len(buckets) > 0; round++ {

@@ -9,13 +9,13 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/scenario"
 	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/simulate/scenario"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/pep"
 )
 
@@ -53,7 +53,7 @@ type everyPath struct {
 	answered     *pep.Stats
 }
 
-func (e everyPath) setUp(ctx context.Context, p *project.Project, clock cache.Clock, dir string) (*scenario.Rig, error) {
+func (e everyPath) setUp(ctx context.Context, p *project.Project, clock decide.Clock, dir string) (*scenario.Rig, error) {
 	redis := e.redis + "?prefix=" + filepath.Base(dir)
 	log, err := store.Open(ctx, cmp.Or(e.store, filepath.Join(dir, "store.db")))
 	if err != nil {

@@ -10,17 +10,17 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/cache/redis"
-	"github.com/forecheck/forecheck/internal/lease"
-	"github.com/forecheck/forecheck/internal/wake"
-	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 // A session is a memory that has followed the feed without a gap since its snapshot. At any doubt it is thrown
 // away, and another takes its place under a new lease.
 type session struct {
-	memory *cache.Memory
+	memory *decide.Memory
 	term   lease.Term
 	// guesses is nil without speculation.
 	guesses *lru.Cache[guessKey, *wire.Foreseen]
@@ -57,11 +57,11 @@ type grant struct {
 var errOutdated = errors.New("the project or the servers have changed")
 
 func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
-	if snapshot.Protocol != wire.Protocol || len(snapshot.Changed) != redis.Buckets || snapshot.Policy.Unbound == nil || snapshot.LeaseNanos <= 0 {
+	if snapshot.Protocol != wire.Protocol || len(snapshot.Changed) != feed.Buckets || snapshot.Policy.Unbound == nil || snapshot.LeaseNanos <= 0 {
 		return nil, fmt.Errorf("the service speaks protocol %d, and this library %d", snapshot.Protocol, wire.Protocol)
 	}
 	s := &session{
-		memory: cache.NewMemory(snapshot.Policy, o.MaxEntries, o.Clock), id: rand.Text(), generation: snapshot.Generation, since: snapshot.Since,
+		memory: decide.NewMemory(snapshot.Policy, o.MaxEntries, o.Clock), id: rand.Text(), generation: snapshot.Generation, since: snapshot.Since,
 		length: time.Duration(snapshot.LeaseNanos), relaxed: o.Relaxed, keeps: o.MaxEntries > 0, position: snapshot.Position, changed: snapshot.Changed,
 		heard: make(chan struct{}), leased: make(chan struct{}), confirmNow: wake.New(), renewNow: wake.New(),
 	}
@@ -75,7 +75,7 @@ func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
 }
 
 // update applies an item of the feed. Several servers may tell of the same changes, cut in different places.
-func (s *session) update(u *redis.Update) error {
+func (s *session) update(u *feed.Update) error {
 	if u.Generation != s.generation {
 		s.renewNow.Raise() // the service knows which generation is the current one
 		return nil
@@ -92,7 +92,7 @@ func (s *session) update(u *redis.Update) error {
 	default:
 		for _, key := range u.Revoked {
 			s.memory.Revoke(key)
-			s.changed[redis.Bucket(key.Instance)] = u.Position
+			s.changed[feed.Bucket(key.Instance)] = u.Position
 		}
 		for _, subject := range u.Subjects {
 			if old := s.memory.Subject(subject.ID); old == nil || old.Version < subject.Version {
@@ -148,10 +148,10 @@ func (s *session) end() {
 	s.term.End()
 }
 
-func (s *session) stamp() redis.Stamp {
+func (s *session) stamp() feed.Stamp {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return redis.Stamp{Generation: s.generation, Position: s.position}
+	return feed.Stamp{Generation: s.generation, Position: s.position}
 }
 
 // awaitSettled waits a moment for a change under way, which is quicker than asking the service. It reports
@@ -170,8 +170,8 @@ func (s *session) awaitSettled() bool {
 }
 
 // take keeps an entry that was true at a stamp, and reports whether it still is. The caller holds mu.
-func (s *session) take(entry *cache.Entry, stamp redis.Stamp) bool {
-	if stamp.Generation != s.generation || stamp.Position < s.changed[redis.Bucket(entry.Key.Instance)] {
+func (s *session) take(entry *decide.Entry, stamp feed.Stamp) bool {
+	if stamp.Generation != s.generation || stamp.Position < s.changed[feed.Bucket(entry.Key.Instance)] {
 		return false
 	}
 	if s.keeps {
@@ -181,7 +181,7 @@ func (s *session) take(entry *cache.Entry, stamp redis.Stamp) bool {
 }
 
 // fill reports whether every entry was still true.
-func (s *session) fill(f *redis.Fill) (all bool) {
+func (s *session) fill(f *feed.Fill) (all bool) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	all = true
@@ -192,7 +192,7 @@ func (s *session) fill(f *redis.Fill) (all bool) {
 }
 
 // checkWith answers from an entry of Redis. The lock keeps it and the directory at one position.
-func (s *session) checkWith(entry *cache.Entry, stamp redis.Stamp, r *access.Request) (_ access.Decision, ok bool) {
+func (s *session) checkWith(entry *decide.Entry, stamp feed.Stamp, r *access.Request) (_ access.Decision, ok bool) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	if !s.take(entry, stamp) {

@@ -9,9 +9,9 @@ import (
 	"github.com/puzpuzpuz/xsync/v4"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/decisionlog"
-	"github.com/forecheck/forecheck/internal/health"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/cluster/health"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // Shipping has a client send the checks that it answers itself to the service's decision log, in the background. A

@@ -5,7 +5,7 @@ import (
 	"context"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
 )
 
 // Speculation has a client learn what its subjects ask next outside any process, and fetch those answers ahead. That

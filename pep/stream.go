@@ -14,8 +14,8 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/usage"
-	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 var errSilent = errors.New("the server has gone silent")

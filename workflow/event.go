@@ -2,6 +2,8 @@
 package workflow
 
 import (
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -25,6 +27,20 @@ const (
 	TaskCompleted    EventType = "task.completed"
 	TaskCancelled    EventType = "task.cancelled"
 )
+
+var lifeCycleTypes = []EventType{
+	ProcessStarted, ProcessUpdated, ProcessSuspended, ProcessResumed, ProcessCompleted, ProcessCancelled,
+	TaskCreated, TaskClaimed, TaskAssigned, TaskReleased, TaskCompleted, TaskCancelled,
+}
+
+// EventTypes returns the event types of the life cycles of a process and of a task.
+func EventTypes() []EventType { return slices.Clone(lifeCycleTypes) }
+
+// OfLifeCycle reports whether the type is one of [EventTypes]. Any other type is that of a business event.
+func (t EventType) OfLifeCycle() bool { return slices.Contains(lifeCycleTypes, t) }
+
+// OfTask reports whether events of the type concern one task.
+func (t EventType) OfTask() bool { return strings.HasPrefix(string(t), "task.") }
 
 // An Event is a fact that a workflow engine reports.
 type Event struct {

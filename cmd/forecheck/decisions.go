@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 )
 
 type decisionFlags struct {

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/examples"
-	"github.com/forecheck/forecheck/internal/bundle"
-	"github.com/forecheck/forecheck/internal/demo"
-	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/cluster/health"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/validate"
+	"github.com/forecheck/forecheck/internal/project/bundle"
+	"github.com/forecheck/forecheck/internal/project/validate"
+	"github.com/forecheck/forecheck/internal/simulate/demo"
 	"github.com/forecheck/forecheck/pep"
 )
 

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/forecheck/forecheck/internal/eventlog"
-	"github.com/forecheck/forecheck/internal/learn"
+	"github.com/forecheck/forecheck/internal/simulate/eventlog"
 	"github.com/forecheck/forecheck/internal/speculate"
+	"github.com/forecheck/forecheck/internal/speculate/learn"
 )
 
 type learnCommand struct {

@@ -9,7 +9,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
-	"github.com/forecheck/forecheck/internal/eventlog"
+	"github.com/forecheck/forecheck/internal/simulate/eventlog"
 )
 
 // logFlags are those that every command which reads a log has.

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/forecheck/forecheck/internal/diagram"
+	"github.com/forecheck/forecheck/internal/console/diagram"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/yamlfile"
 )
 
 type relationsCommand struct {

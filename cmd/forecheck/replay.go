@@ -6,8 +6,8 @@ import (
 	"os"
 	"runtime/debug"
 
-	"github.com/forecheck/forecheck/internal/eventlog"
-	"github.com/forecheck/forecheck/internal/replay"
+	"github.com/forecheck/forecheck/internal/simulate/eventlog"
+	"github.com/forecheck/forecheck/internal/simulate/replay"
 )
 
 type replayCommand struct {

@@ -12,16 +12,16 @@ import (
 
 	"github.com/redis/go-redis/v9/logging"
 
-	"github.com/forecheck/forecheck/internal/bundle"
 	"github.com/forecheck/forecheck/internal/console"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/project/bundle"
+	"github.com/forecheck/forecheck/internal/project/watch"
 	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/server/telemetry"
+	"github.com/forecheck/forecheck/internal/server/tenant"
+	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/speculate"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/telemetry"
-	"github.com/forecheck/forecheck/internal/tenant"
-	"github.com/forecheck/forecheck/internal/token"
-	"github.com/forecheck/forecheck/internal/watch"
 )
 
 type serveCommand struct {

@@ -7,8 +7,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/tenant"
-	"github.com/forecheck/forecheck/internal/terminal"
+	"github.com/forecheck/forecheck/internal/server/tenant"
+	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
 type tenantCommand struct {

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/scenario"
+	"github.com/forecheck/forecheck/internal/simulate/scenario"
 )
 
 type testCommand struct {

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/forecheck/forecheck/internal/validate"
+	"github.com/forecheck/forecheck/internal/project/validate"
 )
 
 type validateCommand struct {

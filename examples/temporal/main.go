@@ -22,7 +22,7 @@ import (
 
 	"github.com/forecheck/forecheck"
 	"github.com/forecheck/forecheck/examples/orders"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow/temporal"
 )
 

@@ -16,7 +16,7 @@ import (
 	"github.com/forecheck/forecheck"
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/examples/orders"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/pep"
 	"github.com/forecheck/forecheck/workflow/temporal"
 )

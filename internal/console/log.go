@@ -5,7 +5,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 
-	"github.com/forecheck/forecheck/internal/demo"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/simulate/demo"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 var screenshots = flag.String("screenshots", "", "save a picture of every page in this folder")

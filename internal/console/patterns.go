@@ -10,9 +10,9 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/pattern"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/project/pattern"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // A taskChoice is a field in which one of the project's tasks is chosen.
@@ -27,20 +27,20 @@ func (d *draft) Choice(name string, form url.Values) taskChoice {
 }
 
 // Ref returns the value of an option.
-func (taskChoice) Ref(process, task string) flow.TaskRef {
-	return flow.TaskRef{Process: process, Task: task}
+func (taskChoice) Ref(process, task string) workflow.TaskRef {
+	return workflow.TaskRef{Process: process, Task: task}
 }
 
 // add writes a pattern or begins a file, and returns the file's name. That empties its part of the form.
 func (v *visit) add(texts pattern.Files, do string) (name string, err error) {
 	field := func(name string) string { return v.typed(do + "." + name) }
-	task := func(name string) (ref flow.TaskRef) {
+	task := func(name string) (ref workflow.TaskRef) {
 		_ = json.Unmarshal([]byte(field(name)), &ref) // one that names nothing is refused later
 		return ref
 	}
 	switch do {
-	case string(flow.Separate), string(flow.Bind):
-		name, err = texts.Duty(flow.ConstraintKind(do), task("first"), task("second"))
+	case string(workflow.Separate), string(workflow.Bind):
+		name, err = texts.Duty(workflow.ConstraintKind(do), task("first"), task("second"))
 	case "limit":
 		name, err = texts.Limit(pattern.Limit{
 			Name: field("name"), Action: field("action"), Resource: field("resource"), Property: field("property"), Most: field("most"), Window: field("window"),

@@ -12,9 +12,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/playground"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/simulate/playground"
 )
 
 type playPage struct {

@@ -9,12 +9,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/bundle"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/pattern"
+	"github.com/forecheck/forecheck/internal/input/textfile"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/project/bundle"
+	"github.com/forecheck/forecheck/internal/project/pattern"
 	"github.com/forecheck/forecheck/internal/server"
-	"github.com/forecheck/forecheck/internal/textfile"
 )
 
 // A draft is a version's files as the user has edited them. It is kept in the page's form.

@@ -8,8 +8,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/diagram"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/console/diagram"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/workflow"
@@ -64,7 +63,7 @@ func processes(v *visit) error {
 }
 
 // timing words a task's hours and deadline.
-func timing(task *flow.TaskDefinition) string {
+func timing(task *workflow.TaskDefinition) string {
 	var parts []string
 	if h := task.Hours; h != nil {
 		parts = append(parts, fmt.Sprintf("%02d:%02d to %02d:%02d in %s", h.From/60, h.From%60, h.To/60, h.To%60, h.Zone))

@@ -16,16 +16,16 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/forecheck/forecheck/internal/bundle"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/console"
-	"github.com/forecheck/forecheck/internal/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/outside"
+	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/server/tenant"
+	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/tenant"
-	"github.com/forecheck/forecheck/internal/testenv"
-	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/pep"
 )
 

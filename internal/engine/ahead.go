@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/dependency"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/policies"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -50,7 +50,7 @@ func (e *Engine) giveWay() {
 }
 
 // fillAhead stores the entries that are due, and returns the facts that these and the next ones lack rows for.
-func (e *Engine) fillAhead(id string) []policies.Facts {
+func (e *Engine) fillAhead(id string) []evaluate.Facts {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
 	f := e.filler(e.residents[id])
@@ -81,7 +81,7 @@ func (f *filler) foresee() {
 		}
 		seen = append(seen, name)
 		def := f.resident.Definition.Task(name)
-		task := &flow.Task{Name: name, Definition: def, Candidates: &def.Candidates, Status: workflow.Open}
+		task := &workflow.Task{Name: name, Definition: def, Candidates: &def.Candidates, Status: workflow.Open}
 		scene := f.resident.taskScene(f.catalog, "", task)
 		for _, facts := range scene.Ahead(def.Uses) {
 			f.row(facts)
@@ -92,8 +92,8 @@ func (f *filler) foresee() {
 // A successor is one request that a relation expects, for the project's rules to evaluate ahead.
 type successor struct {
 	request  access.Request
-	standing cache.Standing
-	setting  policies.Setting
+	standing decide.Standing
+	setting  evaluate.Setting
 }
 
 // successors spells out the relations that are due, subject by subject. Only rules that are not plain data
@@ -117,15 +117,15 @@ func (e *Engine) successors(id string) (all []successor) {
 			if len(all) >= limit {
 				break
 			}
-			standing := cache.RecipientStanding(ed.memory.Subject(subject))
+			standing := decide.RecipientStanding(ed.memory.Subject(subject))
 			request := access.Request{Subject: subjectOf(subject, standing), Action: access.Action{Name: relation.Request.Action}, Resource: resource}
-			all = append(all, successor{request, standing, policies.SettingOf(&r.Instance, task)})
+			all = append(all, successor{request, standing, evaluate.SettingOf(&r.Instance, task)})
 		}
 	}
 	return all
 }
 
-func subjectOf(id string, standing cache.Standing) access.Subject {
+func subjectOf(id string, standing decide.Standing) access.Subject {
 	if standing.Entry == nil || standing.Entry.Type == "" {
 		return access.Subject{Type: access.User, ID: id}
 	}
@@ -133,19 +133,19 @@ func subjectOf(id string, standing cache.Standing) access.Subject {
 }
 
 // resourceOf returns the resource of a successor request. Its id is empty if any object is meant.
-func resourceOf(r *resident, relation *dependency.Relation, task *flow.Task) (_ access.Resource, known bool) {
+func resourceOf(r *resident, relation *dependency.Relation, task *workflow.Task) (_ access.Resource, known bool) {
 	key, known := keyOf(r.ID, relation, task)
 	resource := access.Resource{Type: relation.Request.Resource, ID: key.ID, Instance: r.ID}
 	switch {
 	case key.Kind == cache.Process:
 		resource.ID, resource.Instance = r.ID, ""
 	case key.Kind == cache.Objects && known:
-		resource.ID, known = objectOf(&flow.Use{Variable: relation.Request.Variable}, r.Variables)
+		resource.ID, known = objectOf(&workflow.Use{Variable: relation.Request.Variable}, r.Variables)
 	}
 	return resource, known
 }
 
-func audienceOf(subjects dependency.Subjects, task *flow.Task) (roles, users []string) {
+func audienceOf(subjects dependency.Subjects, task *workflow.Task) (roles, users []string) {
 	switch {
 	case subjects.Candidates:
 		return task.Candidates.Roles, task.Candidates.Users

@@ -3,8 +3,7 @@ package engine
 import (
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -13,7 +12,7 @@ import (
 type effect struct {
 	*resident
 	records []*workflow.Record
-	change  flow.Change
+	change  workflow.Change
 	// outdated lists the entries that the change outdates, unless it outdates all.
 	outdated []cache.Key
 }
@@ -39,7 +38,7 @@ func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[strin
 		e.residents[id] = r
 		es.on(r).change.All = r.Live()
 		for _, task := range r.Active {
-			e.worklists.update(r, []flow.TaskChange{{After: task}})
+			e.worklists.update(r, []workflow.TaskChange{{After: task}})
 		}
 	}
 	var deployedAt int64
@@ -121,7 +120,7 @@ func (f *effect) revoke(ed *edition) {
 		return
 	}
 	p, objects := ed.catalog.byDef[f.Definition], false
-	outdate := func(task *flow.Task) {
+	outdate := func(task *workflow.Task) {
 		if task == nil {
 			return
 		}
@@ -142,7 +141,7 @@ func (f *effect) revoke(ed *edition) {
 				slices.ContainsFunc(tallied, func(name string) bool { return p.tied(task.Name, name) }) {
 				outdate(task)
 			}
-			objects = objects || slices.ContainsFunc(usesOf(task), func(use flow.Use) bool {
+			objects = objects || slices.ContainsFunc(usesOf(task), func(use workflow.Use) bool {
 				return use.Variable != "" && slices.Contains(f.change.Variables, use.Variable)
 			})
 		}
@@ -156,7 +155,7 @@ func (f *effect) revoke(ed *edition) {
 }
 
 // usesOf returns the business objects that the task's owner, if it has one, may use.
-func usesOf(task *flow.Task) []flow.Use {
+func usesOf(task *workflow.Task) []workflow.Use {
 	if task.Status != workflow.Claimed || task.Definition == nil {
 		return nil
 	}

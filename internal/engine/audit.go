@@ -7,12 +7,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/decisionlog"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/wake"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -43,7 +43,7 @@ type audit struct {
 }
 
 type formerEntry struct {
-	entry *cache.Subject
+	entry *decide.Subject
 	until time.Time
 }
 
@@ -52,15 +52,15 @@ type hearing struct {
 	*audit
 	edition  *edition
 	changes  []store.Change
-	pasts    []*flow.Past
+	pasts    []*workflow.Past
 	people   map[string]person
-	readings map[cache.Key]*cache.Reading
+	readings map[cache.Key]*decide.Reading
 	// size counts the records in the pasts, and acts the events that may have to be judged.
 	size, acts int64
 }
 
 type person struct {
-	entry  *cache.Subject
+	entry  *decide.Subject
 	former formerEntry
 }
 
@@ -95,7 +95,7 @@ func (a *audit) take(b *batch, changes []store.Change) {
 		return
 	}
 	h := &hearing{audit: a, edition: ed, changes: changes, people: map[string]person{}}
-	pasts, room := make(map[string]*flow.Past, len(b.touched)), auditedRecords-a.records.Load()
+	pasts, room := make(map[string]*workflow.Past, len(b.touched)), auditedRecords-a.records.Load()
 	include := func(id string) {
 		if pasts[id] != nil || h.size > room {
 			return
@@ -168,7 +168,7 @@ func (h *hearing) meet(b *batch, r *workflow.Record) {
 		return
 	}
 	if h.readings == nil {
-		h.readings = map[cache.Key]*cache.Reading{}
+		h.readings = map[cache.Key]*decide.Reading{}
 	}
 	for _, way := range waysOf(r, owner) {
 		for _, set := range h.edition.read {

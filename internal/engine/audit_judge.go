@@ -8,11 +8,10 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/decisionlog"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -34,7 +33,7 @@ func (h *hearing) hold(ctx context.Context) {
 		return
 	}
 	var judgements []judgement
-	instances := flow.Acts(h.pasts, h.edition.catalog.definition, func(act flow.Act) {
+	instances := workflow.Acts(h.pasts, h.edition.catalog.definition, func(act workflow.Act) {
 		owner := ""
 		if act.Task != nil {
 			owner = act.Task.Owner()
@@ -77,7 +76,7 @@ func (h *hearing) hold(ctx context.Context) {
 
 // judge permits if one of the ways does. An event from before the last change to a subject may also rest on the entry
 // that it had then.
-func (h *hearing) judge(ctx context.Context, act *flow.Act, ways []way) (v judgement, _ error) {
+func (h *hearing) judge(ctx context.Context, act *workflow.Act, ways []way) (v judgement, _ error) {
 	for i := range ways {
 		for _, then := range [...]time.Time{{}, act.Record.At()} {
 			q, err := h.question(act, &ways[i], then)
@@ -105,9 +104,9 @@ func (q *question) leavesInDoubt(reason access.Reason) bool {
 }
 
 // question takes the subjects as they were at the commit, or else at a time. It is nil if that makes no difference.
-func (h *hearing) question(act *flow.Act, w *way, then time.Time) (*question, error) {
+func (h *hearing) question(act *workflow.Act, w *way, then time.Time) (*question, error) {
 	r, ed, differs := &w.request, h.edition, then.IsZero()
-	var entries [2]*cache.Subject
+	var entries [2]*decide.Subject
 	for i, id := range [...]string{r.Subject.ID, r.Recipient()} {
 		who, known := h.people[id]
 		if entries[i] = who.entry; !known && id != "" {
@@ -124,7 +123,7 @@ func (h *hearing) question(act *flow.Act, w *way, then time.Time) (*question, er
 	}
 	q := &question{
 		engine: h.engine, edition: ed, request: r, verb: w.verb, now: act.Record.At(),
-		standing: cache.RecipientStanding(entries[0]), recipient: cache.RecipientStanding(entries[1]),
+		standing: decide.RecipientStanding(entries[0]), recipient: decide.RecipientStanding(entries[1]),
 	}
 	if ed.history != nil {
 		q.history = access.Properties{}
@@ -139,15 +138,15 @@ func (h *hearing) question(act *flow.Act, w *way, then time.Time) (*question, er
 	in := &resident{Instance: *act.Instance}
 	switch task := act.Task; r.Resource.Type {
 	case access.Definition:
-		q.add(policies.DefinitionScene(r.Resource.ID, ed.definition(r.Resource.ID)), &resident{}, nil)
+		q.add(evaluate.DefinitionScene(r.Resource.ID, ed.definition(r.Resource.ID)), &resident{}, nil)
 	case access.Process:
-		q.add(policies.ProcessScene(act.Instance), in, nil)
+		q.add(evaluate.ProcessScene(act.Instance), in, nil)
 	default:
 		if task.Status == workflow.Completed { // the event only says who it was
 			task = new(*task)
 			task.Status = workflow.Open
 		}
-		scene := policies.TaskScene(act.Family, act.Instance, task.ID, task, ed.catalog.isSpanned(act.Instance, task))
+		scene := evaluate.TaskScene(act.Family, act.Instance, task.ID, task, ed.catalog.isSpanned(act.Instance, task))
 		if g := q.add(scene, in, task); r.Recipient() != "" {
 			g.recipient = scene.Facts(r.Recipient())
 		}
@@ -157,7 +156,7 @@ func (h *hearing) question(act *flow.Act, w *way, then time.Time) (*question, er
 
 // historyMoved returns the position of the commit's first change that bears on decisions through the history. Later
 // events were judged without it.
-func (h *hearing) historyMoved(instances []*flow.Instance) int64 {
+func (h *hearing) historyMoved(instances []*workflow.Instance) int64 {
 	first, state := int64(math.MaxInt64), h.edition.history
 	if state == nil || len(h.edition.read)+len(state.Rules) == 0 {
 		return first

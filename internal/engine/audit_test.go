@@ -16,13 +16,12 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/lifecycle"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/proptest"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/proptest"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -302,7 +301,7 @@ func TestFindingsAreTheChecksThatWouldHaveFailed(t *testing.T) {
 			kind := proptest.Pick(t, [2]string{"task.claimed", "claim"}, [2]string{"task.claimed", "claim"}, [2]string{"task.completed", "complete"},
 				[2]string{"task.released", "release"}, [2]string{"process.suspended", "suspend"}, [2]string{"process.resumed", "resume"}, [2]string{"process.updated"})
 			event, request := a.event(id, kind[0]+" subject="+subject), rigAsk(subject, kind[1], id, task)
-			if lifecycle.OfTask(event.Type) {
+			if event.Type.OfTask() {
 				event.TaskID = task
 			} else if request.Resource = (access.Resource{Type: access.Process, ID: id}); kind[1] == "" {
 				event.Variables = access.Properties{"strict": proptest.OneIn(t, 2)}

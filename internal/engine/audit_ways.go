@@ -5,15 +5,15 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/lifecycle"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/workflow"
 )
 
 // A way is a request whose permit would justify an event.
 type way struct {
 	request access.Request
-	verb    cache.Verb
+	verb    decide.Verb
 }
 
 var verbOf = map[workflow.EventType]string{
@@ -24,7 +24,7 @@ var verbOf = map[workflow.EventType]string{
 // waysOf returns none if it is unknown who acted. The first gives the reasons for a finding.
 func waysOf(r *workflow.Record, owner string) []way {
 	resource := access.Resource{Type: access.Process, ID: r.Instance}
-	if lifecycle.OfTask(r.Type) {
+	if r.Type.OfTask() {
 		resource = access.Resource{Type: access.Task, ID: r.TaskID, Instance: r.Instance}
 	} else if r.Type == workflow.ProcessStarted {
 		resource = access.Resource{Type: access.Definition, ID: r.Process}
@@ -33,11 +33,11 @@ func waysOf(r *workflow.Record, owner string) []way {
 		request := access.Request{
 			Subject: access.Subject{Type: access.User, ID: actor}, Action: access.Action{Name: action, Properties: properties}, Resource: resource,
 		}
-		return way{request, cache.KeyOf(&resource).Kind.Verb(action)}
+		return way{request, decide.VerbOf(cache.KeyOf(&resource).Kind, action)}
 	}
 	switch takes := r.Type == workflow.TaskClaimed || r.Type == workflow.TaskAssigned; {
 	case r.Type == workflow.TaskAssigned && r.By == "": // all that can be asked is whether the new owner may hold it
-		return []way{{by(r.Subject, "claim", nil).request, cache.Receive}}
+		return []way{{by(r.Subject, "claim", nil).request, decide.Receive}}
 	case takes && r.By != "":
 		to := access.Properties{"to": r.Subject}
 		ways := []way{by(r.By, "assign", to), by(r.By, "delegate", to)}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/forecheck/forecheck/internal/wake"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 )
 
 // definitions stands in the backlog for the entries that belong to no instance.

@@ -5,8 +5,7 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/forecheck/forecheck/internal/dependency"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -15,9 +14,9 @@ import (
 // A catalog has every version of every process that was ever deployed. It is never changed.
 type catalog struct {
 	versions map[string][]deployment // oldest first
-	byDef    map[*flow.Definition]*process
+	byDef    map[*workflow.Definition]*process
 	// spanned holds the tasks that some process constrains from outside.
-	spanned map[flow.TaskRef]bool
+	spanned map[workflow.TaskRef]bool
 	// files is the version that was last deployed from a server's own files.
 	files string
 }
@@ -31,7 +30,7 @@ type deployment struct {
 
 // A process is one version of a definition, indexed.
 type process struct {
-	def     *flow.Definition
+	def     *workflow.Definition
 	version string
 	plan    *dependency.Plan
 	// constraints lists, for each task, the indexes of the definition's constraints that name it.
@@ -65,7 +64,7 @@ func (p *process) tied(a, b string) bool {
 
 // with returns the catalog after the deployments among the changes.
 func (c catalog) with(changes []store.Change) catalog {
-	next := catalog{map[string][]deployment{}, map[*flow.Definition]*process{}, map[flow.TaskRef]bool{}, c.files}
+	next := catalog{map[string][]deployment{}, map[*workflow.Definition]*process{}, map[workflow.TaskRef]bool{}, c.files}
 	maps.Copy(next.byDef, c.byDef)
 	maps.Copy(next.spanned, c.spanned)
 	for name, versions := range c.versions {
@@ -73,10 +72,10 @@ func (c catalog) with(changes []store.Change) catalog {
 	}
 	for _, change := range changes {
 		if change.Project != nil {
-			if !change.Project.Origin.Uploaded {
-				next.files = change.Project.Version()
+			if !projectOf(change).Origin.Uploaded {
+				next.files = projectOf(change).Version()
 			}
-			for _, p := range change.Project.Processes {
+			for _, p := range projectOf(change).Processes {
 				next.add(change.Position, p)
 			}
 		}
@@ -113,8 +112,8 @@ func (c catalog) latest(name string) *process {
 	return versions[len(versions)-1].process
 }
 
-// definition is a [flow.Catalog]. A start is stored only after its process has been deployed.
-func (c catalog) definition(start *workflow.Record) *flow.Definition {
+// definition is a [workflow.Catalog]. A start is stored only after its process has been deployed.
+func (c catalog) definition(start *workflow.Record) *workflow.Definition {
 	versions := c.versions[start.Process]
 	at := len(versions) - 1
 	for at > 0 && versions[at].position > start.Position {
@@ -123,10 +122,10 @@ func (c catalog) definition(start *workflow.Record) *flow.Definition {
 	return versions[at].followed.def
 }
 
-func (c catalog) isSpanned(in *flow.Instance, task *flow.Task) bool {
+func (c catalog) isSpanned(in *workflow.Instance, task *workflow.Task) bool {
 	if len(c.spanned) == 0 || task == nil || task.Definition == nil {
 		return false
 	}
-	named := func(name string) bool { return c.spanned[flow.TaskRef{Process: in.Definition.Process, Task: name}] }
+	named := func(name string) bool { return c.spanned[workflow.TaskRef{Process: in.Definition.Process, Task: name}] }
 	return named(task.Name) || slices.ContainsFunc(task.Definition.Aliases, named)
 }

@@ -36,7 +36,7 @@ func TestFailedAppendLeavesNoStalePermitAndLosesNothing(t *testing.T) {
 			for _, retryFirst := range []bool{false, true} {
 				t.Run(fmt.Sprintf("%s, committed %t, retry first %t", name, committed, retryFirst), func(t *testing.T) {
 					var broken atomic.Bool
-					r := newRig(t, rigSetup{path: filepath.Join(t.TempDir(), "store.db"), onAppend: func(_ context.Context, next func() error) error {
+					r := newRig(t, rigSetup{path: filepath.Join(t.TempDir(), "store.db"), onCommit: func(_ context.Context, next func() error) error {
 						switch {
 						case !broken.Load():
 							return next()
@@ -114,7 +114,7 @@ func (c *rigQueuing) Done() <-chan struct{} {
 func TestWritesThatWaitShareOneCommit(t *testing.T) {
 	const writers = 50
 	pause := newRigPause()
-	r := newRig(t, rigSetup{onAppend: func(_ context.Context, next func() error) error {
+	r := newRig(t, rigSetup{onCommit: func(_ context.Context, next func() error) error {
 		pause.here()
 		return next()
 	}})
@@ -152,7 +152,7 @@ func TestWritesThatWaitShareOneCommit(t *testing.T) {
 func TestWritersWaitWhileTheStoreIsBusyAndChecksDoNot(t *testing.T) {
 	var busy atomic.Bool
 	free := make(chan struct{})
-	r := newRig(t, rigSetup{onAppend: func(_ context.Context, next func() error) error {
+	r := newRig(t, rigSetup{onCommit: func(_ context.Context, next func() error) error {
 		if busy.Load() {
 			<-free
 		}

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/policies"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 // A method is how much of earlier work a decision may use.
@@ -32,7 +32,7 @@ type deciding struct {
 func (q *question) decide(ctx context.Context, how method) (access.Decision, error) {
 	if len(q.grounds)+len(q.sources) > 1 { // the limit is for the decision, however many instances it has to try
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, policies.RuleTimeout, policies.ErrTooSlow)
+		ctx, cancel = context.WithTimeoutCause(ctx, evaluate.RuleTimeout, evaluate.ErrTooSlow)
 		defer cancel()
 	}
 	d := deciding{q, ctx, how, false}
@@ -61,7 +61,7 @@ func (q *question) decide(ctx context.Context, how method) (access.Decision, err
 
 func (d deciding) on(g *ground) (access.Decision, error) {
 	decision, err := d.library(&g.table, &g.facts, d.verb, d.request.Subject.ID, d.standing)
-	if err == nil && (d.verb == cache.Assign || d.verb == cache.Delegate) {
+	if err == nil && (d.verb == decide.Assign || d.verb == decide.Delegate) {
 		decision, err = d.handOver(g, decision)
 	}
 	if err != nil {
@@ -75,7 +75,7 @@ func (d deciding) on(g *ground) (access.Decision, error) {
 	return ruling.Decide(decision, d.standing, d.request), nil
 }
 
-func (d deciding) ruling(g *ground) (cache.Ruling, error) {
+func (d deciding) ruling(g *ground) (decide.Ruling, error) {
 	request := d.ruled(g.instance)
 	if d.how == uncached {
 		return d.edition.rules.Evaluate(d.engine.calling(d.ctx), request, d.standing, &g.setting, d.now)
@@ -85,7 +85,7 @@ func (d deciding) ruling(g *ground) (cache.Ruling, error) {
 	return ruling, err
 }
 
-func (d deciding) library(table *cache.Table, facts *policies.Facts, verb cache.Verb, subject string, standing cache.Standing) (access.Decision, error) {
+func (d deciding) library(table *decide.Table, facts *evaluate.Facts, verb decide.Verb, subject string, standing decide.Standing) (access.Decision, error) {
 	verdict, failed, err := d.verdict(table, facts, verb, table.Class(subject, standing))
 	if err != nil {
 		return access.Decision{}, err
@@ -96,7 +96,7 @@ func (d deciding) library(table *cache.Table, facts *policies.Facts, verb cache.
 	return access.Decision{Permit: true}, nil
 }
 
-func (d deciding) verdict(table *cache.Table, facts *policies.Facts, verb cache.Verb, class cache.Class) (_ *cache.Verdict, failed uint32, _ error) {
+func (d deciding) verdict(table *decide.Table, facts *evaluate.Facts, verb decide.Verb, class decide.Class) (_ *decide.Verdict, failed uint32, _ error) {
 	library, properties := d.engine.library, d.request.Action.Properties
 	if d.how == memoized {
 		verdict, known, err := library.Verdict(d.ctx, facts, verb, class)
@@ -120,12 +120,12 @@ func (d deciding) verdict(table *cache.Table, facts *policies.Facts, verb cache.
 func (d deciding) handOver(g *ground, giver access.Decision) (access.Decision, error) {
 	to := d.request.Recipient()
 	if to == "" {
-		return cache.Both(giver, access.Deny(access.Reason{
+		return decide.Both(giver, access.Deny(access.Reason{
 			Code: "no_recipient", Message: "action.properties.to must name who is to get the task",
 		})), nil
 	}
-	receiver, err := d.library(&g.table, &g.recipient, cache.Receive, to, d.recipient)
-	both := cache.Both(giver, receiver)
+	receiver, err := d.library(&g.table, &g.recipient, decide.Receive, to, d.recipient)
+	both := decide.Both(giver, receiver)
 	if err != nil || both.Permit || g.override == nil {
 		return both, err
 	}

@@ -50,8 +50,8 @@ func (e *Engine) Deployed(ctx context.Context, version string) (*project.Project
 	}
 	changes, err := e.deployed(ctx)
 	for _, c := range slices.Backward(changes) {
-		if c.Project.Version() == version {
-			return c.Project, version, nil
+		if projectOf(c).Version() == version {
+			return projectOf(c), version, nil
 		}
 	}
 	return nil, "", cmp.Or(err, access.NotFound.Errorf("no version %.100q has been deployed", version))
@@ -80,7 +80,7 @@ type Deployment struct {
 func (e *Engine) Deployments(ctx context.Context) (all []Deployment, _ error) {
 	changes, err := e.deployed(ctx)
 	for _, c := range slices.Backward(changes) {
-		all = append(all, Deployment{c.Project.Version(), c.Project.Origin, all == nil})
+		all = append(all, Deployment{projectOf(c).Version(), projectOf(c).Origin, all == nil})
 	}
 	return all, err
 }
@@ -107,7 +107,7 @@ func (e *Engine) deploy(ctx context.Context, given *project.Project, origin proj
 		return err
 	}
 	prepare := func(position int64) error {
-		return e.prepare(ctx, next, []store.Change{{Position: math.MaxInt64, Project: &p}}, position)
+		return e.prepare(ctx, next, []store.Change{{Position: math.MaxInt64, Project: projectText(&p)}}, position)
 	}
 	// Most of a new history is read here, so that the writer is left with little.
 	if err := prepare(e.node.Settled()); err != nil {
@@ -120,7 +120,7 @@ func (e *Engine) deploy(ctx context.Context, given *project.Project, origin proj
 		if err := prepare(e.position); err != nil {
 			return err
 		}
-		b.add(store.Change{Project: &p})
+		b.add(store.Change{Project: projectText(&p)})
 		b.edition, b.closed = next, true
 		return nil
 	}})

@@ -9,11 +9,11 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // PutSubject adds a subject to the directory or replaces it.
@@ -54,7 +54,7 @@ func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) erro
 }
 
 // Subject returns the directory's entry for an id, with inherited roles.
-func (e *Engine) Subject(ctx context.Context, id string) (*cache.Subject, error) {
+func (e *Engine) Subject(ctx context.Context, id string) (*decide.Subject, error) {
 	if err := wellformed.ID("the subject's id", id); err != nil {
 		return nil, err
 	}
@@ -100,7 +100,7 @@ func (ed *edition) putSubject(s *store.Subject, position int64) {
 		}
 		ed.members[role][s.ID] = struct{}{}
 	}
-	ed.memory.PutSubject(&cache.Subject{
+	ed.memory.PutSubject(&decide.Subject{
 		ID: s.ID, Type: kind, Roles: roles, Properties: s.Entry.Properties,
 		Deleted: s.Deleted, Version: position, Effects: now.Effects, Until: now.Until,
 	})

@@ -8,12 +8,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // An edition is one deployed project, compiled, with a memory of its own. Replacing the edition is what
@@ -21,9 +21,9 @@ import (
 type edition struct {
 	project *project.Project
 	version string
-	rules   *policies.Rules
+	rules   *evaluate.Rules
 	implied map[string][]string
-	unbound *cache.Row
+	unbound *decide.Row
 
 	// history is nil if the project has none. It is guarded by the engine's mu once the edition is in effect. Until
 	// then it has the facts up to the position filled, unless it is inherited from the edition before.
@@ -36,7 +36,7 @@ type edition struct {
 	// Set by activate.
 	position int64
 	catalog  catalog
-	memory   *cache.Memory
+	memory   *decide.Memory
 	members  map[string]map[string]struct{} // who holds each role; guarded by the engine's mu
 	// With event rules, given has the subjects as they are before those, and lapses when each one's effects change.
 	given  map[string]*store.Subject
@@ -48,9 +48,9 @@ type edition struct {
 type rulesError struct{ error }
 
 func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, error) {
-	rules, findings := policies.Compile(p.Rules)
+	rules, findings := evaluate.Compile(p.Rules)
 	if e.options.Confined {
-		findings = append(findings, policies.Confine(p.Rules)...)
+		findings = append(findings, evaluate.Confine(p.Rules)...)
 	}
 	for _, finding := range findings {
 		if !finding.Warning {
@@ -76,7 +76,7 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (*edition, err
 			return nil, err
 		}
 	}
-	scene := policies.UnboundScene()
+	scene := evaluate.UnboundScene()
 	ed.unbound, err = e.library.Row(ctx, new(scene.Facts("")), func() {})
 	return ed, err
 }
@@ -102,7 +102,7 @@ func (e *Engine) Implied() map[string][]string { return e.edition.Load().implied
 // activate replaces the edition. Its memory starts hidden and without entries.
 func (e *Engine) activate(ed *edition, c catalog, position int64) {
 	ed.position, ed.catalog, ed.members = position, c, map[string]map[string]struct{}{}
-	policy := cache.Policy{Rules: ed.rules.Data(), Unbound: ed.unbound, Stored: ed.project.Resources.Described()}
+	policy := decide.Policy{Rules: ed.rules.Data(), Unbound: ed.unbound, Stored: ed.project.Resources.Described()}
 	ed.given, ed.lapses = map[string]*store.Subject{}, map[string]time.Time{}
 	if ed.due.Store(math.MaxInt64); ed.inherited {
 		ed.history = e.edition.Load().history
@@ -122,7 +122,7 @@ func (e *Engine) activate(ed *edition, c catalog, position int64) {
 	e.node.ShareUsers(users)
 	slices.Sort(policy.Used)
 	policy.Used = slices.Compact(policy.Used)
-	ed.memory = cache.NewMemory(policy, e.options.MaxEntries, e.options.Clock)
+	ed.memory = decide.NewMemory(policy, e.options.MaxEntries, e.options.Clock)
 	for id, seed := range ed.project.Subjects {
 		if _, overridden := e.overrides[id]; !overridden {
 			ed.putSubject(&store.Subject{ID: id, Entry: seed}, position)
@@ -151,7 +151,7 @@ func (e *Engine) activate(ed *edition, c catalog, position int64) {
 }
 
 // definition returns the definition under which a process can be started now, or nil.
-func (ed *edition) definition(name string) *flow.Definition {
+func (ed *edition) definition(name string) *workflow.Definition {
 	if ed.project.Process(name) == nil {
 		return nil
 	}

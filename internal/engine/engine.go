@@ -16,13 +16,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/cache/redis"
-	"github.com/forecheck/forecheck/internal/decisionlog"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/cluster"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/outside"
-	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/share"
 	"github.com/forecheck/forecheck/internal/store"
 )
 
@@ -34,7 +34,7 @@ var ErrClosed = errors.New("the engine is closed")
 
 // A Store is the log of changes: a [store.SQL] or a [store.Discard].
 type Store interface {
-	Append(ctx context.Context, plan func(*store.Head) (store.Batch, error)) error
+	Begin(ctx context.Context) (store.Transaction, error)
 	Head(ctx context.Context) (store.Head, error)
 	Shared() bool
 	Between(ctx context.Context, from, to store.Head) ([]store.Change, error)
@@ -49,14 +49,14 @@ type Store interface {
 // Options adjust an engine. The zero value is a good one.
 type Options struct {
 	MaxEntries int
-	Clock      cache.Clock
+	Clock      decide.Clock
 	Log        *slog.Logger
 	// Redis is the URL of the Redis that carries entries and revocations to other processes.
 	Redis string
 	// Tier takes the place of Redis for a tenant.
-	Tier *redis.Tier
+	Tier *feed.Tier
 	// Library, if it is set, shares what it has worked out with the engine's own.
-	Library *policies.Library
+	Library *evaluate.Library
 	// Confined refuses rules that could reach the network or the server's environment.
 	Confined bool
 	// Lease is how long a dead reader can delay changes.
@@ -71,9 +71,9 @@ type Options struct {
 // An Engine decides requests for one project. It is safe for concurrent use.
 type Engine struct {
 	store   Store
-	library *policies.Library
+	library *evaluate.Library
 	options Options
-	node    *share.Node
+	node    *cluster.Node
 
 	// edition is replaced only under mu. Hits read it without.
 	edition atomic.Pointer[edition]
@@ -130,7 +130,7 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 		worklists: worklists{}, loaded: make(chan struct{}), ops: make(chan *op, queuedOps),
 	}
 	e.backlog.init()
-	e.node, err = share.New(e.host(), share.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
+	e.node, err = cluster.New(e.host(), cluster.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
@@ -149,7 +149,7 @@ func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ 
 	}()
 	if options.Library != nil {
 		e.library = options.Library.Twin()
-	} else if e.library, err = policies.NewLibrary(); err != nil {
+	} else if e.library, err = evaluate.NewLibrary(); err != nil {
 		return nil, err
 	}
 	if err := e.restore(ctx, p); err != nil {
@@ -202,7 +202,7 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) error {
 	// can still be replaced. Otherwise an empty edition stands in until p is deployed.
 	stored, position, c := &project.Project{}, int64(0), catalog{}.with(projects)
 	if n := len(projects); n > 0 && (p == nil || c.files == p.Version()) {
-		stored, position = projects[n-1].Project, projects[n-1].Position
+		stored, position = projectOf(projects[n-1]), projects[n-1].Position
 	}
 	ed, err := e.compile(ctx, stored)
 	if _, broken := errors.AsType[rulesError](err); broken && p == nil {

@@ -6,8 +6,9 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 // An Entry is one cached decision, as the API shows it. The project's own rules apply on top of it.
@@ -28,7 +29,7 @@ type Entry struct {
 func (e *Engine) Entries(ctx context.Context, id string) (entries []Entry, _ error) {
 	err := e.inspect(ctx, id, func(ed *edition, r *resident) {
 		held := ed.memory.Entries(id)
-		slices.SortFunc(held, func(a, b *cache.Entry) int { return cmp.Compare(a.Key.String(), b.Key.String()) })
+		slices.SortFunc(held, func(a, b *decide.Entry) int { return cmp.Compare(a.Key.String(), b.Key.String()) })
 		for _, entry := range held {
 			if entry.Key.Kind == cache.Objects {
 				entries = appendObjects(entries, ed, r, entry)
@@ -40,27 +41,27 @@ func (e *Engine) Entries(ctx context.Context, id string) (entries []Entry, _ err
 	return entries, err
 }
 
-func appendTable(entries []Entry, ed *edition, entry *cache.Entry) []Entry {
+func appendTable(entries []Entry, ed *edition, entry *decide.Entry) []Entry {
 	t, resource := &entry.Table, access.Resource{Type: access.Task, ID: entry.Key.ID}
 	if entry.Key.Kind == cache.Process {
 		resource = access.Resource{Type: access.Process, ID: entry.Key.Instance}
 	}
-	for _, verb := range entry.Key.Kind.Verbs() {
+	for _, verb := range decide.VerbsOf(entry.Key.Kind) {
 		base := Entry{Action: verb.String(), Resource: resource, Instance: entry.Key.Instance, Version: entry.Version}
 		switch verb {
-		case cache.Receive:
+		case decide.Receive:
 			continue
-		case cache.Claim, cache.Complete:
+		case decide.Claim, decide.Complete:
 			base.Subjects = dependency.Subjects{Roles: t.Roles, Users: t.Users}
-			entries = append(entries, spell(base, t, t.Others[verb][cache.Candidate], "a candidate"))
-		case cache.Delegate:
+			entries = append(entries, spell(base, t, t.Others[verb][decide.Candidate], "a candidate"))
+		case decide.Delegate:
 		default:
 			if base.Subjects = (dependency.Subjects{Roles: t.Managers}); len(t.Managers) > 0 {
-				entries = append(entries, spell(base, t, t.Others[verb][cache.Manager], "a manager"))
+				entries = append(entries, spell(base, t, t.Others[verb][decide.Manager], "a manager"))
 			}
 		}
 		for _, named := range t.Named {
-			if named.Subject == t.Owner || verb == cache.Claim || verb == cache.Complete {
+			if named.Subject == t.Owner || verb == decide.Claim || verb == decide.Complete {
 				entries = append(entries, spellFor(base, ed, t, verb, named.Subject))
 			}
 		}
@@ -68,11 +69,11 @@ func appendTable(entries []Entry, ed *edition, entry *cache.Entry) []Entry {
 	return entries
 }
 
-func appendObjects(entries []Entry, ed *edition, r *resident, entry *cache.Entry) []Entry {
+func appendObjects(entries []Entry, ed *edition, r *resident, entry *decide.Entry) []Entry {
 	for i := range entry.Uses {
 		use := &entry.Uses[i]
 		base := Entry{Action: use.Action, Resource: access.Resource{Type: use.Resource, ID: use.Object}, Instance: r.ID, Version: entry.Version}
-		entries = append(entries, spellFor(base, ed, &use.Table, cache.UseObject, use.Table.Owner))
+		entries = append(entries, spellFor(base, ed, &use.Table, decide.UseObject, use.Table.Owner))
 	}
 	for relation := range ed.catalog.byDef[r.Definition].plan.DueFor(&r.Instance, nil) {
 		if resource, known := resourceOf(r, relation, nil); known && resource.IsObject() {
@@ -85,13 +86,13 @@ func appendObjects(entries []Entry, ed *edition, r *resident, entry *cache.Entry
 	return entries
 }
 
-func spellFor(entry Entry, ed *edition, t *cache.Table, verb cache.Verb, subject string) Entry {
+func spellFor(entry Entry, ed *edition, t *decide.Table, verb decide.Verb, subject string) Entry {
 	entry.Subjects = dependency.Subjects{Users: []string{subject}}
-	return spell(entry, t, t.Row(subject)[verb][t.Class(subject, cache.RecipientStanding(ed.memory.Subject(subject)))], subject)
+	return spell(entry, t, t.Row(subject)[verb][t.Class(subject, decide.RecipientStanding(ed.memory.Subject(subject)))], subject)
 }
 
-func spell(entry Entry, t *cache.Table, verdict *cache.Verdict, who string) Entry {
-	all := t.Word(verdict, 1<<cache.MaxOpen-1, who)
+func spell(entry Entry, t *decide.Table, verdict *decide.Verdict, who string) Entry {
+	all := t.Word(verdict, 1<<decide.MaxOpen-1, who)
 	entry.Decision, entry.Reasons, entry.Open = new(len(verdict.Reasons) == 0), all[:len(verdict.Reasons)], all[len(verdict.Reasons):]
 	return entry
 }

@@ -7,10 +7,9 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/lifecycle"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -36,7 +35,7 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 		if err := wellformed.Event(&records[i].Event); err != nil {
 			return workflow.Receipt{}, atEvent(i, &events[i], err)
 		}
-		if lifecycle.Has(events[i].Type) {
+		if events[i].Type.OfLifeCycle() {
 			instances = appendInstances(instances, &events[i])
 		} else {
 			business = append(business, store.BusinessKey(&events[i]))
@@ -50,7 +49,7 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 		fresh, err := b.sift(records)
 		b.Changes = slices.Grow(b.Changes, len(fresh))
 		for _, record := range fresh {
-			if lifecycle.Has(record.Type) {
+			if record.Type.OfLifeCycle() {
 				b.addEvent(record)
 			} else {
 				b.addBusiness(record)
@@ -89,7 +88,7 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 	fresh := make([]*workflow.Record, 0, len(records))
 	defer func() {
 		for i := 0; err != nil && i < len(fresh); i++ {
-			if lifecycle.Has(fresh[i].Type) {
+			if fresh[i].Type.OfLifeCycle() {
 				delete(b.events, eventKey{fresh[i].Instance, fresh[i].ID})
 			}
 		}
@@ -98,7 +97,7 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 	business := map[string]*workflow.Record{}
 	for i, record := range records {
 		event, in := &record.Event, b.instance(record.Instance)
-		if !lifecycle.Has(event.Type) {
+		if !event.Type.OfLifeCycle() {
 			if news, err := b.isNews(record, business); err != nil {
 				return nil, atEvent(i, event, err)
 			} else if news {

@@ -5,22 +5,23 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/cache/redis"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cluster"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/share"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/wire"
 )
 
-func (e *Engine) host() share.Host {
-	return share.Host{
+func (e *Engine) host() cluster.Host {
+	return cluster.Host{
 		Sync: func(ctx context.Context) error { return e.submit(ctx, &op{}) },
 		Amend: func(ctx context.Context, amend func(*store.Head) error) error {
 			return e.submit(ctx, &op{amend: amend})
 		},
 		Settled: e.show,
-		Entries: func(wanted func(cache.Key) bool, show func(*cache.Entry)) {
+		Entries: func(wanted func(cache.Key) bool, show func(*decide.Entry)) {
 			for key := range e.edition.Load().memory.All() {
 				if wanted(key) {
 					e.mu.RLock()
@@ -35,12 +36,12 @@ func (e *Engine) host() share.Host {
 }
 
 // Node returns the engine's side of the feed and the leases.
-func (e *Engine) Node() *share.Node { return e.node }
+func (e *Engine) Node() *cluster.Node { return e.node }
 
 // update tells other processes what some changes outdate. It names every entry that could exist anywhere,
 // whatever this memory holds.
-func (e *Engine) update(changes []store.Change, effects []*effect, touched history.Touched, deployed bool) redis.Update {
-	update := redis.Update{Stamp: redis.Stamp{Position: e.position}, Reset: deployed}
+func (e *Engine) update(changes []store.Change, effects []*effect, touched history.Touched, deployed bool) feed.Update {
+	update := feed.Update{Stamp: feed.Stamp{Position: e.position}, Reset: deployed}
 	if deployed {
 		return update
 	}

@@ -6,22 +6,23 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/dependency"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/policies"
-	"github.com/forecheck/forecheck/internal/share"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/cluster"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // A filler builds and stores one instance's entries from rows that the library knows already. It never runs
 // OPA, so it can work under the engine's lock, which its user holds.
 type filler struct {
 	*edition
-	library  *policies.Library
-	node     *share.Node
+	library  *evaluate.Library
+	node     *cluster.Node
 	resident *resident
 	// missing collects the facts whose rows must be worked out first.
-	missing []policies.Facts
+	missing []evaluate.Facts
 }
 
 func (e *Engine) filler(r *resident) filler {
@@ -29,7 +30,7 @@ func (e *Engine) filler(r *resident) filler {
 }
 
 // keyOf returns the entry that answers a relation's successor request. A coming task has no id, and so none.
-func keyOf(instance string, relation *dependency.Relation, task *flow.Task) (_ cache.Key, ok bool) {
+func keyOf(instance string, relation *dependency.Relation, task *workflow.Task) (_ cache.Key, ok bool) {
 	resource := access.Resource{Type: relation.Request.Resource, ID: instance, Instance: instance}
 	if resource.Type == access.Task && task != nil {
 		resource.ID = task.ID
@@ -88,13 +89,13 @@ func (f *filler) fill(key cache.Key) {
 	}
 }
 
-func (f *filler) build(key cache.Key) *cache.Entry {
+func (f *filler) build(key cache.Key) *decide.Entry {
 	if key.Kind == cache.Definition {
 		def := f.definition(key.ID)
 		if def == nil {
 			return nil
 		}
-		return &cache.Entry{Key: key, Version: f.position, Process: key.ID, Table: f.table(policies.DefinitionScene(key.ID, def), nil, nil)}
+		return &decide.Entry{Key: key, Version: f.position, Process: key.ID, Table: f.table(evaluate.DefinitionScene(key.ID, def), nil, nil)}
 	}
 	r := f.resident
 	task := r.Task(key.ID)
@@ -102,14 +103,14 @@ func (f *filler) build(key cache.Key) *cache.Entry {
 		return nil
 	}
 	key.Instance = r.ID // shares the string
-	entry := &cache.Entry{Key: key, Version: max(r.version, f.position), Process: r.Definition.Process}
+	entry := &decide.Entry{Key: key, Version: max(r.version, f.position), Process: r.Definition.Process}
 	switch key.Kind {
 	case cache.Process:
-		entry.Table = f.table(policies.ProcessScene(&r.Instance), &r.Instance, nil)
+		entry.Table = f.table(evaluate.ProcessScene(&r.Instance), &r.Instance, nil)
 	case cache.Task:
 		entry.Table = f.table(r.taskScene(f.catalog, task.ID, task), &r.Instance, task)
 	default:
-		entry.Table = f.table(policies.UnboundScene(), &r.Instance, nil)
+		entry.Table = f.table(evaluate.UnboundScene(), &r.Instance, nil)
 		for _, task := range r.Active {
 			entry.Uses = f.appendUses(entry.Uses, task)
 		}
@@ -117,18 +118,18 @@ func (f *filler) build(key cache.Key) *cache.Entry {
 	return entry
 }
 
-func (f *filler) table(scene policies.Scene, in *flow.Instance, task *flow.Task) cache.Table {
+func (f *filler) table(scene evaluate.Scene, in *workflow.Instance, task *workflow.Task) decide.Table {
 	table := scene.Table()
-	table.Others, table.Facts = f.row(scene.Facts("")), f.rules.Facts(new(policies.SettingOf(in, task)))
+	table.Others, table.Facts = f.row(scene.Facts("")), f.rules.Facts(new(evaluate.SettingOf(in, task)))
 	for _, subject := range scene.Named() {
 		if row := f.row(scene.Facts(subject)); row != table.Others {
-			table.Named = append(table.Named, cache.Named{Subject: subject, Row: row})
+			table.Named = append(table.Named, decide.Named{Subject: subject, Row: row})
 		}
 	}
 	return table
 }
 
-func (f *filler) appendUses(uses []cache.Use, task *flow.Task) []cache.Use {
+func (f *filler) appendUses(uses []decide.Use, task *workflow.Task) []decide.Use {
 	for _, use := range usesOf(task) {
 		object, set := objectOf(&use, f.resident.Variables)
 		if !set {
@@ -137,13 +138,13 @@ func (f *filler) appendUses(uses []cache.Use, task *flow.Task) []cache.Use {
 		scene := f.resident.taskScene(f.catalog, task.ID, task).Using(&use)
 		table := scene.Table()
 		table.Others = f.row(scene.Facts(task.Owner())) // nobody else gets this far
-		table.Facts = f.rules.Facts(new(policies.SettingOf(&f.resident.Instance, task)))
-		uses = append(uses, cache.Use{Action: use.Action, Resource: use.Resource, Object: object, Table: table})
+		table.Facts = f.rules.Facts(new(evaluate.SettingOf(&f.resident.Instance, task)))
+		uses = append(uses, decide.Use{Action: use.Action, Resource: use.Resource, Object: object, Table: table})
 	}
 	return uses
 }
 
-func (f *filler) row(facts policies.Facts) *cache.Row {
+func (f *filler) row(facts evaluate.Facts) *decide.Row {
 	row := f.library.KnownRow(&facts)
 	if row == nil {
 		f.missing = append(f.missing, facts)
@@ -152,7 +153,7 @@ func (f *filler) row(facts policies.Facts) *cache.Row {
 }
 
 // objectOf returns the id of the object that a use means, which is empty for any object.
-func objectOf(use *flow.Use, variables access.Properties) (id string, set bool) {
+func objectOf(use *workflow.Use, variables access.Properties) (id string, set bool) {
 	if use.Variable == "" {
 		return "", true
 	}

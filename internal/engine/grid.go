@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -97,7 +97,7 @@ func (e *Engine) Grid(ctx context.Context, instance, search string) (grid Grid, 
 }
 
 // People samples the subjects whose ids contain a text: the named ones, some holders of each role, and then any.
-func (e *Engine) People(named, roles []string, search string, limit int) (people []*cache.Subject) {
+func (e *Engine) People(named, roles []string, search string, limit int) (people []*decide.Subject) {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
 	ed, seen, matches := e.edition.Load(), map[string]bool{"": true}, matcher(search)
@@ -105,7 +105,7 @@ func (e *Engine) People(named, roles []string, search string, limit int) (people
 		for _, id := range lowest(ids, min(most, limit-len(people)), func(id string) bool { return !seen[id] && matches(id) }) {
 			subject := ed.memory.Subject(id)
 			if seen[id] = true; subject == nil {
-				subject = &cache.Subject{ID: id, Type: access.User}
+				subject = &decide.Subject{ID: id, Type: access.User}
 			}
 			people = append(people, subject)
 		}
@@ -126,6 +126,6 @@ func (e *Engine) People(named, roles []string, search string, limit int) (people
 }
 
 // Sandbox opens an engine that shares nothing with this one but what the library has worked out.
-func (e *Engine) Sandbox(ctx context.Context, p *project.Project, s Store, clock cache.Clock) (*Engine, error) {
+func (e *Engine) Sandbox(ctx context.Context, p *project.Project, s Store, clock decide.Clock) (*Engine, error) {
 	return Open(ctx, p, s, Options{Clock: clock, Log: e.options.Log, Library: e.library, Confined: e.options.Confined})
 }

@@ -9,7 +9,8 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/store"
 )
@@ -145,9 +146,9 @@ func (b *batch) tick() {
 }
 
 // keepReading stores a reading if a rule's conditions can use it. The caller holds mu.
-func (e *Engine) keepReading(ed *edition, key cache.Key, reading *cache.Reading, now time.Time) {
+func (e *Engine) keepReading(ed *edition, key cache.Key, reading *decide.Reading, now time.Time) {
 	if old := ed.memory.Entry(key); slices.Contains(ed.read, key.ID) && (old == nil || !old.Reading.TrueAt(now)) {
-		entry := &cache.Entry{Key: key, Version: e.position, Reading: reading}
+		entry := &decide.Entry{Key: key, Version: e.position, Reading: reading}
 		ed.memory.Put(entry)
 		e.node.Stored(entry)
 	}
@@ -263,8 +264,8 @@ func (e *Engine) History(ctx context.Context) (report HistoryReport, _ error) {
 
 // Earned returns the grants of event rules that bear on a request: the subject's earned roles, and the rights that
 // cover it.
-func (e *Engine) Earned(r *access.Request) (earned []cache.Effect) {
-	for _, effect := range cache.StandingOf(e.edition.Load().memory.Subject(r.Subject.ID), r.Subject.Type).Effects() {
+func (e *Engine) Earned(r *access.Request) (earned []decide.Effect) {
+	for _, effect := range decide.StandingOf(e.edition.Load().memory.Subject(r.Subject.ID), r.Subject.Type).Effects() {
 		if effect.Verb == "grant" && (effect.Role != "" || effect.Covers(r)) {
 			earned = append(earned, effect)
 		}

@@ -8,10 +8,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/policies"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -60,10 +59,10 @@ func IsViolation(code string) bool {
 	return code == "separation" || code == "binding" || code == "cardinality"
 }
 
-// deed is a [flow.Deed] reduced to what judging it needs.
+// deed is a [workflow.Deed] reduced to what judging it needs.
 type deed struct {
-	facts     policies.Facts
-	table     cache.Table
+	facts     evaluate.Facts
+	table     decide.Table
 	violation Violation
 }
 
@@ -73,9 +72,9 @@ func (e *Engine) Instance(ctx context.Context, id string) (*Instance, error) {
 	var deeds []deed
 	err := e.inspect(ctx, id, func(ed *edition, r *resident) {
 		view = describe(ed, r)
-		r.family().Retrace(ed.catalog.definition, func(d flow.Deed) {
+		r.family().Retrace(ed.catalog.definition, func(d workflow.Deed) {
 			if d.Instance.ID == id && d.Task.Definition != nil {
-				scene := policies.TaskScene(d.Family, d.Instance, d.Task.ID, d.Task, false)
+				scene := evaluate.TaskScene(d.Family, d.Instance, d.Task.ID, d.Task, false)
 				violation := Violation{TaskID: d.Task.ID, Subject: d.Subject, Event: d.Record.ID, By: d.Record.By, Override: d.Record.Override}
 				deeds = append(deeds, deed{scene.Facts(d.Subject), scene.Table(), violation})
 			}
@@ -157,7 +156,7 @@ func (e *Engine) judge(ctx context.Context, view *Instance, deeds []deed) error 
 	reported := map[[3]string]bool{}
 	for i := range deeds {
 		d := &deeds[i]
-		verdict, _, err := e.library.Verdict(ctx, &d.facts, cache.Receive, cache.Candidate)
+		verdict, _, err := e.library.Verdict(ctx, &d.facts, decide.Receive, decide.Candidate)
 		if err != nil {
 			return err
 		}

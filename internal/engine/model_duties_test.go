@@ -4,7 +4,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -30,14 +29,14 @@ func (v modelView) objections(subject string, t *modelTask) []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(codes)), func(code string) bool { return !codes[code] })
 }
 
-func modelObject(codes map[string]bool, c *flow.Constraint, subject string, t *modelTask, self flow.TaskRef, home *modelInstance, family []*modelInstance) {
+func modelObject(codes map[string]bool, c *workflow.Constraint, subject string, t *modelTask, self workflow.TaskRef, home *modelInstance, family []*modelInstance) {
 	var performers []string
 	for _, ref := range c.Tasks {
 		if ref.Process != "" && slices.ContainsFunc(family, func(in *modelInstance) bool { return in.def == nil }) {
 			codes["incomplete"] = true
 		}
 		for _, in := range modelMeant(ref, home, family) {
-			if slices.ContainsFunc(in.waiting, modelIsDeed) || ref.Task != flow.Start && modelTaskOf(in.def, ref.Task) == nil {
+			if slices.ContainsFunc(in.waiting, modelIsDeed) || ref.Task != workflow.Start && modelTaskOf(in.def, ref.Task) == nil {
 				codes["incomplete"] = true
 			}
 			for _, other := range in.named(ref.Task) {
@@ -53,17 +52,17 @@ func modelObject(codes map[string]bool, c *flow.Constraint, subject string, t *m
 				if c.ForgetReleased {
 					involved = other.kept
 				}
-				if c.Kind == flow.Separate && ref != self && slices.Contains(involved, subject) {
+				if c.Kind == workflow.Separate && ref != self && slices.Contains(involved, subject) {
 					codes["separation"] = true
 				}
 			}
 		}
 	}
 	own := slices.DeleteFunc(slices.Clone(performers), func(p string) bool { return p != subject })
-	if c.Kind == flow.Bind && len(performers) > 0 && len(own) == 0 {
+	if c.Kind == workflow.Bind && len(performers) > 0 && len(own) == 0 {
 		codes["binding"] = true
 	}
-	if c.Kind == flow.Limit && len(own) >= c.Times {
+	if c.Kind == workflow.Limit && len(own) >= c.Times {
 		codes["cardinality"] = true
 	}
 }
@@ -73,7 +72,7 @@ func (m *model) constrainedFromOutside(t *modelTask) bool {
 	for _, p := range m.projects {
 		for _, process := range p.Processes {
 			for _, c := range process.Definition.Constraints {
-				if slices.Contains(c.Tasks, flow.TaskRef{Process: t.in.def.Process, Task: t.name}) {
+				if slices.Contains(c.Tasks, workflow.TaskRef{Process: t.in.def.Process, Task: t.name}) {
 					return true
 				}
 			}
@@ -88,7 +87,7 @@ func modelIsDeed(r modelRecord) bool {
 
 // named returns the tasks with a name. Starting counts as a task that the starter completed.
 func (in *modelInstance) named(name string) (tasks []*modelTask) {
-	if name == flow.Start {
+	if name == workflow.Start {
 		starter := []string{in.starter}
 		return []*modelTask{{status: workflow.Completed, performer: in.starter, ever: starter, kept: starter}}
 	}
@@ -101,7 +100,7 @@ func (in *modelInstance) named(name string) (tasks []*modelTask) {
 }
 
 // modelMeant returns the instances in which a task of one of home's constraints is meant.
-func modelMeant(ref flow.TaskRef, home *modelInstance, family []*modelInstance) []*modelInstance {
+func modelMeant(ref workflow.TaskRef, home *modelInstance, family []*modelInstance) []*modelInstance {
 	if ref.Process == "" {
 		return []*modelInstance{home}
 	}

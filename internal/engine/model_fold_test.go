@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -31,7 +30,7 @@ type modelRecord struct {
 
 type modelInstance struct {
 	id, parent, starter string
-	def                 *flow.Definition // nil until it starts
+	def                 *workflow.Definition // nil until it starts
 	status              workflow.Status
 	variables           access.Properties
 	tasks               map[string]*modelTask
@@ -41,7 +40,7 @@ type modelInstance struct {
 type modelTask struct {
 	id, name   string
 	in         *modelInstance
-	def        *flow.TaskDefinition
+	def        *workflow.TaskDefinition
 	candidates workflow.Candidates
 	status     workflow.Status
 	performer  string
@@ -218,18 +217,18 @@ func (t *modelTask) fold(r modelRecord) {
 }
 
 // followed is the newest definition that lacks none of the tasks of the one that the instance followed before.
-func (m *model) followed(start modelRecord) *flow.Definition {
+func (m *model) followed(start modelRecord) *workflow.Definition {
 	def := modelDefinitionOf(m.projects[start.project], start.Process)
 	for _, p := range m.projects[start.project+1:] {
 		next := modelDefinitionOf(p, start.Process)
-		if !slices.ContainsFunc(def.Tasks, func(t *flow.TaskDefinition) bool { return modelTaskOf(next, t.Name) == nil }) {
+		if !slices.ContainsFunc(def.Tasks, func(t *workflow.TaskDefinition) bool { return modelTaskOf(next, t.Name) == nil }) {
 			def = next
 		}
 	}
 	return def
 }
 
-func modelDefinitionOf(p *project.Project, name string) *flow.Definition {
+func modelDefinitionOf(p *project.Project, name string) *workflow.Definition {
 	for _, process := range p.Processes {
 		if process.Definition.Process == name {
 			return process.Definition
@@ -238,7 +237,7 @@ func modelDefinitionOf(p *project.Project, name string) *flow.Definition {
 	return nil
 }
 
-func modelTaskOf(def *flow.Definition, name string) *flow.TaskDefinition {
+func modelTaskOf(def *workflow.Definition, name string) *workflow.TaskDefinition {
 	for _, task := range def.Tasks {
 		if task.Name == name {
 			return task

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -137,7 +136,7 @@ func (t *modelTask) offeredTo(s modelSubject) bool {
 		(s.holds(t.candidates.Roles) || slices.Contains(t.candidates.Users, s.id))
 }
 
-func modelWithinHours(h *flow.Hours, now time.Time) bool {
+func modelWithinHours(h *workflow.Hours, now time.Time) bool {
 	if h == nil {
 		return true
 	}
@@ -184,7 +183,7 @@ func (v modelView) permitsObject(s modelSetting) bool {
 	return !used && v.allows(s) && !v.denies(s)
 }
 
-func modelUses(use flow.Use, in *modelInstance, r access.Request) bool {
+func modelUses(use workflow.Use, in *modelInstance, r access.Request) bool {
 	if use.Action != r.Action.Name || use.Resource != r.Resource.Type {
 		return false
 	}
@@ -194,8 +193,8 @@ func modelUses(use flow.Use, in *modelInstance, r access.Request) bool {
 	return use.Variable == "" || in.variables[use.Variable] == r.Resource.ID
 }
 
-func modelInBounds(bounds []flow.Bound, properties access.Properties) bool {
-	return !slices.ContainsFunc(bounds, func(b flow.Bound) bool {
+func modelInBounds(bounds []workflow.Bound, properties access.Properties) bool {
+	return !slices.ContainsFunc(bounds, func(b workflow.Bound) bool {
 		n, limit := modelNumber(properties[b.Property]), modelNumber(b.Limit)
 		return n == nil || b.Max && n.Cmp(limit) > 0 || !b.Max && n.Cmp(limit) < 0
 	})

@@ -11,9 +11,10 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -143,7 +144,7 @@ func (b *batch) bearsOn(r *access.Request) bool {
 func recordOf(id string, r *access.Request, overridden bool) *workflow.Record {
 	key := cache.KeyOf(&r.Resource)
 	record := &workflow.Record{Event: workflow.Event{ID: id, Instance: key.Instance, TaskID: key.ID, Subject: r.Subject.ID}, Performed: true}
-	verb := key.Kind.Verb(r.Action.Name)
+	verb := decide.VerbOf(key.Kind, r.Action.Name)
 	if record.Type = performedAs[verb]; record.Type == "" {
 		return nil
 	}
@@ -156,8 +157,8 @@ func recordOf(id string, r *access.Request, overridden bool) *workflow.Record {
 	return record
 }
 
-var performedAs = map[cache.Verb]workflow.EventType{
-	cache.Claim: workflow.TaskClaimed, cache.Complete: workflow.TaskCompleted, cache.Release: workflow.TaskReleased,
-	cache.Assign: workflow.TaskAssigned, cache.Delegate: workflow.TaskAssigned,
-	cache.Cancel: workflow.ProcessCancelled, cache.Suspend: workflow.ProcessSuspended, cache.Resume: workflow.ProcessResumed,
+var performedAs = map[decide.Verb]workflow.EventType{
+	decide.Claim: workflow.TaskClaimed, decide.Complete: workflow.TaskCompleted, decide.Release: workflow.TaskReleased,
+	decide.Assign: workflow.TaskAssigned, decide.Delegate: workflow.TaskAssigned,
+	decide.Cancel: workflow.ProcessCancelled, decide.Suspend: workflow.ProcessSuspended, decide.Resume: workflow.ProcessResumed,
 }

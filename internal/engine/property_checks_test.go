@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/dependency"
+	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/proptest"
+	"github.com/forecheck/forecheck/internal/testing/proptest"
 )
 
 // check compares a cached check with the model.

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/forecheck/forecheck/internal/proptest"
+	"github.com/forecheck/forecheck/internal/testing/proptest"
 	"github.com/forecheck/forecheck/workflow"
 )
 

@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -28,10 +27,10 @@ func TestInstanceIsTheSameWhileLiveOnesLoad(t *testing.T) {
 		}
 	}
 	path := filepath.Join(t.TempDir(), "store.db")
-	p := &project.Project{Processes: []*project.Process{{Definition: &flow.Definition{
+	p := &project.Project{Processes: []*project.Process{{Definition: &workflow.Definition{
 		Process:     "main",
-		Tasks:       []*flow.TaskDefinition{{Name: "a", Candidates: workflow.Candidates{Users: []string{"ann"}}}},
-		Constraints: []*flow.Constraint{{Kind: flow.Separate, Tasks: []flow.TaskRef{{Task: flow.Start}, {Task: "a"}}}},
+		Tasks:       []*workflow.TaskDefinition{{Name: "a", Candidates: workflow.Candidates{Users: []string{"ann"}}}},
+		Constraints: []*workflow.Constraint{{Kind: workflow.Separate, Tasks: []workflow.TaskRef{{Task: workflow.Start}, {Task: "a"}}}},
 	}}}}
 	for restarts, events := range [][]workflow.Event{{
 		{ID: "1", Type: workflow.ProcessStarted, Instance: "i", Process: "main", Subject: "ann"},

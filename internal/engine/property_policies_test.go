@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/forecheck/forecheck/internal/proptest"
+	"github.com/forecheck/forecheck/internal/testing/proptest"
 )
 
 // scanFilters has, for each kind of fact, how history.yaml picks it.

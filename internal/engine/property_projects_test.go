@@ -8,10 +8,9 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/dependency"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/proptest"
+	"github.com/forecheck/forecheck/internal/testing/proptest"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -76,16 +75,16 @@ func propSubject(t *rapid.T) project.Subject {
 }
 
 func propProcess(t *rapid.T, name, other string, names map[string][]string) *project.Process {
-	def := &flow.Definition{Process: name, Start: propSome(t, 2, propRoles), Manage: propSome(t, 2, propRoles)}
-	var refs []flow.TaskRef
+	def := &workflow.Definition{Process: name, Start: propSome(t, 2, propRoles), Manage: propSome(t, 2, propRoles)}
+	var refs []workflow.TaskRef
 	for _, task := range names[name] {
-		def.Tasks, refs = append(def.Tasks, propTask(t, task, names[name])), append(refs, flow.TaskRef{Task: task})
+		def.Tasks, refs = append(def.Tasks, propTask(t, task, names[name])), append(refs, workflow.TaskRef{Task: task})
 		if proptest.OneIn(t, 8) {
 			refs[len(refs)-1].Process = name
 		}
 	}
 	for _, task := range propSome(t, 3, names[other]) {
-		refs = append(refs, flow.TaskRef{Process: other, Task: task})
+		refs = append(refs, workflow.TaskRef{Process: other, Task: task})
 	}
 	for range proptest.Below(t, 4) {
 		def.Constraints = append(def.Constraints, propConstraint(t, refs))
@@ -113,10 +112,10 @@ func propCandidates(t *rapid.T) workflow.Candidates {
 	return c
 }
 
-func propTask(t *rapid.T, name string, names []string) *flow.TaskDefinition {
-	task := &flow.TaskDefinition{Name: name, Candidates: propCandidates(t), Next: propSome(t, 3, names)}
+func propTask(t *rapid.T, name string, names []string) *workflow.TaskDefinition {
+	task := &workflow.TaskDefinition{Name: name, Candidates: propCandidates(t), Next: propSome(t, 3, names)}
 	if proptest.OneIn(t, 4) {
-		task.Hours = &flow.Hours{
+		task.Hours = &workflow.Hours{
 			From: proptest.Pick(t, 6*60, 10*60, 22*60), To: proptest.Pick(t, 11*60, 20*60, 24*60),
 			Zone: proptest.Pick(t, "Europe/Berlin", "UTC"), Days: proptest.Pick(t, nil, []int{6}, []int{0, 5, 6}),
 		}
@@ -125,28 +124,28 @@ func propTask(t *rapid.T, name string, names []string) *flow.TaskDefinition {
 		task.WithinNanos = int64(30 * time.Minute)
 	}
 	for range proptest.Below(t, 3) {
-		task.Uses = append(task.Uses, flow.Use{
+		task.Uses = append(task.Uses, workflow.Use{
 			Action: proptest.Pick(t, propObjectActions[:2]...), Resource: "order", Variable: proptest.Pick(t, "order_id", "order_id", ""),
-			Bounds: propSome(t, 3, []flow.Bound{{Property: "amount", Max: true, Limit: "100"}, {Property: "amount", Limit: "10"}}),
+			Bounds: propSome(t, 3, []workflow.Bound{{Property: "amount", Max: true, Limit: "100"}, {Property: "amount", Limit: "10"}}),
 		})
 	}
 	return task
 }
 
-func propConstraint(t *rapid.T, refs []flow.TaskRef) *flow.Constraint {
-	c := &flow.Constraint{Kind: proptest.Pick(t, flow.Separate, flow.Bind, flow.Limit, flow.Separate)}
+func propConstraint(t *rapid.T, refs []workflow.TaskRef) *workflow.Constraint {
+	c := &workflow.Constraint{Kind: proptest.Pick(t, workflow.Separate, workflow.Bind, workflow.Limit, workflow.Separate)}
 	size := 1
 	switch c.Kind {
-	case flow.Separate:
+	case workflow.Separate:
 		size, c.ForgetReleased = proptest.Pick(t, 2, 2, 3), proptest.OneIn(t, 3)
-	case flow.Bind:
+	case workflow.Bind:
 		size = proptest.Pick(t, 2, 1, 3)
-	case flow.Limit:
+	case workflow.Limit:
 		c.Times = proptest.Pick(t, 1, 1, 2)
 	}
 	c.Tasks = rapid.Permutation(refs).Draw(t, "tasks")[:min(size, len(refs))]
-	if c.Kind != flow.Limit && proptest.OneIn(t, 4) {
-		c.Tasks = append(c.Tasks, flow.TaskRef{Task: flow.Start})
+	if c.Kind != workflow.Limit && proptest.OneIn(t, 4) {
+		c.Tasks = append(c.Tasks, workflow.TaskRef{Task: workflow.Start})
 	}
 	return c
 }

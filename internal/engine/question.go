@@ -7,10 +7,11 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/policies"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // A question is a request with all the state that bears on it, taken at one moment. Deciding it needs no lock.
@@ -18,11 +19,11 @@ type question struct {
 	engine  *Engine
 	edition *edition
 	request *access.Request
-	verb    cache.Verb
+	verb    decide.Verb
 	// own is the start of the use under way that asks, if one does.
 	own *history.Fact
 
-	standing, recipient cache.Standing
+	standing, recipient decide.Standing
 	// grounds are the ways in which it might be granted. There is at least one, and the first gives the
 	// reasons for a deny.
 	grounds []ground
@@ -47,14 +48,14 @@ type question struct {
 type ground struct {
 	instance string // to be named in the request, if it names none
 	task     string // its id, if it is one
-	table    cache.Table
-	facts    policies.Facts
-	setting  policies.Setting
+	table    decide.Table
+	facts    evaluate.Facts
+	setting  evaluate.Setting
 
 	// For assigning and delegating.
-	recipient policies.Facts
+	recipient evaluate.Facts
 	override  []string         // the roles that may override, if the subject has one and asks to
-	holders   []policies.Facts // of the task's candidates, for an override
+	holders   []evaluate.Facts // of the task's candidates, for an override
 }
 
 // ask gathers the state for a normalized request.
@@ -65,14 +66,14 @@ func (e *Engine) ask(ctx context.Context, r *access.Request, now time.Time) (*qu
 // askDuring is ask for the request of a use under way, which its own count must not end.
 func (e *Engine) askDuring(ctx context.Context, own *history.Fact, r *access.Request, now time.Time) (*question, error) {
 	key := cache.KeyOf(&r.Resource)
-	q := &question{engine: e, request: r, own: own, verb: key.Kind.Verb(r.Action.Name), entered: true, now: now}
+	q := &question{engine: e, request: r, own: own, verb: decide.VerbOf(key.Kind, r.Action.Name), entered: true, now: now}
 	begin := func(ed *edition) {
 		q.edition, q.version = ed, ed.position
 		entry := q.subject(r.Subject.ID)
-		if q.standing, q.subjectVersion = cache.StandingOf(entry, r.Subject.Type), -1; entry != nil {
+		if q.standing, q.subjectVersion = decide.StandingOf(entry, r.Subject.Type), -1; entry != nil {
 			q.subjectVersion = entry.Version
 		}
-		q.recipient = cache.RecipientStanding(q.subject(r.Recipient()))
+		q.recipient = decide.RecipientStanding(q.subject(r.Recipient()))
 		if key.Kind == cache.Objects && key.Instance == "" {
 			q.inAnyInstance()
 		}
@@ -85,9 +86,9 @@ func (e *Engine) askDuring(ctx context.Context, own *history.Fact, r *access.Req
 		q.depend(in, key)
 		switch key.Kind {
 		case cache.Definition:
-			q.add(policies.DefinitionScene(key.ID, ed.definition(key.ID)), in, nil)
+			q.add(evaluate.DefinitionScene(key.ID, ed.definition(key.ID)), in, nil)
 		case cache.Process:
-			q.add(policies.ProcessScene(&in.Instance), in, nil)
+			q.add(evaluate.ProcessScene(&in.Instance), in, nil)
 		case cache.Task:
 			q.addTask(in, key.ID)
 		default:
@@ -95,13 +96,13 @@ func (e *Engine) askDuring(ctx context.Context, own *history.Fact, r *access.Req
 				q.addUses(in, task)
 			}
 			if len(q.grounds) == 0 {
-				q.add(policies.UnboundScene(), in, nil)
+				q.add(evaluate.UnboundScene(), in, nil)
 			}
 		}
 	})
 }
 
-func (q *question) subject(id string) *cache.Subject {
+func (q *question) subject(id string) *decide.Subject {
 	entry := q.edition.memory.Subject(id)
 	if entry != nil {
 		q.version = max(q.version, entry.Version)
@@ -111,12 +112,12 @@ func (q *question) subject(id string) *cache.Subject {
 
 func (q *question) depend(in *resident, key cache.Key) {
 	q.version = max(q.version, in.version)
-	q.entered = q.entered && q.verb != cache.Other && q.edition.memory.Entry(key) != nil
+	q.entered = q.entered && q.verb != decide.Other && q.edition.memory.Entry(key) != nil
 }
 
-func (q *question) add(scene policies.Scene, in *resident, task *flow.Task) *ground {
+func (q *question) add(scene evaluate.Scene, in *resident, task *workflow.Task) *ground {
 	q.grounds = append(q.grounds, ground{
-		instance: in.ID, table: scene.Table(), facts: scene.Facts(q.request.Subject.ID), setting: policies.SettingOf(&in.Instance, task),
+		instance: in.ID, table: scene.Table(), facts: scene.Facts(q.request.Subject.ID), setting: evaluate.SettingOf(&in.Instance, task),
 	})
 	q.grounds[len(q.grounds)-1].setting.History = q.history // an instance that the request names is added after the readings
 	return &q.grounds[len(q.grounds)-1]
@@ -136,7 +137,7 @@ func (q *question) addTask(in *resident, id string) {
 	}
 }
 
-func (q *question) addUses(in *resident, task *flow.Task) {
+func (q *question) addUses(in *resident, task *workflow.Task) {
 	r := q.request
 	if task.Owner() != r.Subject.ID {
 		return
@@ -166,15 +167,15 @@ func (q *question) inAnyInstance() {
 		return cmp.Or(cmp.Compare(a.instance, b.instance), a.table.Since.Compare(b.table.Since), cmp.Compare(a.task, b.task))
 	})
 	if len(q.grounds) == 0 {
-		q.add(policies.UnboundScene(), &resident{}, nil)
+		q.add(evaluate.UnboundScene(), &resident{}, nil)
 	}
 	if !q.edition.rules.Data().MayGrantInInstance(q.ruled(""), q.standing) {
 		return
 	}
 	q.entered = false
 	for _, in := range q.engine.residents {
-		if in.Live() && !covered[in] && q.edition.rules.MayAllow(q.ruled(in.ID), q.standing, new(policies.SettingOf(&in.Instance, nil))) {
-			q.add(policies.UnboundScene(), in, nil)
+		if in.Live() && !covered[in] && q.edition.rules.MayAllow(q.ruled(in.ID), q.standing, new(evaluate.SettingOf(&in.Instance, nil))) {
+			q.add(evaluate.UnboundScene(), in, nil)
 		}
 	}
 }

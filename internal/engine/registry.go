@@ -4,15 +4,15 @@ import (
 	"context"
 	"iter"
 
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/store"
 )
 
 // A Directory reads an engine's subjects without a lock, for the registry, which keeps its records as subjects.
-type Directory struct{ memory *cache.Memory }
+type Directory struct{ memory *decide.Memory }
 
 // Get returns nil for a subject that is not there, or deleted.
-func (d Directory) Get(id string) *cache.Subject {
+func (d Directory) Get(id string) *decide.Subject {
 	if subject := d.memory.Subject(id); subject != nil && !subject.Deleted {
 		return subject
 	}
@@ -20,8 +20,8 @@ func (d Directory) Get(id string) *cache.Subject {
 }
 
 // All yields the subjects that are not deleted.
-func (d Directory) All() iter.Seq[*cache.Subject] {
-	return func(yield func(*cache.Subject) bool) {
+func (d Directory) All() iter.Seq[*decide.Subject] {
+	return func(yield func(*decide.Subject) bool) {
 		for _, subject := range d.memory.Subjects() {
 			if !subject.Deleted && !yield(subject) {
 				return

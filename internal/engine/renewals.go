@@ -7,14 +7,14 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/lease"
-	"github.com/forecheck/forecheck/internal/share"
+	"github.com/forecheck/forecheck/internal/cluster"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
 	"github.com/forecheck/forecheck/internal/store"
 )
 
 var lapsed = []access.Reason{{Code: "error", Message: "the use was not renewed in time"}}
 
-func (e *Engine) lease() time.Duration { return cmp.Or(e.options.Lease, share.DefaultLease) }
+func (e *Engine) lease() time.Duration { return cmp.Or(e.options.Lease, cluster.DefaultLease) }
 
 // Term is how long a use lasts without a renewal. It is many leases, since a renewal can have to wait for one.
 func (e *Engine) Term() time.Duration { return 10 * e.lease() }

@@ -6,8 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/policies"
+	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -15,7 +14,7 @@ import (
 // A resident is an instance in memory. A family is resident as a whole, for as long as one member is live;
 // any other instance is read from the store when it is needed.
 type resident struct {
-	flow.Instance
+	workflow.Instance
 	// kin is shared by the members of a family, and nil for an instance on its own.
 	kin *kin
 	// version is the position of the last change that bears on decisions about it.
@@ -28,7 +27,7 @@ type resident struct {
 
 type kin struct {
 	members []*resident
-	family  flow.Family // parallel to members
+	family  workflow.Family // parallel to members
 }
 
 func (r *resident) members() []*resident {
@@ -38,9 +37,9 @@ func (r *resident) members() []*resident {
 	return r.kin.members
 }
 
-func (r *resident) family() flow.Family {
+func (r *resident) family() workflow.Family {
 	if r.kin == nil {
-		return flow.Family{&r.Instance}
+		return workflow.Family{&r.Instance}
 	}
 	return r.kin.family
 }
@@ -62,8 +61,8 @@ func (r *resident) familyIsLive() bool {
 	return r.Live() || slices.ContainsFunc(r.members(), func(m *resident) bool { return m.Live() })
 }
 
-func (r *resident) taskScene(c catalog, id string, task *flow.Task) policies.Scene {
-	return policies.TaskScene(r.family(), &r.Instance, id, task, c.isSpanned(&r.Instance, task))
+func (r *resident) taskScene(c catalog, id string, task *workflow.Task) evaluate.Scene {
+	return evaluate.TaskScene(r.family(), &r.Instance, id, task, c.isSpanned(&r.Instance, task))
 }
 
 // load reads instances, with their families, as they were at a position. An unknown one comes back empty.
@@ -73,7 +72,7 @@ func (e *Engine) load(ctx context.Context, c catalog, ids []string, position int
 	for len(ids) > 0 {
 		records := make(map[string][]*workflow.Record, len(ids))
 		for _, id := range ids {
-			records[id], loaded[id] = nil, &resident{Instance: flow.Instance{ID: id}}
+			records[id], loaded[id] = nil, &resident{Instance: workflow.Instance{ID: id}}
 		}
 		changes, err := e.store.Find(ctx, store.Events, slices.Collect(maps.Keys(records)), position)
 		if err != nil {

@@ -46,7 +46,7 @@ type rigSetup struct {
 	path           string // of the store; empty for a temporary one
 	options        engine.Options
 	// Each hook stands in for a call to the store, which it makes by calling next.
-	onAppend, onFind, onLive, onPage rigHook
+	onBegin, onCommit, onFind, onLive, onPage rigHook
 }
 
 type rigHook func(ctx context.Context, next func() error) error
@@ -63,8 +63,22 @@ type rigStore struct {
 	rigSetup
 }
 
-func (s rigStore) Append(ctx context.Context, plan func(*store.Head) (store.Batch, error)) error {
-	return s.onAppend.around(ctx, func() error { return s.Store.Append(ctx, plan) })
+func (s rigStore) Begin(ctx context.Context) (tx store.Transaction, _ error) {
+	err := s.onBegin.around(ctx, func() (err error) {
+		tx, err = s.Store.Begin(ctx)
+		return err
+	})
+	return rigTransaction{tx, ctx, s.onCommit}, err
+}
+
+type rigTransaction struct {
+	store.Transaction
+	ctx      context.Context
+	onCommit rigHook
+}
+
+func (t rigTransaction) Commit(batch store.Batch) error {
+	return t.onCommit.around(t.ctx, func() error { return t.Transaction.Commit(batch) })
 }
 
 func (s rigStore) Find(ctx context.Context, kind store.Kind, keys []string, upTo int64) (changes []store.Change, _ error) {

@@ -7,8 +7,9 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // search checks each of the items that gather finds, so its results are always those of single checks.
@@ -69,15 +70,15 @@ func (e *Engine) SearchResources(ctx context.Context, r access.Request) ([]Found
 }
 
 func (e *Engine) resources(ed *edition, r *access.Request) (found []Found) {
-	standing := cache.StandingOf(ed.memory.Subject(r.Subject.ID), r.Subject.Type)
+	standing := decide.StandingOf(ed.memory.Subject(r.Subject.ID), r.Subject.Type)
 	kind := cache.KeyOf(&r.Resource).Kind
-	switch verb := kind.Verb(r.Action.Name); verb {
-	case cache.Other:
-	case cache.Start:
+	switch verb := decide.VerbOf(kind, r.Action.Name); verb {
+	case decide.Other:
+	case decide.Start:
 		for _, p := range ed.project.Processes {
 			found = append(found, Found{ID: p.Definition.Process})
 		}
-	case cache.UseObject:
+	case decide.UseObject:
 		for id := range ed.project.Resources[r.Resource.Type] {
 			found = append(found, Found{r.Resource.Instance, id})
 		}
@@ -93,12 +94,12 @@ func (e *Engine) resources(ed *edition, r *access.Request) (found []Found) {
 				}
 			}
 		}
-	case cache.Claim, cache.Complete:
+	case decide.Claim, decide.Complete:
 		for task, in := range e.worklists.open(ed.catalog, r.Subject.ID, standing) {
 			found = append(found, Found{in.ID, task.ID})
 		}
 		fallthrough
-	case cache.Delegate:
+	case decide.Delegate:
 		for task, in := range e.worklists.owned(r.Subject.ID) {
 			found = append(found, Found{in.ID, task.ID})
 		}
@@ -154,7 +155,7 @@ func (e *Engine) SearchActions(ctx context.Context, r access.Request) ([]string,
 	gather := func(ed *edition) (names []string) {
 		kind := cache.KeyOf(&r.Resource).Kind
 		if kind != cache.Objects {
-			for _, verb := range kind.Verbs() {
+			for _, verb := range decide.VerbsOf(kind) {
 				names = append(names, verb.String())
 			}
 			return names

@@ -14,11 +14,11 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/policies"
+	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
-	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -43,9 +43,10 @@ func TestAStoreThatWentBackIsNeverTrustedAgain(t *testing.T) {
 			r.must(err)
 			defer other.Close()
 			write := func() {
-				r.must(other.Append(t.Context(), func(head *store.Head) (store.Batch, error) {
-					return store.Batch{Changes: []store.Change{{Position: head.Position + 1, Subject: &store.Subject{ID: "ann", Deleted: true}}}}, nil
-				}))
+				tx, err := other.Begin(t.Context())
+				r.must(err)
+				defer tx.Close()
+				r.must(tx.Commit(store.Batch{Changes: []store.Change{{Position: tx.Head().Position + 1, Subject: &store.Subject{ID: "ann", Deleted: true}}}}))
 			}
 			for range written {
 				write()
@@ -85,7 +86,7 @@ func TestTheTimeLimitIsForTheWholeDecision(t *testing.T) {
 	var calls atomic.Int32
 	slow := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
 		calls.Add(1)
-		time.Sleep(policies.RuleTimeout / 3)
+		time.Sleep(evaluate.RuleTimeout / 3)
 	}))
 	defer slow.Close()
 	r := newRig(t, rigSetup{rules: `allow if http.send({"method": "GET", "url": concat("/", ["` + slow.URL + `", input.instance.id])}).status_code == 404`})
@@ -93,7 +94,7 @@ func TestTheTimeLimitIsForTheWholeDecision(t *testing.T) {
 		r.open(fmt.Sprint("po-", i))
 	}
 	decision, err := r.Perform(t.Context(), "1", access.Request{Subject: access.Subject{ID: "ann"}, Action: access.Action{Name: "read"}, Resource: access.Resource{Type: "file", ID: "1"}})
-	if decision.Permit || !errors.Is(err, policies.ErrTooSlow) || calls.Load() > 3 {
+	if decision.Permit || !errors.Is(err, evaluate.ErrTooSlow) || calls.Load() > 3 {
 		t.Errorf("after %d calls: %t, %v", calls.Load(), decision.Permit, err)
 	}
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 const barringRules = `deny contains "barred" if { input.action.name == "complete"; outside("hr.barred", [input.subject.id]) }`
@@ -112,13 +112,14 @@ func TestADeadServiceDeniesOnlyWhatNeedsIt(t *testing.T) {
 
 func TestAWarmedPerformMakesNoCallInTheWriter(t *testing.T) {
 	s := newBarring(t, 0)
-	r := newRig(t, rigSetup{rules: barringRules, options: engine.Options{Outside: s.allowed}, onAppend: func(_ context.Context, next func() error) error {
-		before := s.calls.Load()
-		defer func() {
-			if s.calls.Load() != before {
-				t.Error("the writer has made a call")
-			}
-		}()
+	var before int64
+	r := newRig(t, rigSetup{rules: barringRules, options: engine.Options{Outside: s.allowed}, onBegin: func(_ context.Context, next func() error) error {
+		before = int64(s.calls.Load())
+		return next()
+	}, onCommit: func(_ context.Context, next func() error) error {
+		if int64(s.calls.Load()) != before {
+			t.Error("the writer has made a call")
+		}
 		return next()
 	}})
 	r.open("po")

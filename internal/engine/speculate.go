@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
 )
 
 // Lacks reports whether a request would miss. It is the engine's side of a speculate.Cache.

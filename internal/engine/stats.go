@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 type counts struct {
@@ -25,14 +25,14 @@ func (c *counts) waited(d time.Duration) {
 // Stats are an engine's counts. Hits are not among them, since counting would slow them; whoever asks can
 // count by [access.Decision.Cached].
 type Stats struct {
-	cache.Usage // since the last deployment
-	Instances   int
-	Backlog     int
-	Events      int64
-	Duplicates  int64
-	Commits     int64
-	Evaluations int64 // runs of OPA
-	Position    int64
+	decide.Usage // since the last deployment
+	Instances    int
+	Backlog      int
+	Events       int64
+	Duplicates   int64
+	Commits      int64
+	Evaluations  int64 // runs of OPA
+	Position     int64
 	// Waits counts changes by how long they waited for readers: up to each of WaitBounds, and longer.
 	Waits  [len(WaitBounds) + 1]int64
 	Waited time.Duration

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/policies"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // A TaskRef names a task of an instance.
@@ -42,25 +42,25 @@ func (d deciding) override(g *ground, to string) (access.Decision, error) {
 	if table.Managers = g.override; stranded {
 		facts = facts.Stranded()
 	}
-	giver, err := d.library(&table, &facts, cache.Override, d.request.Subject.ID, d.standing)
+	giver, err := d.library(&table, &facts, decide.Override, d.request.Subject.ID, d.standing)
 	if err != nil {
 		return access.Decision{}, err
 	}
 	if to == d.request.Subject.ID {
-		giver = cache.Both(giver, access.Deny(access.Reason{Code: "override", Message: "an override must give the task to someone else"}))
+		giver = decide.Both(giver, access.Deny(access.Reason{Code: "override", Message: "an override must give the task to someone else"}))
 	}
-	receiver, err := d.library(&table, new(g.recipient.Waived()), cache.Receive, to, d.recipient)
-	decision := cache.Both(giver, receiver)
+	receiver, err := d.library(&table, new(g.recipient.Waived()), decide.Receive, to, d.recipient)
+	decision := decide.Both(giver, receiver)
 	d.overridden = decision.Permit
 	return decision, err
 }
 
 // holders returns the facts about a task's candidates: each one with a past in the instance, and one of the
 // rest. The caller holds the engine's lock.
-func (ed *edition) holders(scene *policies.Scene, task *flow.Task) (holders []policies.Facts) {
+func (ed *edition) holders(scene *evaluate.Scene, task *workflow.Task) (holders []evaluate.Facts) {
 	table, named := scene.Table(), scene.Named()
 	for _, id := range named {
-		if table.Class(id, cache.RecipientStanding(ed.memory.Subject(id)))&cache.Candidate != 0 {
+		if table.Class(id, decide.RecipientStanding(ed.memory.Subject(id)))&decide.Candidate != 0 {
 			holders = append(holders, scene.Facts(id))
 		}
 	}
@@ -72,9 +72,9 @@ func (ed *edition) holders(scene *policies.Scene, task *flow.Task) (holders []po
 	return holders
 }
 
-func (e *Engine) nobodyMayHold(ctx context.Context, holders []policies.Facts) (bool, error) {
+func (e *Engine) nobodyMayHold(ctx context.Context, holders []evaluate.Facts) (bool, error) {
 	for i := range holders {
-		verdict, _, err := e.library.Verdict(ctx, &holders[i], cache.Receive, cache.Candidate)
+		verdict, _, err := e.library.Verdict(ctx, &holders[i], decide.Receive, decide.Candidate)
 		if err != nil {
 			return false, err
 		}
@@ -107,7 +107,7 @@ func (e *Engine) Stranded(ctx context.Context) ([]TaskRef, error) {
 
 func (e *Engine) strandedIn(ctx context.Context, id string) (stranded []TaskRef, _ error) {
 	var tasks []TaskRef
-	var holders [][]policies.Facts
+	var holders [][]evaluate.Facts
 	e.mu.RLock()
 	if ed, in := e.edition.Load(), e.residents[id]; in != nil {
 		for _, task := range in.Active {

@@ -11,8 +11,8 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/decisionlog"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // flushTime is how long a reader of the log waits for what this server has queued.
@@ -101,7 +101,7 @@ func (e *Engine) versionAt(ctx context.Context, position int64) (string, error) 
 	if err != nil || len(changes) == 0 || changes[0].Project == nil {
 		return "", err
 	}
-	return changes[0].Project.Version(), nil
+	return projectOf(changes[0]).Version(), nil
 }
 
 // Enforced compares what a caller did with what was decided, and returns how many reports differ. If one is

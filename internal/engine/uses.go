@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/lease"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/usage"
-	"github.com/forecheck/forecheck/internal/wellformed"
 )
 
 // MaxUses is how many uses can be under way in a store.

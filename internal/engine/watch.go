@@ -9,10 +9,10 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
+	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/policies"
 	"github.com/forecheck/forecheck/internal/usage"
-	"github.com/forecheck/forecheck/internal/wake"
 )
 
 const (
@@ -107,7 +107,7 @@ func (w *Watch) run() {
 // comes early lets nobody in.
 func (w *Watch) confirm() error {
 	e := w.engine
-	ctx, cancel := context.WithTimeoutCause(w.Context, policies.RuleTimeout+2*e.lease(), errUnconfirmed)
+	ctx, cancel := context.WithTimeoutCause(w.Context, evaluate.RuleTimeout+2*e.lease(), errUnconfirmed)
 	defer cancel()
 	ready := e.current
 	if e.needsEveryInstance(&w.request) {

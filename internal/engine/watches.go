@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/usage"

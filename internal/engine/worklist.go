@@ -4,22 +4,21 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/workflow"
 )
 
 // worklists index the active tasks by who might do them, so that a search visits only those.
-type worklists map[listing]map[*flow.Task]*resident
+type worklists map[listing]map[*workflow.Task]*resident
 
 // A listing is one list of tasks. A claimed task is on its owner's. An open one is on the lists of the users
 // and roles that its event named, or else on the one list of its definition, however many candidates that has.
 type listing struct {
 	owner, user, role string
-	definition        *flow.TaskDefinition
+	definition        *workflow.TaskDefinition
 }
 
-func listingsOf(task *flow.Task, yield func(listing)) {
+func listingsOf(task *workflow.Task, yield func(listing)) {
 	switch {
 	case task == nil || task.Definition == nil:
 	case task.Status == workflow.Claimed:
@@ -36,7 +35,7 @@ func listingsOf(task *flow.Task, yield func(listing)) {
 	}
 }
 
-func (w worklists) update(in *resident, changes []flow.TaskChange) {
+func (w worklists) update(in *resident, changes []workflow.TaskChange) {
 	for _, change := range changes {
 		listingsOf(change.Before, func(l listing) {
 			if delete(w[l], change.Before); len(w[l]) == 0 {
@@ -45,19 +44,19 @@ func (w worklists) update(in *resident, changes []flow.TaskChange) {
 		})
 		listingsOf(change.After, func(l listing) {
 			if w[l] == nil {
-				w[l] = map[*flow.Task]*resident{}
+				w[l] = map[*workflow.Task]*resident{}
 			}
 			w[l][change.After] = in
 		})
 	}
 }
 
-func (w worklists) owned(subject string) iter.Seq2[*flow.Task, *resident] {
+func (w worklists) owned(subject string) iter.Seq2[*workflow.Task, *resident] {
 	return w.on(listing{owner: subject})
 }
 
 // open yields the unclaimed tasks that the subject is a candidate for, some perhaps twice.
-func (w worklists) open(c catalog, subject string, standing cache.Standing) iter.Seq2[*flow.Task, *resident] {
+func (w worklists) open(c catalog, subject string, standing decide.Standing) iter.Seq2[*workflow.Task, *resident] {
 	listings := []listing{{user: subject}}
 	for _, role := range standing.Roles() {
 		listings = append(listings, listing{role: role})
@@ -72,8 +71,8 @@ func (w worklists) open(c catalog, subject string, standing cache.Standing) iter
 	return w.on(listings...)
 }
 
-func (w worklists) on(listings ...listing) iter.Seq2[*flow.Task, *resident] {
-	return func(yield func(*flow.Task, *resident) bool) {
+func (w worklists) on(listings ...listing) iter.Seq2[*workflow.Task, *resident] {
+	return func(yield func(*workflow.Task, *resident) bool) {
 		for _, l := range listings {
 			for task, in := range w[l] {
 				if !yield(task, in) {

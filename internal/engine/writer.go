@@ -8,7 +8,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-json-experiment/json"
+
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -165,7 +168,7 @@ func (e *Engine) commit(ops []*op) error {
 		size += len(o.instances)
 	}
 	b := &batch{engine: e, events: make(map[eventKey]*workflow.Event, size), touched: make(map[string]touch, size)}
-	err := e.store.Append(ctx, func(head *store.Head) (store.Batch, error) {
+	err := appendTo(ctx, e.store, func(head *store.Head) (store.Batch, error) {
 		if err := e.catchUp(ctx, *head); err != nil {
 			return store.Batch{}, err
 		}
@@ -268,7 +271,7 @@ func (e *Engine) catchUp(ctx context.Context, head store.Head) error {
 	}
 	var next *edition
 	if deployed != nil {
-		if next, err = e.compile(ctx, deployed.Project); err != nil {
+		if next, err = e.compile(ctx, projectOf(*deployed)); err != nil {
 			return fmt.Errorf("compiling the project that another server deployed: %w", err)
 		}
 		if err := e.prepare(ctx, next, changes, e.position); err != nil {
@@ -280,4 +283,29 @@ func (e *Engine) catchUp(ctx context.Context, head store.Head) error {
 		e.apply(head, changes, loaded, next)
 	}
 	return err
+}
+
+func appendTo(ctx context.Context, s Store, plan func(*store.Head) (store.Batch, error)) error {
+	tx, err := s.Begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer tx.Close()
+	batch, err := plan(tx.Head())
+	if err != nil {
+		return err
+	}
+	return tx.Commit(batch)
+}
+
+func projectOf(c store.Change) (p *project.Project) {
+	if err := json.Unmarshal(c.Project, &p); err != nil {
+		panic(err)
+	}
+	return p
+}
+
+func projectText(p *project.Project) []byte {
+	text, _ := json.Marshal(p)
+	return text
 }

@@ -11,9 +11,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/lifecycle"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -63,7 +61,7 @@ func EventFact(r *workflow.Record) Fact {
 }
 
 // InstanceFacts has a fact for each step that took effect in an instance.
-func InstanceFacts(in *flow.Instance) (facts []Fact) {
+func InstanceFacts(in *workflow.Instance) (facts []Fact) {
 	for _, step := range in.Steps() {
 		f := EventFact(step.Record)
 		if f.Process, f.Data = in.Start.Process, step.Variables; step.Task != nil {
@@ -75,17 +73,17 @@ func InstanceFacts(in *flow.Instance) (facts []Fact) {
 }
 
 // operandOf says where a request has a field, for those who answer from memory.
-func operandOf(field string) cache.Operand {
-	if from, ok := map[string]cache.Origin{
-		"subject": cache.SubjectID, "action": cache.ActionName, "resource": cache.ResourceType, "id": cache.ResourceID, "instance": cache.ResourceInstance,
+func operandOf(field string) decide.Operand {
+	if from, ok := map[string]decide.Origin{
+		"subject": decide.SubjectID, "action": decide.ActionName, "resource": decide.ResourceType, "id": decide.ResourceID, "instance": decide.ResourceInstance,
 	}[field]; ok {
-		return cache.Operand{From: from}
+		return decide.Operand{From: from}
 	}
 	path := strings.Split(field, ".")
-	if from, ok := map[string]cache.Origin{"resource": cache.ResourceProperty, "context": cache.ContextProperty}[path[0]]; ok && len(path) > 1 {
-		return cache.Operand{From: from, Key: path[1], Below: path[2:]}
+	if from, ok := map[string]decide.Origin{"resource": decide.ResourceProperty, "context": decide.ContextProperty}[path[0]]; ok && len(path) > 1 {
+		return decide.Operand{From: from, Key: path[1], Below: path[2:]}
 	}
-	return cache.Operand{From: cache.ActionProperty, Key: path[0], Below: path[1:]}
+	return decide.Operand{From: decide.ActionProperty, Key: path[0], Below: path[1:]}
 }
 
 // field returns a JSON value, or nil. What the fact says of itself goes before its data, and a perform's properties
@@ -158,15 +156,15 @@ func Text(value any) string {
 // group returns the key of a fact's group, or of the one that it reads as a request. Facts that lack a field share
 // a group, so leaving one out is no way round a limit.
 func (f *Fact) group(by []Key, asRequest bool) string {
-	key := cache.GroupStart(nil)
+	key := decide.GroupStart(nil)
 	for _, k := range by {
 		field := k.Field
 		if asRequest {
 			field = k.From
 		}
-		key = cache.AppendGroup(key, f.text(field))
+		key = decide.AppendGroup(key, f.text(field))
 	}
-	return cache.GroupEnd(key)
+	return decide.GroupEnd(key)
 }
 
 func (filter *Filter) passes(f *Fact) bool {
@@ -203,4 +201,4 @@ func (filter *Filter) overlaps(other *Filter) bool {
 }
 
 // OfLifeCycle reports whether it picks steps of instances.
-func (filter *Filter) OfLifeCycle() bool { return lifecycle.Has(workflow.EventType(filter.Event)) }
+func (filter *Filter) OfLifeCycle() bool { return workflow.EventType(filter.Event).OfLifeCycle() }

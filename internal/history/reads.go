@@ -1,6 +1,6 @@
 package history
 
-import "github.com/forecheck/forecheck/internal/cache"
+import "github.com/forecheck/forecheck/internal/evaluate/decide"
 
 // A ResourceRead is a set's or a rule's use of a property that a request gives its resource.
 type ResourceRead struct {
@@ -22,7 +22,7 @@ func (s *Spec) ResourceReads() (reads []ResourceRead) {
 			}
 		}
 		for _, field := range fields {
-			if operand := operandOf(field); operand.From == cache.ResourceProperty {
+			if operand := operandOf(field); operand.From == decide.ResourceProperty {
 				read.Property = operand.Key
 				reads = append(reads, read)
 			}

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/text/message"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/lifecycle"
-	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -47,7 +47,7 @@ func (h *State) Check(e *workflow.Event) error {
 	}
 	schema := schemas[string(e.Type)]
 	if schema == nil {
-		names := append(slices.Sorted(maps.Keys(schemas)), lifecycle.Names()...)
+		names := append(slices.Sorted(maps.Keys(schemas)), wellformed.EventTypeNames()...)
 		return access.Invalid.Errorf("type %q is not an event type%s", e.Type, suggest.Choices(string(e.Type), names))
 	}
 	if err := schema.Validate(object(e.Data)); err != nil {

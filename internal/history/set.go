@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 // A set is the state of all the sets of a spec that differ only in name.
@@ -169,8 +169,8 @@ func (s *set) forget(before int64) {
 }
 
 // read sums up a group at a time, and says for which times that holds.
-func (s *set) read(key string, now time.Time) *cache.Reading {
-	g, r := s.groups[key], &cache.Reading{}
+func (s *set) read(key string, now time.Time) *decide.Reading {
+	g, r := s.groups[key], &decide.Reading{}
 	if g == nil {
 		g = &group{}
 	}
@@ -194,7 +194,7 @@ func (s *set) read(key string, now time.Time) *cache.Reading {
 }
 
 // begin returns the first nanosecond of the window at a time, and bounds a reading to a calendar's period.
-func (s *set) begin(now time.Time, r *cache.Reading) int64 {
+func (s *set) begin(now time.Time, r *decide.Reading) int64 {
 	switch {
 	case s.Window.Calendar != "":
 		r.From, r.Until = s.Window.period(now, s.zone)

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 // A Spec is a project's history.yaml, checked. Its JSON form is part of the store's format.
@@ -102,9 +102,9 @@ func (s *Spec) HasRules() bool { return len(s.Rules)+len(s.Follows) > 0 }
 
 // A Rule changes a subject's role or right. One of When, Timer and While is set.
 type Rule struct {
-	Name   string       `json:"name"`
-	Verb   string       `json:"verb"` // grant, withdraw, suspend or restore
-	Target cache.Target `json:"target"`
+	Name   string        `json:"name"`
+	Verb   string        `json:"verb"` // grant, withdraw, suspend or restore
+	Target decide.Target `json:"target"`
 	// Who and Object name the fields of a fact that hold the subject, and the id of the right's object.
 	Who    string `json:"who,omitempty"`
 	Object string `json:"object,omitempty"`
@@ -147,9 +147,9 @@ type Condition struct {
 
 // A Follow grants a right on an object to whoever has another right on a related one.
 type Follow struct {
-	Name   string       `json:"name"`
-	Target cache.Target `json:"target"`
-	Source cache.Target `json:"source"`
+	Name   string        `json:"name"`
+	Target decide.Target `json:"target"`
+	Source decide.Target `json:"source"`
 	// Via is the set whose last value is the id of the related object.
 	Via string `json:"via"`
 }

@@ -8,13 +8,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 // A Standing is what the rules make of a subject now.
 type Standing struct {
 	Roles   []string
-	Effects []cache.Effect
+	Effects []decide.Effect
 	// Until is when it may change with no further fact. It is zero if it will not.
 	Until time.Time
 }
@@ -31,12 +31,12 @@ type standing struct {
 }
 
 type contest struct {
-	target    cache.Target
+	target    decide.Target
 	suspended bool
 }
 
 type contender struct {
-	cache.Effect
+	decide.Effect
 	start Point
 }
 
@@ -99,7 +99,7 @@ func (h *State) StandingOf(subject string, roles []string, implied func([]string
 }
 
 func (s *standing) start(r *Rule, object string, start Point, events []string) {
-	c := contender{cache.Effect{Rule: r.Name, Verb: r.Verb, Target: r.Target, Events: events}, start}
+	c := contender{decide.Effect{Rule: r.Name, Verb: r.Verb, Target: r.Target, Events: events}, start}
 	if c.ID = cmp.Or(object, c.ID); r.ForNanos > 0 {
 		end := start.Nanos + r.ForNanos
 		if end <= s.now {
@@ -136,7 +136,7 @@ func (s *standing) holds(c Condition) (events []string, _ bool) {
 	if c.Set == "" {
 		return []string{"the role " + c.Role}, slices.Contains(s.roles(), c.Role)
 	}
-	set, key := s.byName[c.Set], cache.GroupEnd(cache.AppendGroup(cache.GroupStart(nil), s.subject))
+	set, key := s.byName[c.Set], decide.GroupEnd(decide.AppendGroup(decide.GroupStart(nil), s.subject))
 	reading := set.read(key, s.Now())
 	count, _ := reading.Values["count"].(int)
 	if count == 0 || exact(json.Number(fmt.Sprint(reading.Values[c.Field]))).LessThan(exact(c.AtLeast)) {
@@ -163,7 +163,7 @@ func (s *standing) roles() []string {
 		}
 	}
 	gone := func(role string) bool {
-		target := cache.Target{Role: role}
+		target := decide.Target{Role: role}
 		return s.winners[contest{target, false}].Verb == "withdraw" || s.winners[contest{target, true}].Verb == "suspend"
 	}
 	return slices.DeleteFunc(s.implied(slices.DeleteFunc(roles, gone)), gone)

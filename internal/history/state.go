@@ -9,7 +9,8 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 // A State is a spec with the facts so far. Its user keeps reads and changes apart.
@@ -218,8 +219,8 @@ func (h *State) needs(f *Fact, now int64) bool {
 }
 
 // Shapes returns what a memory needs to know of the sets and of the rights that follow from others.
-func (s *Spec) Shapes() (sets map[string][]cache.Operand, followers []cache.Target) {
-	sets = map[string][]cache.Operand{}
+func (s *Spec) Shapes() (sets map[string][]decide.Operand, followers []decide.Target) {
+	sets = map[string][]decide.Operand{}
 	for _, set := range s.Sets {
 		for _, key := range set.By {
 			sets[set.Name] = append(sets[set.Name], operandOf(key.From))
@@ -237,7 +238,7 @@ func (h *State) KeyOf(set string, request *Fact) cache.Key {
 }
 
 // Read sums up a group at a time.
-func (h *State) Read(key cache.Key, now time.Time) *cache.Reading {
+func (h *State) Read(key cache.Key, now time.Time) *decide.Reading {
 	return h.byName[key.ID].read(key.Instance, now)
 }
 

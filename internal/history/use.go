@@ -4,7 +4,8 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 // A Stage says which of a use's facts is meant.
@@ -45,7 +46,7 @@ func (h *State) ReadBefore(start *Fact, key cache.Key, now time.Time) (_ access.
 	if s.Of.Use != Started && s.Of.Use != Running || !s.Of.passes(start.At(s.Of.Use)) || start.group(s.By, false) != key.Instance {
 		return nil, false
 	}
-	g, from := s.groups[key.Instance], s.begin(now, &cache.Reading{})
+	g, from := s.groups[key.Instance], s.begin(now, &decide.Reading{})
 	if g == nil {
 		g = &group{}
 	}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/proptest"
+	"github.com/forecheck/forecheck/internal/testing/proptest"
 )
 
 // The twin is a state that has never heard of the use, or of any that started later.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/cluster/health"
 )
 
 const pause = time.Second

@@ -14,8 +14,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/forecheck/forecheck/internal/proptest"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/proptest"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 // The twin keeps each result with its age, and forgets by scanning. A result is the number of its call, so the

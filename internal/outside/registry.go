@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/health"
-	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/cluster/health"
+	"github.com/forecheck/forecheck/internal/input/suggest"
 )
 
 const maxServices = 100

@@ -12,7 +12,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/input/suggest"
 )
 
 const maxCall = 256 << 10 // bytes in the body

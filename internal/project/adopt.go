@@ -3,9 +3,8 @@ package project
 import (
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/bpmn"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/internal/project/bpmn"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -33,7 +32,7 @@ func (l *loader) adopt(d *draft) {
 		tasks = slices.Concat(tasks[at:at+1], tasks[:at], tasks[at+1:])
 	}
 	for _, task := range tasks {
-		def := &flow.TaskDefinition{
+		def := &workflow.TaskDefinition{
 			Name:       task.ID,
 			Candidates: workflow.Candidates{Users: slices.Clone(task.Users), Roles: slices.Clone(task.Roles)},
 		}

@@ -4,12 +4,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/policies"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 )
 
-var algorithms = []string{string(policies.DenyOverrides), string(policies.PermitOverrides), string(policies.FirstApplicable)}
+var algorithms = []string{string(evaluate.DenyOverrides), string(evaluate.PermitOverrides), string(evaluate.FirstApplicable)}
 
 func policyName(n yamlfile.Node) string { return strings.TrimSuffix(n.Name(), ".rego") }
 
@@ -19,7 +19,7 @@ func (l *loader) readCombining(root yamlfile.Node) {
 	root.Fields(yamlfile.Fields{
 		"combine": func(n yamlfile.Node) {
 			name := strings.NewReplacer("_", "-", " ", "-").Replace(strings.ToLower(n.Name()))
-			if c.Algorithm = policies.Algorithm(name); !slices.Contains(algorithms, name) {
+			if c.Algorithm = evaluate.Algorithm(name); !slices.Contains(algorithms, name) {
 				n.Errorf("%q is not a way to combine policies%s", name, suggest.Choices(name, algorithms))
 			}
 		},
@@ -38,7 +38,7 @@ func (l *loader) readCombining(root yamlfile.Node) {
 			}
 		},
 	})
-	if c.Order != nil && c.Algorithm != policies.FirstApplicable {
+	if c.Order != nil && c.Algorithm != evaluate.FirstApplicable {
 		l.order.Errorf("order has no effect without combine: first-applicable")
 	}
 }
@@ -58,7 +58,7 @@ func (l *loader) lintCombining() {
 	}
 	// A new file must not find its place by its name, where it could shadow an objection.
 	for _, name := range names {
-		if c := &l.project.Combining; c.Algorithm == policies.FirstApplicable && len(names) > 1 && !slices.Contains(c.Order, name) {
+		if c := &l.project.Combining; c.Algorithm == evaluate.FirstApplicable && len(names) > 1 && !slices.Contains(c.Order, name) {
 			l.order.Errorf("first-applicable needs every policy in order, which lacks %s", name)
 		}
 	}

@@ -4,13 +4,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 func (l *loader) readConstraints(d *draft) {
 	for item := range d.constraints.Items() {
-		var c flow.Constraint
+		var c workflow.Constraint
 		kinds, complete := 0, true
 		list := func(n yamlfile.Node) {
 			for _, name := range n.NameNodes() {
@@ -21,7 +21,7 @@ func (l *loader) readConstraints(d *draft) {
 			}
 			c.Tasks = distinct(c.Tasks)
 		}
-		kind := func(kind flow.ConstraintKind, read func(yamlfile.Node)) func(yamlfile.Node) {
+		kind := func(kind workflow.ConstraintKind, read func(yamlfile.Node)) func(yamlfile.Node) {
 			return func(n yamlfile.Node) {
 				c.Kind, kinds = kind, kinds+1
 				read(n)
@@ -29,9 +29,9 @@ func (l *loader) readConstraints(d *draft) {
 		}
 		before := len(l.problems)
 		item.Fields(yamlfile.Fields{
-			"separate": kind(flow.Separate, list),
-			"bind":     kind(flow.Bind, list),
-			"limit": kind(flow.Limit, func(n yamlfile.Node) {
+			"separate": kind(workflow.Separate, list),
+			"bind":     kind(workflow.Bind, list),
+			"limit": kind(workflow.Limit, func(n yamlfile.Node) {
 				n.Fields(yamlfile.Fields{"task": list, "times": yamlfile.Into(&c.Times, yamlfile.Node.Count)}, "task", "times")
 			}),
 			"forget_released": yamlfile.Into(&c.ForgetReleased, yamlfile.Node.Bool),
@@ -48,18 +48,18 @@ func (l *loader) readConstraints(d *draft) {
 	}
 }
 
-func constraintFault(c *flow.Constraint, kinds int) string {
-	onlyStart := len(c.Tasks) == 1 && c.Tasks[0].Task == flow.Start
+func constraintFault(c *workflow.Constraint, kinds int) string {
+	onlyStart := len(c.Tasks) == 1 && c.Tasks[0].Task == workflow.Start
 	switch {
 	case kinds != 1:
 		return `a constraint is exactly one of separate, bind and limit; begin each with "- "`
-	case c.ForgetReleased && c.Kind != flow.Separate:
+	case c.ForgetReleased && c.Kind != workflow.Separate:
 		return "forget_released goes only with separate"
-	case c.Kind == flow.Separate && len(c.Tasks) < 2:
+	case c.Kind == workflow.Separate && len(c.Tasks) < 2:
 		return "separate needs two different tasks; to get different people for repeats of one task, use limit: {task: …, times: 1}"
-	case c.Kind == flow.Limit && (len(c.Tasks) != 1 || onlyStart):
-		return "limit takes one task, which cannot be " + flow.Start
-	case c.Kind == flow.Limit && c.Times < 1:
+	case c.Kind == workflow.Limit && (len(c.Tasks) != 1 || onlyStart):
+		return "limit takes one task, which cannot be " + workflow.Start
+	case c.Kind == workflow.Limit && c.Times < 1:
 		return "times must be at least 1"
 	case len(c.Tasks) == 0 || onlyStart:
 		return "bind needs a task"
@@ -69,10 +69,10 @@ func constraintFault(c *flow.Constraint, kinds int) string {
 
 // resolve finds a task of a constraint: in the process itself, as process/task, in a process that its model
 // calls, or in the one other process that has the name.
-func (l *loader) resolve(d *draft, n yamlfile.Node) (flow.TaskRef, bool) {
+func (l *loader) resolve(d *draft, n yamlfile.Node) (workflow.TaskRef, bool) {
 	name := n.Name()
-	if name == flow.Start {
-		return flow.TaskRef{Task: name}, true
+	if name == workflow.Start {
+		return workflow.TaskRef{Task: name}, true
 	}
 	if len(d.find(name)) > 0 || d.fromLog || d.unknowable {
 		return d.ref(n, "", name)
@@ -92,7 +92,7 @@ func (l *loader) resolve(d *draft, n yamlfile.Node) (flow.TaskRef, bool) {
 		if name != "" && !n.Flooded() && !slices.ContainsFunc(d.called, func(other *draft) bool { return other.unknowable }) {
 			n.Errorf("the process has no task %q%s", name, d.hints.choices(name, d.namesWithCalled))
 		}
-		return flow.TaskRef{}, false
+		return workflow.TaskRef{}, false
 	case 1:
 		ref, found := owners[0].ref(n, owners[0].def.Process, name)
 		if found && !called {
@@ -101,18 +101,18 @@ func (l *loader) resolve(d *draft, n yamlfile.Node) (flow.TaskRef, bool) {
 		return ref, found
 	}
 	n.Errorf("%q could be %q or %q; write which", name, owners[0].def.Process+"/"+name, owners[1].def.Process+"/"+name)
-	return flow.TaskRef{}, false
+	return workflow.TaskRef{}, false
 }
 
-func (d *draft) ref(at yamlfile.Node, process, name string) (flow.TaskRef, bool) {
+func (d *draft) ref(at yamlfile.Node, process, name string) (workflow.TaskRef, bool) {
 	if name == "" && process != "" {
 		at.Errorf("expected a task's name after %q", process+"/")
 	}
 	task := d.task(at, name)
 	if task == nil {
-		return flow.TaskRef{}, false
+		return workflow.TaskRef{}, false
 	}
-	return flow.TaskRef{Process: process, Task: task.Name}, true
+	return workflow.TaskRef{Process: process, Task: task.Name}, true
 }
 
 func (d *draft) namesWithCalled() []string {

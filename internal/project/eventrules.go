@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 )
 
 // MaxPattern is how many events one occurrence of a pattern may take.
@@ -169,7 +169,7 @@ func checkRule(n yamlfile.Node, r *history.Rule) {
 }
 
 // readTarget also reads the field that holds the id of a right's object.
-func readTarget(n yamlfile.Node, verb string, object *string) (t cache.Target) {
+func readTarget(n yamlfile.Node, verb string, object *string) (t decide.Target) {
 	if !n.IsMap() && !n.IsList() && n.Text() == "everything" && (verb == "suspend" || verb == "restore") {
 		return t
 	}

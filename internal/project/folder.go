@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/policies"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 )
 
 const (
@@ -175,8 +175,8 @@ func (l *loader) readRules(dir string, files []string) {
 			l.project.Rules[filepath.ToSlash(name)] = string(text)
 		}
 	}
-	var findings []policies.Finding
-	l.rules, findings = policies.Compile(l.project.Rules)
+	var findings []evaluate.Finding
+	l.rules, findings = evaluate.Compile(l.project.Rules)
 	l.rulesDir = dir
 	for _, f := range findings {
 		l.problems.Add(yamlfile.Problem{File: filepath.Join(dir, f.File), Line: f.Line, Warning: f.Warning, Message: f.Message})

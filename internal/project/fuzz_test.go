@@ -5,8 +5,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // checkSound holds for any input: what is accepted names only tasks that exist, and survives the store.
@@ -27,7 +27,7 @@ func checkSound(t *testing.T, f files) {
 				if ref.Process != "" {
 					owner = p.Process(ref.Process)
 				}
-				if ref.Task != flow.Start && owner.Definition.Task(ref.Task) == nil {
+				if ref.Task != workflow.Start && owner.Definition.Task(ref.Task) == nil {
 					t.Fatalf("%s names no task", c)
 				}
 			}

@@ -1,6 +1,6 @@
 package project
 
-import "github.com/forecheck/forecheck/internal/suggest"
+import "github.com/forecheck/forecheck/internal/input/suggest"
 
 // maxHintWork is how many pairs of letters one load compares for its suggestions, in some 0.2 s.
 const maxHintWork = 100_000_000

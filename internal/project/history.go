@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/lifecycle"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -67,7 +67,7 @@ func byName(n yamlfile.Node) map[string]yamlfile.Node {
 
 func (h *historyReader) readEvents(n yamlfile.Node) {
 	for name, body := range byName(n) {
-		if lifecycle.Reserves(workflow.EventType(name)) {
+		if wellformed.Reserved(workflow.EventType(name)) {
 			body.Errorf("the type of a business event must not begin with process. or task.")
 		}
 		schema := body.Properties()

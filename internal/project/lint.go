@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // lint looks for what is well formed but cannot work.
@@ -56,7 +56,7 @@ func (d *draft) lintCandidates(holders map[string][]string) {
 				who = union(who, holders[role])
 			}
 		}
-		name := d.show(flow.TaskRef{Task: task.Name})
+		name := d.show(workflow.TaskRef{Task: task.Name})
 		switch people[task.Name] = who; {
 		case len(who) > 0:
 		case len(task.Candidates.Roles) == 0:
@@ -67,10 +67,10 @@ func (d *draft) lintCandidates(holders map[string][]string) {
 		}
 	}
 	for i, c := range d.def.Constraints {
-		if c.Kind != flow.Separate {
+		if c.Kind != workflow.Separate {
 			continue
 		}
-		alone := map[string]flow.TaskRef{}
+		alone := map[string]workflow.TaskRef{}
 		for _, ref := range c.Tasks {
 			if who := people[ref.Task]; ref.Process == "" && len(who) == 1 {
 				if other, clash := alone[who[0]]; clash {

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/policies"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 )
 
 type loader struct {
@@ -19,7 +19,7 @@ type loader struct {
 	hints    hints
 	// partial is set if only one part of a project is read, so that names from the others cannot be checked.
 	partial  bool
-	rules    *policies.Rules // nil if there are none, or they have errors
+	rules    *evaluate.Rules // nil if there are none, or they have errors
 	rulesDir string
 	history  *historyReader
 	// order is that of policies.yaml, and named has every name of a policy in that file.

@@ -8,29 +8,28 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/flow"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
 
 func TestEveryKeyOfADefinition(t *testing.T) {
 	got := files{file: everyKey}.load(t).Process("order")
-	want := &flow.Definition{
+	want := &workflow.Definition{
 		Process: "order", Start: []string{"clerk"}, Manage: []string{"boss"}, Override: []string{"audit"},
-		Tasks: []*flow.TaskDefinition{
+		Tasks: []*workflow.TaskDefinition{
 			{Name: "ask", Aliases: []string{"request"}, Candidates: workflow.Candidates{Roles: []string{"clerk"}}, Next: []string{"approve"}},
 			{
 				Name: "approve", Candidates: workflow.Candidates{Roles: []string{"clerk"}, Users: []string{"007", "no"}}, Next: []string{"ask"},
-				Hours: &flow.Hours{From: 22 * 60, To: 6*60 + 30, Zone: "Europe/Berlin", Days: []int{5, 0}}, WithinNanos: 26 * 3600e9,
-				Uses: []flow.Use{{Action: "pay", Resource: "order", Variable: "order_id", Bounds: []flow.Bound{
+				Hours: &workflow.Hours{From: 22 * 60, To: 6*60 + 30, Zone: "Europe/Berlin", Days: []int{5, 0}}, WithinNanos: 26 * 3600e9,
+				Uses: []workflow.Use{{Action: "pay", Resource: "order", Variable: "order_id", Bounds: []workflow.Bound{
 					{Property: "amount", Limit: "0.10"}, {Property: "amount", Max: true, Limit: "1000"},
 				}}},
 			},
 		},
-		Constraints: []*flow.Constraint{
-			{Kind: flow.Separate, Tasks: []flow.TaskRef{{Task: flow.Start}, {Task: "approve"}}, ForgetReleased: true},
-			{Kind: flow.Bind, Tasks: []flow.TaskRef{{Task: "ask"}}},
-			{Kind: flow.Limit, Tasks: []flow.TaskRef{{Task: "approve"}}, Times: 2},
+		Constraints: []*workflow.Constraint{
+			{Kind: workflow.Separate, Tasks: []workflow.TaskRef{{Task: workflow.Start}, {Task: "approve"}}, ForgetReleased: true},
+			{Kind: workflow.Bind, Tasks: []workflow.TaskRef{{Task: "ask"}}},
+			{Kind: workflow.Limit, Tasks: []workflow.TaskRef{{Task: "approve"}}, Times: 2},
 		},
 	}
 	if !reflect.DeepEqual(got.Definition, want) {

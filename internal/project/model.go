@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/bpmn"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/textfile"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/textfile"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/internal/project/bpmn"
 )
 
 // A model is a BPMN file. Process files that name the same file share one.

@@ -9,8 +9,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 var plainMarks = strings.NewReplacer("\u2019", "'", "\u200B", "", "\u00AD", "")
@@ -23,7 +23,7 @@ func LabelKey(label string) string {
 	return norm.NFC.String(strings.Join(strings.Fields(plainMarks.Replace(label)), " "))
 }
 
-func (d *draft) addLabel(task *flow.TaskDefinition, label string) {
+func (d *draft) addLabel(task *workflow.TaskDefinition, label string) {
 	if label == "" {
 		return
 	}
@@ -35,16 +35,16 @@ func (d *draft) addLabel(task *flow.TaskDefinition, label string) {
 func (d *draft) aliasLabels() {
 	for _, task := range d.def.Tasks {
 		label := task.Label
-		if len(d.byLabel[LabelKey(label)]) == 1 && d.byName[label] == nil && label != flow.Start && len(label) <= access.MaxID {
+		if len(d.byLabel[LabelKey(label)]) == 1 && d.byName[label] == nil && label != workflow.Start && len(label) <= access.MaxID {
 			task.Aliases = append(task.Aliases, label)
 		}
 	}
 }
 
 // find returns the tasks that a name can mean. An id goes before a label.
-func (d *draft) find(name string) []*flow.TaskDefinition {
+func (d *draft) find(name string) []*workflow.TaskDefinition {
 	if task := d.byName[name]; task != nil {
-		return []*flow.TaskDefinition{task}
+		return []*workflow.TaskDefinition{task}
 	}
 	if len(d.byLabel) == 0 {
 		return nil
@@ -53,13 +53,13 @@ func (d *draft) find(name string) []*flow.TaskDefinition {
 }
 
 // task returns the task with the given name, or reports at the node why there is none.
-func (d *draft) task(at yamlfile.Node, name string) *flow.TaskDefinition {
+func (d *draft) task(at yamlfile.Node, name string) *workflow.TaskDefinition {
 	switch tasks := d.find(name); {
 	case len(tasks) == 1:
 		return tasks[0]
 	case name == "" || d.unknowable || at.Flooded():
 	case len(tasks) > 1:
-		at.Errorf("%d tasks have the label %q; write the id of one: %s", len(tasks), name, listSome(tasks, func(task *flow.TaskDefinition) string {
+		at.Errorf("%d tasks have the label %q; write the id of one: %s", len(tasks), name, listSome(tasks, func(task *workflow.TaskDefinition) string {
 			return fmt.Sprintf("%s (line %d)", task.Name, d.modelLines[task])
 		}))
 	case d.fromLog:
@@ -79,7 +79,7 @@ func (d *draft) names() []string {
 }
 
 // show returns a task's name as its designer knows it.
-func (d *draft) show(ref flow.TaskRef) string {
+func (d *draft) show(ref workflow.TaskRef) string {
 	if ref.Process == "" {
 		return d.knownAs(ref.Task)
 	}
@@ -95,7 +95,7 @@ func (d *draft) knownAs(name string) string {
 }
 
 // labels returns how designers know a constraint's tasks, or nil if that is by their names.
-func (l *loader) labels(d *draft, refs []flow.TaskRef) (labels []string) {
+func (l *loader) labels(d *draft, refs []workflow.TaskRef) (labels []string) {
 	differs := false
 	for _, ref := range refs {
 		owner := d

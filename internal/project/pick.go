@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/bpmn"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/internal/project/bpmn"
 )
 
 // pick makes a process of a model the source of the draft's tasks. A nil process is one that was not found.

@@ -4,9 +4,9 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/bpmn"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/internal/project/bpmn"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // MaxTasks is how many tasks a process may have.
@@ -15,15 +15,15 @@ const MaxTasks = 5000
 // A draft is a process on its way from a file to a definition.
 type draft struct {
 	process *Process
-	def     *flow.Definition
+	def     *workflow.Definition
 	root    yamlfile.Node
 	hints   *hints
 	// tasks are read once all files have picked from their models, and the others once all have their tasks.
 	tasks, constraints, relations yamlfile.Node
 
-	byName  map[string]*flow.TaskDefinition   // by name or former name
-	byLabel map[string][]*flow.TaskDefinition // by LabelKey; a label with several tasks is ambiguous
-	places  map[*flow.TaskDefinition]yamlfile.Node
+	byName  map[string]*workflow.TaskDefinition   // by name or former name
+	byLabel map[string][]*workflow.TaskDefinition // by LabelKey; a label with several tasks is ambiguous
+	places  map[*workflow.TaskDefinition]yamlfile.Node
 	// constraintPlaces is parallel to the definition's constraints.
 	constraintPlaces []yamlfile.Node
 
@@ -31,8 +31,8 @@ type draft struct {
 	picked     *bpmn.Process
 	adopted    []*bpmn.Process // picked, and the called ones whose tasks are this definition's
 	called     []*draft
-	modelLines map[*flow.TaskDefinition]int
-	dynamic    map[*flow.TaskDefinition]bool // expressions name its candidates
+	modelLines map[*workflow.TaskDefinition]int
+	dynamic    map[*workflow.TaskDefinition]bool // expressions name its candidates
 	// unknowable is set if its file or its model cannot be used, so that no name can be called wrong.
 	unknowable bool
 
@@ -43,10 +43,10 @@ type draft struct {
 
 func (l *loader) newDraft(name string, root yamlfile.Node) *draft {
 	d := &draft{
-		def: &flow.Definition{Process: name}, root: root, hints: &l.hints,
-		byName: map[string]*flow.TaskDefinition{}, byLabel: map[string][]*flow.TaskDefinition{},
-		places:     map[*flow.TaskDefinition]yamlfile.Node{},
-		modelLines: map[*flow.TaskDefinition]int{}, dynamic: map[*flow.TaskDefinition]bool{},
+		def: &workflow.Definition{Process: name}, root: root, hints: &l.hints,
+		byName: map[string]*workflow.TaskDefinition{}, byLabel: map[string][]*workflow.TaskDefinition{},
+		places:     map[*workflow.TaskDefinition]yamlfile.Node{},
+		modelLines: map[*workflow.TaskDefinition]int{}, dynamic: map[*workflow.TaskDefinition]bool{},
 	}
 	d.process = &Process{Definition: d.def}
 	l.drafts = append(l.drafts, d)
@@ -89,7 +89,7 @@ func (l *loader) nameTasks(d *draft) {
 	} else if !d.unknowable {
 		for key := range d.tasks.Pairs() {
 			if name := key.Name(); name != "" && len(d.def.Tasks) <= MaxTasks {
-				d.addTask(&flow.TaskDefinition{Name: name}, key)
+				d.addTask(&workflow.TaskDefinition{Name: name}, key)
 			}
 		}
 	}
@@ -97,18 +97,18 @@ func (l *loader) nameTasks(d *draft) {
 		return
 	}
 	for _, name := range d.activities {
-		task, key := &flow.TaskDefinition{Name: name}, LabelKey(name)
+		task, key := &workflow.TaskDefinition{Name: name}, LabelKey(name)
 		d.fromLog, d.byLabel[key] = true, append(d.byLabel[key], task)
 		d.addTask(task, d.root)
 	}
 }
 
-func (d *draft) addTask(task *flow.TaskDefinition, place yamlfile.Node) {
+func (d *draft) addTask(task *workflow.TaskDefinition, place yamlfile.Node) {
 	if len(d.def.Tasks) == MaxTasks {
 		place.Errorf("the process has more than %d tasks, which is the limit", MaxTasks)
 	}
-	if task.Name == flow.Start {
-		place.Errorf("%s stands for starting the process, so it cannot name a task", flow.Start)
+	if task.Name == workflow.Start {
+		place.Errorf("%s stands for starting the process, so it cannot name a task", workflow.Start)
 	}
 	d.def.Tasks = append(d.def.Tasks, task)
 	d.byName[task.Name] = task

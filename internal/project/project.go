@@ -9,11 +9,11 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/dependency"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/policies"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // A Project is everything that decisions follow. Its JSON form is part of the store's format.
@@ -24,7 +24,7 @@ type Project struct {
 	Rules     map[string]string   `json:"rules,omitempty"`    // Rego source, by file name
 	History   *history.Spec       `json:"history,omitzero"`
 	Resources Resources           `json:"resources,omitempty"`
-	Combining policies.Combining  `json:"combining,omitzero"`
+	Combining evaluate.Combining  `json:"combining,omitzero"`
 	// Files are what it was read from, if they were kept. Origin is set when it is deployed. Neither is part of its version.
 	Files  map[string][]byte `json:"files,omitempty"`
 	Origin Origin            `json:"origin,omitzero"`
@@ -39,7 +39,7 @@ type Origin struct {
 
 // A Process is a definition with its declared relations.
 type Process struct {
-	Definition *flow.Definition      `json:"definition"`
+	Definition *workflow.Definition  `json:"definition"`
 	Relations  []dependency.Relation `json:"relations,omitempty"`
 }
 
@@ -52,11 +52,7 @@ func (p *Process) Label(task string) string {
 }
 
 // A Subject is a person or a service, as the seed or the API describes it.
-type Subject struct {
-	Type       string            `json:"type,omitempty"`
-	Roles      []string          `json:"roles,omitempty"`
-	Properties access.Properties `json:"properties,omitempty"`
-}
+type Subject = store.Profile
 
 // Process returns the process with the given name, or nil.
 func (p *Project) Process(name string) *Process {

@@ -4,11 +4,11 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/dependency"
-	"github.com/forecheck/forecheck/internal/lifecycle"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -39,7 +39,7 @@ func (d *draft) readTrigger(n yamlfile.Node) (trigger dependency.Trigger) {
 		return trigger
 	}
 	if err := trigger.UnmarshalText([]byte(n.Text())); err != nil {
-		types := lifecycle.Names()
+		types := wellformed.EventTypeNames()
 		if slices.Contains(types, string(trigger.Event)) {
 			types = nil
 		}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 )
 
 // Resources are the stored business objects: their properties, by type and id.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 )
 
 func (h *historyReader) readRetention(n yamlfile.Node) {

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/lifecycle"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
 )
 
 // set returns the set with a name, reading it first if need be. After an error, which is reported at, it is empty.
@@ -150,7 +150,7 @@ func (h *historyReader) filter(n yamlfile.Node) (f history.Filter) {
 func (h *historyReader) filterFields(f *history.Filter) yamlfile.Fields {
 	fields := yamlfile.Fields{
 		"event": func(n yamlfile.Node) {
-			names := append(sortedKeys(h.spec.Events), lifecycle.Names()...)
+			names := append(sortedKeys(h.spec.Events), wellformed.EventTypeNames()...)
 			if f.Event = n.Name(); !slices.Contains(names, f.Event) {
 				n.Errorf("%q is not an event type%s", f.Event, suggest.Choices(f.Event, names))
 			}

@@ -1,6 +1,6 @@
 package project
 
-import "github.com/forecheck/forecheck/internal/yamlfile"
+import "github.com/forecheck/forecheck/internal/input/yamlfile"
 
 // ReadSubjects reads a map from ids to subjects.
 func ReadSubjects(n yamlfile.Node) map[string]Subject {

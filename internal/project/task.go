@@ -3,16 +3,16 @@ package project
 import (
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 func (d *draft) readTasks() {
-	lines := map[*flow.TaskDefinition]int{}
+	lines := map[*workflow.TaskDefinition]int{}
 	for key, body := range d.tasks.Pairs() {
 		task := d.task(key, key.Name())
 		if task == nil {
-			task = &flow.TaskDefinition{} // its body may have errors of its own
+			task = &workflow.TaskDefinition{} // its body may have errors of its own
 		} else if line, repeated := lines[task]; repeated {
 			key.Errorf("%q is the same task as the one on line %d; join the two", key.Name(), line)
 		}
@@ -21,7 +21,7 @@ func (d *draft) readTasks() {
 	}
 }
 
-func (d *draft) readTask(task *flow.TaskDefinition, n yamlfile.Node) {
+func (d *draft) readTask(task *workflow.TaskDefinition, n yamlfile.Node) {
 	add := func(names *[]string) func(yamlfile.Node) {
 		return func(n yamlfile.Node) { *names = union(*names, n.Names()) }
 	}

@@ -8,16 +8,16 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/flow"
-	"github.com/forecheck/forecheck/internal/suggest"
-	"github.com/forecheck/forecheck/internal/yamlfile"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 const day = 24 * 60
 
-func readHours(n yamlfile.Node) *flow.Hours {
-	hours := &flow.Hours{To: day}
+func readHours(n yamlfile.Node) *workflow.Hours {
+	hours := &workflow.Hours{To: day}
 	n.Fields(yamlfile.Fields{
 		"from": yamlfile.Into(&hours.From, readTimeOfDay),
 		"to":   yamlfile.Into(&hours.To, readTimeOfDay),
@@ -83,7 +83,7 @@ func readDays(n yamlfile.Node) (days []int) {
 	return days
 }
 
-func readUse(n yamlfile.Node) (use flow.Use) {
+func readUse(n yamlfile.Node) (use workflow.Use) {
 	bounds := func(upper bool) func(yamlfile.Node) {
 		return func(n yamlfile.Node) {
 			if n.Absent() {
@@ -94,7 +94,7 @@ func readUse(n yamlfile.Node) (use flow.Use) {
 					property.Errorf("a comma ends the number before %s; write it with no thousands separator", property.Name())
 					continue
 				}
-				use.Bounds = append(use.Bounds, flow.Bound{Property: property.Name(), Max: upper, Limit: limit.Number()})
+				use.Bounds = append(use.Bounds, workflow.Bound{Property: property.Name(), Max: upper, Limit: limit.Number()})
 			}
 		}
 	}
@@ -108,7 +108,7 @@ func readUse(n yamlfile.Node) (use flow.Use) {
 	if resource := (access.Resource{Type: use.Resource}); !resource.IsObject() {
 		n.Errorf("%q is one of Forecheck's own resource types; uses are for business objects", use.Resource)
 	}
-	if most := cache.MaxOpen - 2; len(use.Bounds) > most { // hours and a deadline are open too
+	if most := decide.MaxOpen - 2; len(use.Bounds) > most { // hours and a deadline are open too
 		n.Errorf("this has more than %d bounds, which is the limit", most)
 		return use
 	}

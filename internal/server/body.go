@@ -16,7 +16,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/suggest"
+	"github.com/forecheck/forecheck/internal/input/suggest"
 )
 
 // readBody returns a request's JSON, once it is known to be within the limits.

@@ -12,8 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/camunda"
-	"github.com/forecheck/forecheck/internal/flow"
+	"github.com/forecheck/forecheck/internal/server/camunda"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -45,7 +44,7 @@ func (s *server) camundaScope(r *http.Request) camunda.Scope {
 	project := s.engine.Project()
 	return camunda.Scope{
 		Tenants: r.URL.Query()["tenant"],
-		Definition: func(name string) *flow.Definition {
+		Definition: func(name string) *workflow.Definition {
 			if process := project.Process(name); process != nil {
 				return process.Definition
 			}

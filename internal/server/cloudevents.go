@@ -18,8 +18,7 @@ import (
 	cloudhttp "github.com/cloudevents/sdk-go/v2/protocol/http"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/lifecycle"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -129,7 +128,7 @@ func unwrap(item string, envelope *cloud.Event) (event workflow.Event, _ error) 
 	if err := cmp.Or(wellformed.ID("id", envelope.ID()), checkData(envelope)); err != nil {
 		return event, fmt.Errorf("%s: %w", item, err)
 	}
-	if kind := typeOf(envelope.Type()); !lifecycle.Has(kind) { // a business event, whose data is all its own
+	if kind := typeOf(envelope.Type()); !kind.OfLifeCycle() { // a business event, whose data is all its own
 		event = workflow.Event{ID: identity(envelope), Type: kind, Subject: envelope.Subject(), Time: envelope.Time()}
 		if len(envelope.Data()) == 0 {
 			return event, nil
@@ -164,7 +163,7 @@ func checkData(envelope *cloud.Event) error {
 
 // typeOf drops a reverse-DNS prefix. It leaves an unknown type for the engine to refuse.
 func typeOf(name string) workflow.EventType {
-	for _, kind := range lifecycle.Types() {
+	for _, kind := range workflow.EventTypes() {
 		if strings.HasSuffix(name, "."+string(kind)) {
 			return kind
 		}

@@ -3,10 +3,10 @@ package server
 import (
 	"net/http"
 
-	"github.com/forecheck/forecheck/internal/bundle"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/playground"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/project/bundle"
+	"github.com/forecheck/forecheck/internal/simulate/playground"
 )
 
 func (s *server) deployments(w http.ResponseWriter, r *http.Request) error {

@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/tenant"
+	"github.com/forecheck/forecheck/internal/server/tenant"
 )
 
 const discoveryRoute = "GET /.well-known/authzen-configuration"

@@ -7,8 +7,8 @@ import (
 	"net/http"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/cache"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // An answer is an AuthZEN decision.
@@ -19,7 +19,7 @@ type answer struct {
 
 type answerContext struct {
 	Reasons     []access.Reason     `json:"reasons,omitzero"`
-	Earned      []cache.Effect      `json:"earned,omitempty"`
+	Earned      []decide.Effect     `json:"earned,omitempty"`
 	Source      string              `json:"source,omitzero"`
 	Outcome     access.Outcome      `json:"outcome,omitzero"`
 	Obligations []access.Obligation `json:"obligations,omitempty"`

@@ -10,7 +10,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 const forwardAuthRoute = "GET /v1/forward-auth"

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/server"
-	"github.com/forecheck/forecheck/internal/testenv"
-	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/internal/server/token"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 // forward asks as Traefik would for ann's GET of /page, with some headers changed or, after a +, added.

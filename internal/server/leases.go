@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"net/http"
 
-	"github.com/forecheck/forecheck/internal/wellformed"
-	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 func (s *server) snapshot(w http.ResponseWriter, r *http.Request) error {

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 func TestPagesOfInstancesLeaveNoneOut(t *testing.T) {

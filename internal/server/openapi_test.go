@@ -16,7 +16,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 func TestOpenAPIHasEveryRouteWithItsScopes(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 
 	"github.com/puzpuzpuz/xsync/v4"
 
-	"github.com/forecheck/forecheck/internal/tenant"
-	"github.com/forecheck/forecheck/internal/testenv"
-	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/internal/server/tenant"
+	"github.com/forecheck/forecheck/internal/server/token"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 func TestEndlessRuleIsCutOffAndStopsNobodyElse(t *testing.T) {

@@ -17,9 +17,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/server/tenant"
+	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/speculate"
-	"github.com/forecheck/forecheck/internal/tenant"
-	"github.com/forecheck/forecheck/internal/token"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/outside"
-	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/internal/server/token"
 )
 
 func serviceRoutes() []route {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
 )
 
 func (s *server) foresee(w http.ResponseWriter, r *http.Request) error {

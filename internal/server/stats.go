@@ -7,7 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
 
-	"github.com/forecheck/forecheck/internal/wire"
+	"github.com/forecheck/forecheck/internal/cluster/wire"
 )
 
 // Stats are the few metrics that are cheap enough to ask for every second.

@@ -4,8 +4,8 @@ import (
 	"net/http"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/tenant"
-	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/internal/server/tenant"
+	"github.com/forecheck/forecheck/internal/server/token"
 )
 
 var errNoRegistry = access.NotFound.Errorf("this server keeps no tenants")

@@ -11,10 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
-	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 func TestWhoMayAdministerWhat(t *testing.T) {
@@ -132,9 +131,10 @@ func TestTenantRestsAndRestartsFromItsLastProject(t *testing.T) {
 	acme.mayClaim("zoe", true)
 
 	s.awaitRest()
-	testenv.Must(t, s.store.Tenant(id).Append(t.Context(), func(head *store.Head) (store.Batch, error) {
-		return store.Batch{Changes: []store.Change{{Position: head.Position + 1, Project: &project.Project{Rules: map[string]string{"old.rego": "of another time"}}}}}, nil
-	}))
+	tx, err := s.store.Tenant(id).Begin(t.Context())
+	testenv.Must(t, err)
+	testenv.Must(t, tx.Commit(store.Batch{Changes: []store.Change{{Position: tx.Head().Position + 1, Project: []byte(`{"rules": {"old.rego": "of another time"}}`)}}}))
+	tx.Close()
 	acme.mayClaim("zoe", false, "no longer compile")
 	acme.gets(200, "POST /v1/deployments", s.upload())
 	acme.mayClaim("zoe", true)

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/tenant"
-	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/internal/server/tenant"
+	"github.com/forecheck/forecheck/internal/server/token"
 )
 
 type tokenBody struct {

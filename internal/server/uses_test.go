@@ -16,9 +16,9 @@ import (
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
+	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
-	"github.com/forecheck/forecheck/internal/token"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 const playFilm = `{"subject": {"type": "user", "id": "ann"}, "action": {"name": "play"}, "resource": {"type": "film", "id": "7"}}`

@@ -4,7 +4,7 @@ import (
 	"net/http"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/xacml"
+	"github.com/forecheck/forecheck/internal/server/xacml"
 )
 
 // xacml answers in the form in which it is asked.

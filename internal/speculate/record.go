@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/cluster/health"
 )
 
 // escape keeps a name whole in an access log: no spreadsheet takes it for a formula, and no reader trims it.

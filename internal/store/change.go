@@ -8,19 +8,20 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// A Change is one item of the log. Exactly one of its pointers is set.
+// A Change is one item of the log. Exactly one field besides Position is set.
 type Change struct {
 	// Position counts from 1, without gaps, in the order of commits.
 	Position int64
 	Event    *workflow.Record
 	Subject  *Subject
 	Answer   *Answer
-	Project  *project.Project
+	Project  jsontext.Value // a deployed project, which the store does not read
 	Business *workflow.Record
 	Tick     *Tick
 	Service  *Service
@@ -32,11 +33,18 @@ type Change struct {
 
 // A Subject is a change to the directory.
 type Subject struct {
-	ID      string          `json:"id"`
-	Entry   project.Subject `json:"entry,omitzero"`
-	Deleted bool            `json:"deleted,omitzero"`
+	ID      string  `json:"id"`
+	Entry   Profile `json:"entry,omitzero"`
+	Deleted bool    `json:"deleted,omitzero"`
 	// Unlisted is for one that only events name, and so is never stored.
 	Unlisted bool `json:"-"`
+}
+
+// A Profile is what a subject has been given, before inheritance and event rules.
+type Profile struct {
+	Type       string            `json:"type,omitempty"`
+	Roles      []string          `json:"roles,omitempty"`
+	Properties access.Properties `json:"properties,omitempty"`
 }
 
 // An Answer is the outcome of a perform, kept so that a retry gets it again.
@@ -121,7 +129,7 @@ func (c *Change) row() (r row, err error) {
 		r.body, err = json.Marshal(c.Renewal)
 	default:
 		r.kind, r.key = Projects, []byte{}
-		r.body, err = json.Marshal(c.Project)
+		r.body = c.Project
 	}
 	return r, err
 }
@@ -153,7 +161,7 @@ func decode(position int64, r row) (c Change, err error) {
 	case Answers:
 		err = json.Unmarshal(body, &c.Answer)
 	case Projects:
-		err = json.Unmarshal(body, &c.Project)
+		c.Project = body
 	default:
 		err = fmt.Errorf("its kind %d is from a newer Forecheck", kind)
 	}

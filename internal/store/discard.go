@@ -3,21 +3,30 @@ package store
 import (
 	"context"
 
-	"github.com/forecheck/forecheck/internal/lease"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
 )
 
 // Discard is a store that keeps nothing, for runs in which no instance is asked about after its end.
 type Discard struct{ head Head }
 
-// Append counts the changes and drops them.
-func (d *Discard) Append(_ context.Context, plan func(*Head) (Batch, error)) error {
+// Begin returns a transaction that counts the changes and drops them.
+func (d *Discard) Begin(context.Context) (Transaction, error) {
 	if d.head.Leases == nil {
 		d.head.Leases = map[string]lease.Lease{}
 	}
-	batch, err := plan(&d.head)
-	d.head.Position += int64(len(batch.Changes))
-	return err
+	return discarding{&d.head}, nil
 }
+
+type discarding struct{ head *Head }
+
+func (d discarding) Head() *Head { return d.head }
+
+func (d discarding) Commit(batch Batch) error {
+	d.head.Position += int64(len(batch.Changes))
+	return nil
+}
+
+func (discarding) Close() {}
 
 // Head says how many changes there were.
 func (d *Discard) Head(context.Context) (Head, error) { return d.head, nil }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/forecheck/forecheck/internal/lease"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
 )
 
 // The Head is the one row that every commit locks. Leases are kept in it, so each is granted either before a

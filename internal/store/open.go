@@ -28,12 +28,12 @@ type SQL struct {
 	tenant          string
 	writer, readers *pool
 	release         func() error
-	// turn is held by the log's one Append under way, and reading by its queries.
+	// turn is held by the log's one transaction under way, and reading by its queries.
 	turn, reading turns
 	// writers is held by each transaction. Without it, they could take the connection that they need to prepare
 	// their statements on. On SQLite all logs have the same, and otherwise tenants share tenantWriters.
 	writers, tenantWriters turns
-	// written is the head that the last Append to SQLite left, if it wrote. Turn guards it.
+	// written is the head that the last commit to SQLite left, if it wrote. Turn guards it.
 	written *Head
 }
 

@@ -1,6 +1,7 @@
 package store_test
 
 import (
+	"context"
 	"database/sql"
 	"encoding/json"
 	"errors"
@@ -14,10 +15,9 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/lease"
-	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -116,7 +116,7 @@ func (f *fixture) close() {
 }
 
 func (f *fixture) append(live map[string]bool, changes ...store.Change) error {
-	return f.Append(f.t.Context(), func(head *store.Head) (store.Batch, error) {
+	return appendTo(f.t.Context(), f.SQL, func(head *store.Head) (store.Batch, error) {
 		for i := range changes {
 			if changes[i].Position = head.Position + int64(i) + 1; changes[i].Event != nil {
 				changes[i].Event.Position = changes[i].Position
@@ -187,12 +187,12 @@ func TestChangesComeBackAsTheyWere(t *testing.T) {
 		changes := []store.Change{
 			{Event: &workflow.Record{Arrived: at, Event: workflow.Event{ID: "1", Type: workflow.ProcessStarted, Instance: "po", Time: at, Seq: new(int64(0)), Variables: free}}},
 			{Event: &workflow.Record{Performed: true, Override: "why", Event: workflow.Event{ID: "2", Instance: "po", Candidates: &workflow.Candidates{}}}},
-			{Subject: &store.Subject{ID: "ann", Entry: project.Subject{Roles: []string{"clerk"}, Properties: free}}},
+			{Subject: &store.Subject{ID: "ann", Entry: store.Profile{Roles: []string{"clerk"}, Properties: free}}},
 			{Subject: &store.Subject{ID: "ben", Deleted: true}},
 			{Answer: &store.Answer{ID: "1", At: at, Reasons: []access.Reason{{Code: "owned", Message: "taken"}}, Request: access.Request{
 				Subject: access.Subject{Type: access.User, ID: "ann"}, Resource: access.Resource{Type: access.Task, ID: "a", Instance: "po", Properties: free},
 			}}},
-			{Project: &project.Project{Rules: map[string]string{"a.rego": "package policy"}}},
+			{Project: []byte(`{"rules":{"a.rego":"package policy"}}`)},
 		}
 		f.expect(0)
 		must(t, f.append(map[string]bool{"po": true}, changes...))
@@ -276,7 +276,7 @@ func TestBatchesOfAnySizeAreWhole(t *testing.T) {
 func TestFailedAppendKeepsNothing(t *testing.T) {
 	onEveryLog(t, func(t *testing.T, f *fixture) {
 		refused := errors.New("refused")
-		err := f.Append(t.Context(), func(*store.Head) (store.Batch, error) {
+		err := appendTo(t.Context(), f.SQL, func(*store.Head) (store.Batch, error) {
 			return store.Batch{Changes: []store.Change{subject("ann")}}, refused
 		})
 		if !errors.Is(err, refused) {
@@ -349,7 +349,7 @@ func TestUnknownKindOfChangeIsAnError(t *testing.T) {
 func TestOnlyAnAmendedHeadIsKept(t *testing.T) {
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		want := store.Head{Position: 1, Generation: "kept", Leases: map[string]lease.Lease{"a": {Serial: 1<<64 - 1, Position: 7, LengthNanos: 9}}}
-		must(t, f.Append(t.Context(), func(head *store.Head) (store.Batch, error) {
+		must(t, appendTo(t.Context(), f.SQL, func(head *store.Head) (store.Batch, error) {
 			head.Generation, head.Leases = want.Generation, want.Leases
 			return store.Batch{Amended: true}, nil
 		}))
@@ -394,4 +394,18 @@ func (f *fixture) whole() ([]store.Change, error) {
 	head, err := f.Head(f.t.Context())
 	must(f.t, err)
 	return f.Between(f.t.Context(), store.Head{}, head)
+}
+
+// appendTo commits what plan returns, in one transaction.
+func appendTo(ctx context.Context, s *store.SQL, plan func(*store.Head) (store.Batch, error)) error {
+	tx, err := s.Begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer tx.Close()
+	batch, err := plan(tx.Head())
+	if err != nil {
+		return err
+	}
+	return tx.Commit(batch)
 }

@@ -6,16 +6,16 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/lease"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 func TestSlowPlanHoldsUpNoOtherTenant(t *testing.T) {
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		for slow, other := range map[string]string{"": "a", "b": "", "c": "d"} {
 			slow, other := f.beside(slow), f.beside(other)
-			must(t, slow.Append(t.Context(), func(*store.Head) (store.Batch, error) {
+			must(t, appendTo(t.Context(), slow.SQL, func(*store.Head) (store.Batch, error) {
 				return store.Batch{Amended: true}, other.append(nil, subject("ann"))
 			}))
 			other.expect(1)
@@ -28,7 +28,7 @@ func TestEndedLogTakesNoWritesAndLeavesNoRows(t *testing.T) {
 		ctx, acme, globex := t.Context(), f.beside("acme"), f.beside("globex")
 		must(t, globex.append(map[string]bool{"po": true}, started("po", "")))
 		must(t, acme.append(map[string]bool{"po": true}, slices.Repeat([]store.Change{subject("ann")}, 2500)...))
-		must(t, acme.Append(ctx, func(head *store.Head) (store.Batch, error) {
+		must(t, appendTo(ctx, acme.SQL, func(head *store.Head) (store.Batch, error) {
 			head.Leases["app"] = lease.Lease{LengthNanos: 7}
 			return store.Batch{Amended: true}, nil
 		}))
@@ -56,7 +56,7 @@ func TestPurgeFreesOnlyItsTenantsBytes(t *testing.T) {
 		for _, log := range []*fixture{acme, globex} {
 			must(t, log.append(nil, started("a", ""), started("b", ""), subject("ann")))
 		}
-		must(t, acme.Append(t.Context(), func(*store.Head) (store.Batch, error) {
+		must(t, appendTo(t.Context(), acme.SQL, func(*store.Head) (store.Batch, error) {
 			return store.Batch{Amended: true, Purged: map[int64]*store.Tombstone{1: nil, 2: {}}}, nil
 		}))
 		head, err := acme.Head(t.Context())

@@ -7,31 +7,43 @@ import (
 	"maps"
 )
 
-// Append locks the log and calls plan with its head. The batch that plan returns is durable when Append
-// returns nil, and the head has moved past it. After an error, it may or may not have been committed.
-func (s *SQL) Append(ctx context.Context, plan func(*Head) (Batch, error)) error {
+// A Transaction has the log locked, until it is closed.
+type Transaction interface {
+	// Head returns the head. Changes to its generation and leases are stored with a batch that says so.
+	Head() *Head
+	// Commit appends a batch. If it returns nil, the batch is durable and the head has moved past it. After an
+	// error, the batch may or may not have been stored.
+	Commit(Batch) error
+	Close()
+}
+
+type transaction struct {
+	store *SQL
+	ctx   context.Context
+	head  Head
+	// locked holds the lock on the head of a shared store, and end releases it.
+	locked writing
+	end    func()
+}
+
+// Begin locks the log and reads its head.
+func (s *SQL) Begin(ctx context.Context) (_ Transaction, err error) {
 	if err := s.turn.take(ctx); err != nil {
-		return fmt.Errorf("locking the store: %w", err)
+		return nil, fmt.Errorf("locking the store: %w", err)
 	}
-	defer s.turn.give()
+	t := &transaction{store: s, ctx: ctx}
 	if s.shared {
-		return s.appendShared(ctx, plan)
+		err = t.lockHead()
+	} else {
+		// Nobody else writes to this log, so its turn is lock enough. SQLite's one lock is taken only by the
+		// commit, so that a slow transaction holds up no other tenant.
+		t.head, err = s.takeHead(ctx)
 	}
-	// Nobody else writes to this log, so its turn is lock enough. SQLite's one lock is taken only after the plan,
-	// which may be slow, and so holds up no other tenant.
-	head, err := s.takeHead(ctx)
 	if err != nil {
-		return err
+		t.Close()
+		return nil, err
 	}
-	batch, err := plan(&head)
-	if err != nil || batch.isEmpty() {
-		return err
-	}
-	if err = s.transact(ctx, func(w writing) error { return s.write(w, &head, batch) }); err == nil {
-		s.written = new(head)
-		s.written.Leases = maps.Clone(head.Leases)
-	}
-	return err
+	return t, nil
 }
 
 // takeHead spares a run of writes a read each. A write fails if the store's head is another after all.
@@ -43,26 +55,44 @@ func (s *SQL) takeHead(ctx context.Context) (Head, error) {
 	return s.headFrom(ctx, s.writer)
 }
 
-func (s *SQL) appendShared(ctx context.Context, plan func(*Head) (Batch, error)) error {
-	w, end, err := s.begin(ctx)
-	if err != nil {
+func (t *transaction) lockHead() (err error) {
+	if t.locked, t.end, err = t.store.begin(t.ctx); err != nil {
 		return err
 	}
-	defer end()
-	var head Head
-	query, args := s.selectHead()
-	statement, err := w.statement(query + " FOR UPDATE")
+	query, args := t.store.selectHead()
+	statement, err := t.locked.statement(query + " FOR UPDATE")
 	if err == nil {
-		err = head.scan(statement.QueryRowContext(ctx, args...).Scan)
+		err = t.head.scan(statement.QueryRowContext(t.ctx, args...).Scan)
 	}
 	if err != nil {
 		return fmt.Errorf("locking the store: %w", err)
 	}
-	batch, err := plan(&head)
-	if err != nil || batch.isEmpty() {
-		return err
+	return nil
+}
+
+func (t *transaction) Head() *Head { return &t.head }
+
+func (t *transaction) Commit(batch Batch) error {
+	s := t.store
+	if batch.isEmpty() {
+		return nil
 	}
-	return w.finish(s.write(w, &head, batch))
+	if s.shared {
+		return t.locked.finish(s.write(t.locked, &t.head, batch))
+	}
+	err := s.transact(t.ctx, func(w writing) error { return s.write(w, &t.head, batch) })
+	if err == nil {
+		s.written = new(t.head)
+		s.written.Leases = maps.Clone(t.head.Leases)
+	}
+	return err
+}
+
+func (t *transaction) Close() {
+	if t.end != nil {
+		t.end()
+	}
+	t.store.turn.give()
 }
 
 func (b *Batch) isEmpty() bool { return len(b.Changes) == 0 && !b.Amended }

@@ -16,7 +16,7 @@ import (
 	"go.temporal.io/sdk/interceptor"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // maxResult keeps a task's result, in bytes of JSON, well within what Temporal takes as a payload.

@@ -16,7 +16,7 @@ import (
 	"go.temporal.io/api/workflowservice/v1"
 	"go.temporal.io/sdk/workflow"
 
-	"github.com/forecheck/forecheck/internal/health"
+	"github.com/forecheck/forecheck/internal/cluster/health"
 	facts "github.com/forecheck/forecheck/workflow"
 )
 

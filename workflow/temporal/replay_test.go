@@ -10,7 +10,7 @@ import (
 	"go.temporal.io/api/temporalproto"
 	sdklog "go.temporal.io/sdk/log"
 
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 var record = flag.Bool("record", false, "add the first history of each test that runs to testdata/histories")

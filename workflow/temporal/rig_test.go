@@ -29,7 +29,7 @@ import (
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/pep"
 	facts "github.com/forecheck/forecheck/workflow"
 	"github.com/forecheck/forecheck/workflow/temporal"

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/wellformed"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	facts "github.com/forecheck/forecheck/workflow"
 )
 

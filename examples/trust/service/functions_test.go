@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/testenv"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 func near(t *testing.T, what string, got, want float64) {

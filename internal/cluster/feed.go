@@ -1,0 +1,166 @@
+package cluster
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+)
+
+// An outbox holds what a server has yet to say on the feed.
+type outbox struct {
+	wake wake.Signal
+
+	mu       sync.Mutex
+	messages []feed.Message
+	// heard is how far the feed is known to have carried updates and settlements, from any server.
+	heard, heardSettled int64
+	// confirmed is the position that this server last confirmed.
+	confirmed int64
+}
+
+const (
+	// maxOutbox bounds the messages that wait for a slow Redis. Past it they are dropped, and readers see a gap.
+	maxOutbox = 4096
+	// maxFill and maxRevoked keep messages well within what Redis buffers for a subscriber.
+	maxFill    = 500
+	maxRevoked = 100_000
+)
+
+func (o *outbox) addUpdate(update *feed.Update) (news bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.messages) > maxOutbox {
+		o.messages = nil
+	}
+	if news = update.Position > o.heard; news {
+		o.messages = append(o.messages, feed.Message{Update: update})
+	}
+	return news
+}
+
+func (o *outbox) addEntry(stamp feed.Stamp, entry *decide.Entry) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if n := len(o.messages); n > 0 {
+		if last := o.messages[n-1].Fill; last != nil && last.Stamp == stamp && len(last.Entries) < maxFill {
+			last.Entries = append(last.Entries, entry)
+			return
+		}
+	}
+	if len(o.messages) < maxOutbox {
+		o.messages = append(o.messages, feed.Message{Fill: &feed.Fill{Stamp: stamp, Entries: []*decide.Entry{entry}}})
+	}
+}
+
+// speak publishes the outbox until the context ends.
+func (n *Node) speak(ctx context.Context) {
+	beat := time.NewTicker(n.length / 4)
+	defer beat.Stop()
+	for {
+		var done chan struct{}
+		heartbeat := false
+		select {
+		case <-ctx.Done():
+			return
+		case <-n.outbox.wake:
+		case done = <-n.spoken:
+			heartbeat = true // a reader that has just subscribed waits for one
+		case <-beat.C:
+			heartbeat = true
+		}
+		for messages := n.take(heartbeat); len(messages) > 0; {
+			some := messages[:min(len(messages), 16)]
+			if err := n.tier.Publish(ctx, some...); err != nil {
+				break // listen notices the silence
+			}
+			messages = messages[len(some):]
+		}
+		if done != nil {
+			close(done)
+		}
+	}
+}
+
+// take empties the outbox, and adds this server's confirmation and news of what is settled.
+func (n *Node) take(heartbeat bool) []feed.Message {
+	// Read first, so that the updates up to here are in the outbox or have been sent.
+	stamp := *n.stamp.Load()
+	settled := min(n.ledger.Settled(), stamp.Position)
+	o := &n.outbox
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	messages := o.messages
+	o.messages = nil
+	if n.shared && (stamp.Position > o.confirmed || heartbeat) {
+		o.confirmed = stamp.Position
+		messages = append(messages, feed.Message{Confirmation: &feed.Confirmation{Lease: n.id, Position: stamp.Position}})
+	}
+	if settled > o.heardSettled || heartbeat {
+		o.heardSettled = max(o.heardSettled, settled)
+		messages = append(messages, feed.Message{Update: &feed.Update{After: stamp.Position, Stamp: stamp, Settled: settled}})
+	}
+	return messages
+}
+
+// listen follows the feed until the context ends. The server's own heartbeats come back on it, so silence means
+// that the link is broken in one direction or the other.
+func (n *Node) listen(ctx context.Context) {
+	for ctx.Err() == nil {
+		err := n.follow(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		n.feed.Report(err)
+		n.renewNow.Raise()
+		select {
+		case <-ctx.Done():
+		case <-time.After(n.length / 8):
+		}
+	}
+}
+
+func (n *Node) follow(ctx context.Context) error {
+	subscription, err := n.tier.Subscribe(ctx, nil, true)
+	if err != nil {
+		return err
+	}
+	defer subscription.Close()
+	if err := n.tier.Publish(ctx, n.take(true)...); err != nil {
+		return err
+	}
+	for {
+		m, err := subscription.Next(ctx, n.length)
+		if err != nil {
+			return err
+		}
+		if n.feed.Report(nil) {
+			n.renewNow.Raise()
+		}
+		if m.Confirmation != nil {
+			n.ledger.Confirm(m.Confirmation.Lease, m.Confirmation.Position)
+		} else if m.Update != nil {
+			n.hear(m.Update)
+		}
+	}
+}
+
+func (n *Node) hear(update *feed.Update) {
+	stamp := n.stamp.Load()
+	if update.Generation == stamp.Generation {
+		o := &n.outbox
+		o.mu.Lock()
+		if update.After <= o.heard {
+			o.heard = max(o.heard, update.Position)
+		}
+		o.heard, o.heardSettled = max(o.heard, update.Settled), max(o.heardSettled, update.Settled)
+		o.mu.Unlock()
+		n.ledger.Learn(update.Settled)
+	}
+	if n.shared && (update.Generation != stamp.Generation || update.Position > stamp.Position) {
+		n.syncNow.Raise()
+	}
+}

@@ -1,0 +1,233 @@
+package feed
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+	"unique"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+)
+
+// parts are what many entries share: rows of verdicts, and the long lists of users in definitions. Redis holds
+// each once, under a digest of its content, so a part can be missing but never stale.
+type parts struct {
+	mu sync.RWMutex
+	// For writing. A list of users is known by the address of its first item.
+	rowIDs  map[*decide.Row]string
+	userIDs map[*string]string
+	encoded map[string][]byte
+	unsent  []string
+	// For reading.
+	decoded map[string]*part
+	// roleLists has a list for each first role. Entries that share one keep it in the processor's cache.
+	roleLists map[string][]string
+}
+
+type part struct {
+	Row   *decide.Row `json:"row,omitzero"`
+	Users []string    `json:"users,omitempty"`
+}
+
+// maxParts bounds the parts that a process remembers. Past it, they are forgotten and found again.
+const maxParts = 20_000
+
+func digest(data []byte) string {
+	sum := sha256.Sum256(data)
+	return base64.RawURLEncoding.EncodeToString(sum[:12])
+}
+
+// add is called with mu held.
+func (p *parts) add(content part) (string, error) {
+	data, err := json.Marshal(content)
+	id := digest(data)
+	if p.encoded == nil || len(p.rowIDs) > maxParts {
+		kept := map[string][]byte{}
+		for _, id := range p.userIDs {
+			kept[id] = p.encoded[id]
+		}
+		p.rowIDs, p.encoded = map[*decide.Row]string{}, kept
+	}
+	if err == nil && p.encoded[id] == nil {
+		p.encoded[id], p.unsent = data, append(p.unsent, id)
+	}
+	return id, err
+}
+
+// ShareUsers names the lists of users that many entries will have, in place of those named before. Entries
+// then refer to a list instead of repeating it.
+func (t *Tier) ShareUsers(lists [][]string) {
+	p := &t.parts
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.userIDs = map[*string]string{}
+	for _, users := range lists {
+		if len(users) < 2 {
+			continue
+		}
+		if id, err := p.add(part{Users: users}); err == nil { // otherwise entries repeat it
+			p.userIDs[&users[0]] = id
+		}
+	}
+}
+
+type wireEntry struct {
+	Key     cache.Key       `json:"key"`
+	Version int64           `json:"version"`
+	Process string          `json:"process"`
+	Table   wireTable       `json:"table,omitzero"`
+	Uses    []wireUse       `json:"uses,omitempty"`
+	Reading *decide.Reading `json:"reading,omitzero"`
+}
+
+type wireUse struct {
+	Action   string    `json:"action"`
+	Resource string    `json:"resource"`
+	Object   string    `json:"object,omitempty"`
+	Table    wireTable `json:"table"`
+}
+
+type wireTable struct {
+	Name      string            `json:"name,omitempty"`
+	Roles     []string          `json:"roles,omitempty"`
+	Users     []string          `json:"users,omitempty"`
+	UsersPart string            `json:"users_part,omitempty"`
+	Managers  []string          `json:"managers,omitempty"`
+	Others    string            `json:"others"`
+	Named     [][2]string       `json:"named,omitempty"` // subject and row
+	Owner     string            `json:"owner,omitempty"`
+	Since     time.Time         `json:"since,omitzero"`
+	Facts     access.Properties `json:"facts,omitzero"`
+	Bound     []string          `json:"bound,omitempty"`
+}
+
+func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
+	if entry.Key.Kind == cache.History {
+		return json.Marshal(&wireEntry{Key: entry.Key, Version: entry.Version, Reading: entry.Reading})
+	}
+	row := func(r *decide.Row) string {
+		id, known := p.rowIDs[r]
+		if !known && err == nil {
+			id, err = p.add(part{Row: r})
+			p.rowIDs[r] = id
+		}
+		return id
+	}
+	table := func(t *decide.Table) wireTable {
+		w := wireTable{Name: t.Name, Roles: t.Roles, Users: t.Users, Managers: t.Managers, Others: row(t.Others), Owner: t.Owner, Since: t.Since, Facts: t.Facts, Bound: t.Bound}
+		if len(t.Users) > 0 && p.userIDs[&t.Users[0]] != "" {
+			w.Users, w.UsersPart = nil, p.userIDs[&t.Users[0]]
+		}
+		for _, named := range t.Named {
+			w.Named = append(w.Named, [2]string{named.Subject, row(named.Row)})
+		}
+		return w
+	}
+	p.mu.Lock()
+	w := wireEntry{Key: entry.Key, Version: entry.Version, Process: entry.Process, Table: table(&entry.Table)}
+	for i := range entry.Uses {
+		use := &entry.Uses[i]
+		w.Uses = append(w.Uses, wireUse{use.Action, use.Resource, use.Object, table(&use.Table)})
+	}
+	p.mu.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(&w)
+}
+
+func shared(text string) string { return unique.Make(text).Value() }
+
+func (p *parts) roles(roles []string) []string {
+	if len(roles) == 0 {
+		return roles
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if known := p.roleLists[roles[0]]; slices.Equal(known, roles) {
+		return known
+	}
+	if p.roleLists == nil || len(p.roleLists) > maxParts {
+		p.roleLists = map[string][]string{}
+	}
+	p.roleLists[roles[0]] = roles
+	return roles
+}
+
+// resolve makes an entry from its wire form, fetching the parts that are new to this process.
+func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *decide.Entry, err error) {
+	if w.Key.Kind == cache.History && w.Reading != nil {
+		return &decide.Entry{Key: w.Key, Version: w.Version, Reading: w.Reading}, nil
+	}
+	get := func(id string) *part {
+		var found *part
+		if err == nil {
+			found, err = t.part(ctx, id)
+		}
+		if err != nil {
+			return &part{}
+		}
+		return found
+	}
+	row := func(id string) *decide.Row {
+		found := get(id).Row
+		if found == nil && err == nil {
+			err = fmt.Errorf("part %s is not a row", id)
+		}
+		return found
+	}
+	table := func(w *wireTable) decide.Table {
+		t := decide.Table{Name: shared(w.Name), Roles: t.parts.roles(w.Roles), Users: w.Users, Managers: t.parts.roles(w.Managers), Others: row(w.Others), Owner: shared(w.Owner), Since: w.Since, Facts: w.Facts, Bound: w.Bound}
+		if w.UsersPart != "" {
+			t.Users = get(w.UsersPart).Users
+		}
+		for _, named := range w.Named {
+			t.Named = append(t.Named, decide.Named{Subject: shared(named[0]), Row: row(named[1])})
+		}
+		return t
+	}
+	entry := &decide.Entry{Key: w.Key, Version: w.Version, Process: shared(w.Process), Table: table(&w.Table)}
+	for i := range w.Uses {
+		use := &w.Uses[i]
+		entry.Uses = append(entry.Uses, decide.Use{Action: shared(use.Action), Resource: shared(use.Resource), Object: use.Object, Table: table(&use.Table)})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return entry, nil
+}
+
+func (t *Tier) part(ctx context.Context, id string) (*part, error) {
+	p := &t.parts
+	p.mu.RLock()
+	found := p.decoded[id]
+	p.mu.RUnlock()
+	if found != nil {
+		return found, nil
+	}
+	data, err := t.client.HGet(ctx, t.layout.Load().partsKey, id).Bytes()
+	if err == nil && digest(data) != id {
+		err = fmt.Errorf("its content does not match its name")
+	}
+	if err == nil {
+		err = json.Unmarshal(data, &found)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("reading part %s: %w", id, err)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.decoded == nil || len(p.decoded) > maxParts {
+		p.decoded = map[string]*part{}
+	}
+	p.decoded[id] = found
+	return found, nil
+}

@@ -1,0 +1,136 @@
+package feed_test
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
+)
+
+func open(t *testing.T, url string) *feed.Tier {
+	tier, err := feed.Open(url)
+	testenv.Must(t, err)
+	t.Cleanup(func() { testenv.Must(t, tier.Close()) })
+	return tier
+}
+
+func entry(instance, task string, version int64) *decide.Entry {
+	var permits, denies decide.Row
+	permits[decide.Claim][decide.Candidate] = &decide.Verdict{}
+	denies[decide.Claim][decide.Candidate] = &decide.Verdict{Reasons: []access.Reason{{Code: "separation", Message: "no"}}}
+	return &decide.Entry{Key: cache.Key{Kind: cache.Task, Instance: instance, ID: task}, Version: version, Process: "p", Table: decide.Table{
+		Roles: []string{"clerk"}, Others: &permits, Named: []decide.Named{{Subject: "ben", Row: &denies}}, Since: time.Unix(1, 2).UTC(),
+	}}
+}
+
+// write stores the entries of one instance, as the changes after one position and up to another left them.
+func write(t *testing.T, tier *feed.Tier, generation string, from, to int64, entries ...*decide.Entry) (emptied bool) {
+	t.Helper()
+	patch := feed.Patch{Bucket: feed.Bucket(entries[0].Key.Instance), From: from, Entries: map[cache.Key]*decide.Entry{}}
+	for _, e := range entries {
+		patch.Entries[e.Key] = e
+	}
+	buckets, err := tier.Write(t.Context(), feed.Stamp{Generation: generation, Position: to}, []feed.Patch{patch})
+	testenv.Must(t, err)
+	return len(buckets) > 0
+}
+
+func expect(t *testing.T, tier *feed.Tier, key cache.Key, want *decide.Entry, position int64) {
+	t.Helper()
+	if got, stamp, err := tier.Get(t.Context(), key); err != nil || !reflect.DeepEqual(got, want) || stamp.Position != position {
+		t.Errorf("%s gives %+v at %d, %v; want %+v at %d", key, got, stamp.Position, err, want, position)
+	}
+}
+
+func TestEveryShapeKeepsEntriesApart(t *testing.T) {
+	for name, start := range map[string]func(*testing.T) string{
+		"single":   func(t *testing.T) string { return testenv.StartRedis(t).URL + "/3" },
+		"Sentinel": func(t *testing.T) string { return testenv.StartSentinel(t).URL },
+		"Cluster":  func(t *testing.T) string { return testenv.StartCluster(t, "any").URL },
+		"TLS and a password": func(t *testing.T) string {
+			cert, key := testenv.Certificate(t)
+			port := testenv.FreePort(t)
+			testenv.StartRedis(t, "tls-port "+port, "tls-cert-file "+cert, "tls-key-file "+key, "tls-auth-clients no", "requirepass p@ss")
+			return "rediss://:p%40ss@127.0.0.1:" + port + "?ca=" + cert
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			url := start(t)
+			writer, reader := open(t, url), open(t, url)
+			ids := [][2]string{{"ab", "cd"}, {"a", "bcd"}, {"{x}", "@"}, {"a:b", "c/ d"}, {"注文", "\x00"}}
+			for i, id := range ids {
+				write(t, writer, "g", 0, 9, entry(id[0], id[1], int64(i)))
+			}
+			for i, id := range ids {
+				want := entry(id[0], id[1], int64(i))
+				expect(t, reader, want.Key, want, 9)
+			}
+		})
+	}
+}
+
+func TestTheLayoutIsPinned(t *testing.T) {
+	server := testenv.StartRedis(t)
+	write(t, open(t, server.URL+"?prefix=acme"), "g", 0, 7, entry("po-1", "a", 5))
+	keys := slices.Sorted(slices.Values(server.Client.Keys(t.Context(), "*").Val()))
+	if want := []string{"acme:entries:328", "acme:{feed}:parts"}; !slices.Equal(keys, want) {
+		t.Fatalf("the keys are %q", keys)
+	}
+	if fields := server.Client.HGetAll(t.Context(), keys[0]).Val(); fields["@"] != "g 7" || fields["t4:po-1a"] == "" || len(fields) != 2 {
+		t.Errorf("the fields are %q", fields)
+	}
+}
+
+func TestABucketIsAlwaysTrueAtItsStamp(t *testing.T) {
+	tier := open(t, testenv.StartRedis(t).URL)
+	a, b, newer := entry("i", "a", 1), entry("i", "b", 1), entry("i", "a", 3)
+	write(t, tier, "g", 0, 1, a, b)
+	write(t, tier, "g", 1, 3, newer)
+	write(t, tier, "g", 0, 1, a) // from a server that lags
+	expect(t, tier, a.Key, newer, 3)
+	expect(t, tier, b.Key, b, 3)
+	if !write(t, tier, "g", 4, 5, newer) {
+		t.Error("a bucket that missed change 4 was not emptied")
+	}
+	expect(t, tier, b.Key, nil, 5)
+	if !write(t, tier, "restored", 0, 2, b) {
+		t.Error("a bucket of another generation was not emptied")
+	}
+	expect(t, tier, a.Key, nil, 2)
+}
+
+func TestDamageIsAnError(t *testing.T) {
+	server, a := testenv.StartRedis(t), entry("i", "a", 1)
+	write(t, open(t, server.URL), "g", 0, 1, a)
+	parts := server.Client.HGetAll(t.Context(), "forecheck:{feed}:parts").Val()
+	for id := range parts {
+		testenv.Must(t, server.Client.HSet(t.Context(), "forecheck:{feed}:parts", id, "{}").Err())
+	}
+	if got, _, err := open(t, server.URL).Get(t.Context(), a.Key); got != nil || err == nil {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestBadURLsAreRefusedWithoutTheirPassword(t *testing.T) {
+	for url, words := range map[string]string{
+		"redis://:hunter2@host:port":           "not a URL",
+		"http://:hunter2@host":                 "scheme",
+		"redis+ring://:hunter2@host":           "neither",
+		"redis+sentinel://:hunter2@host":       "master_name",
+		"redis://:hunter2@host?prefix={a}":     "prefix",
+		"redis://:hunter2@host?ca=ca.pem":      "TLS",
+		"rediss://:hunter2@host?ca=absent.pem": "absent.pem",
+		"redis://:hunter2@host?prefx=a":        "prefx",
+	} {
+		if _, err := feed.Open(url); err == nil || !strings.Contains(err.Error(), words) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%s gives %v", url, err)
+		}
+	}
+}

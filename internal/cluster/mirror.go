@@ -1,0 +1,223 @@
+package cluster
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+)
+
+// A mirror keeps the entries in Redis like those in the server's memory. No answer's correctness rests on it,
+// since a bucket that it has not reached shows by its stamp; so it works in the background and drops what it
+// cannot write. Every server mirrors every change, which is why none has to take over from another.
+type mirror struct {
+	tier *feed.Tier
+	// flushes carries the wishes of those who wait for the patches so far.
+	flushes chan chan struct{}
+	wake    wake.Signal
+	// incomplete is set after a failed write, when any bucket may lack entries. Only run touches it.
+	incomplete bool
+	// A mirror on demand is dormant until it is roused: it follows the changes, and leaves Redis alone.
+	// Dormant is cleared under mu.
+	onDemand bool
+	dormant  atomic.Bool
+	roused   chan struct{}
+
+	mu    sync.Mutex
+	stamp feed.Stamp
+	// changed has, for each bucket, a position after which it has not changed.
+	changed [feed.Buckets]int64
+	// patches bring the buckets to stamp.
+	patches map[int]*feed.Patch
+}
+
+const (
+	// linger gathers patches, and keeps them out of the way of the confirmations that a change is waiting for.
+	linger        = 2 * time.Millisecond
+	auditInterval = time.Second
+	// patchEntries is about how many entries go to Redis in one round trip.
+	patchEntries = 2000
+)
+
+func newMirror(tier *feed.Tier, onDemand bool) *mirror {
+	m := &mirror{tier: tier, onDemand: onDemand, roused: make(chan struct{}), flushes: make(chan chan struct{}), wake: wake.New(), patches: map[int]*feed.Patch{}}
+	m.dormant.Store(onDemand)
+	return m
+}
+
+// rouse reports whether the mirror was dormant, and so lacks every entry.
+func (m *mirror) rouse() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !m.dormant.Swap(false) {
+		return false
+	}
+	for bucket := range m.changed {
+		m.patch(bucket)
+	}
+	close(m.roused)
+	return true
+}
+
+// await returns true once the mirror is not dormant, or false if the context ends first.
+func (m *mirror) await(ctx context.Context) bool {
+	if m.onDemand {
+		select {
+		case <-m.roused:
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err() == nil
+}
+
+// patch is called with mu held.
+func (m *mirror) patch(bucket int) *feed.Patch {
+	if m.patches[bucket] == nil {
+		m.patches[bucket] = &feed.Patch{Bucket: bucket, From: m.changed[bucket], Entries: map[cache.Key]*decide.Entry{}}
+		m.wake.Raise()
+	}
+	return m.patches[bucket]
+}
+
+// reset distrusts all that Redis has from before the stamp.
+func (m *mirror) reset(stamp feed.Stamp) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stamp = stamp
+	clear(m.patches)
+	for bucket := range m.changed {
+		if m.changed[bucket] = stamp.Position; !m.dormant.Load() {
+			m.patch(bucket)
+		}
+	}
+}
+
+func (m *mirror) revoke(position int64, keys []cache.Key) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stamp.Position = position
+	for _, key := range keys {
+		bucket := feed.Bucket(key.Instance)
+		if !m.dormant.Load() {
+			m.patch(bucket).Entries[key] = nil
+		}
+		m.changed[bucket] = position
+	}
+}
+
+// store returns the stamp at which the entry is true.
+func (m *mirror) store(entry *decide.Entry) feed.Stamp {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !m.dormant.Load() {
+		m.patch(feed.Bucket(entry.Key.Instance)).Entries[entry.Key] = entry
+	}
+	return m.stamp
+}
+
+func (m *mirror) positions() (feed.Stamp, []int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.stamp, slices.Clone(m.changed[:])
+}
+
+// run writes patches and audits the buckets until the context ends. It calls refill with the buckets that have
+// lost their entries, or nil for all, and report with the outcome of each round.
+func (m *mirror) run(ctx context.Context, refill func(buckets map[int]bool), report func(error)) {
+	audit := time.NewTimer(auditInterval)
+	defer audit.Stop()
+	for {
+		var done chan struct{}
+		var err error
+		select {
+		case <-ctx.Done():
+			return
+		case done = <-m.flushes:
+		case <-m.wake:
+			select {
+			case done = <-m.flushes:
+			case <-time.After(linger):
+			}
+		case <-audit.C:
+			began := time.Now()
+			if err = m.audit(ctx); err == nil {
+				err = m.repair(ctx, refill)
+			}
+			audit.Reset(max(auditInterval, 10*time.Since(began)))
+		}
+		if err == nil {
+			err = m.write(ctx, refill)
+		}
+		if report(err); done != nil {
+			close(done)
+		}
+	}
+}
+
+// audit gives a patch to each bucket that is not as this server left it. Writing that patch empties the bucket.
+func (m *mirror) audit(ctx context.Context) error {
+	stamps, err := m.tier.Audit(ctx)
+	if err != nil {
+		return err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for bucket, stamp := range stamps {
+		if stamp.Generation != m.stamp.Generation || stamp.Position < m.changed[bucket] {
+			m.patch(bucket)
+		}
+	}
+	return nil
+}
+
+// repair writes what the audit found and, once Redis takes writes again after refusing some, every entry.
+func (m *mirror) repair(ctx context.Context, refill func(map[int]bool)) error {
+	if m.incomplete {
+		m.mu.Lock()
+		m.patch(0) // something small to try with
+		m.mu.Unlock()
+	}
+	if err := m.write(ctx, refill); err != nil || !m.incomplete {
+		return err
+	}
+	m.incomplete = false
+	refill(nil)
+	return m.write(ctx, refill)
+}
+
+// write has a second round for the entries of buckets that the first one emptied.
+func (m *mirror) write(ctx context.Context, refill func(map[int]bool)) error {
+	for range 2 {
+		m.mu.Lock()
+		stamp, patches := m.stamp, slices.Collect(maps.Values(m.patches))
+		clear(m.patches)
+		m.mu.Unlock()
+		emptied := map[int]bool{}
+		for len(patches) > 0 {
+			var some []feed.Patch
+			for size := 0; size < patchEntries && len(patches) > 0; patches = patches[1:] {
+				some, size = append(some, *patches[0]), size+1+len(patches[0].Entries)
+			}
+			buckets, err := m.tier.Write(ctx, stamp, some)
+			if err != nil {
+				m.incomplete = true
+				return err
+			}
+			for _, bucket := range buckets {
+				emptied[bucket] = true
+			}
+		}
+		if len(emptied) == 0 {
+			break
+		}
+		refill(emptied)
+	}
+	return nil
+}

@@ -1,0 +1,110 @@
+package decide
+
+import (
+	"slices"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// A Subject is an entry of the directory. It is never changed once it is stored.
+type Subject struct {
+	ID         string            `json:"id"`
+	Type       string            `json:"type,omitempty"`  // empty if only event rules know the subject
+	Roles      []string          `json:"roles,omitempty"` // sorted, the inherited ones included
+	Properties access.Properties `json:"properties,omitempty"`
+	Deleted    bool              `json:"deleted,omitzero"`
+	// Effects are those of the project's event rules; Roles reflects them already. They hold until a time, if that is set.
+	Effects []Effect  `json:"effects,omitempty"`
+	Until   time.Time `json:"until,omitzero"`
+	// Version is the position in the store's log from which on this is true.
+	Version int64 `json:"version,omitzero"`
+}
+
+// A Standing is what the directory says about the subject of one request.
+type Standing struct {
+	// Entry is nil if the directory has nothing that applies.
+	Entry *Subject
+	// Outsider is set if the subject gets none of the library's grants.
+	Outsider bool
+	// Barred is set if the project's rules grant it nothing either: it was deleted, or its type is not
+	// that of its entry.
+	Barred bool
+}
+
+// StandingOf returns the standing of a subject of the given type. The entry is nil if the directory lacks it.
+func StandingOf(entry *Subject, subjectType string) Standing {
+	if subjectType == "" {
+		subjectType = access.User
+	}
+	switch {
+	case entry == nil:
+		return Standing{Outsider: subjectType != access.User}
+	case entry.Type == "" && !entry.Deleted:
+		return Standing{Entry: entry, Outsider: subjectType != access.User}
+	case entry.Deleted || entry.Type != subjectType:
+		return Standing{Outsider: true, Barred: true}
+	}
+	return Standing{Entry: entry}
+}
+
+// RecipientStanding is the standing of a subject that is named by its id alone.
+func RecipientStanding(entry *Subject) Standing {
+	if entry == nil {
+		return Standing{}
+	}
+	return StandingOf(entry, entry.Type)
+}
+
+// Roles returns the roles that the subject holds.
+func (s Standing) Roles() []string {
+	if s.Entry == nil {
+		return nil
+	}
+	return s.Entry.Roles
+}
+
+// HoldsAny reports whether the subject holds one of the roles.
+func (s Standing) HoldsAny(roles []string) bool {
+	held := s.Roles()
+	for _, role := range roles {
+		if contains(held, role) {
+			return true
+		}
+	}
+	return false
+}
+
+func contains(sorted []string, name string) bool {
+	if len(sorted) <= 8 {
+		return slices.Contains(sorted, name)
+	}
+	_, found := slices.BinarySearch(sorted, name)
+	return found
+}
+
+// A Class is all that the policy library needs to know about a subject's roles.
+type Class uint8
+
+// Candidate and Manager combine as bits. Outsider stands alone.
+const (
+	Candidate Class = 1
+	Manager   Class = 2
+	Outsider  Class = 4
+	Classes         = 5
+)
+
+// Class returns the class of a subject.
+func (t *Table) Class(subject string, standing Standing) Class {
+	if standing.Outsider {
+		return Outsider
+	}
+	var class Class
+	if standing.HoldsAny(t.Roles) || contains(t.Users, subject) {
+		class = Candidate
+	}
+	if standing.HoldsAny(t.Managers) {
+		class |= Manager
+	}
+	return class
+}

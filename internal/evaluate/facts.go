@@ -1,0 +1,168 @@
+// Package evaluate evaluates Rego with an embedded OPA: Forecheck's library of roles, duties, times and
+// bounds, and a project's own rules. It evaluates each distinct input once.
+package evaluate
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// Facts are the library's input, less the action and the subject's class. They are relative to one subject
+// and name nobody. Get them from a [Scene].
+type Facts struct {
+	kind     cache.Kind
+	defined  bool // the definition has the process, or the task
+	inDoubt  bool
+	instance workflow.Status
+	task     taskFacts
+	duties   []dutyFacts
+	bounds   []workflow.Bound
+}
+
+type taskFacts struct {
+	Status      workflow.Status `json:"status"`
+	Owner       string          `json:"owner"` // "nobody", "subject" or "other"
+	Waived      bool            `json:"waived,omitzero"`
+	Stranded    bool            `json:"stranded,omitzero"`
+	Hours       *workflow.Hours `json:"hours,omitzero"`
+	WithinNanos int64           `json:"within_ns,omitzero"`
+	Within      string          `json:"within,omitzero"` // worded from WithinNanos
+}
+
+type dutyFacts struct {
+	Kind           workflow.ConstraintKind `json:"kind"`
+	Times          int                     `json:"times,omitzero"`
+	ForgetReleased bool                    `json:"forget_released,omitzero"`
+	Tasks          []memberFacts           `json:"tasks"`
+	Text           string                  `json:"text"` // worded from the rest
+}
+
+// memberFacts sum up the other tasks of one name. What the kind of duty does not read stays zero, which
+// keeps the number of distinct inputs small.
+type memberFacts struct {
+	Ref       workflow.TaskRef `json:"-"`
+	Name      string           `json:"name"` // worded from Ref
+	Self      bool             `json:"self,omitzero"`
+	Involved  bool             `json:"involved,omitzero"`
+	Kept      bool             `json:"kept,omitzero"`
+	Performed bool             `json:"performed,omitzero"`
+	Unknown   bool             `json:"unknown,omitzero"`
+	BySubject int              `json:"by_subject"`
+}
+
+// Waived returns the facts as they would be after an override.
+func (f Facts) Waived() Facts {
+	f.task.Waived = true
+	return f
+}
+
+// Stranded returns the facts with the finding that nobody may hold the task.
+func (f Facts) Stranded() Facts {
+	f.task.Stranded = true
+	return f
+}
+
+// appendKey encodes everything that the library can read, so that equal keys mean equal verdicts.
+func (f *Facts) appendKey(key []byte) []byte {
+	key = append(key, byte(f.kind), bits(f.defined, f.inDoubt, f.task.Waived, f.task.Stranded, f.task.Hours != nil))
+	key = appendTexts(key, string(f.instance), string(f.task.Status), f.task.Owner)
+	key = binary.AppendVarint(key, f.task.WithinNanos)
+	if hours := f.task.Hours; hours != nil {
+		key = appendInts(appendTexts(key, hours.Zone), hours.From, hours.To, len(hours.Days))
+		key = appendInts(key, hours.Days...)
+	}
+	key = appendInts(key, len(f.bounds), len(f.duties))
+	for _, bound := range f.bounds {
+		key = append(appendTexts(key, bound.Property, string(bound.Limit)), bits(bound.Max))
+	}
+	for i := range f.duties {
+		duty := &f.duties[i]
+		key = append(appendInts(appendTexts(key, string(duty.Kind)), duty.Times, len(duty.Tasks)), bits(duty.ForgetReleased))
+		for j := range duty.Tasks {
+			m := &duty.Tasks[j]
+			key = appendInts(appendTexts(key, m.Ref.Process, m.Ref.Task), m.BySubject)
+			key = append(key, bits(m.Self, m.Involved, m.Kept, m.Performed, m.Unknown))
+		}
+	}
+	return key
+}
+
+func bits(flags ...bool) (b byte) {
+	for i, flag := range flags {
+		if flag {
+			b |= 1 << i
+		}
+	}
+	return b
+}
+
+func appendTexts(key []byte, texts ...string) []byte {
+	for _, text := range texts {
+		key = append(binary.AppendUvarint(key, uint64(len(text))), text...)
+	}
+	return key
+}
+
+func appendInts(key []byte, ints ...int) []byte {
+	for _, n := range ints {
+		key = binary.AppendVarint(key, int64(n))
+	}
+	return key
+}
+
+// libraryInput is the document that the library sees as input.
+type libraryInput struct {
+	Resource string `json:"resource"`
+	Action   string `json:"action"`
+	Subject  struct {
+		Outsider  bool `json:"outsider"`
+		Candidate bool `json:"candidate"`
+		Manager   bool `json:"manager"`
+	} `json:"subject"`
+	Defined  bool             `json:"defined"`
+	InDoubt  bool             `json:"in_doubt"`
+	Instance workflow.Status  `json:"instance,omitzero"`
+	Task     taskFacts        `json:"task,omitzero"`
+	Duties   []dutyFacts      `json:"duties"`
+	Bounds   []workflow.Bound `json:"bounds"`
+}
+
+func (f *Facts) input(verb decide.Verb, class decide.Class) *libraryInput {
+	resources := map[cache.Kind]string{cache.Definition: "definition", cache.Process: "process", cache.Task: "task", cache.Objects: "object"}
+	in := &libraryInput{
+		Resource: resources[f.kind], Action: verb.String(), Defined: f.defined, InDoubt: f.inDoubt,
+		Instance: f.instance, Task: f.task, Bounds: f.bounds,
+	}
+	in.Subject.Outsider = class == decide.Outsider
+	in.Subject.Candidate = class&decide.Candidate != 0
+	in.Subject.Manager = class&decide.Manager != 0
+	if f.task.WithinNanos > 0 {
+		in.Task.Within = wordDuration(time.Duration(f.task.WithinNanos))
+	}
+	for _, duty := range f.duties {
+		duty.Tasks = append([]memberFacts(nil), duty.Tasks...)
+		constraint := workflow.Constraint{Kind: duty.Kind, Times: duty.Times}
+		for i, member := range duty.Tasks {
+			duty.Tasks[i].Name, constraint.Tasks = member.Ref.String(), append(constraint.Tasks, member.Ref)
+		}
+		duty.Text = constraint.String()
+		in.Duties = append(in.Duties, duty)
+	}
+	return in
+}
+
+// wordDuration writes 30m rather than 30m0s.
+func wordDuration(d time.Duration) string {
+	text := d.String()
+	if d%time.Minute == 0 {
+		text = text[:len(text)-len("0s")]
+	}
+	if d%time.Hour == 0 {
+		text = text[:len(text)-len("0m")]
+	}
+	return text
+}

@@ -1,0 +1,123 @@
+package evaluate
+
+import (
+	"maps"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// inputShape lists the keys of a rule's input, two levels deep. Under context and history any key may occur.
+var inputShape = map[string][]string{
+	"subject":  {"id", "type", "roles", "properties"},
+	"action":   {"name", "properties"},
+	"resource": {"type", "id", "properties"},
+	"context":  nil,
+	"history":  nil,
+	"instance": {"id", "process", "status", "starter", "parent", "variables"},
+	"task":     {"id", "name", "status", "owner"},
+}
+
+// A Setting is the instance and the task that a project's rules see. It stays good when the instance changes.
+type Setting struct {
+	// History has the reading of each event set that the rules read.
+	History access.Properties
+
+	id        string
+	status    workflow.Status
+	start     *workflow.Record
+	variables access.Properties
+	task      *workflow.Task
+}
+
+// SettingOf returns the setting of a task in an instance. Either may be nil.
+func SettingOf(in *workflow.Instance, task *workflow.Task) Setting {
+	if in == nil || in.Start == nil {
+		return Setting{}
+	}
+	return Setting{nil, in.ID, in.Status, in.Start, in.Variables, task}
+}
+
+// document is JSON on its way to OPA.
+type document = map[string]any
+
+func (s *Setting) document() document {
+	doc := document{}
+	if s.start != nil {
+		doc["instance"] = withoutEmpty(document{
+			"id": s.id, "process": s.start.Process, "status": string(s.status), "starter": s.start.Subject,
+			"parent": s.start.Parent, "variables": object(s.variables),
+		})
+	}
+	if s.task != nil {
+		doc["task"] = withoutEmpty(document{"id": s.task.ID, "name": s.task.Name, "status": string(s.task.Status), "owner": s.task.Owner()})
+	}
+	return doc
+}
+
+func withoutEmpty(doc document) document {
+	for key, value := range doc {
+		if text, isText := value.(string); isText && text == "" {
+			delete(doc, key)
+		}
+	}
+	return doc
+}
+
+func object(properties access.Properties) document {
+	if properties == nil {
+		return document{}
+	}
+	return properties
+}
+
+func ruleInput(r *access.Request, standing decide.Standing, setting *Setting) document {
+	properties := object(r.Subject.Properties)
+	if standing.Entry != nil && len(standing.Entry.Properties) > 0 {
+		properties = maps.Clone(properties)
+		maps.Copy(properties, standing.Entry.Properties)
+	}
+	roles := make([]any, len(standing.Roles()))
+	for i, role := range standing.Roles() {
+		roles[i] = role
+	}
+	doc := setting.document()
+	doc["subject"] = document{"id": r.Subject.ID, "type": r.Subject.Type, "roles": roles, "properties": properties}
+	doc["action"] = document{"name": r.Action.Name, "properties": object(r.Action.Properties)}
+	doc["resource"] = document{"type": r.Resource.Type, "id": r.Resource.ID, "properties": object(r.Resource.AllProperties())}
+	doc["history"] = object(setting.History)
+	doc["context"] = object(r.Context)
+	return doc
+}
+
+// Facts returns the values from the setting that the rules' conditions compare, for [decide.Table.Facts].
+func (r *Rules) Facts(setting *Setting) access.Properties {
+	if len(r.facts) == 0 {
+		return nil
+	}
+	doc, facts := setting.document(), access.Properties{}
+paths:
+	for key, path := range r.facts {
+		var value any = doc
+		for _, name := range path {
+			inner, _ := value.(document)
+			var found bool
+			if value, found = inner[name]; !found {
+				continue paths
+			}
+		}
+		facts[key] = value
+	}
+	return facts
+}
+
+// ComparesVariable reports whether [Rules.Facts] depends on the process variable.
+func (r *Rules) ComparesVariable(name string) bool {
+	for _, path := range r.facts {
+		if path[0] == "instance" && path[1] == "variables" && (len(path) == 2 || path[2] == name) {
+			return true
+		}
+	}
+	return false
+}

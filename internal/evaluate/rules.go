@@ -1,0 +1,212 @@
+package evaluate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/rego"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+)
+
+// RuleTimeout is how long a project's rules may take over one request.
+const RuleTimeout = 2 * time.Second
+
+// ErrTooSlow says that they took longer.
+var ErrTooSlow = fmt.Errorf("the project's rules took longer than %s", RuleTimeout)
+
+// Rules are a project's own rules, compiled. They are safe for concurrent use.
+//
+// A request is settled by the first of three means that can: the rules' conditions, which are data; a memo
+// keyed on the values that the applicable rules read; and OPA.
+type Rules struct {
+	data     decide.Rules
+	reads    []*reads // parallel to data
+	facts    map[string][]string
+	history  []HistoryRead
+	policies []policy
+
+	denyOnly, denyAndAllow rego.PreparedEvalQuery
+	rulings                memo[decide.Ruling]
+	evaluations            atomic.Int64
+}
+
+// maxMemoKey keeps one huge request from flushing the memo.
+const maxMemoKey = 16 << 10
+
+// Data returns the rules as far as data can say them.
+func (r *Rules) Data() decide.Rules { return r.data }
+
+// Evaluations returns how often the rules have run OPA.
+func (r *Rules) Evaluations() int64 { return r.evaluations.Load() }
+
+// A HistoryRead is a place at which a rule reads input.history. The path is as much as is constant below that.
+type HistoryRead struct {
+	File string
+	Line int
+	Path []string
+}
+
+// HistoryReads returns them all.
+func (r *Rules) HistoryReads() []HistoryRead { return r.history }
+
+// ReadsSet reports whether some rule may read an event set.
+func (r *Rules) ReadsSet(name string) bool {
+	return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches("history", name) })
+}
+
+// ReadsEnded reports whether an instance that has ended can bear on a permit, given whether anything but the
+// rules grants business objects without a task.
+func (r *Rules) ReadsEnded(otherGrants bool) bool {
+	return (otherGrants || slices.ContainsFunc(r.data, func(rule decide.Rule) bool { return rule.Allow })) &&
+		slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches("instance") })
+}
+
+// IsSelfContained reports whether the rules' ruling on a request that names no instance follows from the request
+// and the subject's entry alone.
+func (r *Rules) IsSelfContained(req *access.Request, standing decide.Standing) bool {
+	env := decide.AnyInstance(req, standing)
+	for i := range r.data {
+		if applies, _ := r.data[i].Applies(&env); applies && (r.reads[i].volatile != "" || r.data[i].ReadsInstance || r.reads[i].touches("task") || r.reads[i].touches("history")) {
+			return false
+		}
+	}
+	return true
+}
+
+// Memoizes reports whether some rule needs OPA and has results that can be remembered.
+func (r *Rules) Memoizes() bool {
+	for i, rule := range r.data {
+		if rule.Opaque && r.reads[i].volatile == "" {
+			return true
+		}
+	}
+	return false
+}
+
+// Actions returns the names that the rules' conditions compare the action with.
+func (r *Rules) Actions() (names []string) {
+	var visit func(c *decide.Condition)
+	visit = func(c *decide.Condition) {
+		for i := range c.Of {
+			visit(&c.Of[i])
+		}
+		if c.Left.From != decide.ActionName && c.Right.From != decide.ActionName {
+			return
+		}
+		values, _ := c.Right.Constant["value"].([]any)
+		for _, value := range append([]any{c.Left.Constant["value"], c.Right.Constant["value"]}, values...) {
+			if name, isText := value.(string); isText {
+				names = append(names, name)
+			}
+		}
+	}
+	for i := range r.data {
+		visit(&r.data[i].When)
+	}
+	return names
+}
+
+// MayAllow reports whether the conditions of some allow rule hold, or might.
+func (r *Rules) MayAllow(req *access.Request, standing decide.Standing, setting *Setting) bool {
+	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting)}
+	return slices.ContainsFunc(r.data, func(rule decide.Rule) bool {
+		applies, _ := rule.Applies(&env)
+		return rule.Allow && applies
+	})
+}
+
+// Decide returns the ruling on a normalized request, and whether it was known without running OPA.
+func (r *Rules) Decide(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting, now time.Time) (_ decide.Ruling, known bool, _ error) {
+	return r.decide(ctx, req, standing, setting, now, false)
+}
+
+// Prepare evaluates a request ahead of time, unless the result could not be remembered.
+func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting) {
+	_, _, _ = r.decide(ctx, req, standing, setting, time.Time{}, true) // a real request will meet the error again
+}
+
+func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting, now time.Time, ahead bool) (decide.Ruling, bool, error) {
+	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting), History: setting.History}
+	if ruling, ok := r.data.Settle(&env); ok {
+		return ruling, true, nil
+	}
+	input, err := ast.InterfaceToValue(ruleInput(req, standing, setting))
+	if err != nil {
+		return decide.Ruling{}, false, fmt.Errorf("the request's properties are not JSON: %w", err)
+	}
+	key := r.key(&env, input)
+	if ruling, found := r.rulings.get(key); found || key == nil && ahead {
+		return ruling, found, nil
+	}
+	ruling, err := r.run(ctx, req, input, now)
+	if err == nil && key != nil {
+		r.rulings.put(key, ruling)
+	}
+	return ruling, false, err
+}
+
+// key encodes all that the ruling depends on, or is nil if that is more than the input.
+func (r *Rules) key(env *decide.Env, input ast.Value) []byte {
+	key := make([]byte, 0, 128)
+	for i := range r.data {
+		applies, settled := r.data[i].Applies(env)
+		if key = append(key, bits(applies, settled)); settled {
+			continue
+		}
+		if r.reads[i].volatile != "" {
+			return nil
+		}
+		for _, path := range r.reads[i].paths {
+			ref := make(ast.Ref, len(path))
+			for j, name := range path {
+				ref[j] = ast.StringTerm(name)
+			}
+			text := "" // undefined; no value is written as nothing
+			if value, err := input.Find(ref); err == nil {
+				text = value.String()
+			}
+			key = appendTexts(key, text)
+		}
+	}
+	if len(key) > maxMemoKey {
+		return nil
+	}
+	return key
+}
+
+// Evaluate runs OPA on a normalized request, using neither conditions nor the memo.
+func (r *Rules) Evaluate(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting, now time.Time) (decide.Ruling, error) {
+	if len(r.data) == 0 {
+		return decide.Ruling{}, nil
+	}
+	input, err := ast.InterfaceToValue(ruleInput(req, standing, setting))
+	if err != nil {
+		return decide.Ruling{}, fmt.Errorf("the request's properties are not JSON: %w", err)
+	}
+	return r.run(ctx, req, input, now)
+}
+
+func (r *Rules) run(ctx context.Context, req *access.Request, input ast.Value, now time.Time) (decide.Ruling, error) {
+	r.evaluations.Add(1)
+	query := &r.denyOnly
+	if req.Resource.IsObject() {
+		query = &r.denyAndAllow
+	}
+	results, err := inTime(ctx, func(ctx context.Context) (rego.ResultSet, error) {
+		return query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(now))
+	})
+	switch {
+	case err != nil:
+		return decide.Ruling{}, err
+	case len(results) != 1:
+		return decide.Ruling{}, errors.New("the project's rules gave no result")
+	}
+	return r.readRuling(results[0].Bindings)
+}

@@ -1,0 +1,135 @@
+// Package yamlfile reads YAML strictly. It collects every problem with its file and line instead of
+// stopping at the first, and never passes over a key in silence.
+package yamlfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/forecheck/forecheck/internal/input/textfile"
+)
+
+// The limits on one file. Items are counted before parsing, by the characters that can begin one, and again
+// with aliases expanded.
+const (
+	MaxBytes = 16 << 20
+	MaxItems = 600_000
+	// MaxExpansion bounds how many times its written items a file has with aliases expanded, once past
+	// expansionGrace items. It keeps a small file from costing as much as the largest.
+	MaxExpansion   = 20
+	expansionGrace = 100_000
+)
+
+// ReadBytes reads a file of at most MaxBytes. If it cannot, it reports why and returns false.
+func ReadBytes(path string, problems *Problems) ([]byte, bool) {
+	data, err := readLimited(path)
+	if err != nil {
+		if cause, ok := errors.AsType[*fs.PathError](err); ok {
+			err = cause.Err
+		}
+		problems.Add(Problem{File: path, Message: err.Error()})
+	}
+	return data, err == nil
+}
+
+func readLimited(path string) ([]byte, error) {
+	switch info, err := os.Stat(path); {
+	case err != nil:
+		return nil, err
+	case !info.Mode().IsRegular():
+		return nil, errors.New("this is not a regular file")
+	case info.Size() > MaxBytes:
+		return nil, fmt.Errorf("the file has %d bytes, over the limit of %d MiB", info.Size(), MaxBytes>>20)
+	}
+	return os.ReadFile(path)
+}
+
+// Text decodes a file's bytes, whatever their encoding and line ends.
+func Text(path string, data []byte, problems *Problems) ([]byte, bool) {
+	text, err := textfile.Decode(data)
+	if fault, ok := errors.AsType[*textfile.Error](err); ok {
+		problems.Add(Problem{File: path, Line: fault.Line, Message: fault.Reason})
+	} else if err != nil {
+		problems.Add(Problem{File: path, Message: err.Error()})
+	}
+	return text, err == nil
+}
+
+// Read parses a file. An empty or unreadable one gives a node that is absent.
+func Read(path string, problems *Problems) Node {
+	data, _ := ReadBytes(path, problems)
+	return Parse(path, data, problems)
+}
+
+// Parse parses a file's bytes.
+func Parse(path string, data []byte, problems *Problems) Node {
+	absent := Node{file: &file{path: path, problems: problems}}
+	text, ok := Text(path, data, problems)
+	if !ok {
+		return absent
+	}
+	written := countItems(text)
+	if written > MaxItems {
+		absent.Errorf("the file has more than %d items, which is the limit", MaxItems)
+		return absent
+	}
+	root, most := absent, min(MaxItems, max(expansionGrace, MaxExpansion*written, len(text)/scalarBytes))
+	for dec := yaml.NewDecoder(bytes.NewReader(text)); ; {
+		var doc yaml.Node
+		if err := dec.Decode(&doc); errors.Is(err, io.EOF) {
+			return root
+		} else if err != nil {
+			problems.Add(syntaxProblem(path, text, err))
+			return absent
+		}
+		next := absent.child(doc.Content[0])
+		switch budget := 2 * most; { // an item is a key and a value
+		case next.Absent():
+		case !root.Absent():
+			next.Errorf("a second YAML document begins here; put it in a file of its own")
+		case !fits(next.node, 0, &budget):
+			next.Errorf("with its aliases expanded, the file has more than %d items or %d levels, which are the limits for its size", most, maxDepth)
+			return absent
+		default:
+			root = next
+		}
+	}
+}
+
+func countItems(text []byte) (n int) {
+	for i, c := range text {
+		switch spaced := i+1 == len(text) || text[i+1] <= ' '; {
+		case c == ',', c == '[', c == '{', c == '-' && spaced:
+			n++
+		case c == ':' || c == '?':
+			// Between brackets, a key needs no space after it.
+			if spaced || i > 0 && bytes.IndexByte([]byte("\"'[]{}, \t\n"), text[i-1]) >= 0 {
+				n++
+			}
+		}
+	}
+	return n
+}
+
+const (
+	maxDepth    = 64
+	scalarBytes = 64
+)
+
+// fits walks the document as its reader will, aliases included. A long scalar counts as several items.
+func fits(node *yaml.Node, depth int, budget *int) bool {
+	if *budget -= 1 + len(node.Value)/scalarBytes; *budget < 0 || depth > maxDepth {
+		return false
+	}
+	if node.Alias != nil {
+		return fits(node.Alias, depth+1, budget)
+	}
+	return !slices.ContainsFunc(node.Content, func(child *yaml.Node) bool { return !fits(child, depth+1, budget) })
+}

@@ -1,0 +1,155 @@
+// Package pattern writes the common kinds of policy into a project's files.
+package pattern
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// Files are a project's texts, by their paths. A pattern that fails leaves them as they were.
+type Files map[string]string
+
+// Duty adds a separation or a binding, and returns the file that it changed.
+func (f Files) Duty(kind workflow.ConstraintKind, first, second workflow.TaskRef) (string, error) {
+	switch {
+	case first.Task == "" || second.Task == "":
+		return "", access.Invalid.Errorf("choose both tasks")
+	case first.Process != second.Process:
+		return "", access.Invalid.Errorf("choose two tasks of one process")
+	case first == second:
+		return "", access.Invalid.Errorf("choose two different tasks")
+	}
+	item, err := yamlfile.OneLine(map[workflow.ConstraintKind][]string{kind: {first.Task, second.Task}})
+	for _, name := range slices.Sorted(maps.Keys(f)) {
+		var head struct{ Process string }
+		if strings.HasPrefix(strings.ToLower(name), "processes/") && yaml.Unmarshal([]byte(f[name]), &head) == nil &&
+			cmp.Or(head.Process, strings.TrimSuffix(path.Base(name), path.Ext(name))) == first.Process {
+			return name, cmp.Or(err, f.insert(name, "constraints", "- "+unbraced(item)))
+		}
+	}
+	return "", access.Invalid.Errorf("no readable file in processes defines %q", first.Process)
+}
+
+// A Limit bounds each subject's sum of an action's property within a window.
+type Limit struct{ Name, Action, Resource, Property, Most, Window string }
+
+var (
+	plainName = regexp.MustCompile(`^[a-z][a-z0-9_]{0,63}$`)
+	decimal   = regexp.MustCompile(`^(0|[1-9]\d{0,17})(\.\d{1,9})?$`)
+)
+
+func checkName(name string) error {
+	if !plainName.MatchString(name) {
+		return access.Invalid.Errorf("the name must be small letters, digits and _, such as monthly_limit")
+	}
+	return nil
+}
+
+func checkSpan(field, text string) error {
+	if span, err := yamlfile.ParseDuration(text); err != nil || span <= 0 {
+		return access.Invalid.Errorf("%s must be a span such as 90m, 12h or 30d, not %.40q", field, text)
+	}
+	return nil
+}
+
+// Limit adds an event set, and a file of rules whose name it returns.
+func (f Files) Limit(l Limit) (string, error) {
+	file := "policies/" + l.Name + ".rego"
+	switch err := cmp.Or(checkName(l.Name), wellformed.ID("the action", l.Action), wellformed.ID("the resource type", l.Resource), wellformed.ID("the property", l.Property), checkSpan("the window", l.Window)); {
+	case err != nil:
+		return "", err
+	case !decimal.MatchString(l.Most):
+		return "", access.Invalid.Errorf("the limit must be a plain number, such as 50000 or 99.5")
+	case strings.Contains(l.Property, "."):
+		return "", access.Invalid.Errorf("the property's name must have no dot")
+	case f[file] != "":
+		return "", access.Conflict.Errorf("there is a file %s; choose another name", file)
+	}
+	type set struct {
+		Of     map[string]string `json:"of"`
+		By     []string          `json:"by"`
+		Window string            `json:"window"`
+		Sum    string            `json:"sum"`
+	}
+	item, err := yamlfile.OneLine(map[string]set{l.Name: {map[string]string{"action": l.Action, "resource": l.Resource}, []string{"subject"}, l.Window, l.Property}})
+	if err = cmp.Or(err, f.insert(f.history(), "sets", unbraced(item))); err != nil {
+		return "", err
+	}
+	scope := fmt.Sprintf("\tinput.action.name == %s\n\tinput.resource.type == %s\n", quote(l.Action), quote(l.Resource))
+	amount := "input.action.properties" + key(l.Property)
+	f[file] = fmt.Sprintf("package policy\n\ndeny contains %s if {\n%s\t%[7]s\n\tinput.history%[3]s.sum + %s > %s\n}\n\n"+
+		"# Text and lists sort after every number, so this leaves only numbers.\ndeny contains %s if {\n%[2]s\tnot %[7]s\n}\n\n%[7]s if {\n\t%[4]s >= 0\n\t%[4]s < \"\"\n}\n",
+		quote("this would pass the limit of "+l.Most+" in "+l.Window), scope, key(l.Name), amount, l.Most,
+		quote(l.Property+" must be a number, and not negative"), l.Name+"_is_countable")
+	return file, nil
+}
+
+// A Right is a role that is earned by completing a task so many times. Within and For may be empty.
+type Right struct {
+	Name, Role  string
+	Task        workflow.TaskRef
+	Times       int
+	Within, For string
+}
+
+// Right adds an event rule, and returns the file that it changed.
+func (f Files) Right(r Right) (string, error) {
+	switch err := cmp.Or(checkName(r.Name), wellformed.ID("the role", r.Role), checkSpan(`"within"`, cmp.Or(r.Within, "1d")), checkSpan(`"for"`, cmp.Or(r.For, "1d"))); {
+	case err != nil:
+		return "", err
+	case r.Task.Task == "":
+		return "", access.Invalid.Errorf("choose the task")
+	case r.Times < 1:
+		return "", access.Invalid.Errorf("the number of times must be 1 or more")
+	}
+	type when struct {
+		Times int               `json:"times"`
+		Of    map[string]string `json:"of"`
+	}
+	type rule struct {
+		When   when              `json:"when"`
+		Within string            `json:"within,omitempty"`
+		Grant  map[string]string `json:"grant"`
+		For    string            `json:"for,omitempty"`
+	}
+	of := map[string]string{"event": string(workflow.TaskCompleted), "process": r.Task.Process, "task": r.Task.Task}
+	item, err := yamlfile.OneLine(map[string]rule{r.Name: {when{r.Times, of}, r.Within, map[string]string{"role": r.Role}, r.For}})
+	return f.history(), cmp.Or(err, f.insert(f.history(), "rules", unbraced(item)))
+}
+
+func (f Files) history() string {
+	for name := range f {
+		if strings.EqualFold(name, "history.yaml") || strings.EqualFold(name, "history.yml") {
+			return name
+		}
+	}
+	return "history.yaml"
+}
+
+func unbraced(object string) string { return strings.TrimSuffix(strings.TrimPrefix(object, "{"), "}") }
+
+// quote writes a Rego string.
+func quote(text string) string {
+	quoted, _ := json.Marshal(text) // text can always be encoded
+	return string(quoted)
+}
+
+func key(name string) string {
+	if plainName.MatchString(name) {
+		return "." + name
+	}
+	return "[" + quote(name) + "]"
+}

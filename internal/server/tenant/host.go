@@ -1,0 +1,126 @@
+package tenant
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+
+	"github.com/forecheck/forecheck/internal/cluster/lease"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/store"
+)
+
+// A host is one tenant on this server. It opens the engine for the first visit, and closes it when none has come
+// for a while.
+type host struct {
+	registry *Registry
+	gate     atomic.Pointer[gate]
+	// turns outlast the engine, as an evaluation that cannot be stopped may.
+	turns evaluate.Turns
+	// visits counts those under way, and streams those of them that are. Left is when the last one ended.
+	visits, streams, left atomic.Int64
+
+	// mu is held while the engine opens or closes, so that there are never two on one log.
+	mu      sync.Mutex
+	running *Running
+	retired bool
+}
+
+// Running is a tenant's engine, from when it is opened until it is closed.
+type Running struct {
+	Engine *engine.Engine
+	Name   string
+	Log    *slog.Logger
+	// Life ends just before the engine is closed.
+	Life context.Context
+
+	end     context.CancelFunc
+	entries int
+}
+
+// gateFor returns the gate of a record, or of a later one.
+func (h *host) gateFor(record *decide.Subject) (*gate, error) {
+	for {
+		g := h.gate.Load()
+		if g != nil && g.version >= record.Version {
+			return g, nil
+		}
+		t, err := tenantOf(record)
+		if err != nil {
+			return nil, err
+		}
+		h.gate.CompareAndSwap(g, newGate(t, record.Version))
+	}
+}
+
+// arrive counts a visit, which keeps the engine from resting.
+func (h *host) arrive() (*Running, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	t := &h.gate.Load().Tenant
+	if h.retired {
+		return nil, errUnknown(t.Name)
+	}
+	if h.running != nil && h.running.entries != t.Quotas.Entries {
+		h.close()
+	}
+	if h.running == nil {
+		if err := h.open(t); errors.Is(err, store.ErrNoLog) {
+			return nil, errUnknown(t.Name)
+		} else if err != nil {
+			return nil, fmt.Errorf("opening the tenant %s: %w", t.Name, err)
+		}
+	}
+	h.visits.Add(1)
+	return h.running, nil
+}
+
+func (h *host) open(t *Tenant) error {
+	r := h.registry
+	options := r.options.Engine
+	options.Log, options.MaxEntries, options.Confined = options.Log.With("tenant", t.Name), t.Quotas.Entries, true
+	options.Redis, options.Tier, options.Archive = "", r.tierIn(t.namespace()), nil
+	if r.options.Archive != "" {
+		options.Archive = store.ArchiveIn(filepath.Join(r.options.Archive, "tenants", t.Name+"."+t.ID))
+	}
+	e, err := engine.Open(h.turns.Taking(r.ctx), nil, r.store.Tenant(t.ID), options)
+	if err == nil {
+		r.running.Add(1)
+		life, end := context.WithCancel(context.Background())
+		h.running = &Running{Engine: e, Name: t.Name, Log: options.Log, Life: life, end: end, entries: t.Quotas.Entries}
+	}
+	return err
+}
+
+// close is called with mu held.
+func (h *host) close() {
+	if h.running == nil {
+		return
+	}
+	h.running.end()
+	if err := h.running.Engine.Close(); err != nil {
+		h.running.Log.Warn("closing the tenant's engine", "error", err)
+	}
+	h.running = nil
+	h.registry.running.Add(-1)
+}
+
+// retire closes the engine for good.
+func (h *host) retire() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.retired = true
+	h.close()
+}
+
+// isIdle is called with mu held.
+func (h *host) isIdle() bool {
+	left := lease.Moment(h.left.Load())
+	return h.running != nil && h.visits.Load() == 0 && (left == 0 || lease.Now()-left > h.registry.options.Rest)
+}

@@ -1,0 +1,179 @@
+package tenant
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"iter"
+	"regexp"
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/server/token"
+	"github.com/forecheck/forecheck/internal/store"
+)
+
+// MaxTokens is how many each tenant can have.
+const MaxTokens = 1000
+
+// A Caller is whom a token stands for. The default tenant's name and id are empty.
+type Caller struct {
+	Name             string
+	Scopes           token.Scopes
+	Tenant, TenantID string
+}
+
+var validTokenName = regexp.MustCompile(`^[A-Za-z0-9][\w.@-]{0,127}$`)
+
+func tokenID(secret string) string {
+	hash := sha256.Sum256([]byte(secret))
+	return recordID(tokenKind, hex.EncodeToString(hash[:]))
+}
+
+func callerOf(record *decide.Subject) Caller {
+	scopes, _ := token.ParseScopes(record.Roles) // one with a newer Forecheck's scope has none
+	return Caller{field(record, "name"), scopes, field(record, "tenant"), field(record, "tenant_id")}
+}
+
+func tokensOf(d engine.Directory, tenant string) iter.Seq[*decide.Subject] {
+	return func(yield func(*decide.Subject) bool) {
+		for record := range d.All() {
+			if record.Type == tokenKind && field(record, "tenant") == tenant && !yield(record) {
+				return
+			}
+		}
+	}
+}
+
+// Identify finds the token with a secret.
+func (r *Registry) Identify(ctx context.Context, secret string) (_ Caller, found bool, _ error) {
+	d, err := r.records.Directory(ctx)
+	if err != nil {
+		return Caller{}, false, err
+	}
+	if record := d.Get(tokenID(secret)); record != nil {
+		return callerOf(record), true, nil
+	}
+	return Caller{}, false, nil
+}
+
+// guard has an open server ask for tokens once the store has any, so that a replica whose file was forgotten does
+// not open every tenant.
+func (r *Registry) guard() error {
+	if r.options.Tokens == nil || !r.options.Tokens.Open() {
+		return nil
+	}
+	d, err := r.records.Directory(r.ctx)
+	if err != nil {
+		return err
+	}
+	for record := range d.All() {
+		if record.Type == tokenKind {
+			r.options.Tokens.Require()
+			r.options.Engine.Log.Warn("the store has tokens, so callers need one although this server has no token file; forecheck token create makes it")
+			break
+		}
+	}
+	return nil
+}
+
+// A Keyring is one tenant's tokens. Whatever is done with it, Forecheck's own policy is asked first.
+type Keyring struct {
+	registry *Registry
+	by       Caller
+	// gate is nil for the default tenant.
+	gate       *gate
+	tenant, id string
+}
+
+// Keyring returns the default tenant's, in a caller's hands.
+func (r *Registry) Keyring(by Caller) Keyring { return Keyring{registry: r, by: by} }
+
+// Keyring returns the visited tenant's, in a caller's hands.
+func (v *Visit) Keyring(by Caller) Keyring {
+	return Keyring{v.host.registry, by, v.gate, v.gate.Name, v.gate.ID}
+}
+
+// check fails if the tenant has been deleted meanwhile, and its name is perhaps another's.
+func (k Keyring) check(d engine.Directory) error {
+	if field(d.Get(recordID(tenantKind, k.tenant)), "id") != k.id {
+		return errUnknown(k.tenant)
+	}
+	return nil
+}
+
+func (k Keyring) permit(ctx context.Context, action string, scopes token.Scopes) error {
+	return k.registry.permit(ctx, k.by, action, tokenKind, access.Properties{"tenant": k.tenant, "scopes": names(scopes)})
+}
+
+// List returns the tokens, by name.
+func (k Keyring) List(ctx context.Context) (all []Caller, _ error) {
+	d, err := k.registry.records.Directory(ctx)
+	if err = cmp.Or(err, k.permit(ctx, "list", 0)); err != nil {
+		return nil, err
+	}
+	for record := range tokensOf(d, k.tenant) {
+		if field(record, "tenant_id") == k.id {
+			all = append(all, callerOf(record))
+		}
+	}
+	slices.SortFunc(all, func(a, b Caller) int { return cmp.Compare(a.Name, b.Name) })
+	return all, nil
+}
+
+// Create adds a token and returns its secret, which is kept nowhere.
+func (k Keyring) Create(ctx context.Context, name string, scopes token.Scopes) (secret string, _ error) {
+	if !validTokenName.MatchString(name) {
+		return "", access.Invalid.Errorf("name must be 1 to 128 letters, digits and any of . _ @ -, and begin with a letter or digit")
+	}
+	if err := k.permit(ctx, "create", scopes); err != nil {
+		return "", err
+	}
+	if k.gate != nil && k.by.TenantID == k.id && !k.gate.tokens.Allow() {
+		return "", access.TooMany.Errorf("a tenant can create %d tokens at once, and then one a second", tokenBurst)
+	}
+	secret = token.NewSecret()
+	return secret, k.registry.records.EditDirectory(ctx, func(d engine.Directory) ([]store.Subject, error) {
+		count := 0
+		for record := range tokensOf(d, k.tenant) {
+			if count++; field(record, "name") == name {
+				return nil, access.Conflict.Errorf("there is a token named %q; revoke it first, or choose another name", name)
+			}
+		}
+		if count >= MaxTokens {
+			return nil, access.TooLarge.Errorf("the tenant has %d tokens, which is the limit", MaxTokens)
+		}
+		return []store.Subject{{ID: tokenID(secret), Entry: project.Subject{
+			Type: tokenKind, Roles: scopes.Names(), Properties: access.Properties{"name": name, "tenant": k.tenant, "tenant_id": k.id},
+		}}}, k.check(d)
+	})
+}
+
+// Revoke removes a token. When it returns, no server accepts it.
+func (k Keyring) Revoke(ctx context.Context, name string) error {
+	d, err := k.registry.records.Directory(ctx)
+	if err != nil {
+		return err
+	}
+	var id string
+	var scopes token.Scopes
+	for record := range tokensOf(d, k.tenant) {
+		if field(record, "name") == name && field(record, "tenant_id") == k.id {
+			id, scopes = record.ID, callerOf(record).Scopes
+		}
+	}
+	if err := k.permit(ctx, "revoke", scopes); err != nil {
+		return err
+	}
+	// Even a refusal goes through the log, to wait for an earlier try that not every server has seen yet.
+	return k.registry.records.EditDirectory(ctx, func(d engine.Directory) ([]store.Subject, error) {
+		if d.Get(id) == nil {
+			return nil, access.NotFound.Errorf("there is no token named %.128q", name)
+		}
+		return []store.Subject{{ID: id, Deleted: true}}, nil
+	})
+}

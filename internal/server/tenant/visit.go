@@ -1,0 +1,105 @@
+package tenant
+
+import (
+	"context"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/lease"
+	"github.com/forecheck/forecheck/internal/evaluate"
+)
+
+// A Visit is one request to a tenant, within its quotas. It is not safe for concurrent use.
+type Visit struct {
+	*Running
+	host   *host
+	gate   *gate
+	lane   Lane
+	stream bool
+}
+
+// Visit lets a caller in, who must then leave. Who the caller is must have been checked.
+func (r *Registry) Visit(ctx context.Context, name string, by Caller, lane Lane) (*Visit, error) {
+	h, g, err := r.hostOf(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	if by.Tenant != "" && by.TenantID != g.ID { // the tenant was replaced after its token was found
+		return nil, errUnknown(name)
+	}
+	if by.Tenant == "" && by.Name != "" { // a tenant that floods must not keep the operator from its tokens
+		g = newGate(g.Tenant, g.version)
+	}
+	if err := g.enter(ctx, lane); err != nil {
+		return nil, err
+	}
+	running, err := h.arrive()
+	if err != nil {
+		g.leave(lane)
+		return nil, err
+	}
+	return &Visit{Running: running, host: h, gate: g, lane: lane}, nil
+}
+
+func (r *Registry) hostOf(ctx context.Context, name string) (*host, *gate, error) {
+	d, err := r.records.Directory(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	record := d.Get(recordID(tenantKind, name))
+	if record == nil {
+		return nil, nil, errUnknown(name)
+	}
+	h, _ := r.hosts.LoadOrCompute(field(record, "id"), func() (*host, bool) { return &host{registry: r, turns: evaluate.NewTurns()}, false })
+	g, err := h.gateFor(record)
+	return h, g, err
+}
+
+// Leave ends the visit.
+func (v *Visit) Leave() {
+	if v.stream {
+		v.host.streams.Add(-1)
+	} else {
+		v.gate.leave(v.lane)
+	}
+	v.host.left.Store(int64(lease.Now()))
+	v.host.visits.Add(-1)
+}
+
+// Stream makes the visit count as a stream, and no longer as a concurrent request, unless there are too many.
+// It is called at most once.
+func (v *Visit) Stream() bool {
+	if v.stream = v.host.streams.Add(1) <= int64(v.gate.Quotas.Streams); v.stream {
+		v.gate.leave(v.lane)
+	} else {
+		v.host.streams.Add(-1)
+	}
+	return v.stream
+}
+
+// RoomForStream refuses one that would be too many.
+func (v *Visit) RoomForStream() error {
+	if v.host.streams.Load() >= int64(v.gate.Quotas.Streams) {
+		return access.TooMany.Errorf("the tenant is over its quota of %d streams", v.gate.Quotas.Streams)
+	}
+	return nil
+}
+
+// Room refuses a write to a tenant that has filled its quota of stored data. With the reserve, it can go on for a
+// quarter more, past the most that the requests under way can have added.
+func (v *Visit) Room(reserve bool) error {
+	quota := int64(v.gate.Quotas.StoredMiB)
+	limit := quota << 20
+	if reserve {
+		limit += limit/4 + int64(v.gate.Quotas.Concurrent)*access.MaxBody
+	}
+	if v.Engine.Node().Bytes() >= limit {
+		return access.TooMany.Errorf("the tenant is over its quota of %d MiB stored; purge, or ask the operator for more", quota)
+	}
+	return nil
+}
+
+// Quotas returns the tenant's.
+func (v *Visit) Quotas() Quotas { return v.gate.Quotas }
+
+// InTurn returns a context in which rules are held to the tenant's share of the processors.
+func (v *Visit) InTurn(ctx context.Context) context.Context { return v.host.turns.Taking(ctx) }

@@ -1,0 +1,117 @@
+// Package replay plays an event log through the real engine, on the log's own clock, and reports on the
+// cache and on the duties that the log breaks.
+package replay
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/simulate/eventlog"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+type player struct {
+	ctx     context.Context
+	log     *eventlog.Log
+	process string
+	engine  *engine.Engine
+	now     atomic.Int64
+	// played and length count each case's steps.
+	played, length []int32
+	tally          *tally
+	auditor        *auditor
+}
+
+// Run plays the log under the process in a file, or under no constraints if the path is empty. It calls
+// progress after each step.
+func Run(ctx context.Context, log *eventlog.Log, processFile string, progress func()) (*Report, error) {
+	p, process, notes, err := projectFor(log, processFile)
+	if err != nil {
+		return nil, err
+	}
+	play := &player{
+		ctx: ctx, log: log, process: process.Definition.Process, tally: newTally(log, process.Definition),
+		played: make([]int32, len(log.Cases)), length: make([]int32, len(log.Cases)),
+	}
+	clock := func() time.Time { return time.Unix(0, play.now.Load()) }
+	if play.engine, err = engine.Open(ctx, p, &store.Discard{}, engine.Options{Clock: clock}); err != nil {
+		return nil, err
+	}
+	defer func() { _ = play.engine.Close() }() // the store holds nothing to lose
+	for _, step := range log.Steps {
+		play.length[step.Case]++
+	}
+	play.auditor = startAuditor()
+	for _, step := range log.Steps {
+		if err = play.step(step); err != nil {
+			err = fmt.Errorf("case %q, activity %q: %w", log.Cases[step.Case], log.Activities[step.Activity], err)
+			break
+		}
+		progress()
+	}
+	audit := play.auditor.finish()
+	if err != nil {
+		return nil, err
+	}
+	report := play.tally.report(play.engine.Stats(), audit)
+	report.Notes = append(notes, report.Notes...)
+	return report, nil
+}
+
+func (p *player) step(step eventlog.Step) error {
+	p.now.Store(step.Time)
+	p.played[step.Case]++
+	instance, person, task := p.log.Cases[step.Case], p.log.People[step.Person], strconv.Itoa(int(p.played[step.Case]))
+	event := func(t workflow.EventType) workflow.Event {
+		e := workflow.Event{ID: string(t) + task, Type: t, Instance: instance, Subject: person}
+		if t.OfTask() {
+			e.TaskID = task
+		}
+		return e
+	}
+	started, created := event(workflow.ProcessStarted), event(workflow.TaskCreated)
+	started.Process, created.Task, created.Subject = p.process, p.tally.taskOf[step.Activity], ""
+	opening, closing := []workflow.Event{created}, []workflow.Event{event(workflow.TaskCompleted)}
+	if p.played[step.Case] == 1 {
+		opening = []workflow.Event{started, created}
+	}
+	if p.played[step.Case] == p.length[step.Case] {
+		closing = append(closing, event(workflow.ProcessCompleted))
+	}
+	request := access.Request{
+		Subject: access.Subject{Type: access.User, ID: person}, Action: access.Action{Name: "claim"},
+		Resource: access.Resource{Type: access.Task, ID: task, Instance: instance},
+	}
+	if err := p.applyAndCheck(step, opening, &request); err != nil {
+		return err
+	}
+	request.Action.Name = "complete"
+	if err := p.applyAndCheck(step, []workflow.Event{event(workflow.TaskClaimed)}, &request); err != nil {
+		return err
+	}
+	_, err := p.engine.Apply(p.ctx, closing)
+	return err
+}
+
+func (p *player) applyAndCheck(step eventlog.Step, events []workflow.Event, request *access.Request) error {
+	if _, err := p.engine.Apply(p.ctx, events); err != nil {
+		return err
+	}
+	if err := p.engine.Wait(p.ctx); err != nil {
+		return err
+	}
+	began := time.Now()
+	decision, _ := p.engine.Check(p.ctx, request) // an error is a deny, and is counted by its reason
+	p.tally.add(step, request.Action.Name, decision, time.Since(began))
+	uncached, err := p.engine.Uncached(p.ctx, *request)
+	if err == nil {
+		p.auditor.compare(decision, uncached)
+	}
+	return err
+}

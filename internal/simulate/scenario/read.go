@@ -1,0 +1,99 @@
+// Package scenario runs scenario files: events, changes and a settable clock, with the decisions expected.
+package scenario
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/internal/project"
+)
+
+// A Scenario is one story, played on an empty store.
+type Scenario struct {
+	File string
+	Name string
+	// Within, if set, is the folder outside which it may deploy nothing.
+	Within string
+	steps  []step
+}
+
+// A step does one thing and returns a [*Mismatch] if the outcome is not the expected one.
+type step struct {
+	line int
+	do   func(*run) error
+}
+
+// Epoch is a Monday morning, so that a scenario which sets no clock is the same on every run.
+var Epoch = time.Date(2026, time.March, 2, 9, 0, 0, 0, time.UTC)
+
+// ReadAll reads the scenarios in a project's tests folder.
+func ReadAll(dir string, problems *yamlfile.Problems) (scenarios []*Scenario) {
+	entries, _ := os.ReadDir(dir) // loading the project reports an unreadable folder
+	for _, entry := range entries {
+		if strings.EqualFold(entry.Name(), "tests") {
+			for _, file := range project.Files(filepath.Join(dir, entry.Name()), problems, ".yaml", ".yml") {
+				scenarios = append(scenarios, Read(file, problems)...)
+			}
+		}
+	}
+	return scenarios
+}
+
+// Read reads one file, which holds a scenario or a list of them.
+func Read(path string, problems *yamlfile.Problems) (scenarios []*Scenario) {
+	root := yamlfile.Read(path, problems)
+	for i, n := range root.OneOrMore() {
+		s, r := &Scenario{File: path}, reader{}
+		var steps yamlfile.Node
+		n.Fields(yamlfile.Fields{"name": yamlfile.Into(&s.Name, yamlfile.Node.Text), "steps": yamlfile.Keep(&steps)}, "steps")
+		for item := range steps.Items() {
+			s.steps = append(s.steps, step{item.Line(), r.step(item)})
+		}
+		s.Name = cmp.Or(s.Name, fmt.Sprintf("scenario %d", i+1))
+		if r.expectations == 0 && problems.Err() == nil {
+			n.Errorf("this scenario expects nothing; add a check, perform, worklist or state")
+		}
+		scenarios = append(scenarios, s)
+	}
+	return scenarios
+}
+
+// A reader remembers what the steps of one scenario may leave out.
+type reader struct {
+	instance     string // the last one that an event named
+	ids          int
+	expectations int
+}
+
+func (r *reader) nextID() string {
+	r.ids++
+	return fmt.Sprintf("step-%d", r.ids)
+}
+
+// step reads a step, which has one key that says what it does, and perhaps others that say what to expect.
+func (r *reader) step(n yamlfile.Node) (do func(*run) error) {
+	var want expectation
+	fields, actions := want.fields(), 0
+	var body yamlfile.Node
+	var kind stepKind
+	for name, candidate := range stepKinds() {
+		fields[name] = func(n yamlfile.Node) { body, kind, actions = n, candidate, actions+1 }
+	}
+	before := len(n.Problems())
+	n.Fields(fields)
+	if actions != 1 {
+		if len(n.Problems()) == before {
+			n.Errorf(`a step does exactly one thing, such as task.created or check; begin each with "- "`)
+		}
+		return nil
+	}
+	want.place = n
+	do = kind(r, body, &want)
+	want.rejectUnused()
+	return do
+}

@@ -1,0 +1,155 @@
+package workflow
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+)
+
+// A Task is one occurrence of a task in an instance. It is never changed: the fold replaces it.
+type Task struct {
+	ID string
+	// Name is the definition's name for it, whichever alias the event used.
+	Name       string
+	Definition *TaskDefinition // nil if the process has no such task
+	Candidates *Candidates
+	Status     Status
+	// Performer is its owner while it is claimed and its completer once it is completed. It is empty
+	// otherwise, and after a completion that names nobody.
+	Performer string
+	// Since is when the owner became the owner.
+	Since time.Time
+	// Waived is set while an owner holds it through an override, regardless of its duties.
+	Waived bool
+}
+
+// Owner returns who has claimed the task, or "".
+func (t *Task) Owner() string {
+	if t.Status == Claimed {
+		return t.Performer
+	}
+	return ""
+}
+
+// Task returns the task with the given id, or nil.
+func (in *Instance) Task(id string) *Task { return in.tasks.get(id) }
+
+// Tasks returns all tasks, ended ones too, sorted by id.
+func (in *Instance) Tasks() []*Task {
+	return slices.SortedFunc(slices.Values(in.tasks.all), func(a, b *Task) int { return strings.Compare(a.ID, b.ID) })
+}
+
+func (in *Instance) applyToTask(r *Record, change *Change) {
+	before := in.tasks.get(r.TaskID)
+	switch {
+	case before == nil && r.Type == TaskCreated:
+		in.create(r, change)
+	case before == nil:
+		in.wait(r.TaskID, r, change)
+	default:
+		if after, changed := before.after(r); changed {
+			if change.witness != nil && namesPerformer(r) && after.Performer != "" {
+				change.witness(in, before, after.Performer, r)
+			}
+			if before.Performer != after.Performer || after.Status == Completed && after.Performer == "" {
+				in.tally(before.Name).record(before, after, r.Type)
+				change.Tallied = append(change.Tallied, before.Name)
+			}
+			in.replace(before, after, change)
+			change.step(r, after, cmp.Or(after.Performer, before.Performer))
+		}
+	}
+}
+
+func (in *Instance) create(r *Record, change *Change) {
+	task := &Task{ID: r.TaskID, Name: r.Task, Status: Open}
+	if task.Definition = in.Definition.Task(r.Task); task.Definition != nil {
+		task.Name, task.Candidates = task.Definition.Name, &task.Definition.Candidates
+	} else {
+		task.Candidates = &Candidates{}
+	}
+	if r.Candidates != nil {
+		task.Candidates = r.Candidates
+	}
+	in.replace(nil, task, change)
+	change.step(r, task, "")
+	for _, waited := range in.stopWaiting(r.TaskID) {
+		change.Duties = true
+		in.applyToTask(waited, change)
+	}
+}
+
+// after is the life cycle of a task.
+func (t *Task) after(r *Record) (_ *Task, changed bool) {
+	next := *t
+	switch {
+	case t.Status == Completed && t.Performer == "" && r.Type == TaskCompleted:
+		next.Performer = r.Subject // a second completion may say who it was
+	case t.Status.Ended():
+	case r.Type == TaskClaimed || r.Type == TaskAssigned:
+		if t.Performer != r.Subject || r.Override != "" {
+			next.Status, next.Performer, next.Since, next.Waived = Claimed, r.Subject, r.At(), r.Override != ""
+		}
+	case r.Type == TaskReleased:
+		next.Status, next.Performer, next.Since, next.Waived = Open, "", time.Time{}, false
+	case r.Type == TaskCancelled:
+		next.Status, next.Performer = Cancelled, ""
+	case r.Type == TaskCompleted:
+		if next.Status = Completed; r.Subject != "" {
+			next.Performer = r.Subject
+		}
+	}
+	return &next, next != *t
+}
+
+func (in *Instance) replace(before, after *Task, change *Change) {
+	in.tasks.put(after)
+	switch {
+	case in.Status.Ended():
+		return
+	case before == nil:
+		in.Active = append(in.Active, after)
+	case before.Status.Ended():
+		return
+	case after.Status.Ended():
+		at := slices.Index(in.Active, before)
+		in.Active, after = slices.Delete(in.Active, at, at+1), nil
+	default:
+		in.Active[slices.Index(in.Active, before)] = after
+	}
+	change.Tasks = append(change.Tasks, TaskChange{before, after})
+}
+
+// A taskSet finds tasks by id. Most instances have too few for a map to be worth its memory.
+type taskSet struct {
+	all  []*Task
+	byID map[string]int // the place in all, from 1, once there are too many to scan
+}
+
+func (s *taskSet) index(id string) int {
+	if s.byID == nil {
+		return slices.IndexFunc(s.all, func(t *Task) bool { return t.ID == id })
+	}
+	return s.byID[id] - 1
+}
+
+func (s *taskSet) get(id string) *Task {
+	if at := s.index(id); at >= 0 {
+		return s.all[at]
+	}
+	return nil
+}
+
+func (s *taskSet) put(task *Task) {
+	if at := s.index(task.ID); at >= 0 {
+		s.all[at] = task
+		return
+	}
+	if s.all = append(s.all, task); s.byID == nil && len(s.all) > scanLimit {
+		s.byID = map[string]int{}
+	}
+	for i := len(s.byID); s.byID != nil && i < len(s.all); i++ {
+		s.byID[s.all[i].ID] = i + 1
+	}
+}
