@@ -57,7 +57,7 @@ func TestActionsBelongToOneKind(t *testing.T) {
 		{cache.Definition, "start", decide.Start},
 		{cache.Objects, "claim", decide.UseObject},
 	} {
-		if got := c.decide.VerbOf(kind, c.action); got != c.want {
+		if got := decide.VerbOf(c.kind, c.action); got != c.want {
 			t.Errorf("%s on %c is %s, want %s", c.action, c.kind, got, c.want)
 		}
 	}

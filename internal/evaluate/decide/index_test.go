@@ -48,7 +48,7 @@ func TestRolesCountAfterTheBitsHaveRunOut(t *testing.T) {
 	for i := range 100 * 100 {
 		r := access.Request{
 			Subject: access.Subject{ID: fmt.Sprint(i / 100)}, Action: access.Action{Name: "claim"},
-			Resource: access.Resource{Type: access.cache.Task, Instance: "i", ID: fmt.Sprint(i % 100)},
+			Resource: access.Resource{Type: access.Task, Instance: "i", ID: fmt.Sprint(i % 100)},
 		}
 		if decision, ok := m.Check(&r); !ok || decision.Permit != (i/100 == i%100) {
 			t.Fatalf("%+v gives %t, %t", r, decision.Permit, ok)
