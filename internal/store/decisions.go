@@ -76,7 +76,8 @@ func (s *SQL) decisionsBy(key string) string {
 	if s.name == goose.DialectSQLite3 {
 		query += " INDEXED BY forecheck_decisions_by_" + key
 	}
-	if query += " WHERE tenant = ? AND class = ? AND micros >= ? AND (micros, id) < (?, ?)"; key != "time" {
+	query += " WHERE tenant = ? AND class = ? AND micros >= ? AND (micros, id) < (?, ?)"
+	if key != "time" {
 		query += " AND " + key + " = ?"
 	}
 	return query

@@ -68,7 +68,8 @@ func Open(ctx context.Context, location string) (*SQL, error) {
 
 func connect(ctx context.Context, connector driver.Connector, d dialect, release func() error) (*SQL, error) {
 	s, writers := &SQL{dialect: d, release: release, turn: make(turns, 1), writers: make(turns, 1)}, 1
-	if s.tenantWriters = s.writers; d.shared {
+	s.tenantWriters = s.writers
+	if d.shared {
 		s.tenantWriters, writers = make(turns, tenantWriters), tenantWriters+2 // the default tenant and the registry have their own
 	}
 	s.writer, s.readers = newPool(sql.OpenDB(connector), writers, d.numbered), newPool(sql.OpenDB(connector), 8, d.numbered)
@@ -88,7 +89,8 @@ func (s *SQL) migrate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err = provider.Up(ctx); err != nil {
+	_, err = provider.Up(ctx)
+	if err != nil {
 		return err
 	}
 	have, known, err := provider.GetVersions(ctx)

@@ -25,7 +25,8 @@ func openSQLite(ctx context.Context, path string) (_ *SQL, err error) {
 		}
 		path, sync, cleanUp = filepath.Join(dir, "store.db"), "OFF", func() error { return os.RemoveAll(dir) }
 	}
-	if path, err = realPath(path); err != nil {
+	path, err = realPath(path)
+	if err != nil {
 		return nil, err
 	}
 	// An engine on SQLite trusts its memory, which is right only while nobody else writes.
@@ -85,7 +86,8 @@ func realPath(path string) (string, error) {
 	if err != nil && !errors.Is(err, fs.ErrExist) {
 		return "", err
 	}
-	if path, err = filepath.EvalSymlinks(path); err != nil {
+	path, err = filepath.EvalSymlinks(path)
+	if err != nil {
 		return "", err
 	}
 	return filepath.Abs(path)

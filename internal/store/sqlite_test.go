@@ -22,7 +22,8 @@ func TestFileThatIsNotAStoreIsRefusedUntouched(t *testing.T) {
 			must(t, err)
 			expectRefusal(t, path, path, "not a Forecheck store")
 			after, err := os.ReadFile(path)
-			if must(t, err); !bytes.Equal(before, after) {
+			must(t, err)
+			if !bytes.Equal(before, after) {
 				t.Error("the file was changed")
 			}
 		})

@@ -86,7 +86,8 @@ func newFixture(t *testing.T, b backend, tenant string) *fixture {
 // beside returns another tenant's log in the same store.
 func (f *fixture) beside(tenant string) *fixture {
 	other := *f
-	if other.SQL, other.tenant = f.root, tenant; tenant != "" {
+	other.SQL, other.tenant = f.root, tenant
+	if tenant != "" {
 		other.SQL = f.root.Tenant(tenant)
 		must(f.t, other.CreateLog(f.t.Context()))
 	}
@@ -118,7 +119,8 @@ func (f *fixture) close() {
 func (f *fixture) append(live map[string]bool, changes ...store.Change) error {
 	return appendTo(f.t.Context(), f.SQL, func(head *store.Head) (store.Batch, error) {
 		for i := range changes {
-			if changes[i].Position = head.Position + int64(i) + 1; changes[i].Event != nil {
+			changes[i].Position = head.Position + int64(i) + 1
+			if changes[i].Event != nil {
 				changes[i].Event.Position = changes[i].Position
 			}
 		}
@@ -147,7 +149,8 @@ func (f *fixture) expect(head int64, live ...string) {
 	must(f.t, err)
 	ids, err := f.Live(f.t.Context())
 	must(f.t, err)
-	if slices.Sort(ids); got.Position != head || !slices.Equal(ids, slices.Sorted(slices.Values(live))) {
+	slices.Sort(ids)
+	if got.Position != head || !slices.Equal(ids, slices.Sorted(slices.Values(live))) {
 		f.t.Errorf("the head is %d with %q live, want %d with %q", got.Position, ids, head, live)
 	}
 }
@@ -201,7 +204,8 @@ func TestChangesComeBackAsTheyWere(t *testing.T) {
 		f.expect(6, "po")
 		f.at(5)(f.Find(t.Context(), store.Answers, []string{store.AnswerKey("ann", "1")}, 6))
 		got, err := f.whole()
-		if must(t, err); !reflect.DeepEqual(got, changes) {
+		must(t, err)
+		if !reflect.DeepEqual(got, changes) {
 			t.Errorf("got %+v, want %+v", got, changes)
 		}
 	})
@@ -356,7 +360,8 @@ func TestOnlyAnAmendedHeadIsKept(t *testing.T) {
 		must(t, f.append(nil, subject("ann")))
 		got, err := f.Head(t.Context())
 		want.Sum = got.Sum
-		if must(t, err); !reflect.DeepEqual(got, want) {
+		must(t, err)
+		if !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
 	})

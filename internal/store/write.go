@@ -56,7 +56,8 @@ func (s *SQL) takeHead(ctx context.Context) (Head, error) {
 }
 
 func (t *transaction) lockHead() (err error) {
-	if t.locked, t.end, err = t.store.begin(t.ctx); err != nil {
+	t.locked, t.end, err = t.store.begin(t.ctx)
+	if err != nil {
 		return err
 	}
 	query, args := t.store.selectHead()
@@ -177,7 +178,8 @@ func (s *SQL) write(w writing, head *Head, batch Batch) error {
 			if err != nil {
 				return err
 			}
-			if head.add(r.body); s.tenant != "" {
+			head.add(r.body)
+			if s.tenant != "" {
 				head.Bytes += int64(len(r.body))
 			}
 			args = s.owned(append(args, change.Position, int(r.kind), r.key, sql.Null[[]byte]{V: r.parent, Valid: r.parent != nil}, r.body))
