@@ -40,14 +40,15 @@ func Dial(ctx context.Context, options client.Options, workers *ecdh.PublicKey) 
 	if err != nil {
 		return nil, err
 	}
-	return &Client{c, cmp.Or(options.Namespace, client.DefaultNamespace), workers, cmp.Or(options.DataConverter, converter.GetDefaultDataConverter())}, nil
+	namespace := cmp.Or(options.Namespace, client.DefaultNamespace)
+	return &Client{c, namespace, workers, cmp.Or(options.DataConverter, converter.GetDefaultDataConverter())}, nil
 }
 
 // An Act is someone doing something to a task.
 type Act struct {
-	// Token says who acts. Nothing else does.
+	// Token is the only source of who acts.
 	Token string
-	// Task is one from a worklist.
+	// Task is a task as a worklist returns it.
 	Task access.Resource
 	// ID makes a retry get the first answer again. Without one, each call is a new act.
 	ID string
@@ -64,7 +65,7 @@ type request struct {
 	Result   json.RawMessage `json:"result,omitempty"`
 }
 
-// purpose is also the id of the perform, so a request that is sent again, in whichever run, is recorded once.
+// purpose digests the request. It is also the id of the perform, so a repeated request is recorded once.
 func (r *request) purpose() string {
 	return purpose(r.ID, r.Instance, r.Task, r.Action, r.To, r.Reason, string(r.Result))
 }
@@ -153,7 +154,7 @@ func startPurpose(namespace, workflowID string) string {
 
 type credentialKey struct{}
 
-// carrier moves a credential from the context into the headers.
+// carrier is the client interceptor that copies a credential from the context into Temporal's headers.
 type carrier struct {
 	interceptor.ClientInterceptorBase
 }

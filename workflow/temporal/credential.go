@@ -32,7 +32,7 @@ var ErrUnverifiable = errors.New("the token cannot be verified now")
 // An error from key counts as [ErrUnverifiable].
 func JWT(issuer, audience string, key jwt.Keyfunc, options ...jwt.ParserOption) Verifier {
 	return func(_ context.Context, token string, at time.Time) (access.Subject, error) {
-		if issuer == "" || audience == "" { // the parser would then take any
+		if issuer == "" || audience == "" { // the parser would accept every issuer or audience
 			return access.Subject{}, errors.New("the verifier has no issuer or no audience")
 		}
 		var claims jwt.RegisteredClaims
@@ -94,7 +94,8 @@ func (p *plugin) subjectOf(ctx context.Context, c credential, purpose string, at
 		}
 		if errors.Is(err, ErrUnverifiable) {
 			return access.Subject{}, ErrUnverifiable
-		} else if err != nil { // the message can go into the history
+		}
+		if err != nil { // the message can go into the history, so it must not quote the token
 			return access.Subject{}, access.Unauthorized.Errorf("the token is refused: %s", strings.ReplaceAll(err.Error(), string(token), "…"))
 		}
 		return subject, nil

@@ -47,7 +47,8 @@ func TestTheSubjectComesFromTheTokenAlone(t *testing.T) {
 		WorkflowID: run.GetID(), UpdateName: "forecheck.act", WaitForStage: client.WorkflowUpdateStageCompleted,
 		Args: []any{map[string]string{"id": "1", "instance": task.Instance, "task": task.ID, "action": "claim", "subject": "ben"}},
 	})
-	if r.must(err); !errors.Is(temporal.Cause(update.Get(ctx, nil)), access.Unauthorized) {
+	r.must(err)
+	if !errors.Is(temporal.Cause(update.Get(ctx, nil)), access.Unauthorized) {
 		t.Error("an update that names its subject is not refused")
 	}
 	r.recorded(task.Instance, facts.TaskClaimed, 0)
@@ -79,7 +80,8 @@ func TestWhatTheHistoryHoldsIsOfNoUse(t *testing.T) {
 				Namespace: r.server.Namespace, WorkflowExecution: &commonpb.WorkflowExecution{WorkflowId: run.GetID()}, Request: copied,
 				WaitPolicy: &updatepb.WaitPolicy{LifecycleStage: enumspb.UPDATE_WORKFLOW_EXECUTION_LIFECYCLE_STAGE_COMPLETED},
 			})
-			if r.must(err); action == "complete" && !strings.Contains(answer.GetOutcome().GetFailure().GetMessage(), "no token that was sealed") {
+			r.must(err)
+			if action == "complete" && !strings.Contains(answer.GetOutcome().GetFailure().GetMessage(), "no token that was sealed") {
 				t.Errorf("the changed update gives %v", answer.GetOutcome())
 			}
 		}
@@ -133,7 +135,8 @@ func TestAVerifierThatIsDownDelaysAndDoesNotRefuse(t *testing.T) {
 	run := r.start("request")
 	act := r.act("ann", r.await("request"))
 	failures.Store(1)
-	if act.ID = "1"; r.Complete(t.Context(), act, nil) == nil {
+	act.ID = "1"
+	if r.Complete(t.Context(), act, nil) == nil {
 		t.Error("a token that was not verified is taken")
 	}
 	r.must(r.Complete(t.Context(), act, nil))

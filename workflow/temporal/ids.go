@@ -24,8 +24,8 @@ func chainOf(instance string) (c chain, ok bool) {
 	return chain{namespace, rest[:at], rest[at+1:]}, true
 }
 
-// What has ended in Forecheck stays so. An instance or a task that Temporal brings back gets its id with "~2",
-// then "~3". The first id always ends in a run id, so it never looks like that.
+// successor returns the id for an instance or task that has ended in Forecheck and that Temporal brings back: the
+// original id with "~2", then "~3". An original id ends in a run id or a digest, so it never looks like that.
 func successor(id string) string {
 	first, n := split(id)
 	return first + "~" + strconv.Itoa(n+1)

@@ -33,7 +33,7 @@ func header(ctx workflow.Context, name string) []byte {
 
 func (i *inbound) ExecuteWorkflow(ctx workflow.Context, in *interceptor.ExecuteWorkflowInput) (any, error) {
 	info := workflow.GetInfo(ctx)
-	if info.ParentWorkflowExecution != nil { // otherwise the header is a client's, who could say anything
+	if info.ParentWorkflowExecution != nil { // without a parent, the header came from a client and is not trusted
 		i.parent = string(header(ctx, parentHeader))
 	}
 	process := i.plugin.Processes[info.WorkflowType.Name]
@@ -79,11 +79,11 @@ type outbound struct {
 }
 
 func (o *outbound) ExecuteChildWorkflow(ctx workflow.Context, name string, args ...any) workflow.ChildWorkflowFuture {
+	parent := o.parent
 	if o.run != nil {
-		nameParent(ctx, o.run.state.Instance)
-	} else {
-		nameParent(ctx, o.parent)
+		parent = o.run.state.Instance
 	}
+	nameParent(ctx, parent)
 	return o.WorkflowOutboundInterceptorBase.ExecuteChildWorkflow(ctx, name, args...)
 }
 

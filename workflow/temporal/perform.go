@@ -10,7 +10,7 @@ import (
 	"github.com/forecheck/forecheck/pep"
 )
 
-// An attempt is an update as the activity gets it.
+// An attempt is the argument of the perform activity: an update, and when Temporal took it.
 type attempt struct {
 	Request    request    `json:"request"`
 	Credential credential `json:"credential"`

@@ -36,7 +36,7 @@ type Options struct {
 	// Processes has the name of the process for each type of workflow that has a definition.
 	Processes map[string]string
 	Forecheck Service
-	// Client is for looking after workflows from outside, where they cannot run code themselves.
+	// Client lets the worker find workflows that were terminated, and signal those that were reset.
 	Client *Client
 	// Keys open the tokens that clients have sealed. There is more than one only while they are being changed.
 	Keys   []*ecdh.PrivateKey
@@ -65,7 +65,7 @@ const (
 type plugin struct {
 	interceptor.WorkerInterceptorBase
 	Options
-	// resets has the runs that came from a reset, and have yet to be told so.
+	// resets queues the runs that came from a reset and are yet to be signalled.
 	resets chan workflow.Execution
 }
 

@@ -84,7 +84,8 @@ func (p *plugin) reconcile(ctx context.Context, of chain, instance facts.Summary
 		return err
 	}
 	// It may have been reset meanwhile, and found its instance still running.
-	if latest, err = p.describe(ctx, of); err != nil || latest.GetStatus() != enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
+	latest, err = p.describe(ctx, of)
+	if err != nil || latest.GetStatus() != enumspb.WORKFLOW_EXECUTION_STATUS_RUNNING {
 		return err
 	}
 	return p.wake(ctx, workflow.Execution{ID: of.workflow})
@@ -114,8 +115,8 @@ func (p *plugin) wake(ctx context.Context, run workflow.Execution) error {
 	return err
 }
 
-// noticeReset has a run that came from a reset woken. The run cannot act on that knowledge itself, since it has it
-// also while it replays the part from before the reset.
+// noticeReset queues a signal for a run that came from a reset. The run cannot sync of its own accord: its run id
+// differs also while it replays the part from before the reset, so acting on that would break replay.
 func (p *plugin) noticeReset(info *workflow.Info) {
 	if info.OriginalRunID != info.WorkflowExecution.RunID {
 		select {
@@ -127,7 +128,8 @@ func (p *plugin) noticeReset(info *workflow.Info) {
 
 func (p *plugin) tellResets(ctx context.Context) {
 	const remembered = 10_000
-	for told := map[workflow.Execution]bool{}; ; {
+	told := map[workflow.Execution]bool{}
+	for {
 		select {
 		case <-ctx.Done():
 			return
@@ -135,12 +137,11 @@ func (p *plugin) tellResets(ctx context.Context) {
 			if len(told) > remembered {
 				clear(told)
 			}
-			// Once is enough: the signal itself can make the run be loaded again.
-			for !told[run] && ctx.Err() == nil {
-				if told[run] = p.wake(ctx, run) == nil; !told[run] {
-					time.Sleep(time.Second)
-				}
+			// Signal each run once: the signal can make a worker load the run, which queues it again.
+			for !told[run] && p.wake(ctx, run) != nil && ctx.Err() == nil {
+				time.Sleep(time.Second)
 			}
+			told[run] = true
 		}
 	}
 }

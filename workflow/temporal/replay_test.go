@@ -26,7 +26,8 @@ func (r *rig) keep(history *historypb.History, i int) {
 // Workflows outlive releases. A change that fails this test needs a new version of the plugin's marker.
 func TestRecordedHistoriesReplay(t *testing.T) {
 	files, err := filepath.Glob("testdata/histories/*.json")
-	if testenv.Must(t, err); len(files) == 0 {
+	testenv.Must(t, err)
+	if len(files) == 0 {
 		t.Fatal("there are no histories")
 	}
 	for _, file := range files {

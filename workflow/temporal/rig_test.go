@@ -202,7 +202,8 @@ func (r *rig) ends(run client.WorkflowRun, want ...string) {
 	ctx, cancel := context.WithTimeout(r.t.Context(), 90*time.Second)
 	defer cancel()
 	var story []string
-	if r.must(run.Get(ctx, &story)); !slices.Equal(story, want) {
+	r.must(run.Get(ctx, &story))
+	if !slices.Equal(story, want) {
 		r.t.Errorf("the workflow returns %q, want %q", story, want)
 	}
 	r.runs = append(r.runs, workflow.Execution{ID: run.GetID(), RunID: run.GetRunID()})

@@ -23,11 +23,11 @@ type run struct {
 	state  state
 	// created counts the tasks that were opened, by name.
 	created map[string]int
-	// fits checks a result for each open task, and done has the completions that Do has yet to return. Both go by a
-	// task's first id. After a reset, a completion can come before its task is opened again.
+	// fits checks the result of each open task, and done has the completions that Do has yet to return. Both are keyed
+	// by a task's original id. After a reset, a completion can come before its task is opened again.
 	fits map[string]func([]byte) error
 	done map[string]completion
-	// memo is the open tasks as the reconciler can see them.
+	// memo is the list of open tasks that was last written to the workflow's memo, where the reconciler reads it.
 	memo []string
 
 	// Calls to Forecheck take turns in order of arrival, so no update and no timeout comes between a decision
@@ -52,8 +52,8 @@ func newRun(ctx workflow.Context, p *plugin, process, parent string) *run {
 	return r
 }
 
-// begin holds the workflow up only if its starter has to be checked. Otherwise the workflow's own handlers are in
-// place as early as they would be without the plugin.
+// begin installs the plugin's handlers and reports the start. It blocks only if the starter has to be checked, so
+// that otherwise the workflow's own handlers are in place as early as they would be without the plugin.
 func (r *run) begin(ctx workflow.Context) error {
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
 	if err := workflow.SetUpdateHandlerWithOptions(ctx, updateName, r.act, workflow.UpdateHandlerOptions{Validator: r.validate}); err != nil {
@@ -75,13 +75,15 @@ func (r *run) begin(ctx workflow.Context) error {
 		}
 	}
 	workflow.Go(ctx, func(ctx workflow.Context) {
-		for signals := workflow.GetSignalChannel(ctx, signalName); ; checked = false {
-			if !checked {
-				r.log(ctx, syncInTurn(ctx))
+		signals := workflow.GetSignalChannel(ctx, signalName)
+		if !checked {
+			r.log(ctx, syncInTurn(ctx))
+		}
+		for signals.Receive(ctx, nil) {
+			for signals.ReceiveAsync(nil) {
+				continue // one sync answers all the signals that have arrived
 			}
-			for signals.Receive(ctx, nil); signals.ReceiveAsync(nil); {
-				continue // one sync does for them all
-			}
+			r.log(ctx, syncInTurn(ctx))
 		}
 	})
 	return nil
@@ -104,7 +106,7 @@ func (r *run) log(ctx workflow.Context, err error) {
 	}
 }
 
-// inTurn cannot be cancelled: a call that was begun has to be seen through.
+// inTurn runs do after all earlier calls. It ignores cancellation, since Forecheck may already have recorded a call.
 func (r *run) inTurn(ctx workflow.Context, do func(workflow.Context)) {
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
 	ticket := r.tickets
@@ -120,14 +122,11 @@ func (r *run) sync(ctx workflow.Context) error {
 	if err != nil {
 		return err
 	}
-	r.state.Instance, r.state.Start, r.state.Open = ids.Instance, nil, slices.Clone(r.state.Open) // an attempt that timed out may still read it
+	r.state.Instance, r.state.Start = ids.Instance, nil
+	r.state.Open = slices.Clone(r.state.Open) // an activity that timed out may still read the old slice
 	for i := range min(len(ids.Tasks), len(r.state.Open)) {
 		r.state.Open[i].ID = ids.Tasks[i]
 	}
-	return r.remember(ctx)
-}
-
-func (r *run) remember(ctx workflow.Context) error {
 	open := []string{}
 	for _, task := range r.state.Open {
 		open = append(open, task.ID)
@@ -139,7 +138,7 @@ func (r *run) remember(ctx workflow.Context) error {
 	return workflow.UpsertMemo(ctx, map[string]any{memoName: open})
 }
 
-// close reports whether the task was open.
+// close removes a task from the open ones, and reports whether it was open.
 func (r *run) close(first string) bool {
 	before := len(r.state.Open)
 	r.state.Open = slices.DeleteFunc(slices.Clone(r.state.Open), func(t openTask) bool { return original(t.ID) == first })
@@ -189,8 +188,8 @@ func (r *run) act(ctx workflow.Context, req request) (err error) {
 
 func hasEnded(r access.Reason) bool { return r.Code == "task_state" || r.Code == "instance_state" }
 
-// call tries a local activity, which adds no round trip to Temporal. If that fails, an ordinary activity tries for
-// as long as it takes, which adds nothing to the history meanwhile.
+// call tries a local activity, which needs no round trip to Temporal. If that fails, an ordinary activity retries
+// without limit; its retries add nothing to the history.
 func call[Out, In any](ctx workflow.Context, name string, in In) (out Out, _ error) {
 	local := workflow.WithLocalActivityOptions(ctx, workflow.LocalActivityOptions{
 		StartToCloseTimeout: 4 * time.Second, RetryPolicy: &sdk.RetryPolicy{MaximumAttempts: 1},

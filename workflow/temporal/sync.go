@@ -15,8 +15,8 @@ import (
 	facts "github.com/forecheck/forecheck/workflow"
 )
 
-// A state is how a run wants its instance to be. It is whole rather than a change, because Forecheck can be ahead of
-// a run: it never goes back, and Temporal does, on a reset or when a worker dies before its work is recorded.
+// A state is how a run wants its instance to be. A run sends all of it, not a change, because Forecheck can be ahead
+// of the run: Temporal goes back on a reset, or when a worker dies before its work is recorded, and Forecheck does not.
 type state struct {
 	Instance  string            `json:"instance"`
 	Run       string            `json:"run"`             // the original run id
@@ -46,7 +46,7 @@ type synced struct {
 	Tasks    []string `json:"tasks,omitempty"`
 }
 
-// endID marks the ends that Temporal caused, and so may undo. That of a manager's cancel is another.
+// endID is the id of an end that Temporal caused, which a reset or a retry may undo. A manager's cancel has another id.
 const endID = "temporal-end"
 
 // A ledger is an instance's events, with those that are yet to be sent.
@@ -134,7 +134,8 @@ func (l *ledger) inherit(ended *ledger) {
 	past := ended.events[:slices.IndexFunc(ended.events, endsProcess)]
 	for i := len(l.events); i < len(past); i++ {
 		e := past[i]
-		if e.Time = (time.Time{}); e.Type == facts.ProcessStarted {
+		e.Time = time.Time{}
+		if e.Type == facts.ProcessStarted {
 			e.Parent = ended.instance
 		} else if e.Type != facts.ProcessUpdated {
 			e.ID = "inherited-" + strconv.Itoa(i) // performs may share an id
@@ -143,7 +144,7 @@ func (l *ledger) inherit(ended *ledger) {
 	}
 }
 
-// setVariables leaves those of earlier runs, and takes back those that this run had set before it was reset.
+// setVariables keeps the variables of earlier runs, and takes back those that this run set before it was reset.
 func (l *ledger) setVariables(run string, set access.Properties) {
 	changed, now, want := access.Properties{}, access.Properties{}, access.Properties{}
 	for _, e := range l.events {

@@ -74,8 +74,10 @@ func (r *run) do(ctx workflow.Context, task Task, fits func([]byte) error) (_ co
 	completed := func() bool { return r.done[id].task != "" }
 	r.inTurn(ctx, func(ctx workflow.Context) {
 		if !completed() {
-			r.state.Open, r.fits[id] = append(slices.Clip(r.state.Open), openTask{id, task.Name, task.Candidates}), fits
-			if err = r.sync(ctx); err != nil {
+			r.state.Open = append(slices.Clip(r.state.Open), openTask{id, task.Name, task.Candidates})
+			r.fits[id] = fits
+			err = r.sync(ctx)
+			if err != nil {
 				r.close(id)
 			}
 		}
@@ -84,7 +86,8 @@ func (r *run) do(ctx workflow.Context, task Task, fits func([]byte) error) (_ co
 	case err != nil:
 		return completion{}, err
 	case task.Timeout > 0:
-		if _, err = workflow.AwaitWithTimeout(ctx, task.Timeout, completed); err == nil {
+		_, err = workflow.AwaitWithTimeout(ctx, task.Timeout, completed)
+		if err == nil {
 			err = ErrTimeout
 		}
 	default:
@@ -119,7 +122,8 @@ func SetVariables(ctx workflow.Context, variables access.Properties) error {
 		r.state.Variables = access.Properties{}
 		maps.Copy(r.state.Variables, before)
 		maps.Copy(r.state.Variables, variables)
-		if err = r.sync(ctx); err != nil {
+		err = r.sync(ctx)
+		if err != nil {
 			r.state.Variables = before
 		}
 	})

@@ -46,7 +46,8 @@ func script(ctx workflow.Context, steps, story []string) ([]string, error) {
 			err = temporal.SetVariables(ctx, access.Properties{"order_id": argument})
 		case "lookup":
 			var order string
-			if err = workflow.SideEffect(ctx, func(workflow.Context) any { return rand.Text() }).Get(&order); err == nil {
+			err = workflow.SideEffect(ctx, func(workflow.Context) any { return rand.Text() }).Get(&order)
+			if err == nil {
 				err = temporal.SetVariables(ctx, access.Properties{"order_id": order})
 			}
 		case "become":
@@ -62,7 +63,8 @@ func script(ctx workflow.Context, steps, story []string) ([]string, error) {
 			}
 			all.Wait(ctx)
 		case "briefly":
-			if err = do(ctx, temporal.Task{Name: argument, Timeout: time.Second}); errors.Is(err, temporal.ErrTimeout) {
+			err = do(ctx, temporal.Task{Name: argument, Timeout: time.Second})
+			if errors.Is(err, temporal.ErrTimeout) {
 				story, err = append(story, "timeout"), nil
 			}
 		default:

@@ -36,13 +36,15 @@ func (s Scope) Events(records []json.RawMessage) (events []workflow.Event, skipp
 	for i, data := range records {
 		r := new(record)
 		err := r.read(data)
-		if r.index = i; err != nil {
+		r.index = i // after reading, since a JSON null clears the record
+		if err != nil {
 			return nil, 0, r.blame(err)
 		}
 		if r.rule == nil || !slices.Contains(s.Tenants, cmp.Or(r.value.Tenant, defaultTenant)) {
 			continue
 		}
-		if relevant = append(relevant, r); r.starts() && s.Definition(r.value.Process) != nil {
+		relevant = append(relevant, r)
+		if r.starts() && s.Definition(r.value.Process) != nil {
 			x.started[r.value.Instance] = r.value.Process
 		}
 	}
@@ -53,7 +55,8 @@ func (s Scope) Events(records []json.RawMessage) (events []workflow.Event, skipp
 			return nil, 0, r.blame(err)
 		}
 		if len(made) > 0 {
-			events, skipped = append(events, made...), skipped-1
+			events = append(events, made...)
+			skipped--
 		}
 	}
 	return events, skipped, nil

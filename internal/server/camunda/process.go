@@ -24,8 +24,8 @@ func processEvent(kind workflow.EventType) rule {
 	return func(export, *record) ([]workflow.Event, error) { return []workflow.Event{{Type: kind}}, nil }
 }
 
-// created alone names a starter: the user on an activation may be whoever moved a caller or a listener on.
-// The activation follows, and the fold ignores a second start.
+// created starts an instance with its starter. The activation that follows starts it again, which the fold ignores.
+// An activation's user is no starter: it may be whoever moved a calling process or a listener on.
 func created(_ export, r *record) ([]workflow.Event, error) {
 	return []workflow.Event{{Type: workflow.ProcessStarted, Process: r.value.Process, Subject: r.Authorizations.User}}, nil
 }
@@ -44,9 +44,9 @@ func activated(x export, r *record) ([]workflow.Event, error) {
 	return []workflow.Event{start}, nil
 }
 
-// takenOver handles a task of a called process that has no definition, but whose caller's definition has the
-// task. Its own records do not name the caller, so it counts there as done by nobody known, and its
-// constraints object instead of overlooking it.
+// takenOver handles a task that the caller's definition lists, but that runs in a called process with no definition.
+// The task's later records do not name the caller. So the caller records it as done by an unknown person, and the
+// task's constraints object.
 func (x export) takenOver(r *record) ([]workflow.Event, error) {
 	if r.value.Parent <= 0 {
 		return nil, nil

@@ -112,13 +112,14 @@ func (v *value) check() error {
 	return cmp.Or(v.Instance.check("value.processInstanceKey"), wellformed.ID("value.bpmnProcessId", v.Process))
 }
 
-// stamp gives one of the record's events what its rule left open.
+// stamp fills in an event's id, instance, seq and time from the record, and checks the event.
 func (r *record) stamp(e *workflow.Event) error {
 	e.ID = fmt.Sprintf("%s:%s", r.Position, e.Type)
 	e.Instance = cmp.Or(e.Instance, r.value.Instance.String())
 	e.Seq = cmp.Or(e.Seq, new(int64(r.Position)))
 	if r.Timestamp > 0 {
-		if e.Time = time.UnixMilli(int64(r.Timestamp)).UTC(); e.Time.Year() > 9999 {
+		e.Time = time.UnixMilli(int64(r.Timestamp)).UTC()
+		if e.Time.Year() > 9999 {
 			return access.Invalid.Errorf("timestamp must be in milliseconds since 1970")
 		}
 	}

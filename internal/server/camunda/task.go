@@ -35,7 +35,7 @@ func onTask(events func(task) []workflow.Event) rule {
 			read = jobTask
 		}
 		t, err := read(r)
-		if err = cmp.Or(err, wellformed.ID("value.elementId", r.value.Element)); err != nil {
+		if err := cmp.Or(err, wellformed.ID("value.elementId", r.value.Element)); err != nil {
 			return nil, err
 		}
 		return events(t), nil
