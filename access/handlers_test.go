@@ -29,7 +29,8 @@ func TestEnforce(t *testing.T) {
 	} {
 		var ran []string
 		handle := func(_ context.Context, r access.Request, o access.Obligation) error {
-			if ran = append(ran, o.ID); o.ID == "fails" || r.Subject.ID != "ann" {
+			ran = append(ran, o.ID)
+			if o.ID == "fails" || r.Subject.ID != "ann" {
 				return errors.New("the disk is full")
 			}
 			return nil

@@ -74,7 +74,8 @@ func payments(r *run) {
 			ast.Item(ast.StringTerm("amount"), ast.NewTerm(ast.MustInterfaceToValue(request.Action.Properties["amount"]))))
 		scans = append(scans, timed(func() {
 			results, err := query.Eval(ctx, rego.EvalParsedInput(input))
-			if r.must(err); results.Allowed() != cached(at) {
+			r.must(err)
+			if results.Allowed() != cached(at) {
 				r.Fatal("the scan differs on ", request)
 			}
 		}))

@@ -113,11 +113,13 @@ func (w *world) play(log *eventlog.Log, most int) (denied int) {
 				for _, c := range cases {
 					e := workflow.Event{ID: eventID, Type: kind, Instance: log.Cases[c[n].Case], TaskID: id, Subject: log.People[c[n].Person]}
 					if kind == workflow.TaskCreated {
-						if e.Task = log.Activities[c[n].Activity]; n == 0 {
+						e.Task = log.Activities[c[n].Activity]
+						if n == 0 {
 							events = append(events, workflow.Event{ID: "start", Type: workflow.ProcessStarted, Instance: e.Instance, Process: "loan"})
 						}
 					}
-					if events = append(events, e); kind == workflow.TaskCompleted && n == len(c)-1 {
+					events = append(events, e)
+					if kind == workflow.TaskCompleted && n == len(c)-1 {
 						events = append(events, workflow.Event{ID: "end", Type: workflow.ProcessCompleted, Instance: e.Instance})
 					}
 					if action != "" {

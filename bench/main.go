@@ -51,7 +51,8 @@ func main() {
 	only := flag.String("only", "", "run only the measures whose name matches this")
 	profile := flag.String("profile", "", "write a CPU profile to this file")
 	empty := flag.String("empty", "", "only serve an empty handler on this address, as a baseline")
-	if flag.Parse(); *empty != "" {
+	flag.Parse()
+	if *empty != "" {
 		serveNothing(*empty)
 	}
 	logging.Disable()

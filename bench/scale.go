@@ -11,7 +11,8 @@ func scale(r *run) {
 	filled := 0
 	for at, tasks := range []int{small, large} {
 		w.fill(filled, tasks, func(i int) []workflow.Event { return opening(i, "approve") })
-		if filled = tasks; at == 1 {
+		filled = tasks
+		if at == 1 {
 			perTask := (heap() - before) / large
 			row("memory for an open task, with its instance, events and entries", perTask.String(), "", "", "≤ 2 KiB", perTask <= 2048)
 		}

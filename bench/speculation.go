@@ -63,7 +63,8 @@ func speculatingHits(r *run) {
 type distant struct{}
 
 func (distant) RoundTrip(request *http.Request) (*http.Response, error) {
-	if time.Sleep(40 * time.Millisecond); request.Method == http.MethodPost {
+	time.Sleep(40 * time.Millisecond)
+	if request.Method == http.MethodPost {
 		time.Sleep(10 * time.Millisecond)
 	}
 	return http.DefaultTransport.RoundTrip(request)

@@ -18,7 +18,8 @@ func worklists(r *run) {
 	list := func(w *world, subject string, want int) func(int) {
 		return func(int) {
 			found, err := w.SearchResources(ctx, access.Request{Subject: access.Subject{ID: subject}, Action: access.Action{Name: "claim"}, Resource: access.Resource{Type: access.Task}})
-			if r.must(err); len(found) != want {
+			r.must(err)
+			if len(found) != want {
 				r.Fatal("the worklist has ", len(found), " tasks, not ", want)
 			}
 		}
@@ -65,7 +66,8 @@ func candidates(r *run) {
 			note := p.Process("purchase").Definition.Task("note")
 			for i := range people {
 				name := "scribe-" + strconv.Itoa(i)
-				if p.Subjects[name] = (project.Subject{Roles: []string{"scribe"}}); how == "by name" {
+				p.Subjects[name] = (project.Subject{Roles: []string{"scribe"}})
+				if how == "by name" {
 					note.Candidates.Roles, note.Candidates.Users = nil, append(note.Candidates.Users, name)
 				}
 			}

@@ -79,7 +79,8 @@ func (w *world) apply(events ...workflow.Event) {
 func (w *world) fill(from, to int, eventsOf func(i int) []workflow.Event) {
 	var batch []workflow.Event
 	for i := from; i < to; i++ {
-		if batch = append(batch, eventsOf(i)...); len(batch) >= 1000 || i == to-1 {
+		batch = append(batch, eventsOf(i)...)
+		if len(batch) >= 1000 || i == to-1 {
 			w.apply(batch...)
 			batch = batch[:0]
 		}

@@ -23,7 +23,8 @@ func (c *Client) Check(ctx context.Context, r access.Request) (access.Decision, 
 	s := c.leased()
 	if s != nil {
 		if decision, ok := s.memory.Check(&r); ok {
-			if c.byMemory.add(); c.shipper != nil {
+			c.byMemory.add()
+			if c.shipper != nil {
 				c.shipper.add(ctx, s, "memory", &r, decision)
 			}
 			return c.options.Handlers.Enforce(ctx, &r, decision), nil
@@ -121,13 +122,16 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 		}
 		if s != nil {
 			var ok bool
-			if decisions[i], ok = s.memory.Check(&requests[i]); ok {
-				if c.byMemory.add(); c.shipper != nil {
+			decisions[i], ok = s.memory.Check(&requests[i])
+			if ok {
+				c.byMemory.add()
+				if c.shipper != nil {
 					c.shipper.add(ctx, s, "memory", &requests[i], decisions[i])
 				}
 				continue
 			}
-			if decisions[i], ok = s.foreseen(&requests[i]); ok {
+			decisions[i], ok = s.foreseen(&requests[i])
+			if ok {
 				c.byGuess.Add(1)
 				c.shipper.add(ctx, s, "speculation", &requests[i], decisions[i])
 				continue

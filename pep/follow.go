@@ -36,7 +36,8 @@ func (c *Client) follow(ctx context.Context, first chan<- error) {
 		if ctx.Err() != nil {
 			return
 		}
-		if pause = min(2*pause, longest); errors.Is(err, errOutdated) || time.Since(began) > 5*longest {
+		pause = min(2*pause, longest)
+		if errors.Is(err, errOutdated) || time.Since(began) > 5*longest {
 			pause = shortest
 		}
 		if !errors.Is(err, errOutdated) {
@@ -150,7 +151,8 @@ func (c *Client) renew(ctx context.Context, s *session) error {
 				Speculation: now.Speculated - c.reported.Speculated},
 			Wasted: now.Wasted - c.reported.Wasted,
 		})
-		if cancel(); err != nil && (!begun || isRefusal(err)) {
+		cancel()
+		if err != nil && (!begun || isRefusal(err)) {
 			return err
 		} else if err != nil {
 			s.renewNow.Raise()

@@ -96,7 +96,8 @@ func TestAWatchEndsWhenItsPermitGainsAnObligation(t *testing.T) {
 		r.Action.Name = "complete"
 		watched, done, err := e.Watch(t.Context(), r)
 		testenv.Must(t, errors.Join(err, e.PutSubject(t.Context(), r.Subject, "approver", "compliance")))
-		if <-watched.Done(); !strings.Contains(context.Cause(watched).Error(), "obligation sign") {
+		<-watched.Done()
+		if !strings.Contains(context.Cause(watched).Error(), "obligation sign") {
 			t.Errorf("%s: the cause is %v", kind, context.Cause(watched))
 		}
 		done()

@@ -42,7 +42,8 @@ func TestScenariosOnEveryPath(t *testing.T) {
 				})
 			}
 		}
-		if t.Logf("%s: %+v", kind, answered); answered.Service > 0 && (answered.Memory == 0 || answered.Redis == 0) {
+		t.Logf("%s: %+v", kind, answered)
+		if answered.Service > 0 && (answered.Memory == 0 || answered.Redis == 0) {
 			t.Errorf("not every tier has answered: %+v", answered)
 		}
 	}

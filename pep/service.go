@@ -44,7 +44,8 @@ func newService(o Options) (*service, error) {
 		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery != "" {
 			return nil, fmt.Errorf("pep: URLs[%d] must be like https://host:8484, with no user and no query", i)
 		}
-		if s.urls = append(s.urls, strings.TrimRight(raw, "/")); tenantPath.FindString(s.urls[i]) != tenantPath.FindString(s.urls[0]) {
+		s.urls = append(s.urls, strings.TrimRight(raw, "/"))
+		if tenantPath.FindString(s.urls[i]) != tenantPath.FindString(s.urls[0]) {
 			return nil, fmt.Errorf("pep: URLs[%d] is another tenant's than URLs[0]", i)
 		}
 	}

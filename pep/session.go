@@ -120,7 +120,8 @@ func (s *session) granted(g wire.Grant, asked lease.Moment) error {
 
 // advance shows what is settled, and starts a term that is due. The caller holds mu.
 func (s *session) advance(settled int64) {
-	if s.settled = max(s.settled, settled); s.relaxed {
+	s.settled = max(s.settled, settled)
+	if s.relaxed {
 		s.settled = s.position
 	}
 	if shown := min(s.position, s.settled); shown >= s.since {
@@ -134,7 +135,8 @@ func (s *session) advance(settled int64) {
 	}
 	if g := s.waiting; g != nil && g.Position <= s.position && !s.ended {
 		s.term.Extend(g.asked, time.Duration(g.LeaseNanos))
-		if s.waiting = nil; !s.begun {
+		s.waiting = nil
+		if !s.begun {
 			s.begun = true
 			close(s.leased)
 		}

@@ -72,7 +72,8 @@ func (s *shipper) add(ctx context.Context, from *session, source string, r *acce
 	}
 	q := &s.queues[0]
 	if decision.Permit && len(decision.Notes().Overruled) == 0 {
-		if q = &s.queues[1]; s.denies {
+		q = &s.queues[1]
+		if s.denies {
 			return
 		}
 	}
@@ -115,11 +116,13 @@ func (s *shipper) ship(ctx context.Context, most int) {
 	size := 0
 	send := func() {
 		dropped := s.dropped.sum()
-		if shipment.Dropped = dropped - s.told; len(shipment.Decisions) == 0 && (shipment.Dropped == 0 || s.health.Fails()) {
+		shipment.Dropped = dropped - s.told
+		if len(shipment.Decisions) == 0 && (shipment.Dropped == 0 || s.health.Fails()) {
 			return
 		}
 		_, err := post[struct{}](ctx, s.service, "/v1/decisions", shipment)
-		if s.health.Report(err); err == nil {
+		s.health.Report(err)
+		if err == nil {
 			s.shipped.Add(int64(len(shipment.Decisions)))
 			s.told = dropped
 		} else {

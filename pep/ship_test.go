@@ -59,7 +59,8 @@ func (s *service) logs(classes []decisionlog.Class, transaction string, want ...
 		testenv.Must(s.t, json.Unmarshal(body, &r))
 		got = append(got, fmt.Sprintf("%s %s %s %d %v %t", r.Via, r.Request.Subject.ID, r.Outcome, len(r.Reasons), r.Request.Context, r.Version == s.engine.Project().Version()))
 	}
-	if slices.Sort(got); !slices.Equal(got, want) {
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
 		s.t.Errorf("%s has %q, want %q", transaction, got, want)
 	}
 }

@@ -43,7 +43,8 @@ func TestSpeculationAnswersAheadAndIsRevoked(t *testing.T) {
 	untilForeseen := func(permit bool) {
 		testenv.Eventually(t, func() error {
 			before := client.Stats().Speculated
-			if browse(permit); client.Stats().Speculated < before+3 {
+			browse(permit)
+			if client.Stats().Speculated < before+3 {
 				return fmt.Errorf("not every page was foreseen: %+v", client.Stats())
 			}
 			return nil

@@ -52,7 +52,8 @@ func (s *service) open(ctx context.Context, path string, r access.Request) (*str
 		if err = s.connect(ctx, opened, path, body); err == nil {
 			return opened, nil
 		}
-		if opened.close(); isRefusal(err) {
+		opened.close()
+		if isRefusal(err) {
 			return &stream{}, err
 		}
 		if !errors.Is(ctx.Err(), context.Canceled) {

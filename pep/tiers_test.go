@@ -73,7 +73,8 @@ func TestRedisHitIsOneCommand(t *testing.T) {
 		expect(t, client, claim("eva", "po-1"), true)
 	}
 	stats, err := redis.Do("INFO commandstats")
-	if testenv.Must(t, err); !strings.Contains(stats, "cmdstat_hmget:calls=50,") || client.Stats().Redis != 51 {
+	testenv.Must(t, err)
+	if !strings.Contains(stats, "cmdstat_hmget:calls=50,") || client.Stats().Redis != 51 {
 		t.Errorf("%+v after\n%s", client.Stats(), stats)
 	}
 }

@@ -55,13 +55,15 @@ func TestACallerThatIsCutOffStopsBeforeItsPlaceIsGivenAway(t *testing.T) {
 	defer link.Cut(false)
 	testenv.Eventually(t, func() error {
 		_, done, err := near.Use(t.Context(), playFilm)
-		if done(); err == nil && !strings.Contains(fmt.Sprint(context.Cause(lost)), "silent") {
+		done()
+		if err == nil && !strings.Contains(fmt.Sprint(context.Cause(lost)), "silent") {
 			t.Errorf("the place was given away while its holder had the cause %v", context.Cause(lost))
 		}
 		return err
 	})
 	time.Sleep(e.Term() / 4)
-	if awaitUses(t, e, 1); kept.Err() != nil {
+	awaitUses(t, e, 1)
+	if kept.Err() != nil {
 		t.Errorf("a use that was renewed has ended: %v", context.Cause(kept))
 	}
 }
@@ -81,14 +83,16 @@ func TestUsesAndWatchesEndWithTheirCause(t *testing.T) {
 	testenv.Must(t, err)
 	defer done()
 	playing, _ := startFilm(t, client), startFilm(t, client)
-	if <-watched.Done(); context.Cause(watched).Error() != "denied: two films are playing already" {
+	<-watched.Done()
+	if context.Cause(watched).Error() != "denied: two films are playing already" {
 		t.Errorf("the cause is %v", context.Cause(watched))
 	}
 	if ctx, _, err := client.Use(t.Context(), access.Request{}); !errors.Is(err, access.Invalid) || ctx.Err() == nil {
 		t.Errorf("an empty request gives %v, and a context with %v", err, ctx.Err())
 	}
 	testenv.Must(t, client.Close())
-	if <-playing.Done(); !errors.Is(context.Cause(playing), pep.ErrClosed) {
+	<-playing.Done()
+	if !errors.Is(context.Cause(playing), pep.ErrClosed) {
 		t.Errorf("the cause is %v", context.Cause(playing))
 	}
 	awaitUses(t, e, 0)
@@ -105,7 +109,8 @@ func TestAClientsMemoryCountsUses(t *testing.T) {
 		before := client.Stats().Memory
 		expect(t, client, playFilm, false)
 		done()
-		if expect(t, client, playFilm, true); client.Stats().Memory == before {
+		expect(t, client, playFilm, true)
+		if client.Stats().Memory == before {
 			return errors.New("no check was answered from memory")
 		}
 		return nil

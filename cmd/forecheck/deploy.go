@@ -31,7 +31,8 @@ type deployCommand struct {
 }
 
 func (c *deployCommand) Run(ctx context.Context) error {
-	switch c.URL = c.below(c.URL); {
+	c.URL = c.below(c.URL)
+	switch {
 	case (c.Dir == "") != (c.List || c.Rollback != ""):
 		return errors.New("give a project folder, or else --list or --rollback")
 	case c.List:

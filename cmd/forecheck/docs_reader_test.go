@@ -91,7 +91,8 @@ func (r *reader) shell(ts *testscript.TestScript, negated bool, args []string) {
 	pending := ""
 	for line := range strings.Lines(args[0]) {
 		starts := strings.HasPrefix(line, "forecheck serve ") || strings.HasPrefix(line, "go run ./")
-		if line = r.localize(programs.Replace(line)); !starts {
+		line = r.localize(programs.Replace(line))
+		if !starts {
 			pending += line
 			continue
 		}

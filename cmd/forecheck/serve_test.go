@@ -47,7 +47,8 @@ func startServing(ctx context.Context, dir string, args ...string) (*served, err
 	}
 	address := regexp.MustCompile(`http://127\.0\.0\.1:\d+`)
 	for lines := bufio.NewScanner(stdout); lines.Scan(); {
-		if s.url = address.FindString(lines.Text()); s.url != "" {
+		s.url = address.FindString(lines.Text())
+		if s.url != "" {
 			return s, nil
 		}
 	}
@@ -190,7 +191,8 @@ func writeUntilEnded(t *testing.T, s *served, signal os.Signal, round int) (runs
 			for {
 				mu.Lock()
 				run := &purchaseRun{id: fmt.Sprintf("po-%d-%d", round, len(runs))}
-				if runs = append(runs, run); len(runs) > 40+7*round {
+				runs = append(runs, run)
+				if len(runs) > 40+7*round {
 					enough()
 				}
 				mu.Unlock()

@@ -30,10 +30,12 @@ func (c *testCommand) Run(ctx context.Context) error {
 			continue
 		}
 		result := s.Run(ctx, p, scenario.Embedded)
-		if results = append(results, result); result.Err != nil {
+		results = append(results, result)
+		if result.Err != nil {
 			failed++
 		}
-		if fmt.Println(result); ctx.Err() != nil {
+		fmt.Println(result)
+		if ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}

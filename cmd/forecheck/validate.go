@@ -16,7 +16,8 @@ func (c *validateCommand) Run() error {
 	problems := validate.Path(c.Path)
 	warnings := 0
 	for _, problem := range problems {
-		if fmt.Fprintln(os.Stderr, problem); problem.Warning {
+		fmt.Fprintln(os.Stderr, problem)
+		if problem.Warning {
 			warnings++
 		}
 	}

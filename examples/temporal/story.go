@@ -40,7 +40,8 @@ type counting struct {
 
 func (c *counting) Check(ctx context.Context, r access.Request) (access.Decision, error) {
 	decision, err := c.Engine.Check(ctx, r)
-	if c.asked.Add(1); decision.Cached {
+	c.asked.Add(1)
+	if decision.Cached {
 		c.hits.Add(1)
 	}
 	return decision, err

@@ -28,7 +28,8 @@ func (v *visit) showTenants(failure error) error {
 	}
 	for _, t := range all["tenants"] {
 		if strings.Contains(t.Name, strings.ToLower(v.typed("search"))) {
-			if view.Matches++; view.Matches <= 50 {
+			view.Matches++
+			if view.Matches <= 50 {
 				view.Tenants = append(view.Tenants, t)
 			}
 		}
@@ -42,7 +43,8 @@ func changeTenant(v *visit) (err error) {
 	case "create":
 		_, err = call[nothing](v, http.MethodPost, "/v1/tenants", map[string]string{"name": name})
 	case "delete":
-		if notice = "removed"; v.typed("confirm") != name {
+		notice = "removed"
+		if v.typed("confirm") != name {
 			return v.showTenants(access.Invalid.Errorf("type the tenant's name to delete it"))
 		}
 		_, err = call[nothing](v, http.MethodDelete, "/v1/tenants/"+segment(name), nothing{})

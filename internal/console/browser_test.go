@@ -34,7 +34,8 @@ func TestThePlaygroundFromStartToARefusedApproval(t *testing.T) {
 	b.goes(chromedp.SendKeys(chromedp.CSS(`[name="action properties"]`), kb.End+"}"+kb.Enter))
 	b.shows("#last", "deny", "takes a head of department")
 	b.fill("span", "soon")
-	if b.press(`[value=advance]`); strings.Contains(b.text("[role=alert]"), "steps[") || b.text("[role=alert]") == "" || b.text("#last") != "" {
+	b.press(`[value=advance]`)
+	if strings.Contains(b.text("[role=alert]"), "steps[") || b.text("[role=alert]") == "" || b.text("#last") != "" {
 		t.Errorf("a bad step gives %s", b.text("main"))
 	}
 	b.fill("span", "9h")
@@ -147,7 +148,8 @@ func TestMarkupStaysText(t *testing.T) {
 	b.post("/services", url.Values{"name": {"trust"}, "url": {b.service}})
 	staysText := func(page string) {
 		t.Helper()
-		if b.shows("main", "<img src=x onerror="); eval[bool](b, `!!(window.hit || document.querySelector("#pwn, main img"))`) {
+		b.shows("main", "<img src=x onerror=")
+		if eval[bool](b, `!!(window.hit || document.querySelector("#pwn, main img"))`) {
 			t.Errorf("%s has made elements of it", page)
 		}
 	}

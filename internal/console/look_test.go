@@ -68,7 +68,8 @@ func TestEveryPageFitsAndHasNamedControls(t *testing.T) {
 	b.fill("token", b.secrets[""])
 	b.press("main button")
 	testenv.Eventually(t, func() error {
-		if play(1); !eval[bool](b, `document.querySelectorAll(".charts svg").length == 4 && /L.*L/.test(document.querySelector("#latency .series-0").getAttribute("d"))`) {
+		play(1)
+		if !eval[bool](b, `document.querySelectorAll(".charts svg").length == 4 && /L.*L/.test(document.querySelector("#latency .series-0").getAttribute("d"))`) {
 			return fmt.Errorf("the charts have no line: %s", b.text("main"))
 		}
 		return nil
@@ -81,7 +82,8 @@ func TestEveryPageFitsAndHasNamedControls(t *testing.T) {
 		"playground": "/playground", "policies": "/policies", "decisions": "/decisions", "transparency": "/transparency", "history": "/history",
 		"services": "/services", "tokens": "/tokens", "tenants": "/tenants", "error": "/instances?id=none",
 	} {
-		if b.open(page); name != "error" && b.text("[role=alert]") != "" {
+		b.open(page)
+		if name != "error" && b.text("[role=alert]") != "" {
 			t.Errorf("%s: %s", page, b.text("[role=alert]"))
 		}
 		look(name)

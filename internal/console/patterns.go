@@ -61,7 +61,8 @@ func beginFile(texts pattern.Files, name string) error {
 	if !project.IsSource(name) || project.HasModelExtension(name) || slices.Contains(strings.Split(name, "/"), "..") {
 		return access.Invalid.Errorf("name a file of a project, such as policies/limits.rego, processes/leave.yaml or history.yaml")
 	}
-	if texts[name] += ""; texts[name] == "" && strings.HasSuffix(name, ".rego") {
+	texts[name] += ""
+	if texts[name] == "" && strings.HasSuffix(name, ".rego") {
 		texts[name] = "package policy\n\n"
 	}
 	return nil

@@ -58,7 +58,8 @@ func play(v *visit) error {
 	}
 	next, failure := v.nextRun(view.Run, view.Process.Definition.Process)
 	if failure == nil && next.Process != "" {
-		if view.Result, failure = call[playground.Result](v, http.MethodPost, "/v1/playground", next); failure == nil {
+		view.Result, failure = call[playground.Result](v, http.MethodPost, "/v1/playground", next)
+		if failure == nil {
 			view.Run = next
 		} else if refusal, ok := errors.AsType[*access.Error](failure); ok { // the user has seen no list of steps
 			refusal.Message = strings.TrimPrefix(refusal.Message, fmt.Sprintf("steps[%d]: ", len(view.Run.Steps)))
@@ -80,7 +81,8 @@ func play(v *visit) error {
 	if view.Run.Process == "" {
 		view.Story, view.Instance = nil, nil
 	}
-	if view.Drawing = draw(p, view.Process); view.Instance != nil {
+	view.Drawing = draw(p, view.Process)
+	if view.Instance != nil {
 		view.Drawing = drawInstance(p, view.Instance)
 	}
 	for _, task := range view.Process.Definition.Tasks {

@@ -52,7 +52,8 @@ func (p page[T]) With(name, value string) string {
 			query.Set(key, p.Form.Get(key))
 		}
 	}
-	if query.Set(name, value); value == "" {
+	query.Set(name, value)
+	if value == "" {
 		query.Del(name)
 	}
 	return "?" + query.Encode()

@@ -77,7 +77,8 @@ func call[Answer, Body any](v *visit, method, path string, body Body) (answer An
 	}
 	r.Host, r.Header = v.r.Host, http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + v.secret}}
 	got := &response{header: http.Header{}, status: http.StatusOK}
-	if v.api.ServeHTTP(got, r); got.status == http.StatusOK {
+	v.api.ServeHTTP(got, r)
+	if got.status == http.StatusOK {
 		return answer, json.Unmarshal(got.Bytes(), &answer, jsontext.AllowInvalidUTF8(true))
 	}
 	failure := struct {

@@ -17,7 +17,8 @@ func (s *Spec) ResourceReads() (reads []ResourceRead) {
 			return
 		}
 		for _, test := range of.Where {
-			if fields = append(fields, test.Field); test.Field == "resource" {
+			fields = append(fields, test.Field)
+			if test.Field == "resource" {
 				read.Types = test.OneOf
 			}
 		}

@@ -42,7 +42,8 @@ func (r *rule) change(f *Fact, add bool) (subject string) {
 			continue
 		}
 		var object string
-		if subject = f.text(r.Who); r.Object != "" {
+		subject = f.text(r.Who)
+		if r.Object != "" {
 			object = f.text(r.Object)
 		}
 		if subject == "" || r.Object != "" && object == "" { // an empty id would mean every object
@@ -51,12 +52,14 @@ func (r *rule) change(f *Fact, add bool) (subject string) {
 		if r.tracks[subject] == nil {
 			r.tracks[subject] = map[string]*track{}
 		}
-		if t = r.tracks[subject][object]; t == nil {
+		t = r.tracks[subject][object]
+		if t == nil {
 			t = &track{marks: marks{}}
 			r.tracks[subject][object] = t
 		}
 		list := t.marks[leaf]
-		if t.marks[leaf] = slices.Delete(list, upTo(list, f.before()), upTo(list, f.Point)); add {
+		t.marks[leaf] = slices.Delete(list, upTo(list, f.before()), upTo(list, f.Point))
+		if add {
 			t.marks[leaf] = slices.Insert(t.marks[leaf], upTo(t.marks[leaf], f.Point), mark{f.Point, f.Name})
 		}
 	}

@@ -72,7 +72,8 @@ func (h *State) offer(s *set, f *Fact) *candidate {
 	}
 	for _, g := range s.gates {
 		key := f.group(g.on.By, true)
-		if c.keys = append(c.keys, key); g.waiting[key] == nil {
+		c.keys = append(c.keys, key)
+		if g.waiting[key] == nil {
 			g.waiting[key] = map[*candidate]bool{}
 		}
 		g.waiting[key][c] = true
@@ -92,7 +93,8 @@ func (c *candidate) admitted() bool {
 
 func (c *candidate) leaveGates() {
 	for i, g := range c.set.gates {
-		if delete(g.waiting[c.keys[i]], c); len(g.waiting[c.keys[i]]) == 0 {
+		delete(g.waiting[c.keys[i]], c)
+		if len(g.waiting[c.keys[i]]) == 0 {
 			delete(g.waiting, c.keys[i])
 		}
 	}
@@ -105,7 +107,8 @@ func (h *State) place(c *candidate, in bool) {
 		c.in = in
 		return
 	}
-	if c.in = in; wasEmpty {
+	c.in = in
+	if wasEmpty {
 		g = &group{key: c.group, subject: c.subject}
 		s.groups[c.group] = g
 	}
@@ -125,7 +128,8 @@ func (s *set) change(g *group, m *member, in bool) {
 	if in {
 		change = (*tree).with
 	}
-	if g.members = change(g.members, m); g.members == nil {
+	g.members = change(g.members, m)
+	if g.members == nil {
 		delete(s.groups, g.key)
 	}
 	if s.Distinct == "" || m.distinct == "" {
@@ -138,7 +142,8 @@ func (s *set) change(g *group, m *member, in bool) {
 		g.latest, g.earliest = g.latest.without(before.last()), g.earliest.without(before.first())
 	}
 	if same := change(g.byValue[m.distinct], m); same != nil {
-		if g.byValue[m.distinct], g.latest = same, g.latest.with(same.last()); s.Of.Use != "" {
+		g.byValue[m.distinct], g.latest = same, g.latest.with(same.last())
+		if s.Of.Use != "" {
 			g.earliest = g.earliest.with(same.first())
 		}
 	} else {

@@ -67,7 +67,8 @@ func (h *State) StandingOf(subject string, roles []string, implied func([]string
 	for _, r := range h.rules {
 		for object, t := range r.tracks[subject] {
 			f, next := r.due(t, h.now)
-			if s.until = min(s.until, next); f != nil {
+			s.until = min(s.until, next)
+			if f != nil {
 				s.start(r.Rule, object, Point{f.Nanos + r.AfterNanos, f.Position}, f.events)
 			}
 		}
@@ -100,7 +101,8 @@ func (h *State) StandingOf(subject string, roles []string, implied func([]string
 
 func (s *standing) start(r *Rule, object string, start Point, events []string) {
 	c := contender{decide.Effect{Rule: r.Name, Verb: r.Verb, Target: r.Target, Events: events}, start}
-	if c.ID = cmp.Or(object, c.ID); r.ForNanos > 0 {
+	c.ID = cmp.Or(object, c.ID)
+	if r.ForNanos > 0 {
 		end := start.Nanos + r.ForNanos
 		if end <= s.now {
 			return
@@ -146,7 +148,8 @@ func (s *standing) holds(c Condition) (events []string, _ bool) {
 		s.until = min(s.until, reading.Until.UnixNano())
 	}
 	for m := range set.groups[key].members.backward {
-		if events = append(events, m.name); len(events) == min(count, maxNamed) {
+		events = append(events, m.name)
+		if len(events) == min(count, maxNamed) {
 			break
 		}
 	}

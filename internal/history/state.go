@@ -100,7 +100,8 @@ func (h *State) ReadsLifeCycles() bool {
 
 // Add takes a perform, a business event, or the start or the end of a use.
 func (h *State) Add(f *Fact) {
-	switch h.add(f); f.Use {
+	h.add(f)
+	switch f.Use {
 	case Started:
 		if candidates := h.add(f.At(Running)); candidates != nil {
 			h.running[f.Name] = candidates
@@ -143,7 +144,8 @@ func (h *State) SetInstance(id string, facts []Fact) {
 	for _, f := range fresh {
 		kept = append(kept, &taken{*f, h.add(f)})
 	}
-	if h.instances[id] = kept; len(kept) == 0 {
+	h.instances[id] = kept
+	if len(kept) == 0 {
 		delete(h.instances, id)
 	}
 }

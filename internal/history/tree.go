@@ -20,7 +20,8 @@ func (a totals) plus(b totals) totals {
 	case b.count == 0:
 		return a
 	}
-	if a.count += b.count; !b.sum.IsZero() {
+	a.count += b.count
+	if !b.sum.IsZero() {
 		a.sum = a.sum.Add(b.sum)
 	}
 	if a.min == nil || b.min != nil && b.min.LessThan(*a.min) {

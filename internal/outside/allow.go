@@ -29,7 +29,8 @@ func parsePermission(text string) (p permission, _ error) {
 	}
 	if port != "*" {
 		number, err := strconv.ParseUint(port, 10, 16)
-		if p.port = uint16(number); err != nil || number == 0 {
+		p.port = uint16(number)
+		if err != nil || number == 0 {
 			return p, bad
 		}
 	}

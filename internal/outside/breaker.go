@@ -36,7 +36,8 @@ func (b *breaker) record(began, now time.Time, err error) {
 		b.status.Report(nil)
 	case b.answered.After(began): // it answers others, so the fault lies with this call
 	default:
-		if b.failure, b.retry = dead.message, (time.Time{}); dead.timedOut {
+		b.failure, b.retry = dead.message, (time.Time{})
+		if dead.timedOut {
 			b.retry = now.Add(pause)
 		}
 		b.status.Report(err)

@@ -108,7 +108,8 @@ func (r *Registry) fetch(f *function, body []byte, k key, c *call, began time.Ti
 	f.service.breaker.record(began, r.now(), err)
 	c.value, c.err, c.expires = value, err, began.Add(time.Duration(seconds)*time.Second)
 	if r.results.get(k) == c {
-		if r.results.remove(k); seconds > 0 {
+		r.results.remove(k)
+		if seconds > 0 {
 			r.results.put(k, c)
 		}
 	}

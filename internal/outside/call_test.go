@@ -59,7 +59,8 @@ func TestResultsAreKeptExactlyAsLongAsDeclared(t *testing.T) {
 				}
 			}
 			for other, kept := range known {
-				if kept.age += passed; kept.age >= lives[other.function] || step == 0 || step == 1 && other.function == q.function || step < 4 && other == q {
+				kept.age += passed
+				if kept.age >= lives[other.function] || step == 0 || step == 1 && other.function == q.function || step < 4 && other == q {
 					delete(known, other)
 				}
 			}
@@ -104,7 +105,8 @@ func TestACallUnderWayDoesNotOutliveAChange(t *testing.T) {
 				r := newRig(t, answer)
 				first := r.begin("hour", "a")
 				<-arrived
-				if change(r); askedMeanwhile {
+				change(r)
+				if askedMeanwhile {
 					r.expect("2", "hour", "a")
 				}
 				close(open)

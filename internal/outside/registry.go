@@ -66,7 +66,8 @@ func (r *Registry) Put(name string, registration *Registration) {
 func (r *Registry) Delete(name string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if delete(r.services, name); len(r.services) == 0 {
+	delete(r.services, name)
+	if len(r.services) == 0 {
 		r.results = results{}
 	}
 }

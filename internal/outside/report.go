@@ -42,7 +42,8 @@ func (r *Registry) Resolve(name string, changes []Change) ([]Outdated, error) {
 		if err != nil {
 			return nil, access.Unknown.Errorf("changes[%d].function: %v", i, err)
 		}
-		if outdated[i].Function = f.name; change.Arguments == nil {
+		outdated[i].Function = f.name
+		if change.Arguments == nil {
 			continue
 		}
 		var call access.Properties

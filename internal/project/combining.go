@@ -19,7 +19,8 @@ func (l *loader) readCombining(root yamlfile.Node) {
 	root.Fields(yamlfile.Fields{
 		"combine": func(n yamlfile.Node) {
 			name := strings.NewReplacer("_", "-", " ", "-").Replace(strings.ToLower(n.Name()))
-			if c.Algorithm = evaluate.Algorithm(name); !slices.Contains(algorithms, name) {
+			c.Algorithm = evaluate.Algorithm(name)
+			if !slices.Contains(algorithms, name) {
 				n.Errorf("%q is not a way to combine policies%s", name, suggest.Choices(name, algorithms))
 			}
 		},

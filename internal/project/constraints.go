@@ -15,7 +15,8 @@ func (l *loader) readConstraints(d *draft) {
 		list := func(n yamlfile.Node) {
 			for _, name := range n.NameNodes() {
 				ref, found := l.resolve(d, name)
-				if complete = complete && found; found {
+				complete = complete && found
+				if found {
 					c.Tasks = append(c.Tasks, ref)
 				}
 			}

@@ -88,7 +88,8 @@ func (h *historyReader) readRule(name string, n yamlfile.Node) *history.Rule {
 		"when": yamlfile.Into(&r.When, h.wholePattern), "unless": yamlfile.Into(&r.Unless, h.wholePattern), "who": yamlfile.Into(&r.Who, readField),
 		"within": nanosInto(&r.WithinNanos), "after": nanosInto(&r.AfterNanos), "for": nanosInto(&r.ForNanos), "every": nanosInto(&timer.EveryNanos),
 		"at": func(n yamlfile.Node) {
-			if timer.At, r.Timer = n.Time().UTC(), timer; !timer.At.IsZero() && (timer.At.Year() < 1970 || timer.At.Year() > 2100) {
+			timer.At, r.Timer = n.Time().UTC(), timer
+			if !timer.At.IsZero() && (timer.At.Year() < 1970 || timer.At.Year() > 2100) {
 				n.Errorf("at must be in the years 1970 to 2100")
 			}
 		},
@@ -104,7 +105,8 @@ func (h *historyReader) readRule(name string, n yamlfile.Node) *history.Rule {
 			n.Fields(yamlfile.Fields{
 				"action": yamlfile.Into(&follow.Source.Action, yamlfile.Node.Name), "resource": yamlfile.Into(&follow.Source.Resource, yamlfile.Node.Name),
 				"via": func(n yamlfile.Node) {
-					if follow.Via = n.Name(); h.set(follow.Via, n).Last == "" {
+					follow.Via = n.Name()
+					if h.set(follow.Via, n).Last == "" {
 						n.Errorf("the set %s needs last, to name the field with the related object's id", follow.Via)
 					}
 				},
@@ -119,7 +121,8 @@ func (h *historyReader) readRule(name string, n yamlfile.Node) *history.Rule {
 	if follow.Via == "" {
 		return r
 	}
-	if follow.Target = r.Target; r.Verb != "grant" || r.Target.Role != "" || !(&access.Resource{Type: follow.Source.Resource}).IsObject() {
+	follow.Target = r.Target
+	if r.Verb != "grant" || r.Target.Role != "" || !(&access.Resource{Type: follow.Source.Resource}).IsObject() {
 		n.Errorf("follows leads from a right on a business object to the grant of another")
 	}
 	h.spec.Follows = append(h.spec.Follows, follow)
@@ -191,7 +194,8 @@ func (h *historyReader) condition(n yamlfile.Node) (c history.Condition) {
 	for _, field := range []string{"count", "sum", "distinct"} {
 		fields[field] = func(n yamlfile.Node) { c.Field, c.AtLeast, bounds = field, n.Number(), bounds+1 }
 	}
-	if n.Fields(fields); (c.Role == "") == (c.Set == "") || bounds > 1 || c.Role != "" && bounds > 0 {
+	n.Fields(fields)
+	if (c.Role == "") == (c.Set == "") || bounds > 1 || c.Role != "" && bounds > 0 {
 		n.Errorf("a condition is a role, or a set with the count, sum or distinct that it must have reached")
 	} else if c.Set != "" {
 		set := h.set(c.Set, n)
@@ -226,7 +230,8 @@ func (h *historyReader) pattern(n yamlfile.Node) *history.Pattern {
 	fields := h.filterFields(filter)
 	for _, op := range []string{"all", "any", "sequence", "not", "times"} {
 		fields[op] = func(n yamlfile.Node) {
-			if p.Op, ops = op, ops+1; n.IsMap() || n.IsList() {
+			p.Op, ops = op, ops+1
+			if n.IsMap() || n.IsList() {
 				parts(n)
 			} else if op == "any" || op == "times" {
 				p.N = n.Count()

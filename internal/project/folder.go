@@ -134,7 +134,8 @@ func Files(dir string, problems *yamlfile.Problems, extensions ...string) []stri
 			return err
 		}
 		path, lower := filepath.Join(dir, name), strings.ToLower(entry.Name())
-		switch seen++; {
+		seen++
+		switch {
 		case seen > MaxFiles:
 			yamlfile.At(dir, 0, problems).Errorf("there are more than %d files here, which is the limit", MaxFiles)
 			return fs.SkipAll

@@ -23,7 +23,8 @@ func (h *hints) afford(name string, known func() []string) []string {
 	}
 	names := known()
 	for i, other := range names {
-		if h.work += overhead + min(len(name), longest)*min(len(other), longest); h.work > maxHintWork {
+		h.work += overhead + min(len(name), longest)*min(len(other), longest)
+		if h.work > maxHintWork {
 			return names[:i]
 		}
 	}

@@ -57,7 +57,8 @@ func (d *draft) lintCandidates(holders map[string][]string) {
 			}
 		}
 		name := d.show(workflow.TaskRef{Task: task.Name})
-		switch people[task.Name] = who; {
+		people[task.Name] = who
+		switch {
 		case len(who) > 0:
 		case len(task.Candidates.Roles) == 0:
 			d.places[task].Warnf("nobody can do %q unless its task.created names candidates; give it roles or users", name)

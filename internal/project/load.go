@@ -64,7 +64,8 @@ func (l *loader) readBareModel(path string) *draft {
 	d := l.newDraft(stem(path), l.at(path))
 	d.unknowable = true
 	if m := l.readModel(path); m != nil {
-		if d.pick(m, m.choose(d.root, d.def.Process)); d.picked != nil {
+		d.pick(m, m.choose(d.root, d.def.Process))
+		if d.picked != nil {
 			d.def.Process = d.picked.ID
 		}
 	}

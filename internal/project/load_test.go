@@ -55,7 +55,8 @@ func TestTasksComeFromTheModel(t *testing.T) {
 		for _, task := range def.Tasks {
 			got += fmt.Sprintf("%s %v %v; ", task.Name, task.Candidates.Roles, task.Next)
 		}
-		if got += fmt.Sprint(def.Constraints); got != c.want {
+		got += fmt.Sprint(def.Constraints)
+		if got != c.want {
 			t.Errorf("%s: got %s", name, got)
 		}
 		if def.Task("Enter request") != def.Task("t1") || def.Task("Sign") != nil {

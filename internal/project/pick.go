@@ -14,7 +14,8 @@ import (
 
 // pick makes a process of a model the source of the draft's tasks. A nil process is one that was not found.
 func (d *draft) pick(m *model, p *bpmn.Process) {
-	if d.unknowable = p == nil; p != nil {
+	d.unknowable = p == nil
+	if p != nil {
 		d.model, d.picked, m.pickers[p] = m, p, append(m.pickers[p], d)
 	}
 }

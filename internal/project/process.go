@@ -62,7 +62,8 @@ func stem(path string) string {
 func (l *loader) readProcess(path, folder string) *draft {
 	before := len(l.problems)
 	d := l.newDraft(stem(path), yamlfile.Read(path, &l.problems))
-	if d.unknowable = d.root.Absent() && len(l.problems) > before; d.root.Absent() && !d.unknowable {
+	d.unknowable = d.root.Absent() && len(l.problems) > before
+	if d.root.Absent() && !d.unknowable {
 		d.root.Warnf("the file is empty, so the process %s has no tasks and nobody may start it", d.def.Process)
 	}
 	var source *yamlfile.Node

@@ -70,7 +70,8 @@ func (h *historyReader) readPurge(name string, nodes map[string]yamlfile.Node, p
 		"despite_rules": yamlfile.Into(&p.DespiteRules, yamlfile.Node.Bool),
 	}
 	h.addGates(fields, &p.Gates)
-	switch n.Fields(fields); {
+	n.Fields(fields)
+	switch {
 	case sources != 1:
 		n.Errorf("a purge needs one of: of, instances (all, or names of processes) and extends")
 	case p.Of != nil && p.Of.Use != "" && p.Of.Use != history.Ended:

@@ -107,7 +107,8 @@ func readKeys(n yamlfile.Node) (keys []history.Key) {
 		return keys
 	}
 	for _, name := range n.NameNodes() {
-		if keys = append(keys, history.Key{Field: readField(name), From: readField(name)}); name.Text() == "resource" {
+		keys = append(keys, history.Key{Field: readField(name), From: readField(name)})
+		if name.Text() == "resource" {
 			keys = append(keys, history.Key{Field: "id", From: "id"})
 		}
 	}
@@ -124,7 +125,8 @@ func readWindow(n yamlfile.Node) (w history.Window) {
 	}
 	n.Fields(yamlfile.Fields{
 		"calendar": func(n yamlfile.Node) {
-			if w.Calendar = strings.ToLower(n.Text()); history.Calendars[w.Calendar] == 0 {
+			w.Calendar = strings.ToLower(n.Text())
+			if history.Calendars[w.Calendar] == 0 {
 				n.Errorf("%q is not a calendar period%s", n.Text(), suggest.Choices(w.Calendar, sortedKeys(history.Calendars)))
 			}
 		},
@@ -140,7 +142,8 @@ func readWindow(n yamlfile.Node) (w history.Window) {
 
 func (h *historyReader) filter(n yamlfile.Node) (f history.Filter) {
 	fields := h.filterFields(&f)
-	if n.Fields(fields); n.Absent() {
+	n.Fields(fields)
+	if n.Absent() {
 		n.Errorf("say which events are meant, such as {action: approve, resource: payment}")
 	}
 	h.checkFilter(n, &f)
@@ -151,7 +154,8 @@ func (h *historyReader) filterFields(f *history.Filter) yamlfile.Fields {
 	fields := yamlfile.Fields{
 		"event": func(n yamlfile.Node) {
 			names := append(sortedKeys(h.spec.Events), wellformed.EventTypeNames()...)
-			if f.Event = n.Name(); !slices.Contains(names, f.Event) {
+			f.Event = n.Name()
+			if !slices.Contains(names, f.Event) {
 				n.Errorf("%q is not an event type%s", f.Event, suggest.Choices(f.Event, names))
 			}
 		},
@@ -159,7 +163,8 @@ func (h *historyReader) filterFields(f *history.Filter) yamlfile.Fields {
 		"where":  func(n yamlfile.Node) { f.Where = append(f.Where, readTests(n)...) },
 		"use": func(n yamlfile.Node) {
 			stages := []string{string(history.Running), string(history.Started), string(history.Ended)}
-			if f.Use = history.Stage(n.Name()); !slices.Contains(stages, string(f.Use)) {
+			f.Use = history.Stage(n.Name())
+			if !slices.Contains(stages, string(f.Use)) {
 				n.Errorf("%q is not a stage of a use%s", f.Use, suggest.Choices(string(f.Use), stages))
 			}
 		},

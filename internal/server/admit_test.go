@@ -39,7 +39,8 @@ func (g guarded) status(pattern string, headers ...string) int {
 	method, path, _ := strings.Cut(strings.NewReplacer("{", "", "}", "").Replace(pattern), " ")
 	r, w := httptest.NewRequest(method, "http://127.0.0.1:8484"+path, nil), httptest.NewRecorder()
 	for i := 0; i < len(headers); i += 2 {
-		if r.Header.Set(headers[i], headers[i+1]); headers[i] == "Host" {
+		r.Header.Set(headers[i], headers[i+1])
+		if headers[i] == "Host" {
 			r.Host = headers[i+1]
 		}
 	}
@@ -88,7 +89,8 @@ func TestTokensNeverFallBackToOpen(t *testing.T) {
 	g.await(http.StatusOK, "")
 	secret := g.create("app", token.Check)
 	good, err := os.ReadFile(g.path)
-	if testenv.Must(t, err); strings.Contains(string(good), secret[3:13]) {
+	testenv.Must(t, err)
+	if strings.Contains(string(good), secret[3:13]) {
 		t.Error("the file holds the secret")
 	}
 	for _, spoil := range []func() error{

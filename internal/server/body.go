@@ -80,7 +80,8 @@ func checkDepth(data []byte) error {
 		case c == '}' || c == ']':
 			depth--
 		case c == '{' || c == '[':
-			if depth++; depth > access.MaxDepth {
+			depth++
+			if depth > access.MaxDepth {
 				return access.TooLarge.Errorf("%s is nested deeper than the limit of %d", placeOf(data[:i]), access.MaxDepth)
 			}
 		}

@@ -81,7 +81,8 @@ func (e *structuredEvent) unwrap(item string) (_ workflow.Event, err error) {
 	envelope.SetSubject(e.Subject)
 	envelope.SetTime(e.Time)
 	envelope.SetDataContentType(e.ContentType)
-	if envelope.DataEncoded = e.Data; e.Base64 != "" {
+	envelope.DataEncoded = e.Data
+	if e.Base64 != "" {
 		envelope.DataEncoded, err = base64.StdEncoding.DecodeString(e.Base64)
 		if err != nil || len(e.Data) > 0 && string(e.Data) != "null" {
 			return workflow.Event{}, access.Invalid.Errorf("%s.data_base64 must be base64, and must not stand beside data", item)

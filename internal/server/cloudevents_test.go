@@ -169,7 +169,8 @@ func FuzzCloudEvents(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body string) {
 		r, w := httptest.NewRequest(http.MethodPost, "http://localhost"+eventsPath, strings.NewReader(body)), httptest.NewRecorder()
 		r.Header.Set("Content-Type", structured)
-		if handler.ServeHTTP(w, r); w.Code >= http.StatusInternalServerError {
+		handler.ServeHTTP(w, r)
+		if w.Code >= http.StatusInternalServerError {
 			t.Fatalf("got %d %s", w.Code, w.Body)
 		}
 	})

@@ -36,7 +36,8 @@ func (s *server) originOf(r *http.Request) (origin decisionlog.Origin) {
 	if s.engine.DecisionLog() == nil {
 		return origin
 	}
-	if origin.Transaction = r.Header.Get(requestID); origin.Transaction == "" {
+	origin.Transaction = r.Header.Get(requestID)
+	if origin.Transaction == "" {
 		origin.Transaction = decisionlog.NewTransaction()
 	}
 	origin.Via, origin.Caller = r.Pattern[strings.LastIndexByte(r.Pattern, '/')+1:], s.callerOf(r)

@@ -37,7 +37,8 @@ type answerError struct {
 func (s *server) answerOf(r *access.Request, decision access.Decision, err error, explain bool) answer {
 	a := answer{Decision: decision.Permit}
 	notes := decision.Notes()
-	if a.Context.Obligations, a.Context.Advice = notes.Obligations, notes.Advice; explain {
+	a.Context.Obligations, a.Context.Advice = notes.Obligations, notes.Advice
+	if explain {
 		a.Context.Overruled = notes.Overruled
 		a.Context.Reasons, a.Context.Source = append([]access.Reason{}, decision.Reasons()...), decision.Source()
 	}

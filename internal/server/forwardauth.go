@@ -41,7 +41,8 @@ func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	decision, err := s.check(r.WithContext(engine.Meeting(r.Context(), []string{})), &request)
-	if s.metrics.checks.count(decision, err); err != nil && r.Context().Err() == nil {
+	s.metrics.checks.count(decision, err)
+	if err != nil && r.Context().Err() == nil {
 		s.Log.Error("a proxy's request could not be decided, and is denied", "error", err)
 	}
 	if err != nil || !decision.Permit || len(decision.Notes().Obligations) > 0 { // a proxy can meet none

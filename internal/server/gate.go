@@ -126,7 +126,8 @@ func stopping(r *http.Request) <-chan struct{} {
 		return shutdown
 	}
 	c.streaming.Do(func() {
-		if c.stop = make(chan struct{}); !c.visit.Stream() {
+		c.stop = make(chan struct{})
+		if !c.visit.Stream() {
 			close(c.stop)
 			return
 		}

@@ -190,7 +190,8 @@ func TestTenantsRulesCannotReachOut(t *testing.T) {
 		t.Errorf("the engine says %v, and there were %d calls", err, calls.Load())
 	}
 	s.operator().gets(200, "POST /v1/deployments", s.upload("policies/out.rego", rule))
-	if s.operator().mayClaim("ann", false); calls.Load() == 0 {
+	s.operator().mayClaim("ann", false)
+	if calls.Load() == 0 {
 		t.Error("the default tenant's rule made no call")
 	}
 }

@@ -16,7 +16,8 @@ func (s *server) running(w http.ResponseWriter, r *http.Request) (err error) {
 		return err
 	}
 	if query.Has("limit") {
-		if q.Limit, _ = strconv.Atoi(query.Get("limit")); q.Limit < 1 || q.Limit > engine.RunningPage {
+		q.Limit, _ = strconv.Atoi(query.Get("limit"))
+		if q.Limit < 1 || q.Limit > engine.RunningPage {
 			return access.Invalid.Errorf("the parameter limit must be a number from 1 to %d", engine.RunningPage)
 		}
 	}

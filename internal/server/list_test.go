@@ -44,7 +44,8 @@ func TestPagesOfInstancesLeaveNoneOut(t *testing.T) {
 							got = append(got, in.ID)
 						}
 					}
-					if slices.Sort(want); !slices.Equal(got, want) {
+					slices.Sort(want)
+					if !slices.Equal(got, want) {
 						t.Errorf("%q with ended=%v lists %q, want %q", search, ended, got, want)
 					}
 				}

@@ -123,7 +123,8 @@ func revocationWaits(e *engine.Engine) prometheus.CollectorFunc {
 		stats, buckets := e.Stats(), map[float64]uint64{}
 		var count uint64
 		for i, waits := range stats.Waits {
-			if count += uint64(waits); i < len(engine.WaitBounds) {
+			count += uint64(waits)
+			if i < len(engine.WaitBounds) {
 				buckets[engine.WaitBounds[i].Seconds()] = count
 			}
 		}

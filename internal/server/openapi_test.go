@@ -105,10 +105,12 @@ func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 		r, w := httptest.NewRequest(method, "http://localhost"+path+"?explain&wait", strings.NewReader(body)), httptest.NewRecorder()
 		r.Header.Set("Content-Type", "application/json")
 		r.Header.Set("Authorization", "Bearer "+site.root)
-		if site.ServeHTTP(w, r); w.Code != http.StatusOK {
+		site.ServeHTTP(w, r)
+		if w.Code != http.StatusOK {
 			t.Errorf("%s gives %d %s", pattern, w.Code, w.Body)
 		}
-		if fits(pattern, "responses/200", w.Body.Bytes()); body != "" {
+		fits(pattern, "responses/200", w.Body.Bytes())
+		if body != "" {
 			fits(pattern, "requestBody", []byte(body))
 		}
 	}

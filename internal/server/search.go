@@ -127,14 +127,16 @@ func (body *searchBody) cursor() (at cursor, _ error) {
 		return at, err
 	}
 	digest := sha256.Sum256(request)
-	if at.Search = digest[:8]; body.Page.Token != "" {
+	at.Search = digest[:8]
+	if body.Page.Token != "" {
 		at = cursor{}
 		token, err := base64.RawURLEncoding.DecodeString(body.Page.Token)
 		if err != nil || json.Unmarshal(token, &at) != nil || !slices.Equal(at.Search, digest[:8]) || cmp.Or(body.Page.Limit, at.Limit) != at.Limit {
 			return at, access.Invalid.Errorf("page.token is not from this search; repeat the request with only the token changed")
 		}
 	}
-	if at.Limit = cmp.Or(body.Page.Limit, at.Limit); at.Limit < 0 {
+	at.Limit = cmp.Or(body.Page.Limit, at.Limit)
+	if at.Limit < 0 {
 		return at, access.Invalid.Errorf("page.limit must not be negative")
 	}
 	return at, nil

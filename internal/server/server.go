@@ -114,14 +114,16 @@ func New(e *engine.Engine, options Options) http.Handler {
 	mux := http.NewServeMux()
 	for _, route := range routes() {
 		handle := func(w http.ResponseWriter, r *http.Request) {
-			if r.Pattern = route.pattern; r.PathValue("id") == loneSlash {
+			r.Pattern = route.pattern
+			if r.PathValue("id") == loneSlash {
 				r.SetPathValue("id", "/")
 			}
 			if err := s.serve(w, r, route); err != nil {
 				s.fail(w, r, err)
 			}
 		}
-		if mux.HandleFunc(route.pattern, handle); route.scopes != token.Operator {
+		mux.HandleFunc(route.pattern, handle)
+		if route.scopes != token.Operator {
 			mux.HandleFunc(strings.Replace(route.pattern, " ", " "+tenantPrefix, 1), handle)
 		}
 		if route.pattern == discoveryRoute { // AuthZEN puts the well-known part first

@@ -35,7 +35,8 @@ func TestAWrongRouteIsAnErrorLikeAnyOther(t *testing.T) {
 	a := newAPI(t)
 	a.get("/v1/event").fails(404, "/v1/event", "openapi")
 	got := a.post("/v1/subjects/ann", "{}")
-	if got.fails(405, "GET or PUT or DELETE"); got.header.Get("Allow") != "GET, PUT, DELETE" {
+	got.fails(405, "GET or PUT or DELETE")
+	if got.header.Get("Allow") != "GET, PUT, DELETE" {
 		t.Errorf("Allow is %q", got.header.Get("Allow"))
 	}
 	a.post("/v1/deployments", `{"files": {"a": "?"}}`).fails(400, "files.a", "base64")

@@ -81,7 +81,8 @@ func TestOpenServerHasTenantsButMakesNoTokens(t *testing.T) {
 	anyone.at("nowhere").gets(403, forwardAuthRoute, "")
 	r, w := anyone.at("acme").request(t.Context(), "GET /v1/whoami", ""), httptest.NewRecorder()
 	r.Header.Set("Origin", "http://pages.example")
-	if s.ServeHTTP(w, r); w.Code != 403 {
+	s.ServeHTTP(w, r)
+	if w.Code != 403 {
 		t.Errorf("a page gets %d", w.Code)
 	}
 }
@@ -163,7 +164,8 @@ func TestServersAgreeOnTenantsAndTokensAtOnce(t *testing.T) {
 			winners.Add(int32(index(s.operator().call("POST /v1/tenants", `{"name": "globex"}`).Code == 200)))
 		})
 	}
-	if racers.Wait(); winners.Load() != 1 {
+	racers.Wait()
+	if winners.Load() != 1 {
 		t.Errorf("%d creations of one name succeed", winners.Load())
 	}
 

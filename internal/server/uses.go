@@ -56,7 +56,8 @@ func (s *server) startUse(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	s.metrics.performs.count(decision, err)
-	if s.stream(w, r, token.Report, s.answerOf(&request, decision, err, explain), watch); watch != nil {
+	s.stream(w, r, token.Report, s.answerOf(&request, decision, err, explain), watch)
+	if watch != nil {
 		// Nobody watches it now, so it must not be renewed. It cannot be ended yet: its caller may not have heard.
 		go func() { _ = s.engine.RevokeUse(context.Background(), watch.Use, reasonsOf(watch)...) }()
 	}

@@ -46,7 +46,8 @@ func (a api) openStream(path, secret string) *eventStream {
 	r := a.request(http.MethodPost, path, strings.NewReader(playFilm))
 	r.Header.Set("Authorization", "Bearer "+secret)
 	got, err := http.DefaultClient.Do(r) //nolint:bodyclose // with the test's context
-	if must(a.t, err); got.Header.Get("Content-Type") != "text/event-stream" {
+	must(a.t, err)
+	if got.Header.Get("Content-Type") != "text/event-stream" {
 		a.t.Fatalf("got %s with %v", got.Status, got.Header)
 	}
 	s := &eventStream{t: a.t, Reader: bufio.NewReader(got.Body), Closer: got.Body}
@@ -60,7 +61,8 @@ func (s *eventStream) skipTo(prefix string) string {
 	s.t.Helper()
 	for {
 		line, err := s.ReadString('\n')
-		if must(s.t, err); strings.HasPrefix(line, prefix) {
+		must(s.t, err)
+		if strings.HasPrefix(line, prefix) {
 			return line
 		}
 	}

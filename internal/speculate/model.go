@@ -148,7 +148,8 @@ func (m *Model) Observe(subject string, item Item, at time.Time) {
 	for i := range experts {
 		e, hash := &experts[i], mix(actionHash, resourceHash)
 		if e.sameResource {
-			if hash = actionHash; item.Resource != s.resource {
+			hash = actionHash
+			if item.Resource != s.resource {
 				hash = 0
 			}
 		}
@@ -185,7 +186,8 @@ func (t *tally) add(hash uint64, item *Item, decay float32) {
 	found, rarest := hash == 0, 0
 	for i := range t.Slots {
 		s := &t.Slots[i]
-		if s.Count *= decay; s.hash == hash {
+		s.Count *= decay
+		if s.hash == hash {
 			s.Count, found = s.Count+1, true
 		}
 		if s.Count < t.Slots[rarest].Count {
@@ -283,7 +285,8 @@ func (g *generations[V]) take(key uint64) *V {
 	if v != nil {
 		return v
 	}
-	if v = g.older[key]; v == nil {
+	v = g.older[key]
+	if v == nil {
 		v = new(V)
 	}
 	if g.newer == nil || len(g.newer) >= g.limit {

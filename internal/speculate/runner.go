@@ -161,7 +161,8 @@ func (r *Runner) Run(ctx context.Context) {
 		taken, r.noted = r.noted, taken[:0]
 		r.full.Store(false)
 		r.mu.Unlock()
-		if r.round(taken, began); len(taken) == 0 {
+		r.round(taken, began)
+		if len(taken) == 0 {
 			pause = min(pause+time.Millisecond/8, 10*time.Millisecond)
 		} else {
 			pause = max(time.Millisecond, 4*time.Since(began))
@@ -188,7 +189,8 @@ func (r *Runner) round(taken []Observed, now time.Time) {
 			}
 			request, fill := o.next(guess.Item), false
 			if wellformed.Request(request) == nil && request.Resource.IsObject() && r.cache.Lacks(request) {
-				if fill = (r.precision >= poorPrecision || r.rounds%oneIn == 0) && len(r.fills) < cap(r.fills) && r.budget.AllowN(now, 1); fill {
+				fill = (r.precision >= poorPrecision || r.rounds%oneIn == 0) && len(r.fills) < cap(r.fills) && r.budget.AllowN(now, 1)
+				if fill {
 					wanted = append(wanted, *request)
 				} else {
 					r.skipped.Add(1)
@@ -197,7 +199,8 @@ func (r *Runner) round(taken []Observed, now time.Time) {
 			*expected = append(*expected, expectation{guess.Item, fill})
 		}
 	}
-	if r.filled.Add(int64(len(wanted))); len(wanted) > 0 {
+	r.filled.Add(int64(len(wanted)))
+	if len(wanted) > 0 {
 		r.fills <- wanted
 	}
 	if r.options.Record != nil && len(taken) > 0 {
@@ -214,7 +217,8 @@ func (r *Runner) settle(expected *[]expectation, came Item) {
 		r.precision *= 0.995
 		switch {
 		case e.Item == came:
-			if r.precision += 0.005; e.filled {
+			r.precision += 0.005
+			if e.filled {
 				r.used.Add(1)
 			}
 		case e.filled:

@@ -29,7 +29,8 @@ func TestTheModelFollowsAChange(t *testing.T) {
 		for range map[string]int{"old": 1000, "new": 15}[next] {
 			visit(m, "ann", "home", next)
 		}
-		if visit(m, "ann", "home"); m.Predict("ann", 1)[0].Resource != next {
+		visit(m, "ann", "home")
+		if m.Predict("ann", 1)[0].Resource != next {
 			t.Errorf("after home, want %s, got %v", next, m.Predict("ann", 3))
 		}
 	}

@@ -64,7 +64,8 @@ func (k *Keeper) run(pause time.Duration) {
 			pause = min(pause, k.held[id].term/4)
 		}
 		k.running = ids != nil
-		if k.mu.Unlock(); ids == nil {
+		k.mu.Unlock()
+		if ids == nil {
 			return
 		}
 		next = time.Now().Add(pause)

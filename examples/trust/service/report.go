@@ -45,7 +45,8 @@ func (r reporter) post(ctx context.Context, changes []map[string]string) error {
 	if err != nil {
 		return err
 	}
-	if request.Header.Set("Content-Type", "application/json"); r.token != "" {
+	request.Header.Set("Content-Type", "application/json")
+	if r.token != "" {
 		request.Header.Set("Authorization", "Bearer "+r.token)
 	}
 	response, err := http.DefaultClient.Do(request)

@@ -52,7 +52,8 @@ func (s *service) answer(handle func(*http.Request) (any, error)) http.HandlerFu
 		if errors.Is(err, errUnreported) {
 			status = http.StatusBadGateway
 		}
-		if w.Header().Set("Content-Type", "application/json"); err != nil {
+		w.Header().Set("Content-Type", "application/json")
+		if err != nil {
 			w.WriteHeader(status)
 			body = map[string]string{"error": err.Error()}
 		}
@@ -100,7 +101,8 @@ func change[T interface{ check() error }](s *service, on family, alter func(data
 		if err == nil {
 			s.world.Store(next)
 		}
-		if s.changing.Unlock(); err != nil {
+		s.changing.Unlock()
+		if err != nil {
 			return nil, err
 		}
 		return map[string]string{"status": "ok"}, s.reporter.report(r.Context(), on)

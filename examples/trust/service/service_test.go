@@ -27,7 +27,8 @@ func send(t *testing.T, method, url, token, body, want string) {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body))
 	testenv.Must(t, err)
-	if request.Header.Set("Content-Type", "application/json"); token != "" {
+	request.Header.Set("Content-Type", "application/json")
+	if token != "" {
 		request.Header.Set("Authorization", "Bearer "+token)
 	}
 	response, err := http.DefaultClient.Do(request)

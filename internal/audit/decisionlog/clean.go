@@ -91,7 +91,8 @@ func (c *cleaner) text(text string) string {
 	if c.unknown {
 		limit = 0
 	}
-	if c.room -= min(limit, len(text)); len(text) <= limit {
+	c.room -= min(limit, len(text))
+	if len(text) <= limit {
 		return c.scrub(text, limit)
 	}
 	c.truncated = true

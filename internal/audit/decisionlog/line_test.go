@@ -20,7 +20,8 @@ type slowStore struct {
 }
 
 func (s *slowStore) AddDecisions(context.Context, []decisionlog.Row) error {
-	if s.transactions.Add(1); s.writing.Add(1) > 1 {
+	s.transactions.Add(1)
+	if s.writing.Add(1) > 1 {
 		s.overlaps.Add(1)
 	}
 	time.Sleep(time.Millisecond)
@@ -54,7 +55,8 @@ func TestLogsInALineShareOneBudgetAndAReaderGoesFirst(t *testing.T) {
 		}
 		for _, log := range logs {
 			if began := time.Now(); log.Counts(decisionlog.Permit).Written == 0 {
-				if log.Flush(t.Context(), decisionlog.Permit); time.Since(began) > 5*time.Millisecond {
+				log.Flush(t.Context(), decisionlog.Permit)
+				if time.Since(began) > 5*time.Millisecond {
 					t.Fatalf("a reader waited for %v", time.Since(began))
 				}
 			}

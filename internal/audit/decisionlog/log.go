@@ -77,7 +77,8 @@ func (l *Log) Add(r Record, known ...access.Request) {
 		return
 	}
 	l.queues[Overruled].dropped.Add(int64(max(0, len(r.Overruled)-maxItems)))
-	if r.mask(&l.options.Masks, known); decision {
+	r.mask(&l.options.Masks, known)
+	if decision {
 		l.put(class, &r)
 	}
 	for overruling := range slices.Chunk(r.Overruled, 1) {

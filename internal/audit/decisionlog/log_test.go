@@ -81,7 +81,8 @@ func TestServersShareALogAndPagesDoNotShift(t *testing.T) {
 	first, err := other.Find(t.Context(), q)
 	testenv.Must(t, err)
 	other.Add(record("cleo", access.Denied))
-	if q.Page = first.Next; len(other.all(q)) != 1 || other.all(q)[0].Request.Subject.ID != "ann" {
+	q.Page = first.Next
+	if len(other.all(q)) != 1 || other.all(q)[0].Request.Subject.ID != "ann" {
 		t.Errorf("after ben come %+v", other.all(q))
 	}
 }
@@ -95,7 +96,8 @@ type brokenStore struct {
 }
 
 func (s *brokenStore) AddDecisions(ctx context.Context, rows []decisionlog.Row) error {
-	if s.first.CompareAndSwap(nil, &rows[0].Class); s.broken.Load() {
+	s.first.CompareAndSwap(nil, &rows[0].Class)
+	if s.broken.Load() {
 		s.failures.Add(1)
 		return errors.New("the disk is full")
 	}

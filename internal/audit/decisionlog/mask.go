@@ -64,7 +64,8 @@ func (g glob) matches(text string) bool {
 
 // enter returns the path of a key, and whether its value is masked.
 func (m *Masks) enter(path, key string) (string, bool) {
-	if key = strings.ToLower(key); m.paths != nil {
+	key = strings.ToLower(key)
+	if m.paths != nil {
 		path += "." + key
 	}
 	return path, slices.ContainsFunc(m.names, func(g glob) bool { return g.matches(key) }) ||
@@ -120,7 +121,8 @@ func (s *secrets) add(text string, hidden bool) {
 	if !hidden || text == "" || slices.Contains(s.texts, text) {
 		return
 	}
-	if s.size += len(text); s.size > maxSecretBytes || len(s.texts) >= maxSecrets {
+	s.size += len(text)
+	if s.size > maxSecretBytes || len(s.texts) >= maxSecrets {
 		s.unknown = true
 		return
 	}

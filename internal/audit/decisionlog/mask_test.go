@@ -36,7 +36,8 @@ func stored(t *testing.T, one decisionlog.Record, patterns []string, known ...ac
 	r.Add(one, known...)
 	closed, cancel := context.WithCancel(t.Context())
 	cancel()
-	if r.Run(closed); len(s.rows) == 0 {
+	r.Run(closed)
+	if len(s.rows) == 0 {
 		t.Fatalf("nothing was written: %+v", r.Counts(decisionlog.Decisions...))
 	}
 	return string(s.rows[0].Body)

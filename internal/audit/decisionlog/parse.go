@@ -25,7 +25,8 @@ func ParseQuery(raw, class string, among []Class) (q Query, _ error) {
 		"transaction": &q.Transaction, "subject": &q.Subject, "action": &q.Action, "resource_type": &q.ResourceType,
 		"resource": &q.Resource, "instance": &q.Instance, "page": &q.Page,
 	}
-	if q.Classes = among; slices.Contains(among, Overruled) {
+	q.Classes = among
+	if slices.Contains(among, Overruled) {
 		keys["owner"], keys["policy"] = &q.Owner, &q.Policy
 	}
 	known := append(slices.Sorted(maps.Keys(keys)), class, "from", "to", "limit")

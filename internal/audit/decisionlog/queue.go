@@ -64,7 +64,8 @@ func (q *queue) pop() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	size := len(q.rows[0].Body)
-	if q.rows[0], q.rows = (Row{}), q.rows[1:]; len(q.rows) == 0 {
+	q.rows[0], q.rows = (Row{}), q.rows[1:]
+	if len(q.rows) == 0 {
 		q.rows = nil
 	}
 	q.written.Add(1)

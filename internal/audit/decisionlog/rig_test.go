@@ -64,7 +64,8 @@ func (r rig) all(q decisionlog.Query) (records []decisionlog.Record) {
 			records = append(records, decisionlog.Record{})
 			testenv.Must(r.t, json.Unmarshal(body, &records[len(records)-1]))
 		}
-		if q.Page = page.Next; q.Page == "" {
+		q.Page = page.Next
+		if q.Page == "" {
 			return records
 		}
 	}

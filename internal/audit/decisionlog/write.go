@@ -29,12 +29,14 @@ func (l *Log) Run(ctx context.Context) {
 		}
 		cancel()
 		leave()
-		if l.health.Report(err); err != nil {
+		l.health.Report(err)
+		if err != nil {
 			hurried = false
 			sleep(ctx, time.Second)
 			continue
 		}
-		if hurried = pace.Rest(ctx, began); more {
+		hurried = pace.Rest(ctx, began)
+		if more {
 			continue
 		}
 		select {
@@ -53,7 +55,8 @@ func (l *Log) write(ctx context.Context) (more bool, _ error) {
 	size := 0
 	for class := range l.queues {
 		for _, row := range l.queues[class].peek(writtenAtOnce + 1) {
-			if more = len(rows) == writtenAtOnce || size >= writtenBytes; more {
+			more = len(rows) == writtenAtOnce || size >= writtenBytes
+			if more {
 				break
 			}
 			rows, size = append(rows, row), size+len(row.Body)

@@ -124,7 +124,8 @@ func (p *Picture) mark(def *workflow.Definition) {
 func meaningOf(c *workflow.Constraint) string {
 	names := make([]string, len(c.Tasks))
 	for i := range names {
-		if names[i] = c.Shown(i).String(); names[i] == workflow.Start {
+		names[i] = c.Shown(i).String()
+		if names[i] == workflow.Start {
 			names[i] = "the start"
 		} else if strings.Contains(names[i], " ") {
 			names[i] = "“" + names[i] + "”"

@@ -94,7 +94,8 @@ func utf16Rune(order binary.ByteOrder) nextRune {
 			return r, 2, nil
 		}
 		if len(src) >= 4 {
-			if r = utf16.DecodeRune(r, rune(order.Uint16(src[2:]))); r != utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(order.Uint16(src[2:])))
+			if r != utf8.RuneError {
 				return r, 4, nil
 			}
 		}

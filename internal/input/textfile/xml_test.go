@@ -78,7 +78,8 @@ func FuzzXML(f *testing.F) {
 			case xml.StartElement:
 				depth++
 			case xml.EndElement:
-				if depth--; depth != len(guard.open) {
+				depth--
+				if depth != len(guard.open) {
 					t.Fatalf("the decoder is at depth %d, the guard at %d", depth, len(guard.open))
 				}
 			}

@@ -49,13 +49,15 @@ func (g *xmlGuard) Read(p []byte) (int, error) {
 	}
 	n, err := g.text.Read(p)
 	for i, b := range p[:n] {
-		if g.size++; g.size+g.held > MaxXMLToken {
+		g.size++
+		if g.size+g.held > MaxXMLToken {
 			g.fail(fmt.Sprintf("a tag, comment or text is longer than the limit of %d MiB", MaxXMLToken>>20))
 		}
 		if b == '\n' {
 			g.line++
 		}
-		if g.step(b); g.err != nil {
+		g.step(b)
+		if g.err != nil {
 			return i, g.err
 		}
 		g.last = [2]byte{g.last[1], b}
@@ -109,7 +111,8 @@ func (g *xmlGuard) stepInTag(b byte) {
 		}
 	case b == '"' || b == '\'':
 		g.quote = b
-		if g.attrs++; g.attrs > MaxXMLAttributes {
+		g.attrs++
+		if g.attrs > MaxXMLAttributes {
 			g.fail(fmt.Sprintf("an element has more than %d attributes, which is the limit", MaxXMLAttributes))
 		}
 	case b == '<' && g.state == inDirective:

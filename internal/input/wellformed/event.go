@@ -42,7 +42,8 @@ func Event(e *workflow.Event) error {
 	if err := checkPlacement(e); err != nil {
 		return err
 	}
-	if e.Time = e.Time.UTC(); e.Time.Year() < 0 || e.Time.Year() > 9999 {
+	e.Time = e.Time.UTC()
+	if e.Time.Year() < 0 || e.Time.Year() > 9999 {
 		return access.Invalid.Errorf("time must be in the years 0 to 9999")
 	}
 	if e.Seq != nil {

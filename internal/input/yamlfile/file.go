@@ -125,7 +125,8 @@ const (
 
 // fits walks the document as its reader will, aliases included. A long scalar counts as several items.
 func fits(node *yaml.Node, depth int, budget *int) bool {
-	if *budget -= 1 + len(node.Value)/scalarBytes; *budget < 0 || depth > maxDepth {
+	*budget -= 1 + len(node.Value)/scalarBytes
+	if *budget < 0 || depth > maxDepth {
 		return false
 	}
 	if node.Alias != nil {

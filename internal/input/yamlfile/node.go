@@ -122,7 +122,8 @@ func (n Node) Pairs() iter.Seq2[Node, Node] {
 		for _, other := range merged {
 			for key, value := range other.Pairs() {
 				if _, overridden := lines[key.node.Value]; !overridden {
-					if lines[key.node.Value] = key.Line(); !yield(key, value) {
+					lines[key.node.Value] = key.Line()
+					if !yield(key, value) {
 						return
 					}
 				}

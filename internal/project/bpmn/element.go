@@ -90,7 +90,8 @@ func (e *element) keep(attrs []xml.Attr) error {
 		if slices.ContainsFunc(e.attrs, func(other xml.Attr) bool { return other.Name == a.Name }) {
 			return errorAt(e.line, "not valid XML: the attribute %s is repeated", a.Name.Local)
 		}
-		if a.Value = strings.TrimSpace(a.Value); a.Value != "" {
+		a.Value = strings.TrimSpace(a.Value)
+		if a.Value != "" {
 			e.attrs = append(e.attrs, a)
 		}
 	}

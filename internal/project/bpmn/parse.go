@@ -62,7 +62,8 @@ func (p *parser) top() *element {
 }
 
 func (p *parser) start(tag xml.StartElement, line int) error {
-	switch p.count++; {
+	p.count++
+	switch {
 	case p.count > MaxElements:
 		return errorAt(line, "the model has more than %d XML elements, which is the limit", MaxElements)
 	case p.root == nil:

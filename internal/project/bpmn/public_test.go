@@ -17,7 +17,8 @@ var (
 func TestPublicModelsHaveEveryTask(t *testing.T) {
 	paths, _ := filepath.Glob("../../../../shared/data/bpmn/*/*.bpmn*")
 	mined, _ := filepath.Glob("../../../../shared/data/logs/*.bpmn")
-	if paths = append(paths, mined...); len(paths) == 0 {
+	paths = append(paths, mined...)
+	if len(paths) == 0 {
 		t.Skip("the public models in ../shared/data are absent")
 	}
 	total := 0
@@ -36,7 +37,8 @@ func TestPublicModelsHaveEveryTask(t *testing.T) {
 					got = append(got, task.ID)
 				}
 			}
-			if total += len(got); !slices.Equal(got, want) {
+			total += len(got)
+			if !slices.Equal(got, want) {
 				t.Errorf("got %q, want %q", got, want)
 			}
 		})

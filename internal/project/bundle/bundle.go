@@ -58,7 +58,8 @@ func Pack(dir string) (Bundle, error) {
 		case !project.IsFile(name):
 			return nil
 		}
-		if size += int(info.Size()); size > MaxBytes || len(b.Files) == project.MaxFiles {
+		size += int(info.Size())
+		if size > MaxBytes || len(b.Files) == project.MaxFiles {
 			return fmt.Errorf("%s is over the limit for an upload: %d MiB in %d files", dir, MaxBytes>>20, project.MaxFiles)
 		}
 		b.Files[filepath.ToSlash(name)], err = os.ReadFile(path)

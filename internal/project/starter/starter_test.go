@@ -55,7 +55,8 @@ func TestStartersOfAwkwardModels(t *testing.T) {
 func TestStartersOfPublicModels(t *testing.T) {
 	paths, _ := filepath.Glob("../../../../shared/data/bpmn/*/*.bpmn*")
 	mined, _ := filepath.Glob("../../../../shared/data/logs/*.bpmn")
-	if paths = append(paths, mined...); len(paths) == 0 {
+	paths = append(paths, mined...)
+	if len(paths) == 0 {
 		t.Skip("the public models in ../shared/data are absent")
 	}
 	for _, path := range paths {

@@ -32,7 +32,8 @@ func Take(dir string) Print {
 		entries, _ := os.ReadDir(dir)
 		for _, entry := range entries {
 			name, path := strings.ToLower(entry.Name()), filepath.Join(dir, entry.Name())
-			if seen++; seen > maxFiles || strings.HasPrefix(name, ".") || depth == 0 && name == "tests" {
+			seen++
+			if seen > maxFiles || strings.HasPrefix(name, ".") || depth == 0 && name == "tests" {
 				continue
 			}
 			relevant := project.IsFile(name)

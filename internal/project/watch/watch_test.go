@@ -28,7 +28,8 @@ func TestWhichFilesCount(t *testing.T) {
 	} {
 		dir := t.TempDir()
 		before := watch.Take(dir)
-		if write(t, dir, name, ""); (watch.Take(dir) != before) != counts {
+		write(t, dir, name, "")
+		if (watch.Take(dir) != before) != counts {
 			t.Errorf("%s should count: %t", name, counts)
 		}
 	}

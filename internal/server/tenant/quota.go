@@ -48,7 +48,8 @@ func changed(q Quotas, c Change) (Quotas, error) {
 		if quota.from == nil {
 			continue
 		}
-		if *quota.was = *quota.from; *quota.from < 1 || *quota.from > maxQuota {
+		*quota.was = *quota.from
+		if *quota.from < 1 || *quota.from > maxQuota {
 			return q, access.Invalid.Errorf("quotas.%s must be from 1 to %d", quota.name, maxQuota)
 		}
 	}

@@ -126,7 +126,8 @@ func (r *Registry) all(ctx context.Context, kind string) (all []Tenant, _ error)
 	for record := range d.All() {
 		if record.Type == kind {
 			t, err := tenantOf(record)
-			if all = append(all, t); err != nil {
+			all = append(all, t)
+			if err != nil {
 				return nil, err
 			}
 		}

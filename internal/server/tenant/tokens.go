@@ -140,7 +140,8 @@ func (k Keyring) Create(ctx context.Context, name string, scopes token.Scopes) (
 	return secret, k.registry.records.EditDirectory(ctx, func(d engine.Directory) ([]store.Subject, error) {
 		count := 0
 		for record := range tokensOf(d, k.tenant) {
-			if count++; field(record, "name") == name {
+			count++
+			if field(record, "name") == name {
 				return nil, access.Conflict.Errorf("there is a token named %q; revoke it first, or choose another name", name)
 			}
 		}

@@ -48,7 +48,8 @@ func (r *Registry) sweep() error {
 		}
 		r.workers.Go(func() {
 			defer h.mu.Unlock()
-			if h.close(); deleted {
+			h.close()
+			if deleted {
 				h.retired = true
 				r.hosts.Delete(id)
 			}

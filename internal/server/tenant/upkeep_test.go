@@ -87,7 +87,8 @@ func TestDeletionThatWasCutShortIsFinished(t *testing.T) {
 	testenv.Must(t, r.eraseLeftovers())
 	left, err := r.store.Tenant(acme.ID).Page(t.Context(), 0, 9)
 	_, bytes, getErr := r.Get(t.Context(), "acme")
-	if testenv.Must(t, errors.Join(err, getErr)); left != nil || bytes == 0 {
+	testenv.Must(t, errors.Join(err, getErr))
+	if left != nil || bytes == 0 {
 		t.Errorf("the old tenant has %d changes, and the new one %d bytes", len(left), bytes)
 	}
 }

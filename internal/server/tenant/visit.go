@@ -68,7 +68,8 @@ func (v *Visit) Leave() {
 // Stream makes the visit count as a stream, and no longer as a concurrent request, unless there are too many.
 // It is called at most once.
 func (v *Visit) Stream() bool {
-	if v.stream = v.host.streams.Add(1) <= int64(v.gate.Quotas.Streams); v.stream {
+	v.stream = v.host.streams.Add(1) <= int64(v.gate.Quotas.Streams)
+	if v.stream {
 		v.gate.leave(v.lane)
 	} else {
 		v.host.streams.Add(-1)

@@ -89,7 +89,8 @@ func Read(path string) (tokens []Token, _ error) {
 			},
 			"sha256": func(n yamlfile.Node) {
 				hash, err := hex.DecodeString(n.Text())
-				if copy(t.hash[:], hash); err != nil || len(hash) != sha256.Size {
+				copy(t.hash[:], hash)
+				if err != nil || len(hash) != sha256.Size {
 					n.Errorf("sha256 must be the token's hash, as 64 hexadecimal digits")
 				} else if slices.ContainsFunc(tokens, func(other Token) bool { return other.hash == t.hash }) {
 					n.Errorf("another name has the same token")

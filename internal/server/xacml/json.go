@@ -101,7 +101,8 @@ func (body *JSONRequest) Read() (*Request, error) {
 				if err != nil {
 					return nil, fmt.Errorf("the Value of %.80q in Request.%s %w", a.AttributeID, member.name, err)
 				}
-				if count += len(values); count > access.MaxBatch {
+				count += len(values)
+				if count > access.MaxBatch {
 					return nil, errTooMany
 				}
 				category.Attributes = append(category.Attributes, Attribute{a.AttributeID, a.Issuer, a.IncludeInResult, values})
@@ -139,7 +140,8 @@ func (a *jsonAttribute) values() ([]Value, error) {
 		default:
 			return nil, access.Invalid.Errorf("must be a string, a number, true, false or an array of those")
 		}
-		switch values[i].Text = text; {
+		values[i].Text = text
+		switch {
 		case common == "" || common == own:
 			common = own
 		case isNumber(common) && isNumber(own):

@@ -113,7 +113,8 @@ func (b bags) properties() (access.Properties, error) {
 			}
 			values = append(values, value)
 		}
-		if properties[id] = values; len(values) == 1 {
+		properties[id] = values
+		if len(values) == 1 {
 			properties[id] = values[0]
 		}
 	}

@@ -59,7 +59,8 @@ func checkElements(d *xml.Decoder) error {
 			open = open[:len(open)-1]
 		case xml.StartElement:
 			name := element.Name.Local
-			switch counts[name]++; {
+			counts[name]++
+			switch {
 			case element.Name.Space != namespace:
 				return access.Invalid.Errorf("<%.80s> is not in the namespace %s", name, namespace)
 			case !slices.Contains(children[open[len(open)-1]], name) || counts["Request"] > 1:

@@ -129,7 +129,8 @@ func (t *Traffic) claim(ctx context.Context, in *instance) error {
 		}
 		return err
 	}
-	if in.stuck++; in.stuck < patience {
+	in.stuck++
+	if in.stuck < patience {
 		return nil
 	}
 	in.task = nil
@@ -161,7 +162,8 @@ func (t *Traffic) work(ctx context.Context, in *instance) error {
 // goOn mostly takes the first way. Where every way leads back, it mostly ends, since no task says that it can be the last.
 func (t *Traffic) goOn(ctx context.Context, in *instance, next []string) error {
 	onward := slices.ContainsFunc(next, func(name string) bool { return !slices.Contains(in.done, name) })
-	if in.task, in.owner = nil, ""; onward || len(next) > 0 && t.dice.IntN(3) == 0 {
+	in.task, in.owner = nil, ""
+	if onward || len(next) > 0 && t.dice.IntN(3) == 0 {
 		in.task = in.def.Task(pick(t, append(slices.Repeat(next[:1], 4), next...)))
 	}
 	if in.task == nil {

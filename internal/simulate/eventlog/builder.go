@@ -59,7 +59,8 @@ func newBuilder(opts Options, src *source) *builder {
 }
 
 func (b *builder) add(line int, caseIndex int32, e *event) (err error) {
-	switch b.events++; {
+	b.events++
+	switch {
 	case b.events > MaxEvents:
 		return fmt.Errorf("the log has more than the limit of %d events; split it by case", MaxEvents)
 	case int64(b.events) > max(densityGrace, MaxEventsPerByte*b.file.n):

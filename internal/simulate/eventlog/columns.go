@@ -74,7 +74,8 @@ func newHeader(r *rows, given [roles]string, usual *[roles][][]string) *header {
 		if name == "" {
 			continue
 		}
-		if h.best[r] = indexes(h.names, name); h.best[r] == nil && fold(name) != "" {
+		h.best[r] = indexes(h.names, name)
+		if h.best[r] == nil && fold(name) != "" {
 			h.best[r] = indexes(h.folded, fold(name))
 		}
 	}

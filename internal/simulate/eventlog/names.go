@@ -48,7 +48,8 @@ func (t *table) number(name []byte) (int32, error) {
 	if i, ok := t.index[key]; ok {
 		return i, nil
 	}
-	if t.bytes += len(name); len(t.names) == MaxNames || t.bytes > MaxTableBytes {
+	t.bytes += len(name)
+	if len(t.names) == MaxNames || t.bytes > MaxTableBytes {
 		return 0, fmt.Errorf("the %s names pass the limit of %d names or %d MiB; split the log by case", t.kind, MaxNames, MaxTableBytes>>20)
 	}
 	i := int32(len(t.names))

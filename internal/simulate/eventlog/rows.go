@@ -55,7 +55,8 @@ func (r *rows) split() error {
 		}
 		var cell []byte
 		cell, rest, more = bytes.Cut(rest, []byte{r.separator})
-		if cell = bytes.TrimSpace(cell); quoted && len(cell) > 0 {
+		cell = bytes.TrimSpace(cell)
+		if quoted && len(cell) > 0 {
 			return atLine(r.line, fmt.Errorf(`%s follows the closing quotation mark of a cell; write a mark inside a cell as ""`, quote(cell)))
 		}
 		r.content = append(r.content, cell...)
@@ -88,10 +89,12 @@ func (r *rows) unquote(rest []byte) ([]byte, error) {
 func (r *rows) readLine() ([]byte, error) {
 	line, err := r.text.ReadSlice('\n')
 	r.linesRead++
-	if r.size += len(line); r.size > MaxRowBytes || errors.Is(err, bufio.ErrBufferFull) {
+	r.size += len(line)
+	if r.size > MaxRowBytes || errors.Is(err, bufio.ErrBufferFull) {
 		return nil, atLine(r.line, fmt.Errorf("the row is longer than the limit of %d MiB; look for a quotation mark that is not closed", MaxRowBytes>>20))
 	}
-	if r.cutOff = errors.Is(err, io.EOF) && len(line) > 0; r.cutOff {
+	r.cutOff = errors.Is(err, io.EOF) && len(line) > 0
+	if r.cutOff {
 		return line, nil
 	}
 	return line, err

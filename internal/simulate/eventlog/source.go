@@ -79,7 +79,8 @@ type counter struct {
 
 func (c *counter) Read(p []byte) (int, error) {
 	n, err := c.r.Read(p)
-	if c.n += int64(n); c.n > MaxTextBytes {
+	c.n += int64(n)
+	if c.n > MaxTextBytes {
 		return 0, fmt.Errorf("the log is larger than the limit of %d GiB; split it by case", MaxTextBytes>>30)
 	}
 	return n, err

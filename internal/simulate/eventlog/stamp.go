@@ -83,7 +83,8 @@ func (s *stamp) setTimeOfDay(value string) bool {
 		if s.hour > 12 {
 			return false
 		}
-		if s.hour %= 12; half == "p" {
+		s.hour %= 12
+		if half == "p" {
 			s.hour += 12
 		}
 	}

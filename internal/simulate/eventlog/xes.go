@@ -32,7 +32,8 @@ func readXES(text *bufio.Reader, opts Options, b *builder) (fields, error) {
 	// Reading on to the end finds a second log, and checks the gzip checksum.
 	roots := 0
 	err := x.children(func(root xml.StartElement) error {
-		if roots++; roots > 1 {
+		roots++
+		if roots > 1 {
 			return x.here(errors.New("more follows the end of the log; keep one log in a file"))
 		}
 		if root.Name.Local != "log" {

@@ -136,7 +136,8 @@ func (s *stage) cast(live *engine.Engine, run Run) map[string]project.Subject {
 		} else if (decide.Standing{Entry: person}).HoldsAny(s.def.Start) {
 			s.Starters = append(s.Starters, person.ID)
 		}
-		if all[person.ID] = subject; slices.Contains(named, person.ID) {
+		all[person.ID] = subject
+		if slices.Contains(named, person.ID) {
 			acting[person.ID] = subject
 		}
 	}

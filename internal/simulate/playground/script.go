@@ -27,7 +27,8 @@ func write[T any](s *script, step string, value T) { line(s, "  - "+step+": ", v
 
 func (s *script) begin(name string, people map[string]project.Subject) {
 	line(s, "name: ", name)
-	if s.WriteString("steps:\n"); len(people) > 0 {
+	s.WriteString("steps:\n")
+	if len(people) > 0 {
 		write(s, "subjects", people)
 	}
 }
@@ -84,7 +85,8 @@ func (s *script) request(how string, r access.Request, decision access.Decision)
 	default:
 		step.Instance = new(&instance)
 	}
-	if write(s, how, step); decision.Permit {
+	write(s, how, step)
+	if decision.Permit {
 		line(s, "    expect: ", "permit")
 		return
 	}

@@ -89,7 +89,8 @@ type verdict struct {
 }
 
 func (e *expectation) verdict(required bool) (v verdict) {
-	if v.decision = e.choice("expect", "permit", "deny"); v.decision == "" && required {
+	v.decision = e.choice("expect", "permit", "deny")
+	if v.decision == "" && required {
 		e.place.Errorf("this step needs expect: permit or expect: deny")
 	}
 	for key, names := range map[string]*[]string{"reasons": &v.reasons, "obligations": &v.obligations, "advice": &v.advice} {
@@ -108,7 +109,8 @@ func compareNotes(step, kind string, want []string, got []access.Obligation) err
 	for _, o := range got {
 		ids = append(ids, o.ID)
 	}
-	if ids = slices.Compact(ids); want == nil || slices.Equal(want, ids) {
+	ids = slices.Compact(ids)
+	if want == nil || slices.Equal(want, ids) {
 		return nil
 	}
 	return &Mismatch{Step: step, Want: fmt.Sprint(kind, " ", want), Got: fmt.Sprint(kind, " ", ids)}
@@ -161,7 +163,8 @@ func list(items []string) string { return "[" + strings.Join(items, ", ") + "]" 
 
 // sameList compares lists in any order, counting repeats.
 func sameList(step string, want, got []string) error {
-	if want, got = slices.Sorted(slices.Values(want)), slices.Sorted(slices.Values(got)); slices.Equal(want, got) {
+	want, got = slices.Sorted(slices.Values(want)), slices.Sorted(slices.Values(got))
+	if slices.Equal(want, got) {
 		return nil
 	}
 	return &Mismatch{Step: step, Want: list(want), Got: list(got)}

@@ -27,7 +27,8 @@ func (r *reader) request(n yamlfile.Node, fields yamlfile.Fields) (request acces
 		fields[key] = yamlfile.Into(target, yamlfile.Node.Properties)
 	}
 	fields["instance"] = func(n yamlfile.Node) {
-		if anyInstance = n.Absent(); !anyInstance {
+		anyInstance = n.Absent()
+		if !anyInstance {
 			instance = n.Name()
 		}
 	}
@@ -93,7 +94,8 @@ func (r *reader) worklist(n yamlfile.Node, want *expectation) func(*run) error {
 	addNames(fields, map[string]*string{"subject": &request.Subject.ID, "action": &request.Action.Name})
 	n.Fields(fields, "subject")
 	expected, given := want.take("expect")
-	if r.expectations++; !given {
+	r.expectations++
+	if !given {
 		want.place.Errorf("this step needs expect, with the list of task ids")
 		return nil
 	}
@@ -102,7 +104,8 @@ func (r *reader) worklist(n yamlfile.Node, want *expectation) func(*run) error {
 		found, err := run.Engine.SearchResources(run.ctx, request)
 		got := make([]string, len(found))
 		for i, task := range found {
-			if got[i] = task.ID; task.Instance != current {
+			got[i] = task.ID
+			if task.Instance != current {
 				got[i] = task.Instance + "/" + task.ID
 			}
 		}

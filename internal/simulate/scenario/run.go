@@ -76,7 +76,8 @@ func (r *run) open() (err error) {
 
 func (r *run) close() error {
 	rig := r.Rig
-	if r.Rig = nil; rig == nil {
+	r.Rig = nil
+	if rig == nil {
 		return nil
 	}
 	return rig.Close()
@@ -99,7 +100,8 @@ func (s *Scenario) Run(ctx context.Context, p *project.Project, setup Setup) (re
 		if result.Err != nil {
 			break
 		}
-		if result.Line, result.Err = step.line, r.Engine.Wait(ctx); result.Err == nil {
+		result.Line, result.Err = step.line, r.Engine.Wait(ctx)
+		if result.Err == nil {
 			result.Err = step.do(r)
 		}
 	}

@@ -63,7 +63,8 @@ func (l *Log) Evaluate(top int, threshold float64, progress func()) (*Report, er
 	run := func(name string, p predictor, freeze bool, caches []*cache) {
 		var top1, top3, hits, guessed int
 		for i := range l.requests {
-			if progress(); i == split && freeze {
+			progress()
+			if i == split && freeze {
 				p = frozen{p}
 			}
 			r := &l.requests[i]
@@ -148,7 +149,8 @@ func (c *cache) ask(subject int32, item speculate.Item, guesses []speculate.Gues
 	case !found:
 		c.entries.Add(cacheKey{subject, item}, new(false))
 	case measured:
-		if c.hits++; *guessed {
+		c.hits++
+		if *guessed {
 			c.used, *guessed = c.used+1, false
 		}
 	}
@@ -165,7 +167,8 @@ func (r *Report) String() string {
 	}
 	fmt.Fprintln(table, "\ncache\tsize\thit rate\tprecision\textra")
 	for _, s := range r.Caches {
-		if fmt.Fprintf(table, "%s\t%d\t%.3f\t", s.Name, s.Size, s.HitRate); s.Precision+s.Extra > 0 {
+		fmt.Fprintf(table, "%s\t%d\t%.3f\t", s.Name, s.Size, s.HitRate)
+		if s.Precision+s.Extra > 0 {
 			fmt.Fprintf(table, "%.3f\t%.2f\n", s.Precision, s.Extra)
 		} else {
 			fmt.Fprintln(table, "-\t-")

@@ -75,7 +75,8 @@ func (l *Log) Train(progress func()) (_ *speculate.Model, untyped int) {
 	model := speculate.NewModel()
 	for _, r := range l.requests {
 		subject, item, typed := speculate.AsObserved(l.subjects[r.subject], l.items[r.item])
-		if model.Observe(subject, item, time.Unix(0, r.at)); !typed {
+		model.Observe(subject, item, time.Unix(0, r.at))
+		if !typed {
 			untyped++
 		}
 		progress()

@@ -76,7 +76,8 @@ func public(t *testing.T, name string, read func(io.Reader, eventlog.Options) (*
 
 func TestTheCourseSitesLog(t *testing.T) {
 	report, err := NewLog(public(t, "access/moodle.csv", eventlog.ReadAccess)).Evaluate(3, 0.05, func() {})
-	if testenv.Must(t, err); report.Top3 < 0.65 {
+	testenv.Must(t, err)
+	if report.Top3 < 0.65 {
 		t.Errorf("got\n%s", report)
 	}
 }
@@ -99,7 +100,8 @@ func TestTheDefaultKeepsUpWithMarkovOnEventLogs(t *testing.T) {
 					best = max(best, score.Top3)
 				}
 			}
-			if t.Logf("%s, %s: %.3f against %.3f of %d", name, resources, report.Top3, best, report.Predicted); report.Top3 < best-allowed {
+			t.Logf("%s, %s: %.3f against %.3f of %d", name, resources, report.Top3, best, report.Predicted)
+			if report.Top3 < best-allowed {
 				t.Fail()
 			}
 		}

@@ -32,7 +32,8 @@ func (m *markov) observe(r *request) {
 			m.counts[context] = s
 		}
 		s.total++
-		if s.counts[r.item]++; !slices.Contains(s.top, r.item) {
+		s.counts[r.item]++
+		if !slices.Contains(s.top, r.item) {
 			s.top = append(s.top, r.item)
 		}
 		slices.SortStableFunc(s.top, func(a, b int32) int { return s.counts[b] - s.counts[a] })

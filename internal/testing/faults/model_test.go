@@ -78,7 +78,8 @@ func (s state) step(o op, permit bool) (possible bool, _ state) {
 		}
 	}
 	if o.kind == "perform" && permit {
-		if s.owner[o.task] = 0; o.action == "claim" {
+		s.owner[o.task] = 0
+		if o.action == "claim" {
 			s.owner[o.task], s.owned[o.task][o.person] = o.person+1, true
 		}
 	}

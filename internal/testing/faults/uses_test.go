@@ -35,7 +35,8 @@ func TestAUseOutlivesItsServerOnlyUntilItsCallerHasStopped(t *testing.T) {
 			servers[0].Signal(signal)
 			testenv.Eventually(t, func() error {
 				_, done, err := clients[1].Use(t.Context(), play)
-				if done(); err == nil && playing[0].Err() == nil && playing[1].Err() == nil {
+				done()
+				if err == nil && playing[0].Err() == nil && playing[1].Err() == nil {
 					t.Error("a third use was permitted while two went on")
 				}
 				return err

@@ -161,7 +161,8 @@ func (w *world) work(worker int) {
 		w.current[worker].Store(&instance)
 		began, kinds := time.Now(), []string{"claim", "suspend", "resume", "release", "claim"}
 		// A hire has no id, so one that timed out could still arrive after the fire.
-		if w.open(instance, n%2); time.Since(began) < timeout {
+		w.open(instance, n%2)
+		if time.Since(began) < timeout {
 			kinds = append(kinds, "fire")
 		}
 		for _, kind := range kinds {

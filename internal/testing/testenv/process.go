@@ -133,7 +133,8 @@ func Run(t T, command func() *exec.Cmd) *Process {
 func (p *Process) Start() {
 	p.t.Helper()
 	cmd, ended := p.command(), make(chan struct{})
-	if cmd.Stderr, cmd.WaitDelay = &p.output, time.Second; cmd.Stdout == nil {
+	cmd.Stderr, cmd.WaitDelay = &p.output, time.Second
+	if cmd.Stdout == nil {
 		cmd.Stdout = &p.output
 	}
 	endWithParent(cmd)

@@ -35,7 +35,8 @@ func StartTemporal(t T) *Temporal {
 	build := exec.Command("go", "build", "-o", program, ".")
 	build.Dir = filepath.Join(root, "tools", "temporal")
 	out, err := build.CombinedOutput()
-	if Must(t, lock.Unlock()); err != nil {
+	Must(t, lock.Unlock())
+	if err != nil {
 		t.Fatal("building the Temporal server: ", err, "\n", string(out))
 	}
 	p := Run(t, func() *exec.Cmd { return exec.Command(program) })
