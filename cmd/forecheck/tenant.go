@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/server/tenant"
 	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
@@ -38,12 +39,12 @@ func (f tenantFlag) Validate() error {
 	return tenant.CheckName(*f.Tenant)
 }
 
-func (f tenantFlag) below(server string) string {
+func (f tenantFlag) below(base string) string {
 	if f.Tenant == nil {
-		return server
+		return base
 	}
 	prefix := "/t/" + url.PathEscape(*f.Tenant)
-	return strings.TrimSuffix(strings.TrimRight(server, "/"), prefix) + prefix
+	return strings.TrimSuffix(strings.TrimRight(base, "/"), prefix) + prefix
 }
 
 type namedTenant struct {
@@ -60,8 +61,8 @@ type quotaFlags struct {
 	StoredMiB         *int `name:"stored-mib" placeholder:"N" help:"The size of its log in the store."`
 }
 
-func (q quotaFlags) send(ctx context.Context, method, server, path, name string) error {
-	t, err := ask[tenant.Tenant](ctx, method, server, path, struct {
+func (q quotaFlags) send(ctx context.Context, method, base, path, name string) error {
+	t, err := ask[tenant.Tenant](ctx, method, base, path, struct {
 		Name   string        `json:"name,omitempty"`
 		Quotas tenant.Change `json:"quotas"`
 	}{name, tenant.Change(q)})
@@ -112,13 +113,6 @@ func (c *deleteTenantCommand) Run(ctx context.Context, parent *tenantCommand) er
 	return err
 }
 
-type apiToken struct {
-	Name   string   `json:"name"`
-	Scopes []string `json:"scopes"`
-	Source string   `json:"source,omitempty"`
-	Secret string   `json:"secret,omitempty"`
-}
-
 type createAPITokenCommand struct {
 	tenantFlag
 	Name   string   `arg:"" help:"Who it is for."`
@@ -126,7 +120,7 @@ type createAPITokenCommand struct {
 }
 
 func (c *createAPITokenCommand) Run(ctx context.Context, parent *tenantCommand) error {
-	made, err := ask[apiToken](ctx, http.MethodPost, c.below(parent.URL), "/v1/tokens", apiToken{Name: c.Name, Scopes: c.Scopes})
+	made, err := ask[server.Token](ctx, http.MethodPost, c.below(parent.URL), "/v1/tokens", server.Token{Name: c.Name, Scopes: c.Scopes})
 	if err == nil {
 		_, err = fmt.Println(terminal.Safe(made.Secret))
 	}
@@ -136,7 +130,7 @@ func (c *createAPITokenCommand) Run(ctx context.Context, parent *tenantCommand) 
 type listAPITokensCommand struct{ tenantFlag }
 
 func (c *listAPITokensCommand) Run(ctx context.Context, parent *tenantCommand) error {
-	answer, err := ask[map[string][]apiToken](ctx, http.MethodGet, c.below(parent.URL), "/v1/tokens", struct{}{})
+	answer, err := ask[map[string][]server.Token](ctx, http.MethodGet, c.below(parent.URL), "/v1/tokens", struct{}{})
 	for _, t := range answer["tokens"] {
 		fmt.Printf("%s\t%s\t%s\n", terminal.Safe(t.Name), terminal.Safe(strings.Join(t.Scopes, ",")), terminal.Safe(t.Source))
 	}

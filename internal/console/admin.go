@@ -8,6 +8,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/outside"
+	"github.com/forecheck/forecheck/internal/server"
 )
 
 type listedTenant struct {
@@ -65,33 +66,26 @@ func changeTenant(v *visit) (err error) {
 	return v.done("/tenants", notice)
 }
 
-type listedToken struct {
-	Name   string   `json:"name"`
-	Scopes []string `json:"scopes"`
-	Source string   `json:"source,omitempty"`
-	Secret string   `json:"secret,omitempty"`
-}
+func tokens(v *visit) error { return v.showTokens(server.Token{}, nil) }
 
-func tokens(v *visit) error { return v.showTokens(listedToken{}, nil) }
-
-func (v *visit) showTokens(made listedToken, failure error) error {
-	all, err := get[map[string][]listedToken](v, "/v1/tokens")
+func (v *visit) showTokens(made server.Token, failure error) error {
+	all, err := get[map[string][]server.Token](v, "/v1/tokens")
 	if err != nil && made.Secret == "" { // a secret is shown only this once
 		return err
 	}
 	return render(v, "tokens", struct {
-		Tokens []listedToken
-		Made   listedToken
+		Tokens []server.Token
+		Made   server.Token
 	}{all["tokens"], made}, cmp.Or(failure, err))
 }
 
 func changeToken(v *visit) error {
 	name := v.field("revoke")
 	if name == "" {
-		return v.showTokens(call[listedToken](v, http.MethodPost, "/v1/tokens", listedToken{Name: v.typed("name"), Scopes: v.r.Form["scope"]}))
+		return v.showTokens(call[server.Token](v, http.MethodPost, "/v1/tokens", server.Token{Name: v.typed("name"), Scopes: v.r.Form["scope"]}))
 	}
 	if _, err := call[nothing](v, http.MethodDelete, "/v1/tokens/"+segment(name), nothing{}); err != nil {
-		return v.showTokens(listedToken{}, err)
+		return v.showTokens(server.Token{}, err)
 	}
 	return v.done("/tokens", "revoked")
 }

@@ -104,10 +104,18 @@ func placeOf(beginning []byte) string {
 // read decodes a request's body, ignoring unknown fields as AuthZEN demands.
 func read[T any](r *http.Request) (body T, _ error) {
 	data, err := readBody(r)
-	if err != nil {
-		return body, err
+	if err == nil {
+		err = decode("", data, &body)
 	}
-	err = decode("", data, &body)
+	return body, err
+}
+
+// readStrictly is read for a body in which a misspelt field must not pass for a missing one.
+func readStrictly[T any](r *http.Request) (body T, _ error) {
+	data, err := readBody(r)
+	if err == nil {
+		err = decodeStrictly("", data, &body)
+	}
 	return body, err
 }
 
@@ -121,6 +129,16 @@ func decode[T any](root string, data []byte, target *T, options ...json.Options)
 // decodeStrictly refuses unknown fields, where a misspelt one could widen what is permitted.
 func decodeStrictly[T any](root string, data []byte, target *T) error {
 	return decode(root, data, target, json.RejectUnknownMembers(true))
+}
+
+// decodeOneOrMany strictly decodes an array, or a single item as an array of one.
+func decodeOneOrMany[T any](root string, data []byte) (items batch[T], err error) {
+	if data[0] == '[' {
+		err = decodeStrictly(root, data, &items)
+		return items, err
+	}
+	items = make(batch[T], 1)
+	return items, decodeStrictly(root+"[0]", data, &items[0])
 }
 
 // A batch is an array that is refused as soon as it has too many items.

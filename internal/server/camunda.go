@@ -18,11 +18,7 @@ import (
 
 var recordTypes = []string{"application/json", "application/x-ndjson", "application/jsonl"}
 
-func (s *server) camunda(w http.ResponseWriter, r *http.Request) error {
-	records, err := readRecords(r)
-	if err != nil {
-		return err
-	}
+func (s *server) camunda(w http.ResponseWriter, r *http.Request, records []json.RawMessage) error {
 	events, skipped, err := s.camundaScope(r).Events(records)
 	if err != nil {
 		return err
@@ -31,13 +27,10 @@ func (s *server) camunda(w http.ResponseWriter, r *http.Request) error {
 		return access.TooLarge.Errorf("the records stand for %d events, over the limit of %d; send them in parts", len(events), access.MaxBatch)
 	}
 	receipt, err := s.apply(r, events)
-	if err != nil {
-		return err
-	}
-	return reply(w, struct {
+	return respond(w, struct {
 		workflow.Receipt
 		Skipped int `json:"skipped"`
-	}{receipt, skipped})
+	}{receipt, skipped}, err)
 }
 
 func (s *server) camundaScope(r *http.Request) camunda.Scope {

@@ -11,16 +11,9 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-func (s *server) events(w http.ResponseWriter, r *http.Request) error {
-	events, err := readEvents(r)
-	if err != nil {
-		return err
-	}
+func (s *server) events(w http.ResponseWriter, r *http.Request, events []workflow.Event) error {
 	receipt, err := s.apply(r, events)
-	if err != nil {
-		return err
-	}
-	return reply(w, receipt)
+	return respond(w, receipt, err)
 }
 
 func readEvents(r *http.Request) ([]workflow.Event, error) {
@@ -31,14 +24,7 @@ func readEvents(r *http.Request) ([]workflow.Event, error) {
 	if err != nil {
 		return nil, err
 	}
-	var events batch[workflow.Event]
-	if data[0] == '[' {
-		err = decodeStrictly("events", data, &events)
-	} else {
-		events = make(batch[workflow.Event], 1)
-		err = decodeStrictly("events[0]", data, &events[0])
-	}
-	return events, err
+	return decodeOneOrMany[workflow.Event]("events", data)
 }
 
 func (s *server) apply(r *http.Request, events []workflow.Event) (workflow.Receipt, error) {
@@ -69,7 +55,7 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request) error {
 	if err := checkRequest(&body.Request); err != nil {
 		return err
 	}
-	decision, err := s.engine.PerformFor(meeting(r), s.originOf(r), body.ID, body.Request)
+	decision, err := s.engine.PerformFor(withObligations(r), s.originOf(r), body.ID, body.Request)
 	if _, undecided := errors.AsType[engine.UndecidedError](err); err != nil && !undecided {
 		return err
 	}
@@ -77,16 +63,12 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, s.answerOf(&body.Request, decision, err, explain))
 }
 
-// meeting passes on which obligations the caller says that it can meet.
-func meeting(r *http.Request) context.Context {
+// withObligations returns a context that lists the obligations which the caller says it can meet.
+func withObligations(r *http.Request) context.Context {
 	return engine.Meeting(r.Context(), r.URL.Query()["meets"])
 }
 
-func (s *server) putSubject(w http.ResponseWriter, r *http.Request) error {
-	data, err := readBody(r)
-	if err != nil {
-		return err
-	}
+func (s *server) putSubject(w http.ResponseWriter, r *http.Request, data []byte) error {
 	if data[0] != '{' {
 		return access.Invalid.Errorf(`the body must be an object, such as {"roles": ["approver"]}`)
 	}
@@ -94,25 +76,14 @@ func (s *server) putSubject(w http.ResponseWriter, r *http.Request) error {
 	if err := decodeStrictly("", data, &subject); err != nil {
 		return err
 	}
-	if err := s.engine.PutSubject(r.Context(), r.PathValue("id"), subject); err != nil {
-		return err
-	}
-	return reply(w, status{"ok"})
+	return acknowledge(w, s.engine.PutSubject(r.Context(), r.PathValue("id"), subject))
 }
 
 func (s *server) deleteSubject(w http.ResponseWriter, r *http.Request) error {
-	if err := s.engine.DeleteSubject(r.Context(), r.PathValue("id")); err != nil {
-		return err
-	}
-	return reply(w, status{"ok"})
+	return acknowledge(w, s.engine.DeleteSubject(r.Context(), r.PathValue("id")))
 }
 
 func (s *server) purge(w http.ResponseWriter, r *http.Request) error {
 	purged, err := s.engine.Purge(r.Context())
-	if err != nil {
-		return err
-	}
-	return reply(w, struct {
-		Purged int `json:"purged"`
-	}{purged})
+	return respondAs(w, "purged", purged, err)
 }

@@ -10,19 +10,9 @@ import (
 
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/server/token"
 )
 
 const requestID = "X-Request-Id"
-
-func decisionRoutes() []route {
-	return []route{
-		{"GET /v1/decisions", token.Admin, (*server).findDecisions},
-		{"POST /v1/decisions", token.Report, (*server).takeDecisions},
-		{"POST /v1/enforcements", token.Report, (*server).takeEnforcements},
-		{"GET /v1/transparency", token.Admin, (*server).findFindings},
-	}
-}
 
 // identify gives a call without a transaction id one, and tells the caller.
 func (s *server) identify(w http.ResponseWriter, r *http.Request) {
@@ -80,41 +70,23 @@ func (s *server) find(r *http.Request, class string, classes []decisionlog.Class
 	return s.engine.FindDecisions(r.Context(), query)
 }
 
-func (s *server) takeDecisions(w http.ResponseWriter, r *http.Request) error {
-	body, err := read[decisionlog.Shipment[batch[decisionlog.Record]]](r)
-	if err != nil {
-		return err
-	}
+type shipmentBody = decisionlog.Shipment[batch[decisionlog.Record]]
+
+func (s *server) takeDecisions(w http.ResponseWriter, r *http.Request, body shipmentBody) error {
 	shipment := decisionlog.Shipment[[]decisionlog.Record]{Since: body.Since, Decisions: body.Decisions, Dropped: body.Dropped}
-	if err := s.engine.LogShipment(r.Context(), s.callerOf(r), shipment); err != nil {
-		return err
-	}
-	return reply(w, status{"ok"})
+	return acknowledge(w, s.engine.LogShipment(r.Context(), s.callerOf(r), shipment))
 }
 
-func (s *server) takeEnforcements(w http.ResponseWriter, r *http.Request) error {
-	data, err := readBody(r)
-	if err != nil {
-		return err
-	}
-	var reports batch[decisionlog.Enforcing]
-	if data[0] == '[' {
-		err = decodeStrictly("enforcements", data, &reports)
-	} else {
-		reports = make(batch[decisionlog.Enforcing], 1)
-		err = decodeStrictly("enforcements[0]", data, &reports[0])
-	}
+func (s *server) takeEnforcements(w http.ResponseWriter, r *http.Request, data []byte) error {
+	reports, err := decodeOneOrMany[decisionlog.Enforcing]("enforcements", data)
 	if err != nil {
 		return err
 	}
 	differing, err := s.engine.Enforced(r.Context(), s.callerOf(r), reports)
-	if err != nil {
-		return err
-	}
-	return reply(w, struct {
+	return respond(w, struct {
 		Accepted  int `json:"accepted"`
 		Differing int `json:"differing"`
-	}{len(reports), differing})
+	}{len(reports), differing}, err)
 }
 
 // decisionLogMetrics collects nothing while the log is off.

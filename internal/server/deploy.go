@@ -3,7 +3,6 @@ package server
 import (
 	"net/http"
 
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/simulate/playground"
@@ -11,12 +10,7 @@ import (
 
 func (s *server) deployments(w http.ResponseWriter, r *http.Request) error {
 	all, err := s.engine.Deployments(r.Context())
-	if err != nil {
-		return err
-	}
-	return reply(w, struct {
-		Deployments []engine.Deployment `json:"deployments"`
-	}{all})
+	return respondAs(w, "deployments", all, err)
 }
 
 // An Upload is a project's files, to be checked and then deployed.
@@ -43,27 +37,19 @@ func (s *server) project(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, Project{version, p.Processes, len(p.Rules) > 0, p.Files})
 }
 
-func (s *server) play(w http.ResponseWriter, r *http.Request) error {
-	run, err := readExactly[playground.Run](r)
-	if err != nil {
-		return err
-	}
+func (s *server) play(w http.ResponseWriter, r *http.Request, run playground.Run) error {
 	s.playing.Lock()
 	defer s.playing.Unlock()
 	result, err := playground.Play(r.Context(), s.engine, run)
-	if err != nil {
-		return err
-	}
-	return reply(w, result)
+	return respond(w, result, err)
 }
 
-func (s *server) upload(w http.ResponseWriter, r *http.Request) error {
-	body, err := readExactly[Upload](r) // a misspelt option must not turn a trial into a deployment
-	if err == nil && s.tenant != "" {
-		err = body.Confine()
-	}
-	if err != nil {
-		return err
+// upload needs a strictly read body: a misspelt option must not turn a dry run into a deployment.
+func (s *server) upload(w http.ResponseWriter, r *http.Request, body Upload) error {
+	if s.tenant != "" {
+		if err := body.Confine(); err != nil {
+			return err
+		}
 	}
 	s.uploading.Lock()
 	defer s.uploading.Unlock()
@@ -71,21 +57,13 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request) error {
 	if err == nil && !body.DryRun {
 		err = s.engine.Upload(r.Context(), p, s.callerOf(r), body.Replaces)
 	}
-	if err != nil {
-		return err
-	}
-	return reply(w, verdict)
+	return respond(w, verdict, err)
 }
 
-func (s *server) rollBack(w http.ResponseWriter, r *http.Request) error {
-	body, err := read[struct {
-		Version string `json:"version"`
-	}](r)
-	if err == nil {
-		err = s.engine.RollBack(r.Context(), body.Version, s.callerOf(r))
-	}
-	if err != nil {
-		return err
-	}
-	return reply(w, body)
+type rollBackBody struct {
+	Version string `json:"version"`
+}
+
+func (s *server) rollBack(w http.ResponseWriter, r *http.Request, body rollBackBody) error {
+	return respond(w, body, s.engine.RollBack(r.Context(), body.Version, s.callerOf(r)))
 }

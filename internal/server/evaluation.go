@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
@@ -138,7 +139,16 @@ func (s *server) evaluations(w http.ResponseWriter, r *http.Request) error {
 			break
 		}
 	}
-	return reply(w, struct {
-		Evaluations []answer `json:"evaluations"`
-	}{answers})
+	return respondAs(w, "evaluations", answers, nil)
+}
+
+// check decides a real request, as opposed to a speculated one, and lets the predictor learn from it.
+func (s *server) check(r *http.Request, request *access.Request) (access.Decision, error) {
+	if s.Speculation != nil {
+		s.Speculation.Note(request)
+	}
+	origin, began := s.originOf(r), time.Now()
+	decision, err := s.engine.CheckFor(r.Context(), origin, request)
+	s.metrics.latency.Observe(time.Since(began).Seconds())
+	return decision, err
 }

@@ -48,7 +48,7 @@ func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
 	if err != nil || !decision.Permit || len(decision.Notes().Obligations) > 0 { // a proxy can meet none
 		return errNotPermitted
 	}
-	return reply(w, status{"ok"})
+	return acknowledge(w, nil)
 }
 
 // forwarded returns what was asked even with an error, for the decision log.

@@ -1,24 +1,20 @@
 package server
 
 import (
-	"cmp"
 	"net/http"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cluster/wire"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 func (s *server) snapshot(w http.ResponseWriter, r *http.Request) error {
 	snapshot, err := s.engine.Snapshot(r.Context())
-	if err != nil {
-		return err
-	}
-	return reply(w, snapshot)
+	return respond(w, snapshot, err)
 }
 
-func (s *server) renewLease(w http.ResponseWriter, r *http.Request) error {
-	renewal, err := read[wire.Renewal](r)
-	if err = cmp.Or(err, wellformed.ID("the lease's id", r.PathValue("id"))); err != nil {
+func (s *server) renewLease(w http.ResponseWriter, r *http.Request, renewal wire.Renewal) error {
+	if err := wellformed.ID("the lease's id", r.PathValue("id")); err != nil {
 		return err
 	}
 	grant, err := s.engine.Node().Grant(r.Context(), r.PathValue("id"), renewal)
@@ -33,8 +29,14 @@ func (s *server) renewLease(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) releaseLease(w http.ResponseWriter, r *http.Request) error {
-	if err := s.engine.Node().Release(r.Context(), r.PathValue("id")); err != nil {
-		return err
+	return acknowledge(w, s.engine.Node().Release(r.Context(), r.PathValue("id")))
+}
+
+// speculate decides requests that a pep client has predicted.
+func (s *server) speculate(w http.ResponseWriter, r *http.Request, requests batch[access.Request]) error {
+	decisions := make([]*wire.Foreseen, len(requests))
+	for i := 0; i < len(requests) && r.Context().Err() == nil; i++ {
+		decisions[i] = s.engine.Foresee(r.Context(), requests[i])
 	}
-	return reply(w, status{"ok"})
+	return reply(w, decisions)
 }

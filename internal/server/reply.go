@@ -18,19 +18,32 @@ var (
 
 func reply[T any](w http.ResponseWriter, body T) error { return replyWith(w, http.StatusOK, body) }
 
+// respond replies with the result of a call, unless the call failed.
+func respond[T any](w http.ResponseWriter, body T, err error) error {
+	if err != nil {
+		return err
+	}
+	return reply(w, body)
+}
+
+// respondAs is respond for a result that is the only member of the reply, under the given name.
+func respondAs[T any](w http.ResponseWriter, name string, value T, err error) error {
+	return respond(w, map[string]T{name: value}, err)
+}
+
+// acknowledge is respond for a call that has no result.
+func acknowledge(w http.ResponseWriter, err error) error { return respondAs(w, "status", "ok", err) }
+
 func replyWith[T any](w http.ResponseWriter, status int, body T) error {
 	data, err := json.Marshal(body, replyOptions)
 	if err != nil {
 		return err
 	}
-	send(w, status, append(data, '\n'))
-	return nil
-}
 
-func send(w http.ResponseWriter, status int, data []byte) {
 	w.Header()["Content-Type"] = jsonType
 	w.WriteHeader(status)
-	_, _ = w.Write(data) // a caller that has gone cannot be told
+	_, _ = w.Write(append(data, '\n')) // a caller that has gone cannot be told
+	return nil
 }
 
 // statusOf gives 503 for all that is not the caller's fault, since a retry may succeed and is always safe.
@@ -56,7 +69,5 @@ func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="forecheck"`)
 	}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	_ = replyWith(w, status, struct { // text can always be encoded
-		Error string `json:"error"`
-	}{err.Error()})
+	_ = replyWith(w, status, map[string]string{"error": err.Error()}) // text can always be encoded
 }

@@ -27,11 +27,7 @@ func readSearch(r *http.Request) (searchBody, error) {
 	return body, cmp.Or(err, wellformed.ID("subject.type", body.Subject.Type))
 }
 
-func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) error {
-	body, err := readSearch(r)
-	if err != nil {
-		return err
-	}
+func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request, body searchBody) error {
 	ids, err := s.engine.SearchSubjects(r.Context(), body.Request)
 	if err != nil {
 		return err
@@ -39,11 +35,7 @@ func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request) error {
 	return replyPage(w, &body, ids, byID, func(id string) access.Subject { return access.Subject{Type: body.Subject.Type, ID: id} })
 }
 
-func (s *server) searchActions(w http.ResponseWriter, r *http.Request) error {
-	body, err := readSearch(r)
-	if err != nil {
-		return err
-	}
+func (s *server) searchActions(w http.ResponseWriter, r *http.Request, body searchBody) error {
 	names, err := s.engine.SearchActions(r.Context(), body.Request)
 	if err != nil {
 		return err
@@ -60,11 +52,7 @@ type foundResource struct {
 	} `json:"properties,omitzero"`
 }
 
-func (s *server) searchResources(w http.ResponseWriter, r *http.Request) error {
-	body, err := readSearch(r)
-	if err != nil {
-		return err
-	}
+func (s *server) searchResources(w http.ResponseWriter, r *http.Request, body searchBody) error {
 	found, err := s.engine.SearchResources(r.Context(), body.Request)
 	if err != nil {
 		return err

@@ -58,6 +58,17 @@ type server struct {
 // A handler answers a request, or returns the error to answer it with.
 type handler func(*server, http.ResponseWriter, *http.Request) error
 
+// withBody returns a handler that reads the request's body and passes it to handle.
+func withBody[T any](read func(*http.Request) (T, error), handle func(*server, http.ResponseWriter, *http.Request, T) error) handler {
+	return func(s *server, w http.ResponseWriter, r *http.Request) error {
+		body, err := read(r)
+		if err != nil {
+			return err
+		}
+		return handle(s, w, r, body)
+	}
+}
+
 // A route is open to the tokens that have one of its scopes. One without scopes is open to all.
 type route struct {
 	pattern string
@@ -66,22 +77,22 @@ type route struct {
 }
 
 func routes() []route {
-	const check, report, admin = token.Check, token.Report, token.Admin
-	return slices.Concat(useRoutes(), serviceRoutes(), decisionRoutes(), tenantRoutes(), []route{
+	const check, report, admin, operator = token.Check, token.Report, token.Admin, token.Operator
+	return []route{
 		{"POST /access/v1/evaluation", check, (*server).evaluation},
 		{"POST /access/v1/evaluations", check, (*server).evaluations},
-		{"POST /access/v1/search/subject", check, (*server).searchSubjects},
-		{"POST /access/v1/search/resource", check, (*server).searchResources},
-		{"POST /access/v1/search/action", check, (*server).searchActions},
+		{"POST /access/v1/search/subject", check, withBody(readSearch, (*server).searchSubjects)},
+		{"POST /access/v1/search/resource", check, withBody(readSearch, (*server).searchResources)},
+		{"POST /access/v1/search/action", check, withBody(readSearch, (*server).searchActions)},
 		{discoveryRoute, 0, (*server).discovery},
 		{"POST /v1/xacml", check, (*server).xacml},
 		{forwardAuthRoute, check, (*server).forwardAuth},
 		{"GET /v1/snapshot", check, (*server).snapshot},
-		{"POST /v1/foresee", check, (*server).foresee},
-		{"PUT /v1/leases/{id}", check, (*server).renewLease},
+		{"POST /v1/foresee", check, withBody(read, (*server).speculate)},
+		{"PUT /v1/leases/{id}", check, withBody(read, (*server).renewLease)},
 		{"DELETE /v1/leases/{id}", check, (*server).releaseLease},
-		{"POST /v1/events", report, (*server).events},
-		{"POST /v1/camunda", report, (*server).camunda},
+		{"POST /v1/events", report, withBody(readEvents, (*server).events)},
+		{"POST /v1/camunda", report, withBody(readRecords, (*server).camunda)},
 		{"POST /v1/perform", report, (*server).perform},
 		{"GET /v1/instances/{id}", report | admin, (*server).instance},
 		{"GET /v1/instances", report | admin, (*server).running},
@@ -90,21 +101,45 @@ func routes() []route {
 		{"GET /v1/instances/{id}/grid", admin, (*server).grid},
 		{"GET /v1/stats", admin, (*server).stats},
 		{"GET /v1/project", admin, (*server).project},
-		{playRoute, admin, (*server).play},
+		{playRoute, admin, withBody(readStrictly, (*server).play)},
 		{"GET /v1/deployments", admin, (*server).deployments},
-		{"POST /v1/deployments", admin, (*server).upload},
-		{"POST /v1/rollback", admin, (*server).rollBack},
+		{"POST /v1/deployments", admin, withBody(readStrictly, (*server).upload)},
+		{"POST /v1/rollback", admin, withBody(read, (*server).rollBack)},
 		{"GET /v1/history", admin, (*server).history},
 		{purgeRoute, admin, (*server).purge},
 		{"GET /v1/stranded", admin, (*server).stranded},
 		{"GET /v1/subjects/{id}", admin, (*server).getSubject},
-		{"PUT /v1/subjects/{id}", admin, (*server).putSubject},
+		{"PUT /v1/subjects/{id}", admin, withBody(readBody, (*server).putSubject)},
 		{"DELETE /v1/subjects/{id}", admin, (*server).deleteSubject},
+		{"POST /access/v1/watch", check, withBody(read, (*server).watch)},
+		{"POST /v1/uses", report, withBody(read, (*server).startUse)},
+		{"POST /v1/uses/renew", report, withBody(readStrictly, (*server).renewUses)},
+		{"DELETE /v1/uses/{id}", report, (*server).endUse},
+		{"GET /v1/uses", admin, (*server).listUses},
+		{"POST /v1/uses/{id}/revoke", admin, (*server).revokeUse},
+		{"GET /v1/services", admin, (*server).listServices},
+		{"GET /v1/services/{name}", admin, (*server).getService},
+		{"PUT /v1/services/{name}", admin, withBody(readStrictly, (*server).putService)},
+		{"DELETE /v1/services/{name}", admin, (*server).deleteService},
+		{"POST /v1/services/{name}/changes", report | admin, withBody(readBody, (*server).reportChanges)},
+		{"GET /v1/decisions", admin, (*server).findDecisions},
+		{"POST /v1/decisions", report, withBody(read, (*server).takeDecisions)},
+		{"POST /v1/enforcements", report, withBody(readBody, (*server).takeEnforcements)},
+		{"GET /v1/transparency", admin, (*server).findFindings},
+		{"GET /v1/tenants", operator, operating("list", (*server).listTenants)},
+		{"POST /v1/tenants", operator, operating("create", withBody(readStrictly, (*server).createTenant))},
+		{"GET /v1/tenants/{name}", operator, operating("read", (*server).getTenant)},
+		{"PATCH /v1/tenants/{name}", operator, operating("update", withBody(readStrictly, (*server).updateTenant))},
+		{"DELETE /v1/tenants/{name}", operator, operating("delete", (*server).deleteTenant)},
+		{"GET /v1/tokens", admin | operator, (*server).listTokens},
+		{"POST /v1/tokens", admin | operator, (*server).createToken},
+		{"DELETE /v1/tokens/{name}", admin | operator, (*server).revokeToken},
+		{"GET /v1/whoami", token.Every, (*server).whoami},
 		{"GET /metrics", check | report | admin, (*server).serveMetrics},
 		{"GET /openapi.yaml", 0, (*server).describeAPI},
 		{"GET /healthz", 0, (*server).health},
 		{"GET /readyz", 0, (*server).ready},
-	})
+	}
 }
 
 // New returns the API of the default tenant's engine, and of the other tenants.
@@ -195,17 +230,10 @@ func Serve(ctx context.Context, listener net.Listener, h http.Handler, log *slog
 	return server.Close()
 }
 
-type status struct {
-	Status string `json:"status"`
-}
-
-func (s *server) health(w http.ResponseWriter, _ *http.Request) error { return reply(w, status{"ok"}) }
+func (s *server) health(w http.ResponseWriter, _ *http.Request) error { return acknowledge(w, nil) }
 
 func (s *server) ready(w http.ResponseWriter, r *http.Request) error {
 	ctx, cancel := context.WithTimeout(r.Context(), 5*time.Second)
 	defer cancel()
-	if err := s.engine.Ready(ctx); err != nil {
-		return err
-	}
-	return reply(w, status{"ok"})
+	return acknowledge(w, s.engine.Ready(ctx))
 }

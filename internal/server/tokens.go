@@ -11,15 +11,19 @@ import (
 	"github.com/forecheck/forecheck/internal/server/token"
 )
 
+// A Token is a token as the API takes and shows it.
+type Token struct {
+	Name   string   `json:"name"`
+	Scopes []string `json:"scopes"`
+	// Source is set in a listing: api, or file for a token that only this server's file has.
+	Source string `json:"source,omitempty"`
+	// Secret is set only in the reply that creates the token.
+	Secret string `json:"secret,omitempty"`
+}
+
 type tokenBody struct {
 	Name   string   `json:"name"`
 	Scopes []string `json:"scopes"`
-}
-
-type listedToken struct {
-	tokenBody
-	// Source is api, or file for one that only this server's file has.
-	Source string `json:"source"`
 }
 
 func (s *server) keyring(r *http.Request) (tenant.Keyring, error) {
@@ -52,17 +56,14 @@ func (s *server) listTokens(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	made, err := keyring.List(r.Context())
-	if err != nil {
-		return err
-	}
-	var all []listedToken
+	var all []Token
 	for _, t := range s.fileTokens() {
-		all = append(all, listedToken{tokenBody{t.Name, t.Scopes.Names()}, "file"})
+		all = append(all, Token{Name: t.Name, Scopes: t.Scopes.Names(), Source: "file"})
 	}
 	for _, t := range made {
-		all = append(all, listedToken{tokenBody{t.Name, t.Scopes.Names()}, "api"})
+		all = append(all, Token{Name: t.Name, Scopes: t.Scopes.Names(), Source: "api"})
 	}
-	return reply(w, map[string][]listedToken{"tokens": all})
+	return respondAs(w, "tokens", all, err)
 }
 
 func (s *server) createToken(w http.ResponseWriter, r *http.Request) error {
@@ -73,7 +74,7 @@ func (s *server) createToken(w http.ResponseWriter, r *http.Request) error {
 	if s.Tokens.Open() { // the token would seem to guard something
 		return access.Conflict.Errorf("this server checks no tokens yet; make the first with forecheck token create DIR NAME --scopes operator")
 	}
-	body, err := readExactly[tokenBody](r)
+	body, err := readStrictly[tokenBody](r)
 	if err != nil {
 		return err
 	}
@@ -89,10 +90,7 @@ func (s *server) createToken(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	w.Header().Set("Cache-Control", "no-store")
-	return reply(w, struct {
-		tokenBody
-		Secret string `json:"secret"`
-	}{tokenBody{body.Name, scopes.Names()}, secret})
+	return reply(w, Token{Name: body.Name, Scopes: scopes.Names(), Secret: secret})
 }
 
 func (s *server) revokeToken(w http.ResponseWriter, r *http.Request) error {
@@ -103,10 +101,7 @@ func (s *server) revokeToken(w http.ResponseWriter, r *http.Request) error {
 	if errors.Is(err, access.NotFound) {
 		err = cmp.Or(s.refuseFileToken(r.PathValue("name")), err)
 	}
-	if err != nil {
-		return err
-	}
-	return reply(w, status{"ok"})
+	return acknowledge(w, err)
 }
 
 func (s *server) whoami(w http.ResponseWriter, r *http.Request) error {

@@ -12,29 +12,9 @@ import (
 	"github.com/forecheck/forecheck/internal/usage"
 )
 
-func useRoutes() []route {
-	return []route{
-		{"POST /access/v1/watch", token.Check, (*server).watch},
-		{"POST /v1/uses", token.Report, (*server).startUse},
-		{"POST /v1/uses/renew", token.Report, (*server).renewUses},
-		{"DELETE /v1/uses/{id}", token.Report, (*server).endUse},
-		{"GET /v1/uses", token.Admin, (*server).listUses},
-		{"POST /v1/uses/{id}/revoke", token.Admin, (*server).revokeUse},
-	}
-}
-
-func readWatched(r *http.Request) (request access.Request, explain bool, err error) {
-	if request, err = read[access.Request](r); err != nil {
-		return request, false, err
-	}
-	explain, err = flag(r, "explain")
-	err = cmp.Or(err, checkRequest(&request))
-	return request, explain, err
-}
-
-func (s *server) watch(w http.ResponseWriter, r *http.Request) error {
-	request, explain, err := readWatched(r)
-	if err != nil {
+func (s *server) watch(w http.ResponseWriter, r *http.Request, request access.Request) error {
+	explain, err := flag(r, "explain")
+	if err = cmp.Or(err, checkRequest(&request)); err != nil {
 		return err
 	}
 	watch, decision, err := s.engine.Watch(r.Context(), request)
@@ -46,12 +26,12 @@ func (s *server) watch(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (s *server) startUse(w http.ResponseWriter, r *http.Request) error {
-	request, explain, err := readWatched(r)
-	if err != nil {
+func (s *server) startUse(w http.ResponseWriter, r *http.Request, request access.Request) error {
+	explain, err := flag(r, "explain")
+	if err = cmp.Or(err, checkRequest(&request)); err != nil {
 		return err
 	}
-	watch, decision, err := s.engine.StartUse(meeting(r), request)
+	watch, decision, err := s.engine.StartUse(withObligations(r), request)
 	if _, undecided := errors.AsType[engine.UndecidedError](err); err != nil && !undecided {
 		return err
 	}
@@ -72,50 +52,28 @@ func reasonsOf(watch *engine.Watch) []access.Reason {
 	return usage.ReasonsOf(cause)
 }
 
-func (s *server) renewUses(w http.ResponseWriter, r *http.Request) error {
-	data, err := readBody(r)
-	if err != nil {
-		return err
-	}
-	var body struct {
-		Uses batch[string] `json:"uses"`
-	}
-	if err := decodeStrictly("", data, &body); err != nil {
-		return err
-	}
+type renewalBody struct {
+	Uses batch[string] `json:"uses"`
+}
+
+func (s *server) renewUses(w http.ResponseWriter, r *http.Request, body renewalBody) error {
 	if body.Uses == nil {
 		return access.Invalid.Errorf("uses must list the id of a use to renew")
 	}
 	lost, err := s.engine.RenewUses(r.Context(), body.Uses)
-	if err != nil {
-		return err
-	}
-	return reply(w, struct {
-		Lost []string `json:"lost"`
-	}{lost})
+	return respondAs(w, "lost", lost, err)
 }
 
 func (s *server) endUse(w http.ResponseWriter, r *http.Request) error {
-	if err := s.engine.EndUse(r.Context(), r.PathValue("id")); err != nil {
-		return err
-	}
-	return reply(w, status{"ok"})
+	return acknowledge(w, s.engine.EndUse(r.Context(), r.PathValue("id")))
 }
 
 func (s *server) revokeUse(w http.ResponseWriter, r *http.Request) error {
 	reason := access.Reason{Code: "revoked", Message: "an administrator has revoked this use"}
-	if err := s.engine.RevokeUse(r.Context(), r.PathValue("id"), reason); err != nil {
-		return err
-	}
-	return reply(w, status{"ok"})
+	return acknowledge(w, s.engine.RevokeUse(r.Context(), r.PathValue("id"), reason))
 }
 
 func (s *server) listUses(w http.ResponseWriter, r *http.Request) error {
 	uses, err := s.engine.Uses(r.Context(), r.URL.Query().Get("subject"), r.URL.Query().Get("after"))
-	if err != nil {
-		return err
-	}
-	return reply(w, struct {
-		Uses []engine.UseSummary `json:"uses"`
-	}{uses})
+	return respondAs(w, "uses", uses, err)
 }

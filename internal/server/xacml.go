@@ -9,15 +9,19 @@ import (
 
 // xacml answers in the form in which it is asked.
 func (s *server) xacml(w http.ResponseWriter, r *http.Request) error {
-	read, write, media := readXACMLJSON, xacml.Result.JSON, "application/xacml+json"
+	read, parse, write, media := readJSON, decodeXACMLJSON, xacml.Result.JSON, "application/xacml+json"
 	switch mediaType(r) {
 	case "application/xacml+json", "application/json":
 	case "application/xacml+xml", "application/xml", "text/xml":
-		read, write, media = readXACMLXML, xacml.Result.XML, "application/xacml+xml"
+		read, parse, write, media = readBytes, xacml.ReadXML, xacml.Result.XML, "application/xacml+xml"
 	default:
 		return access.Invalid.Errorf("the header Content-Type must be application/xacml+xml or application/xacml+json, not %.80q", r.Header.Get("Content-Type"))
 	}
-	asked, err := read(r)
+	body, err := read(r)
+	if err != nil {
+		return err
+	}
+	asked, err := parse(body)
 	if err != nil {
 		return err
 	}
@@ -36,19 +40,7 @@ func (s *server) xacml(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func readXACMLXML(r *http.Request) (*xacml.Request, error) {
-	data, err := readBytes(r)
-	if err != nil {
-		return nil, err
-	}
-	return xacml.ReadXML(data)
-}
-
-func readXACMLJSON(r *http.Request) (*xacml.Request, error) {
-	data, err := readJSON(r)
-	if err != nil {
-		return nil, err
-	}
+func decodeXACMLJSON(data []byte) (*xacml.Request, error) {
 	var body xacml.JSONRequest
 	if err := decodeStrictly("", data, &body); err != nil {
 		return nil, err
