@@ -18,7 +18,7 @@ import (
 var screenshots = flag.String("screenshots", "", "save a picture of every page in this folder")
 
 func TestEveryPageFitsAndHasNamedControls(t *testing.T) {
-	model, err := os.ReadFile("../diagram/testdata/leave.bpmn")
+	model, err := os.ReadFile("diagram/testdata/leave.bpmn")
 	testenv.Must(t, err)
 	b := newSite(t, true, map[string]string{
 		"history.yaml":            "sets: {claims: {of: {action: claim}, by: [subject], window: 30d}}",
