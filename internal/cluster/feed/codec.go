@@ -2,8 +2,6 @@ package feed
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/base64"
 	"fmt"
 	"slices"
 	"sync"
@@ -14,18 +12,18 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/cache/redis"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
-// parts are what many entries share: rows of verdicts, and the long lists of users in definitions. Redis holds
-// each once, under a digest of its content, so a part can be missing but never stale.
+// parts are what many entries share: rows of verdicts, and the long lists of users in definitions.
+// Redis holds each once, and entries refer to it by its digest, here called its id.
 type parts struct {
 	mu sync.RWMutex
 	// For writing. A list of users is known by the address of its first item.
-	rowIDs  map[*decide.Row]string
-	userIDs map[*string]string
-	encoded map[string][]byte
-	unsent  []string
+	rowIDs          map[*decide.Row]string
+	userIDs         map[*string]string
+	encoded, unsent map[string][]byte // by id
 	// For reading.
 	decoded map[string]*part
 	// roleLists has a list for each first role. Entries that share one keep it in the processor's cache.
@@ -40,15 +38,10 @@ type part struct {
 // maxParts bounds the parts that a process remembers. Past it, they are forgotten and found again.
 const maxParts = 20_000
 
-func digest(data []byte) string {
-	sum := sha256.Sum256(data)
-	return base64.RawURLEncoding.EncodeToString(sum[:12])
-}
-
-// add is called with mu held.
+// add returns the id of a part, and has the part sent to Redis if it is new. It is called with mu held.
 func (p *parts) add(content part) (string, error) {
 	data, err := json.Marshal(content)
-	id := digest(data)
+	id := redis.Digest(data)
 	if p.encoded == nil || len(p.rowIDs) > maxParts {
 		kept := map[string][]byte{}
 		for _, id := range p.userIDs {
@@ -57,9 +50,20 @@ func (p *parts) add(content part) (string, error) {
 		p.rowIDs, p.encoded = map[*decide.Row]string{}, kept
 	}
 	if err == nil && p.encoded[id] == nil {
-		p.encoded[id], p.unsent = data, append(p.unsent, id)
+		if p.unsent == nil {
+			p.unsent = map[string][]byte{}
+		}
+		p.encoded[id], p.unsent[id] = data, data
 	}
 	return id, err
+}
+
+// takeUnsent returns the parts that are new since the last call. Audit makes up for any that then get lost.
+func (p *parts) takeUnsent() (unsent map[string][]byte) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	unsent, p.unsent = p.unsent, nil
+	return unsent
 }
 
 // ShareUsers names the lists of users that many entries will have, in place of those named before. Entries
@@ -205,6 +209,7 @@ func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *decide.Entry, err 
 	return entry, nil
 }
 
+// part returns a part from memory, or else from Redis.
 func (t *Tier) part(ctx context.Context, id string) (*part, error) {
 	p := &t.parts
 	p.mu.RLock()
@@ -213,12 +218,10 @@ func (t *Tier) part(ctx context.Context, id string) (*part, error) {
 	if found != nil {
 		return found, nil
 	}
-	data, err := t.client.HGet(ctx, t.layout.Load().partsKey, id).Bytes()
-	if err == nil && digest(data) != id {
-		err = fmt.Errorf("its content does not match its name")
-	}
+	found = new(part)
+	data, err := t.Part(ctx, id)
 	if err == nil {
-		err = json.Unmarshal(data, &found)
+		err = json.Unmarshal(data, found)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("reading part %s: %w", id, err)

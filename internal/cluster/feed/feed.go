@@ -2,6 +2,7 @@ package feed
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -9,14 +10,13 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
-	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/cache/redis"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
-// An Update says what the changes after one position, up to another, outdate. One that covers no change is
-// a heartbeat.
+// An Update lists what is outdated by the changes from After up to Stamp. If there are none, it is a heartbeat.
 type Update struct {
 	After int64 `json:"after"`
 	Stamp
@@ -52,126 +52,91 @@ type Message struct {
 	Confirmation *Confirmation
 }
 
+// The channels. Each process has its own for fills, named by fillChannel followed by the process's name.
+const updateChannel, confirmChannel, fillChannel = "changes", "confirm", "fill:"
+
 // Publish sends messages in order, in one round trip. Delivery is not assured: a reader that misses an update
 // sees the gap, and a writer that misses a confirmation waits for the lease to end.
-func (t *Tier) Publish(ctx context.Context, messages ...Message) error {
-	type publication struct {
-		channel string
-		data    []byte
+func (t *Tier) Publish(ctx context.Context, messages ...Message) (err error) {
+	var encoded []redis.Message
+	addJSON := func(channel string, content any) {
+		data, failure := json.Marshal(content)
+		encoded = append(encoded, redis.Message{Channel: channel, Data: data})
+		err = errors.Join(err, failure)
 	}
-	var all []publication
 	for _, m := range messages {
 		switch {
 		case m.Confirmation != nil:
-			all = append(all, publication{t.layout.Load().confirm, fmt.Appendf(nil, "%d %s", m.Confirmation.Position, m.Confirmation.Lease)})
+			data := fmt.Appendf(nil, "%d %s", m.Confirmation.Position, m.Confirmation.Lease)
+			encoded = append(encoded, redis.Message{Channel: confirmChannel, Data: data})
 		case m.Update != nil:
-			data, err := json.Marshal(m.Update)
-			if err != nil {
-				return err
-			}
-			all = append(all, publication{t.layout.Load().feed, data})
+			addJSON(updateChannel, m.Update)
 		default:
-			if err := t.encodeFill(m.Fill, func(process string, data []byte) {
-				all = append(all, publication{t.layout.Load().fill + process, data})
-			}); err != nil {
-				return err
+			byProcess := map[string][]jsontext.Value{}
+			for _, entry := range m.Fill.Entries {
+				data, failure := t.parts.encode(entry)
+				byProcess[entry.Process] = append(byProcess[entry.Process], data)
+				err = errors.Join(err, failure)
+			}
+			for process, entries := range byProcess {
+				addJSON(fillChannel+process, wireFill[jsontext.Value]{m.Fill.Stamp, entries})
 			}
 		}
 	}
-	var last *goredis.IntCmd
-	err := t.pipeline(ctx, func(pipe goredis.Pipeliner) {
-		t.sendParts(ctx, pipe)
-		for _, p := range all {
-			last = pipe.Publish(ctx, p.channel, p.data)
-		}
-	})
-	if goredis.IsOOMError(err) && last != nil { // a full Redis refuses parts, but still carries the feed
-		return last.Err()
+	if err != nil {
+		return err
 	}
-	return err
+	return t.Client.Publish(ctx, encoded, t.parts.takeUnsent())
 }
 
-func (t *Tier) encodeFill(fill *Fill, emit func(process string, data []byte)) error {
-	byProcess := map[string][]jsontext.Value{}
-	for _, entry := range fill.Entries {
-		data, err := t.parts.encode(entry)
-		if err != nil {
-			return err
-		}
-		byProcess[entry.Process] = append(byProcess[entry.Process], data)
-	}
-	for process, entries := range byProcess {
-		data, err := json.Marshal(wireFill[jsontext.Value]{fill.Stamp, entries})
-		if err != nil {
-			return err
-		}
-		emit(process, data)
-	}
-	return nil
-}
-
-// A Subscription receives the feed.
+// A Subscription receives the feed, until Close is called or its context ends.
 type Subscription struct {
-	tier   *Tier
-	pubsub *goredis.PubSub
-	stop   func() bool
+	*redis.Subscription
+	tier *Tier
 }
 
 // Subscribe receives updates, the fills of some processes and, if asked, confirmations. Everything that is
-// published after it returns is received, or else shows as an error or a gap. It ends with the context.
+// published after it returns is received, or else shows as an error or a gap.
 func (t *Tier) Subscribe(ctx context.Context, processes []string, confirmations bool) (*Subscription, error) {
-	channels := []string{t.layout.Load().feed}
+	channels := []string{updateChannel}
 	for _, process := range processes {
-		channels = append(channels, t.layout.Load().fill+process)
+		channels = append(channels, fillChannel+process)
 	}
 	if confirmations {
-		channels = append(channels, t.layout.Load().confirm)
+		channels = append(channels, confirmChannel)
 	}
-	s := &Subscription{tier: t, pubsub: t.client.Subscribe(ctx, channels...)}
-	s.stop = context.AfterFunc(ctx, func() { _ = s.pubsub.Close() })
-	// One command subscribes to all the channels, so its first reply speaks for them all.
-	if _, err := s.pubsub.ReceiveTimeout(ctx, timeout); err != nil {
-		s.Close()
-		return nil, fmt.Errorf("subscribing to the feed in Redis: %w", err)
+	subscription, err := t.Client.Subscribe(ctx, channels...)
+	if err != nil {
+		return nil, err
 	}
-	return s, nil
-}
-
-// Close ends the subscription.
-func (s *Subscription) Close() {
-	s.stop()
-	_ = s.pubsub.Close() // it is of no more use either way
+	return &Subscription{subscription, t}, nil
 }
 
 // Next returns the next message. It fails if the feed is silent for too long. After an error, the subscription
 // may have missed messages and must be closed.
-func (s *Subscription) Next(ctx context.Context, silence time.Duration) (m Message, _ error) {
+func (s *Subscription) Next(ctx context.Context, silence time.Duration) (Message, error) {
 	for {
-		received, err := s.pubsub.ReceiveTimeout(ctx, silence)
-		if err != nil {
-			return m, fmt.Errorf("reading the feed in Redis: %w", err)
-		}
-		message, ok := received.(*goredis.Message)
+		m, err := s.Receive(ctx, silence)
 		switch {
-		case !ok:
-		case message.Channel == s.tier.layout.Load().feed:
-			m.Update = new(Update)
-			return m, json.Unmarshal([]byte(message.Payload), m.Update)
-		case message.Channel == s.tier.layout.Load().confirm:
-			digits, lease, _ := strings.Cut(message.Payload, " ")
-			if position, err := strconv.ParseInt(digits, 10, 64); err == nil {
-				return Message{Confirmation: &Confirmation{lease, position}}, nil
-			}
-		default:
-			return s.fill(ctx, message.Payload)
+		case err != nil:
+			return Message{}, err
+		case m.Channel == updateChannel:
+			update := new(Update)
+			return Message{Update: update}, json.Unmarshal(m.Data, update)
+		case m.Channel != confirmChannel:
+			return s.fill(ctx, m.Data)
+		}
+		digits, lease, _ := strings.Cut(string(m.Data), " ")
+		if position, err := strconv.ParseInt(digits, 10, 64); err == nil { // a damaged confirmation counts as lost
+			return Message{Confirmation: &Confirmation{lease, position}}, nil
 		}
 	}
 }
 
 // fill leaves out entries whose parts cannot be had, since a fill is only ever a convenience.
-func (s *Subscription) fill(ctx context.Context, payload string) (Message, error) {
+func (s *Subscription) fill(ctx context.Context, data []byte) (Message, error) {
 	var w wireFill[wireEntry]
-	if err := json.Unmarshal([]byte(payload), &w); err != nil {
+	if err := json.Unmarshal(data, &w); err != nil {
 		return Message{}, err
 	}
 	fill := &Fill{Stamp: w.Stamp}

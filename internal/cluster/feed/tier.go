@@ -1,158 +1,105 @@
-// Package feed is the tier of the cache that processes share: entries in hashes, and a feed of changes.
-//
-// Nothing here is trusted to be current. Every hash says at which position of the store's log it was true, and
-// every update says which position it follows, so a reader can tell for itself when Redis has lost a write,
-// evicted a key or come back with old data.
+// Package feed gives types to what package redis keeps and carries as bytes: entries, and the feed of changes.
 package feed
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
-	"errors"
 	"fmt"
-	"net/url"
-	"os"
-	"strings"
-	"sync/atomic"
-	"time"
+	"maps"
 
-	goredis "github.com/redis/go-redis/v9"
-	"github.com/redis/go-redis/v9/maintnotifications"
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/cache/redis"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
-// A Tier is a connection to Redis. It is safe for concurrent use.
+// Buckets is the number of hashes that hold entries.
+const Buckets = redis.Buckets
+
+// Bucket returns the hash that holds all of an instance's entries.
+func Bucket(instance string) int { return redis.Bucket(instance) }
+
+// A Stamp is a position in the store's log.
+type Stamp = redis.Stamp
+
+// A Tier is a [redis.Client] whose methods take and give entries and typed messages in place of bytes.
 type Tier struct {
-	client goredis.UniversalClient
-	// borrowed is set if the client is another tier's.
-	borrowed bool
-	prefix   string
-	layout   atomic.Pointer[layout]
-	parts    parts
+	*redis.Client
+	parts parts
 }
 
-// timeout bounds every call. Whoever waits for Redis has the store or the service to turn to.
-const timeout = time.Second
-
-// Open prepares a connection, which is made when it is first needed. The URL is one of
-//
-//	redis://[user:password@]host:6379[/db]
-//	redis+sentinel://host:26379?master_name=name[&addr=host2:26379][&username=user&password=password]
-//	redis+cluster://[user:password@]host:6379[?addr=host2:6379]
-//
-// With rediss in place of redis it uses TLS, and the parameter ca names a file of certificates to trust.
-// The parameter prefix begins every key and channel; it defaults to "forecheck".
-func Open(rawURL string) (*Tier, error) {
-	u, err := url.Parse(rawURL)
+// Open returns a tier for a URL that [redis.Open] takes.
+func Open(url string) (*Tier, error) {
+	client, err := redis.Open(url)
 	if err != nil {
-		return nil, errors.New("the Redis URL is not a URL; write it as redis://host:6379") // err would show a password
+		return nil, err
 	}
-	t, err := open(*u)
-	if err != nil {
-		return nil, fmt.Errorf("the Redis URL for %q: %w", u.Host, err)
-	}
-	return t, nil
+	return &Tier{Client: client}, nil
 }
 
-func open(u url.URL) (*Tier, error) {
-	query := u.Query()
-	prefix, ca := "forecheck", query.Get("ca")
-	if query.Has("prefix") {
-		prefix = query.Get("prefix")
+// In returns a tier for another namespace, on the same connections. Closing it does nothing.
+func (t *Tier) In(namespace string) *Tier { return &Tier{Client: t.Client.In(namespace)} }
+
+// Get returns one entry, or nil if Redis has none, and the stamp at which it was true.
+func (t *Tier) Get(ctx context.Context, key cache.Key) (*decide.Entry, Stamp, error) {
+	data, stamp, err := t.Client.Get(ctx, key)
+	if data == nil {
+		return nil, stamp, err
 	}
-	if prefix == "" || len(prefix) > 100 || strings.ContainsAny(prefix, "{}*?[]\\ ") {
-		return nil, errors.New("prefix must be 1 to 100 bytes with no space, brace or wildcard")
+	var w wireEntry
+	if json.Unmarshal(data, &w) != nil || w.Key != key {
+		return nil, Stamp{}, fmt.Errorf("the entry %q in Redis is damaged", key)
 	}
-	query.Del("prefix")
-	query.Del("ca")
-	scheme, shape, _ := strings.Cut(u.Scheme, "+")
-	if u.Scheme, u.RawQuery = scheme, query.Encode(); ca != "" && scheme != "rediss" {
-		return nil, errors.New("ca needs TLS; begin the URL with rediss")
-	}
-	client, err := connect(shape, u.String(), ca)
-	t := &Tier{client: client, prefix: prefix}
-	t.Enter("")
-	return t, err
+	entry, err := t.resolve(ctx, &w)
+	return entry, stamp, err
 }
 
-// connect turns retries off: a failure is answered by another tier, and must be seen soon.
-func connect(shape, rawURL, ca string) (goredis.UniversalClient, error) {
-	quiet := &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
-	switch shape {
-	case "":
-		o, err := goredis.ParseURL(rawURL)
-		if err != nil {
-			return nil, err
+// Scan reads the entries of one bucket whose process is wanted. It skips those that cannot be read.
+func (t *Tier) Scan(ctx context.Context, bucket int, wanted func(process string) bool) (Fill, error) {
+	encoded, stamp, err := t.Client.Scan(ctx, bucket)
+	fill := Fill{Stamp: stamp}
+	for _, data := range encoded {
+		var w wireEntry
+		if json.Unmarshal(data, &w) != nil || !wanted(w.Process) {
+			continue
 		}
-		o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.MaintNotificationsConfig = -1, 1, true, quiet
-		o.DialTimeout, o.ReadTimeout = timeout, timeout
-		return goredis.NewClient(o), trust(o.TLSConfig, ca)
-	case "sentinel":
-		o, err := goredis.ParseFailoverURL(rawURL)
-		if err != nil {
-			return nil, err
+		if entry, err := t.resolve(ctx, &w); err == nil {
+			fill.Entries = append(fill.Entries, entry)
 		}
-		if o.MasterName == "" {
-			return nil, errors.New("the parameter master_name is missing")
-		}
-		o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.DialTimeout, o.ReadTimeout = -1, 1, true, timeout, timeout
-		err = trustMany(o.TLSConfig, ca)
-		return goredis.NewFailoverClient(o), err
-	case "cluster":
-		o, err := goredis.ParseClusterURL(rawURL)
-		if err != nil {
-			return nil, err
-		}
-		o.MaxRetries, o.DialerRetries, o.ContextTimeoutEnabled, o.MaintNotificationsConfig = -1, 1, true, quiet
-		o.DialTimeout, o.ReadTimeout, o.ClusterStateReloadInterval = timeout, timeout, 2*timeout
-		err = trustMany(o.TLSConfig, ca)
-		return goredis.NewClusterClient(o), err
 	}
-	return nil, fmt.Errorf("%q is neither sentinel nor cluster", shape)
+	return fill, err
 }
 
-// trustMany lets each node be verified under its own name, not that of the first.
-func trustMany(config *tls.Config, ca string) error {
-	if config != nil {
-		config.ServerName = ""
-	}
-	return trust(config, ca)
+// A Patch is a [redis.Patch] whose entries are not yet encoded. A nil entry was revoked.
+type Patch struct {
+	Bucket  int
+	From    int64
+	Entries map[cache.Key]*decide.Entry
 }
 
-func trust(config *tls.Config, ca string) error {
-	if ca == "" {
-		return nil
-	}
-	pem, err := os.ReadFile(ca)
-	if err != nil {
-		return err
-	}
-	if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-		return fmt.Errorf("%s holds no PEM certificate", ca)
-	}
-	return nil
-}
-
-// Close closes the connection.
-func (t *Tier) Close() error {
-	if t.borrowed {
-		return nil
-	}
-	return t.client.Close()
-}
-
-// pipeline sends commands in one round trip for each node.
-func (t *Tier) pipeline(ctx context.Context, queue func(goredis.Pipeliner)) error {
-	pipe := t.client.Pipeline()
-	queue(pipe)
-	commands, err := pipe.Exec(ctx)
-	if errors.Is(err, goredis.Nil) {
-		err = nil
-		for _, command := range commands {
-			if !errors.Is(command.Err(), goredis.Nil) {
-				err = errors.Join(err, command.Err())
+// Write brings the patches' buckets to a stamp. It returns the buckets that had to be emptied, and so lack entries.
+func (t *Tier) Write(ctx context.Context, to Stamp, patches []Patch) (emptied []int, err error) {
+	encoded := make([]redis.Patch, len(patches))
+	for i, patch := range patches {
+		encoded[i] = redis.Patch{Bucket: patch.Bucket, From: patch.From, Entries: make(map[cache.Key][]byte, len(patch.Entries))}
+		for key, entry := range patch.Entries {
+			var data []byte
+			if entry != nil {
+				data, err = t.parts.encode(entry)
 			}
+			if err != nil {
+				return nil, err
+			}
+			encoded[i].Entries[key] = data
 		}
 	}
-	return err
+	return t.Client.Write(ctx, to, encoded, t.parts.takeUnsent())
+}
+
+// Audit returns the stamp of every bucket, and puts back the parts that Redis has lost.
+func (t *Tier) Audit(ctx context.Context) ([Buckets]Stamp, error) {
+	t.parts.mu.RLock()
+	encoded := maps.Clone(t.parts.encoded)
+	t.parts.mu.RUnlock()
+	return t.Client.Audit(ctx, encoded)
 }

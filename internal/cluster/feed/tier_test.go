@@ -3,7 +3,6 @@ package feed_test
 import (
 	"reflect"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -49,30 +48,16 @@ func expect(t *testing.T, tier *feed.Tier, key cache.Key, want *decide.Entry, po
 	}
 }
 
-func TestEveryShapeKeepsEntriesApart(t *testing.T) {
-	for name, start := range map[string]func(*testing.T) string{
-		"single":   func(t *testing.T) string { return testenv.StartRedis(t).URL + "/3" },
-		"Sentinel": func(t *testing.T) string { return testenv.StartSentinel(t).URL },
-		"Cluster":  func(t *testing.T) string { return testenv.StartCluster(t, "any").URL },
-		"TLS and a password": func(t *testing.T) string {
-			cert, key := testenv.Certificate(t)
-			port := testenv.FreePort(t)
-			testenv.StartRedis(t, "tls-port "+port, "tls-cert-file "+cert, "tls-key-file "+key, "tls-auth-clients no", "requirepass p@ss")
-			return "rediss://:p%40ss@127.0.0.1:" + port + "?ca=" + cert
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			url := start(t)
-			writer, reader := open(t, url), open(t, url)
-			ids := [][2]string{{"ab", "cd"}, {"a", "bcd"}, {"{x}", "@"}, {"a:b", "c/ d"}, {"注文", "\x00"}}
-			for i, id := range ids {
-				write(t, writer, "g", 0, 9, entry(id[0], id[1], int64(i)))
-			}
-			for i, id := range ids {
-				want := entry(id[0], id[1], int64(i))
-				expect(t, reader, want.Key, want, 9)
-			}
-		})
+func TestOddIDsKeepEntriesApart(t *testing.T) {
+	url := testenv.StartRedis(t).URL
+	writer, reader := open(t, url), open(t, url)
+	ids := [][2]string{{"ab", "cd"}, {"a", "bcd"}, {"{x}", "@"}, {"a:b", "c/ d"}, {"注文", "\x00"}}
+	for i, id := range ids {
+		write(t, writer, "g", 0, 9, entry(id[0], id[1], int64(i)))
+	}
+	for i, id := range ids {
+		want := entry(id[0], id[1], int64(i))
+		expect(t, reader, want.Key, want, 9)
 	}
 }
 
@@ -115,22 +100,5 @@ func TestDamageIsAnError(t *testing.T) {
 	}
 	if got, _, err := open(t, server.URL).Get(t.Context(), a.Key); got != nil || err == nil {
 		t.Errorf("got %+v, %v", got, err)
-	}
-}
-
-func TestBadURLsAreRefusedWithoutTheirPassword(t *testing.T) {
-	for url, words := range map[string]string{
-		"redis://:hunter2@host:port":           "not a URL",
-		"http://:hunter2@host":                 "scheme",
-		"redis+ring://:hunter2@host":           "neither",
-		"redis+sentinel://:hunter2@host":       "master_name",
-		"redis://:hunter2@host?prefix={a}":     "prefix",
-		"redis://:hunter2@host?ca=ca.pem":      "TLS",
-		"rediss://:hunter2@host?ca=absent.pem": "absent.pem",
-		"redis://:hunter2@host?prefx=a":        "prefx",
-	} {
-		if _, err := feed.Open(url); err == nil || !strings.Contains(err.Error(), words) || strings.Contains(err.Error(), "hunter2") {
-			t.Errorf("%s gives %v", url, err)
-		}
 	}
 }
