@@ -121,7 +121,7 @@ func TestOnlyStrictReadersThatHearTheFeedHoldLeases(t *testing.T) {
 }
 
 func TestTheDocumentedACLLetsApplicationsReadAndNotWrite(t *testing.T) {
-	page, err := os.ReadFile("../docs/operations.md")
+	page, err := os.ReadFile("../docs/reference/server.md")
 	testenv.Must(t, err)
 	redis := testenv.StartRedis(t, regexp.MustCompile(`(?m)^user (forecheck|app) on .*$`).FindAllString(string(page), -1)...)
 	s := newService(t, "redis://forecheck:SECRET@"+redis.Addr, nil)

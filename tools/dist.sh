@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the release archives and their sums into the folder that is given. docs/operations.md has the variables.
+# Builds the release archives and their sums into the folder that is given. docs/guides/install.md has the variables.
 set -euo pipefail
 mkdir -p "${1:?give the folder for the archives}"
 out=$(cd "$1" && pwd)

@@ -13,7 +13,8 @@ import (
 
 // A page is the README or a page of the manual.
 type page struct {
-	name, path     string
+	name           string // such as "guides/install"
+	path           string
 	prose          string // all but the blocks
 	blocks, unused []string
 }
@@ -21,11 +22,16 @@ type page struct {
 var fenced = regexp.MustCompile("(?ms)^ *```.*?\n(.*?)^ *```$")
 
 func readPages(t testing.TB) (pages []*page) {
-	paths, err := filepath.Glob("../../docs/*.md")
-	testenv.Must(t, err)
-	for _, path := range append(paths, "../../README.md") {
+	var paths []string
+	for _, pattern := range []string{"../../README.md", "../../docs/*.md", "../../docs/*/*.md"} {
+		matches, err := filepath.Glob(pattern)
+		testenv.Must(t, err)
+		paths = append(paths, matches...)
+	}
+	for _, path := range paths {
 		text := readText(t, path)
-		p := &page{name: strings.TrimSuffix(filepath.Base(path), ".md"), path: path, prose: fenced.ReplaceAllString(text, "")}
+		name := strings.TrimPrefix(strings.TrimPrefix(path, "../../"), "docs/")
+		p := &page{name: strings.TrimSuffix(name, ".md"), path: path, prose: fenced.ReplaceAllString(text, "")}
 		for _, match := range fenced.FindAllStringSubmatch(text, -1) {
 			p.blocks = append(p.blocks, match[1])
 		}

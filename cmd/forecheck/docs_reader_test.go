@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -44,7 +45,7 @@ func (r *reader) begin(env *testscript.Env) {
 			r.t.Errorf("the script does not use these blocks of %s:\n%s", r.page.path, strings.Join(r.page.unused, "\n"))
 		}
 	})
-	if r.page.name == "pep" || r.page.name == "tenants" { // the others run without Redis
+	if slices.ContainsFunc(r.page.blocks, func(block string) bool { return strings.Contains(block, "redis://") }) || r.page.name == "reference/tenants" {
 		r.addresses["6379"] = testenv.StartRedis(r.t).Addr
 	}
 	addr := r.localize("localhost:8484")
@@ -114,9 +115,14 @@ func (r *reader) shell(ts *testscript.TestScript, negated bool, args []string) {
 	runBash(ts, pending)
 }
 
-// runBash returns the environment that the lines leave. The script keeps Forecheck's variables.
+// runBash returns the environment that the lines leave. The script keeps Forecheck's variables, and the shell's
+// functions, as a reader's terminal would.
 func runBash(ts *testscript.TestScript, lines string) []string {
-	ts.Check(ts.Exec("bash", "-euo", "pipefail", "-c", lines+"\nenv >\"$WORK/.env\""))
+	const (
+		restore = `touch "$WORK/.functions"; source "$WORK/.functions"`
+		save    = `declare -f >"$WORK/.functions"; env >"$WORK/.env"`
+	)
+	ts.Check(ts.Exec("bash", "-euo", "pipefail", "-c", restore+"\n"+lines+"\n"+save))
 	environment := strings.Split(strings.TrimSpace(ts.ReadFile(ts.Getenv("WORK")+"/.env")), "\n")
 	for _, variable := range environment {
 		if name, value, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "FORECHECK_") {

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// A scan answers from all facts each time, as docs/history.md words it. It shares no code with the engine.
+// A scan answers from all facts each time, as docs/reference/history.md words it. It shares no code with the engine.
 type scan struct {
 	now   time.Time
 	facts []*scanFact // by time, then by arrival

@@ -128,7 +128,7 @@ func TestEqualIDsInTwoTenantsShareNoEntry(t *testing.T) {
 	}
 	for u, requester := range requesters {
 		url := redis.URL
-		if u.tenant != "" { // the user from docs/tenants.md
+		if u.tenant != "" { // the user from docs/guides/add-a-tenant.md
 			_, err := redis.Do(strings.ReplaceAll("ACL SETUSER acme on >secret ~forecheck:t:acme:* &forecheck:t:acme:* +@connection +hget +hmget +hgetall +subscribe +publish", "acme", u.tenant))
 			testenv.Must(t, err)
 			url = "redis://" + u.tenant + ":secret@" + redis.Addr
