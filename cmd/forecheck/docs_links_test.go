@@ -23,9 +23,19 @@ func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
 			if match[1] != "" {
 				path = filepath.Join(filepath.Dir(path), match[1])
 			}
-			if _, err := os.Stat(path); err != nil || anchor != "" && !anchors[path+anchor] {
+			_, err := os.Stat(path)
+			if err != nil || anchor != "" && !anchors[path+anchor] {
 				t.Errorf("%s has a dead link to %s%s", p.path, match[1], anchor)
 			}
+		}
+	}
+}
+
+func TestTheIndexListsEveryPage(t *testing.T) {
+	index := readText(t, "../../docs/README.md")
+	for _, p := range readPages(t) {
+		if p.name != "README" && !strings.Contains(index, "]("+p.name+".md)") {
+			t.Errorf("docs/README.md has no link to %s", p.path)
 		}
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -45,7 +44,7 @@ func (r *reader) begin(env *testscript.Env) {
 			r.t.Errorf("the script does not use these blocks of %s:\n%s", r.page.path, strings.Join(r.page.unused, "\n"))
 		}
 	})
-	if slices.ContainsFunc(r.page.blocks, func(block string) bool { return strings.Contains(block, "redis://") }) || r.page.name == "reference/tenants" {
+	if r.page.name == "guides/check-from-go" || r.page.name == "guides/add-a-tenant" { // the others run without Redis
 		r.addresses["6379"] = testenv.StartRedis(r.t).Addr
 	}
 	addr := r.localize("localhost:8484")

@@ -15,7 +15,7 @@ import (
 // unscripted has the blocks that no script uses, by their page and a text that only they have.
 var unscripted = map[string][]string{
 	"reference/server": {"user forecheck on"}, // read and run by pep's TestTheDocumentedACLLetsApplicationsReadAndNotWrite
-	"reference/standards": {
+	"guides/guard-a-site": {
 		"auth_request", // read and run by internal/server's TestNginxGuardsAPage
 		"middlewares:", // the tests have no Traefik, as the page says
 	},

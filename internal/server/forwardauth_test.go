@@ -89,7 +89,7 @@ func TestNginxGuardsAPage(t *testing.T) {
 	for name, text := range map[string]string{"www/page": "for staff", "www/admin/page": "for admins", "htpasswd": "ann:{PLAIN}pw\nben:{PLAIN}pw\n"} {
 		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
-	docs, err := os.ReadFile("../../docs/reference/standards.md")
+	docs, err := os.ReadFile("../../docs/guides/guard-a-site.md")
 	must(t, err)
 	config := string(regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(docs)[1])
 	config = strings.NewReplacer("http://127.0.0.1:8484", a.url, "TOKEN", secret, "/srv", dir).Replace(config)
