@@ -19,17 +19,14 @@ func durableEvents(r *run) {
 	const batch, perInstance = 100, 4
 	s, _ := r.durable()
 	w := r.worldOn(r.project(), s, "")
-	db, err := sql.Open("sqlite", filepath.Join(r.tempDir(), "bare.db")+"?_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)")
-	r.must(err)
+	db := must(sql.Open("sqlite", filepath.Join(r.tempDir(), "bare.db")+"?_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"))
 	defer db.Close()
-	_, err = db.Exec("CREATE TABLE events (position INTEGER PRIMARY KEY, body BLOB)")
-	r.must(err)
-	insert, err := db.Prepare("INSERT INTO events (body) VALUES (?)" + strings.Repeat(",(?)", batch-1))
-	r.must(err)
+	must(db.Exec("CREATE TABLE events (position INTEGER PRIMARY KEY, body BLOB)"))
+	insert := must(db.Prepare("INSERT INTO events (body) VALUES (?)" + strings.Repeat(",(?)", batch-1)))
 	defer insert.Close()
 	var bodies []any
 	for _, event := range flatten(0, batch/perInstance, awaitingApproval) {
-		bodies = append(bodies, marshal(r, event))
+		bodies = append(bodies, marshal(event))
 	}
 	sending := func(w *world) func(int) {
 		return func(i int) {
@@ -38,16 +35,13 @@ func durableEvents(r *run) {
 		}
 	}
 	times := race(sending(w), func(int) {
-		_, err := insert.Exec(bodies...)
-		r.must(err)
+		must(insert.Exec(bodies...))
 	})
 	throughput("durable events in batches of 100, pre-evaluated, against bare SQLite inserts", times[0]/batch, times[1]/batch, 0.2)
 
 	database := testenv.StartPostgres(r).Database(r)
-	shared, err := store.Open(ctx, database)
-	r.must(err)
-	postgres, err := sql.Open("pgx", database)
-	r.must(err)
+	shared := must(store.Open(ctx, database))
+	postgres := must(sql.Open("pgx", database))
 	defer postgres.Close()
 	onPostgres := race(sending(r.worldOn(r.project(), shared, testenv.StartRedis(r).URL)))[0]
 	throughput("… on PostgreSQL with Redis, against on SQLite", onPostgres/batch, times[0]/batch, 0)
@@ -104,8 +98,7 @@ func restart(r *run) {
 	w.fill(0, tasks, awaitingApproval)
 	r.must(w.Close())
 	first := timed(func() {
-		s, err := store.Open(ctx, path)
-		r.must(err)
+		s := must(store.Open(ctx, path))
 		w = r.worldOn(r.project(), s, "")
 		for i := tasks - 2; i < tasks+2; i++ {
 			request := claim(i % tasks)

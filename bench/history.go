@@ -65,16 +65,14 @@ func payments(r *run) {
 		all[i] = ast.ObjectTerm(ast.Item(ast.InternedTerm("subject"), ast.StringTerm(clerk(i))),
 			ast.Item(ast.InternedTerm("amount"), ast.InternedTerm(i%100+1)), ast.Item(ast.InternedTerm("time"), ast.InternedTerm(1)))
 	}
-	query, err := rego.New(rego.Query(scanPolicy)).PrepareForEval(ctx)
-	r.must(err)
+	query := must(rego.New(rego.Query(scanPolicy)).PrepareForEval(ctx))
 	events := ast.ArrayTerm(all...)
 	var scans []nanos
 	for at, request := range requests[:3] {
 		input := ast.NewObject(ast.Item(ast.StringTerm("events"), events), ast.Item(ast.StringTerm("subject"), ast.StringTerm(request.Subject.ID)),
 			ast.Item(ast.StringTerm("amount"), ast.NewTerm(ast.MustInterfaceToValue(request.Action.Properties["amount"]))))
 		scans = append(scans, timed(func() {
-			results, err := query.Eval(ctx, rego.EvalParsedInput(input))
-			r.must(err)
+			results := must(query.Eval(ctx, rego.EvalParsedInput(input)))
 			if results.Allowed() != cached(at) {
 				r.Fatal("the scan differs on ", request)
 			}
@@ -99,8 +97,7 @@ func retention(r *run) {
 		w.fill(d*daily, (d+1)*daily, payment)
 		_, err := w.Purge(ctx)
 		r.must(err)
-		info, err := os.Stat(path)
-		r.must(err)
+		info := must(os.Stat(path))
 		sizes[d+1] = size(info.Size())
 	}
 	within("the store's file with retention on, after 240 days, against 120", sizes[days], sizes[days/2], 1.1)

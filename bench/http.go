@@ -38,25 +38,23 @@ func overHTTP(r *run) {
 	program := r.build("..", "./cmd/forecheck")
 	serve := func(log string) string {
 		r.must(os.CopyFS(filepath.Join(dir, log), os.DirFS("project")))
-		write(log+"/subjects.yaml", marshal(r, r.project().Subjects))
+		write(log+"/subjects.yaml", marshal(r.project().Subjects))
 		forecheck := testenv.StartServer(r, program, filepath.Join(dir, log), "--decision-log", log)
-		client, err := pep.Connect(ctx, pep.Options{URLs: []string{forecheck.URL}})
-		r.must(err)
-		_, err = client.Apply(ctx, flatten(0, bodies, awaitingApproval)...)
-		r.must(err)
+		client := must(pep.Connect(ctx, pep.Options{URLs: []string{forecheck.URL}}))
+		must(client.Apply(ctx, flatten(0, bodies, awaitingApproval)...))
 		return forecheck.URL + "/access/v1/evaluation"
 	}
 
 	opa, opaAddr, emptyAddr := r.build(".", "github.com/open-policy-agent/opa"), "127.0.0.1:"+testenv.FreePort(r), "127.0.0.1:"+testenv.FreePort(r)
-	data := write("data.json", marshal(r, purchaseData()))
+	data := write("data.json", marshal(purchaseData()))
 	testenv.Run(r, func() *exec.Cmd {
 		return exec.Command(opa, "run", "--server", "--addr", opaAddr, "--log-level", "error", "--skip-version-check", "--optimize-store-for-read-speed", "peers/purchase.rego", data)
 	})
 	testenv.Run(r, func() *exec.Cmd { return exec.Command(os.Args[0], "-empty", emptyAddr) })
-	requests := each(order, func(i int) []byte { return marshal(r, claim(i)) })
+	requests := each(order, func(i int) []byte { return marshal(claim(i)) })
 	targets := []target{
 		{serve("all"), requests},
-		{"http://" + opaAddr + "/v1/data/purchase/allow", each(order, func(i int) []byte { return fmt.Appendf(nil, `{"input":%s}`, marshal(r, claimInput(i))) })},
+		{"http://" + opaAddr + "/v1/data/purchase/allow", each(order, func(i int) []byte { return fmt.Appendf(nil, `{"input":%s}`, marshal(claimInput(i))) })},
 		{"http://" + emptyAddr, requests},
 		{serve("off"), requests},
 	}
@@ -74,8 +72,7 @@ func overHTTP(r *run) {
 			if err != nil || found == nil || strings.Contains(string(out), "Non-2xx") {
 				r.Fatal("wrk: ", err, "\n", string(out))
 			}
-			rate, err := strconv.ParseFloat(string(found[1]), 64)
-			r.must(err)
+			rate := must(strconv.ParseFloat(string(found[1]), 64))
 			times[i] = append(times[i], nanos(1e9/rate))
 		}
 	}

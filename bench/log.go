@@ -39,8 +39,7 @@ func wholeLog(r *run) {
 		return
 	}
 	defer file.Close()
-	log, err := eventlog.Read(file, eventlog.Options{})
-	r.must(err)
+	log := must(eventlog.Read(file, eventlog.Options{}))
 	const a, b = "A_ACCEPTED", "A_APPROVED"
 	def := &workflow.Definition{Process: "loan", Constraints: []*workflow.Constraint{{Kind: workflow.Separate, Tasks: []workflow.TaskRef{{Task: a}, {Task: b}}}}}
 	p := &project.Project{Processes: []*project.Process{{Definition: def}}, Subjects: map[string]project.Subject{}}

@@ -70,23 +70,29 @@ func main() {
 	fmt.Printf("%s, %d cores\n\n| measure | Forecheck | baseline | result | target | |\n|---|--:|--:|--:|--:|---|\n", runtime.Version(), runtime.NumCPU())
 	for _, m := range measures {
 		if regexp.MustCompile(*only).MatchString(m.name) {
-			r := &run{}
-			m.run(r)
-			r.End()
+			m.run(current)
+			current.End()
 			debug.FreeOSMemory()
 		}
 	}
 	fmt.Printf("\nThe run took %s.\n", time.Since(began).Round(time.Second))
 }
 
-// A run is one measure.
+// A run holds what the current measure has started, so that it can be stopped.
 type run struct{ testenv.Standalone }
+
+var current = &run{}
 
 func (r *run) must(err error) { testenv.Must(r, err) }
 
+// must returns the result of a call, or ends the benchmark on its error.
+func must[T any](result T, err error) T {
+	current.must(err)
+	return result
+}
+
 func (r *run) tempDir() string {
-	dir, err := os.MkdirTemp("", "forecheck-bench-")
-	r.must(err)
+	dir := must(os.MkdirTemp("", "forecheck-bench-"))
 	r.Cleanup(func() { r.must(os.RemoveAll(dir)) })
 	return dir
 }

@@ -65,26 +65,20 @@ func payInput(i int) opaInput {
 	return in
 }
 
-func marshal[T any](r *run, value T) []byte {
-	data, err := json.Marshal(value)
-	r.must(err)
-	return data
-}
+func marshal[T any](value T) []byte { return must(json.Marshal(value)) }
 
-func (r *run) parse(in opaInput) ast.Value { return ast.MustParseTerm(string(marshal(r, in))).Value }
+func (r *run) parse(in opaInput) ast.Value { return ast.MustParseTerm(string(marshal(in))).Value }
 
 // opa returns embedded OPA at its best: prepared, and with its data and its input parsed.
 func (r *run) opa(data opaData) func(ast.Value) bool {
 	var object map[string]any
-	r.must(json.Unmarshal(marshal(r, data), &object))
-	query, err := rego.New(
+	r.must(json.Unmarshal(marshal(data), &object))
+	query := must(rego.New(
 		rego.Query("data.purchase.allow"), rego.Module("purchase.rego", peerPolicy),
 		rego.Store(inmem.NewFromObjectWithOpts(object, inmem.OptReturnASTValuesOnRead(true))),
-	).PrepareForEval(ctx)
-	r.must(err)
+	).PrepareForEval(ctx))
 	return func(input ast.Value) bool {
-		results, err := query.Eval(ctx, rego.EvalParsedInput(input))
-		r.must(err)
+		results := must(query.Eval(ctx, rego.EvalParsedInput(input)))
 		return results.Allowed()
 	}
 }

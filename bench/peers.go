@@ -40,30 +40,23 @@ func bareMap(order []int, requests []access.Request) decider {
 }
 
 func (r *run) casbin(order []int, requests []access.Request) decider {
-	m, err := model.NewModelFromString(casbinModel)
-	r.must(err)
-	enforcer, err := casbin.NewCachedEnforcer(m)
-	r.must(err)
+	m := must(model.NewModelFromString(casbinModel))
+	enforcer := must(casbin.NewCachedEnforcer(m))
 	lines := [][]string{{"clerk", "*", "claim", "allow"}}
 	for _, i := range order {
 		lines = append(lines, []string{clerk(i), instance(i), "claim", "deny"})
 	}
-	_, err = enforcer.AddPolicies(lines)
-	r.must(err)
+	must(enforcer.AddPolicies(lines))
 	for i := range clerks {
-		_, err = enforcer.AddGroupingPolicy(clerk(i), "clerk")
-		r.must(err)
+		must(enforcer.AddGroupingPolicy(clerk(i), "clerk"))
 	}
 	return func(at int) bool {
-		permit, err := enforcer.Enforce(requests[at].Subject.ID, requests[at].Resource.Instance, requests[at].Action.Name)
-		r.must(err)
-		return permit
+		return must(enforcer.Enforce(requests[at].Subject.ID, requests[at].Resource.Instance, requests[at].Action.Name))
 	}
 }
 
 func (r *run) cedar(order []int, requests []access.Request) decider {
-	policies, err := cedar.NewPolicySetFromBytes("purchase.cedar", cedarPolicy)
-	r.must(err)
+	policies := must(cedar.NewPolicySetFromBytes("purchase.cedar", cedarPolicy))
 	entities, asked := cedar.EntityMap{}, make([]cedar.Request, len(order))
 	user := func(id string) cedar.EntityUID { return cedar.NewEntityUID("User", cedar.String(id)) }
 	for i := range clerks {

@@ -75,8 +75,7 @@ func candidates(r *run) {
 			w := r.worldOn(p, &store.Discard{}, redis.URL)
 			open := func(i int) []workflow.Event { return opening(i, "note") }
 			inRedis := func() size {
-				used, err := strconv.Atoi(redis.Client.InfoMap(ctx, "memory").Item("Memory", "used_memory"))
-				r.must(err)
+				used := must(strconv.Atoi(redis.Client.InfoMap(ctx, "memory").Item("Memory", "used_memory")))
 				return size(used)
 			}
 			w.fill(0, 1, open)

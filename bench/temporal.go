@@ -49,14 +49,11 @@ func temporalTasks(r *run) {
 	server := testenv.StartTemporal(r)
 	s, _ := r.durable()
 	w := r.worldOn(r.project(), s, "")
-	service, err := pep.Connect(ctx, pep.Options{URLs: []string{w.serve()}})
-	r.must(err)
-	workerKey, err := ecdh.X25519().GenerateKey(rand.Reader)
-	r.must(err)
+	service := must(pep.Connect(ctx, pep.Options{URLs: []string{w.serve()}}))
+	workerKey := must(ecdh.X25519().GenerateKey(rand.Reader))
 	loginKey, signingKey, err := ed25519.GenerateKey(nil)
 	r.must(err)
-	c, err := temporal.Dial(ctx, client.Options{HostPort: server.Addr, Namespace: server.Namespace, Logger: log.NewStructuredLogger(quiet)}, workerKey.PublicKey())
-	r.must(err)
+	c := must(temporal.Dial(ctx, client.Options{HostPort: server.Addr, Namespace: server.Namespace, Logger: log.NewStructuredLogger(quiet)}, workerKey.PublicKey()))
 	defer c.Close()
 	hands := worker.New(c.Client, "bench", worker.Options{Plugins: []worker.Plugin{temporal.Plugin(temporal.Options{
 		Processes: map[string]string{"guarded": "purchase"}, Forecheck: service, Client: c, Keys: []*ecdh.PrivateKey{workerKey},
@@ -76,8 +73,7 @@ func temporalTasks(r *run) {
 
 	play := func(name string, do func(run client.WorkflowRun, step int)) nanos {
 		return timed(func() {
-			run, err := c.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "bench"}, name)
-			r.must(err)
+			run := must(c.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "bench"}, name))
 			for step := range steps {
 				do(run, step)
 			}
@@ -89,8 +85,7 @@ func temporalTasks(r *run) {
 		with = append(with, play("guarded", func(_ client.WorkflowRun, step int) {
 			var tasks []access.Resource
 			for ; len(tasks) == 0; time.Sleep(time.Duration(1-len(tasks)) * 100 * time.Microsecond) {
-				tasks, err = service.Worklist(ctx, access.Subject{ID: clerk(step % 2)}, "claim")
-				r.must(err)
+				tasks = must(service.Worklist(ctx, access.Subject{ID: clerk(step % 2)}, "claim"))
 			}
 			act := temporal.Act{Token: tokens[step%2], Task: tasks[0]}
 			r.must(c.Claim(ctx, act))

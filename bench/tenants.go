@@ -31,14 +31,11 @@ type building struct {
 
 func (r *run) building(redis string) *building {
 	path, options := filepath.Join(r.tempDir(), "tokens.yaml"), engine.Options{Redis: redis, Log: quiet, Decisions: logged}
-	_, err := token.Create(path, token.Token{Name: "operator", Scopes: token.Operator})
-	r.must(err)
-	tokens, err := token.Keep(ctx, path, true, quiet)
-	r.must(err)
+	must(token.Create(path, token.Token{Name: "operator", Scopes: token.Operator}))
+	tokens := must(token.Keep(ctx, path, true, quiet))
 	s, _ := r.durable()
 	w := r.worldWith(r.project(), s, options)
-	tenants, err := tenant.Open(ctx, s, tenant.Options{Engine: options, Rest: time.Hour})
-	r.must(err)
+	tenants := must(tenant.Open(ctx, s, tenant.Options{Engine: options, Rest: time.Hour}))
 	r.Cleanup(func() { r.must(tenants.Close()) })
 	service := httptest.NewServer(server.New(w.Engine, server.Options{Log: quiet, Tokens: tokens, Tenants: tenants}))
 	r.Cleanup(service.Close)
@@ -50,28 +47,23 @@ func (b *building) urlOf(i int) string { return fmt.Sprintf("%s/t/t%d", b.url, i
 // add creates a tenant with some instances.
 func (b *building) add(instances int) {
 	name := fmt.Sprint("t", len(b.secrets))
-	_, err := b.tenants.Create(ctx, name, tenant.Change{RequestsPerSecond: new(1_000_000)})
-	b.must(err)
-	visit, err := b.tenants.Visit(ctx, name, tenant.Caller{}, tenant.Traffic)
-	b.must(err)
+	must(b.tenants.Create(ctx, name, tenant.Change{RequestsPerSecond: new(1_000_000)}))
+	visit := must(b.tenants.Visit(ctx, name, tenant.Caller{}, tenant.Traffic))
 	defer visit.Leave()
 	b.must(visit.Engine.Upload(ctx, b.home.Project(), "", ""))
 	(&world{run: b.run, Engine: visit.Engine}).fill(0, instances, awaitingApproval)
-	secret, err := visit.Keyring(tenant.Caller{Scopes: token.Operator}).Create(ctx, "app", token.Check)
-	b.must(err)
+	secret := must(visit.Keyring(tenant.Caller{Scopes: token.Operator}).Create(ctx, "app", token.Check))
 	b.secrets = append(b.secrets, secret)
 }
 
 // hitting asks each tenant in turn about each of its instances, over HTTP.
 func (b *building) hitting(instances int) func(int) {
-	order, bodies := shuffled(len(b.secrets)*instances), each(shuffled(instances), func(i int) []byte { return marshal(b.run, claim(i)) })
+	order, bodies := shuffled(len(b.secrets)*instances), each(shuffled(instances), func(i int) []byte { return marshal(claim(i)) })
 	return func(i int) {
 		at := order[i%len(order)]
-		request, err := http.NewRequest(http.MethodPost, b.urlOf(at/instances)+"/access/v1/evaluation?explain=true", bytes.NewReader(bodies[at%instances]))
-		b.must(err)
+		request := must(http.NewRequest(http.MethodPost, b.urlOf(at/instances)+"/access/v1/evaluation?explain=true", bytes.NewReader(bodies[at%instances])))
 		request.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + b.secrets[at/instances]}}
-		response, err := http.DefaultClient.Do(request)
-		b.must(err)
+		response := must(http.DefaultClient.Do(request))
 		defer response.Body.Close()
 		if answer, _ := io.ReadAll(response.Body); !bytes.Contains(answer, []byte(`"source":"cache"`)) {
 			b.Fatal("a check missed: ", string(answer))
@@ -102,8 +94,7 @@ func (b *building) changing(check func(int)) nanos {
 func (b *building) following() func(int) {
 	b.add(instances)
 	last := len(b.secrets) - 1
-	client, err := pep.Connect(ctx, pep.Options{URLs: []string{b.urlOf(last)}, Token: b.secrets[last], Redis: b.redis, Follow: []string{"purchase"}, Log: quiet})
-	b.must(err)
+	client := must(pep.Connect(ctx, pep.Options{URLs: []string{b.urlOf(last)}, Token: b.secrets[last], Redis: b.redis, Follow: []string{"purchase"}, Log: quiet}))
 	b.Cleanup(func() { b.must(client.Close()) })
 	check := b.fromMemory(client, each(shuffled(instances), claim))
 	return func(i int) { check(i % instances) }

@@ -65,8 +65,7 @@ func (r *run) worldWith(p *project.Project, s engine.Store, options engine.Optio
 // durable returns a store in a file that is synced at each commit.
 func (r *run) durable() (_ *store.SQL, path string) {
 	path = filepath.Join(r.tempDir(), "store.db")
-	s, err := store.Open(ctx, path)
-	r.must(err)
+	s := must(store.Open(ctx, path))
 	return s, path
 }
 
@@ -160,8 +159,7 @@ func (w *world) client(maxEntries int) *pep.Client {
 
 func (w *world) connect(options pep.Options) *pep.Client {
 	options.URLs, options.Redis, options.Log = []string{w.serve()}, w.redis, quiet
-	client, err := pep.Connect(ctx, options)
-	w.must(err)
+	client := must(pep.Connect(ctx, options))
 	w.Cleanup(func() { w.must(client.Close()) })
 	return client
 }

@@ -125,9 +125,7 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 			decisions[i], ok = s.memory.Check(&requests[i])
 			if ok {
 				c.byMemory.add()
-				if c.shipper != nil {
-					c.shipper.add(ctx, s, "memory", &requests[i], decisions[i])
-				}
+				c.shipper.add(ctx, s, "memory", &requests[i], decisions[i])
 				continue
 			}
 			decisions[i], ok = s.foreseen(&requests[i])

@@ -102,7 +102,7 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	if c.service, err = newService(options); err != nil {
 		return nil, err
 	}
-	c.service.client = withTransactions(*c.service.client)
+
 	if options.Redis == "" {
 		if len(options.Follow) > 0 || options.Speculation != nil {
 			return nil, errors.New("pep: following or speculating needs Redis, which carries the entries and their revocations")

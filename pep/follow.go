@@ -15,6 +15,7 @@ import (
 
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/cluster/lease"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 	"github.com/forecheck/forecheck/internal/cluster/wire"
 )
 
@@ -44,14 +45,7 @@ func (c *Client) follow(ctx context.Context, first chan<- error) {
 			c.feed.Report(err)
 			tell(err)
 		}
-		pauseFor(ctx, pause/2+rand.N(pause/2))
-	}
-}
-
-func pauseFor(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
+		wake.Sleep(ctx, pause/2+rand.N(pause/2))
 	}
 }
 
@@ -152,14 +146,18 @@ func (c *Client) renew(ctx context.Context, s *session) error {
 			Wasted: now.Wasted - c.reported.Wasted,
 		})
 		cancel()
-		if err != nil && (!begun || isRefusal(err)) {
+		switch {
+		case err == nil:
+			c.reported = now
+			if grant.Position < stamp.Position || s.granted(grant, asked) != nil {
+				return errOutdated
+			}
+		case !begun || isRefusal(err):
 			return err
-		} else if err != nil {
+		default:
 			s.renewNow.Raise()
-		} else if c.reported = now; grant.Position < stamp.Position || s.granted(grant, asked) != nil {
-			return errOutdated
 		}
-		pauseFor(ctx, s.length/16)
+		wake.Sleep(ctx, s.length/16)
 		select {
 		case <-ctx.Done():
 		case <-s.renewNow:
@@ -191,7 +189,7 @@ func (c *Client) warm(ctx context.Context, s *session, followed []string) {
 		buckets = append(buckets, bucket)
 	}
 	for round := 0; round < 3 && len(buckets) > 0; round++ {
-		pauseFor(ctx, time.Duration(round)*20*time.Millisecond)
+		wake.Sleep(ctx, time.Duration(round)*20*time.Millisecond)
 		var lagging []int
 		for _, bucket := range buckets {
 			fill, err := c.tier.Scan(ctx, bucket, func(process string) bool { return slices.Contains(followed, process) })

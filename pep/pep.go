@@ -7,9 +7,9 @@ package pep
 import (
 	"context"
 	"errors"
-	"strings"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/usage"
 )
 
 // An Authorizer is a [Client], or an embedded forecheck.Engine.
@@ -28,13 +28,7 @@ type DeniedError struct {
 	Reasons []access.Reason
 }
 
-func (e *DeniedError) Error() string {
-	messages := make([]string, len(e.Reasons))
-	for i, reason := range e.Reasons {
-		messages[i] = reason.Message
-	}
-	return "denied: " + strings.Join(messages, "; ")
-}
+func (e *DeniedError) Error() string { return "denied: " + (*usage.Denial)(e).Error() }
 
 // Require turns the results of a check or a perform into nil for a permit, a [*DeniedError] for a deny, or the
 // error that kept it from being decided:

@@ -120,29 +120,39 @@ func call[Answer any](ctx context.Context, s *service, method, path string, body
 func (s *service) try(ctx context.Context, method, url string, body []byte) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, method, url, bytes.NewReader(body))
-	if err != nil {
-		return nil, err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	request.Header["Idempotency-Key"] = nil // not sent, but lets net/http retry on a connection that had been closed
-	if s.token != "" {
-		request.Header.Set("Authorization", "Bearer "+s.token)
-	}
-	response, err := s.client.Do(request)
+	response, err := s.do(ctx, s.client, method, url, http.Header{}, body)
 	if err != nil {
 		return nil, err
 	}
 	defer response.Body.Close()
-	data, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
-	if err != nil || response.StatusCode == http.StatusOK {
-		return data, err
+	return io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+}
+
+// do sends one request, with the token and the context's transaction id. Any status but 200 is an error.
+func (s *service) do(ctx context.Context, client *http.Client, method, url string, header http.Header, body []byte) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, url, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
 	}
+	request.Header = header
+	header.Set("Content-Type", "application/json")
+	header["Idempotency-Key"] = nil // not sent, but lets net/http retry on a connection that had been closed
+	if s.token != "" {
+		header.Set("Authorization", "Bearer "+s.token)
+	}
+	if id := transactionOf(ctx); id != "" {
+		header.Set("X-Request-ID", id)
+	}
+	response, err := client.Do(request)
+	if err != nil || response.StatusCode == http.StatusOK {
+		return response, err
+	}
+	defer response.Body.Close()
 	var failure struct {
 		Error string `json:"error"`
 	}
-	if json.Unmarshal(data, &failure) != nil || failure.Error == "" { // a proxy's answer, which says nothing of the request
-		return nil, fmt.Errorf("%s answered %s", request.URL.Host, response.Status)
+	if json.UnmarshalRead(io.LimitReader(response.Body, access.MaxBody), &failure) != nil || failure.Error == "" {
+		return nil, fmt.Errorf("%s answered %s", request.URL.Host, response.Status) // a proxy's page says nothing of the request
 	}
 	return nil, errorOf(response.StatusCode, failure.Error)
 }

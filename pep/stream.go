@@ -69,30 +69,13 @@ func (s *service) connect(ctx context.Context, to *stream, path string, body []b
 	to.silence = time.AfterFunc(s.timeout, func() { cut(errSilent) })
 	defer to.silence.Stop()
 	defer context.AfterFunc(ctx, to.close)()
-	request, err := http.NewRequestWithContext(connection, http.MethodPost, s.urls[to.server]+path, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	request.Header = http.Header{"Content-Type": {"application/json"}, "Accept": {"text/event-stream"}, "Idempotency-Key": nil}
-	if s.token != "" {
-		request.Header.Set("Authorization", "Bearer "+s.token)
-	}
 	client := *s.client
-	client.Timeout = 0                  // it would cut the stream
-	response, err := client.Do(request) //nolint:bodyclose // closed with the connection
+	client.Timeout = 0                                                                                                                      // it would cut the stream
+	response, err := s.do(connection, &client, http.MethodPost, s.urls[to.server]+path, http.Header{"Accept": {"text/event-stream"}}, body) //nolint:bodyclose // closed with the connection
 	if err != nil {
 		return err
 	}
 	context.AfterFunc(connection, func() { _ = response.Body.Close() })
-	if response.StatusCode != http.StatusOK {
-		var failure struct {
-			Error string `json:"error"`
-		}
-		if json.UnmarshalRead(io.LimitReader(response.Body, access.MaxBody), &failure) != nil || failure.Error == "" {
-			return fmt.Errorf("%s answered %s", request.URL.Host, response.Status)
-		}
-		return errorOf(response.StatusCode, failure.Error)
-	}
 	to.lines = bufio.NewScanner(response.Body)
 	to.lines.Buffer(make([]byte, 512), maxAnswer)
 	data, err := to.next("decision")

@@ -1,9 +1,7 @@
 package pep
 
 import (
-	"cmp"
 	"context"
-	"net/http"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
@@ -21,22 +19,6 @@ func WithTransaction(ctx context.Context, id string) context.Context {
 func transactionOf(ctx context.Context) string {
 	id, _ := ctx.Value(transactionKey{}).(string)
 	return id
-}
-
-// transactions sends each call's transaction id along.
-type transactions struct{ next http.RoundTripper }
-
-func withTransactions(client http.Client) *http.Client {
-	client.Transport = transactions{cmp.Or(client.Transport, http.DefaultTransport)}
-	return &client
-}
-
-func (t transactions) RoundTrip(r *http.Request) (*http.Response, error) {
-	if id := transactionOf(r.Context()); id != "" {
-		r = r.Clone(r.Context())
-		r.Header.Set("X-Request-ID", id)
-	}
-	return t.next.RoundTrip(r)
 }
 
 // Enforced tells the service whether the application let a request through, after it was given a decision. If the two

@@ -63,12 +63,8 @@ func (c *learnCommand) evaluate(log *learn.Log) error {
 	bar := progress(int64(learn.Passes*log.Len()), "evaluating")
 	report, err := log.Evaluate(c.Top, c.Threshold, func() { _ = bar.Add(1) })
 	_ = bar.Finish()
-	switch {
-	case err != nil:
+	if err != nil {
 		return fmt.Errorf("%s: %w", c.Log, err)
-	case c.JSON:
-		return printJSON(report)
 	}
-	_, err = fmt.Print(report)
-	return err
+	return printReport(report, c.JSON)
 }

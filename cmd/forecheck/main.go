@@ -61,3 +61,12 @@ func printJSON[T any](value T) error {
 	}
 	return err
 }
+
+// printReport prints a report as JSON, or else as text.
+func printReport[T any](report T, asJSON bool) error {
+	if asJSON {
+		return printJSON(report)
+	}
+	_, err := fmt.Print(report)
+	return err
+}

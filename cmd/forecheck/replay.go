@@ -32,12 +32,8 @@ func (c *replayCommand) Run(ctx context.Context) error {
 	bar := progress(int64(len(log.Steps)), "replaying")
 	report, err := replay.Run(ctx, log, c.Process, func() { _ = bar.Add(1) })
 	_ = bar.Finish() // a broken terminal must not lose the report
-	switch {
-	case err != nil:
-	case c.JSON:
-		err = printJSON(report)
-	default:
-		_, err = fmt.Print(report)
+	if err == nil {
+		err = printReport(report, c.JSON)
 	}
 	if err == nil && report.Mismatches > 0 {
 		err = fmt.Errorf("%d cached answers differ from uncached ones", report.Mismatches)

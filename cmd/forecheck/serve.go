@@ -14,6 +14,7 @@ import (
 
 	"github.com/forecheck/forecheck/internal/console"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/project/watch"
 	"github.com/forecheck/forecheck/internal/server"
@@ -46,7 +47,8 @@ type serveCommand struct {
 	Budget    int     `group:"Speculation" default:"500" help:"How many guesses to work out in a second."`
 	Record    string  `group:"Speculation" placeholder:"FILE" help:"Append the requests to an access log, for learn."`
 
-	outsideFlags
+	OutsideAllow []string `group:"Outside services" placeholder:"HOST:PORT" env:"FORECHECK_OUTSIDE_ALLOW" help:"The addresses at which services may be called, such as 10.1.2.3:8443, 10.1.0.0/16:* or trust.example.com:443 (none)."`
+
 	decisionFlags
 }
 
@@ -57,9 +59,9 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	outside, err := c.outside()
+	outside, err := outside.Allow(c.OutsideAllow)
 	if err != nil {
-		return err
+		return fmt.Errorf("--outside-allow: %w", err)
 	}
 	decisions, err := c.decisions()
 	if err != nil {

@@ -22,10 +22,7 @@ func instances(v *visit) error {
 		query.Set("ended", "true")
 	}
 	found, err := get[engine.Listing](v, "/v1/instances?"+query.Encode())
-	if err != nil {
-		return err
-	}
-	return render(v, "instances", found, nil)
+	return show(v, "instances", found, err)
 }
 
 func instance(v *visit, id string) (err error) {

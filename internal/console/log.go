@@ -50,13 +50,10 @@ func history(v *visit) error {
 		return err
 	}
 	uses, err := get[map[string][]engine.UseSummary](v, "/v1/uses")
-	if err != nil {
-		return err
-	}
-	return render(v, "history", struct {
+	return show(v, "history", struct {
 		engine.HistoryReport
 		Uses []engine.UseSummary
-	}{report, last(uses["uses"])}, nil)
+	}{report, last(uses["uses"])}, err)
 }
 
 func changeHistory(v *visit) error {

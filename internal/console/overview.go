@@ -8,10 +8,7 @@ import (
 
 func overview(v *visit) error {
 	figures, err := get[server.Stats](v, "/v1/stats")
-	if err != nil {
-		return err
-	}
-	return render(v, "overview", figures, nil)
+	return show(v, "overview", figures, err)
 }
 
 // stats feeds the charts.

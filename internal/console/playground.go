@@ -51,10 +51,9 @@ func play(v *visit) error {
 	if text := v.field("run"); text != "" && json.Unmarshal([]byte(text), &view.Run) != nil {
 		return access.Invalid.Errorf("the run in this form cannot be read; start a new one")
 	}
-	if view.Process, err = chosen(p, cmp.Or(view.Run.Process, v.field("process"))); err != nil {
-		return err
-	} else if view.Process == nil {
-		return render(v, "playground", view, nil)
+	view.Process, err = chosen(p, cmp.Or(view.Run.Process, v.field("process")))
+	if view.Process == nil {
+		return show(v, "playground", view, err)
 	}
 	next, failure := v.nextRun(view.Run, view.Process.Definition.Process)
 	if failure == nil && next.Process != "" {

@@ -115,10 +115,7 @@ func (d *draft) bundle() bundle.Bundle {
 
 func policies(v *visit) error {
 	d, err := v.openDraft()
-	if err != nil {
-		return err
-	}
-	return render(v, "policies", d, nil)
+	return show(v, "policies", d, err)
 }
 
 func edit(v *visit) error {

@@ -54,12 +54,11 @@ func processes(v *visit) error {
 		Drawing   *drawing
 		Relations []diagram.Worded
 	}{All: p.Processes}
-	if view.Process, err = chosen(p, v.field("name")); err != nil {
-		return err
-	} else if view.Process != nil {
+	view.Process, err = chosen(p, v.field("name"))
+	if view.Process != nil {
 		view.Drawing, view.Relations = draw(p, view.Process), diagram.Word(view.Process)
 	}
-	return render(v, "processes", view, nil)
+	return show(v, "processes", view, err)
 }
 
 // timing words a task's hours and deadline.

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/text/message"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/server"
 )
 
 type link struct{ Path, Title, Scope string }
@@ -103,12 +104,8 @@ func render[T any](v *visit, name string, data T, failure error) error {
 		}
 	}
 	status := http.StatusOK
-	if refusal, ok := errors.AsType[*access.Error](failure); ok {
-		status = int(refusal.Kind)
-	} else if failure != nil {
-		status = http.StatusServiceUnavailable
-	}
 	if failure != nil {
+		status = server.StatusOf(failure)
 		p.Notice, p.Error = "", failure.Error()
 	}
 	var html bytes.Buffer
@@ -123,6 +120,14 @@ func render[T any](v *visit, name string, data T, failure error) error {
 	v.w.WriteHeader(status)
 	_, _ = html.WriteTo(v.w) // a browser that has gone cannot be told
 	return nil
+}
+
+// show renders a page, unless its data could not be fetched.
+func show[T any](v *visit, name string, data T, err error) error {
+	if err != nil {
+		return err
+	}
+	return render(v, name, data, nil)
 }
 
 func (v *visit) fail(failure error) {

@@ -4,15 +4,16 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/forecheck/forecheck/internal/server"
 )
 
 // The cookie holds the token itself, so that every server knows it and revoking it ends the session.
 const cookieName = "forecheck_token"
 
 type identity struct {
-	Name   string   `json:"name"`
-	Scopes []string `json:"scopes"`
-	Tenant string   `json:"tenant"`
+	server.Token
+	Tenant string `json:"tenant"`
 }
 
 func (i *identity) Has(scope string) bool { return i != nil && slices.Contains(i.Scopes, scope) }

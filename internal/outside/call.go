@@ -78,7 +78,7 @@ func (r *Registry) join(f *function, body []byte, sum digest, asked time.Time) *
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	k := key{f.epoch, sum}
-	if c := r.results.get(k); c != nil && !asked.After(c.expires) {
+	if c, found := r.results.calls.Get(k); found && !asked.After(c.expires) {
 		return c
 	}
 	began := r.now()
@@ -107,8 +107,8 @@ func (r *Registry) fetch(f *function, body []byte, k key, c *call, began time.Ti
 	defer close(c.done)
 	f.service.breaker.record(began, r.now(), err)
 	c.value, c.err, c.expires = value, err, began.Add(time.Duration(seconds)*time.Second)
-	if r.results.get(k) == c {
-		r.results.remove(k)
+	if stored, _ := r.results.calls.Get(k); stored == c {
+		r.results.calls.Remove(k)
 		if seconds > 0 {
 			r.results.put(k, c)
 		}

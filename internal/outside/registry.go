@@ -25,7 +25,7 @@ type Registry struct {
 	// mu guards these, and whatever changes in a service, a function or a call.
 	mu       sync.Mutex
 	services map[string]*service
-	results  results
+	results  *results
 	epochs   uint64
 }
 
@@ -46,7 +46,7 @@ type function struct {
 
 // NewRegistry returns one without services.
 func NewRegistry(options Options, log *slog.Logger) *Registry {
-	return &Registry{options: options, log: log, now: time.Now, services: map[string]*service{}}
+	return &Registry{options: options, log: log, now: time.Now, services: map[string]*service{}, results: newResults()}
 }
 
 // Put adds a service or replaces it, which drops its results.
@@ -68,7 +68,7 @@ func (r *Registry) Delete(name string) {
 	defer r.mu.Unlock()
 	delete(r.services, name)
 	if len(r.services) == 0 {
-		r.results = results{}
+		r.results = newResults()
 	}
 }
 

@@ -80,7 +80,7 @@ func (r *Registry) Drop(name string, outdated []Outdated) {
 		case o.Digest == digest{}:
 			r.renew(f)
 		default:
-			r.results.remove(key{f.epoch, o.Digest})
+			r.results.calls.Remove(key{f.epoch, o.Digest})
 		}
 	}
 }

@@ -23,28 +23,17 @@ type results struct {
 	bytes int
 }
 
-func (r *results) get(k key) *call {
-	if r.calls == nil {
-		return nil
-	}
-	c, _ := r.calls.Get(k)
-	return c
+func newResults() *results {
+	r := &results{}
+	r.calls, _ = simplelru.NewLRU(math.MaxInt, func(_ key, c *call) { r.bytes -= c.size }) // the size is positive
+	return r
 }
 
 func (r *results) put(k key, c *call) {
-	if r.calls == nil {
-		r.calls, _ = simplelru.NewLRU(math.MaxInt, func(_ key, c *call) { r.bytes -= c.size }) // the size is positive
-	}
 	r.calls.Remove(k)
 	r.calls.Add(k, c)
 	c.size = resultOverhead + cap(c.value)
 	for r.bytes += c.size; r.bytes > resultBytes; {
 		r.calls.RemoveOldest()
-	}
-}
-
-func (r *results) remove(k key) {
-	if r.calls != nil {
-		r.calls.Remove(k)
 	}
 }

@@ -32,7 +32,7 @@ func (h *historyReader) readRules(nodes map[string]yamlfile.Node) {
 func (h *historyReader) orderRules(inherits map[string][]string) {
 	brought := map[*history.Rule][]string{}
 	for _, r := range h.spec.Rules {
-		brought[r] = withInherited([]string{r.Target.Role}, inherits)
+		brought[r] = closure([]string{r.Target.Role}, func(role string) []string { return inherits[role] })
 	}
 	h.spec.Rules = inOrder(h.spec.Rules, h.rules, func(r *history.Rule) string { return r.Name }, func(r, earlier *history.Rule) bool {
 		return slices.ContainsFunc(r.While, func(c history.Condition) bool {
@@ -43,17 +43,6 @@ func (h *historyReader) orderRules(inherits map[string][]string) {
 	h.spec.Follows = inOrder(h.spec.Follows, h.rules, func(f *history.Follow) string { return f.Name }, func(f, earlier *history.Follow) bool {
 		return f.Source.Resource == earlier.Target.Resource && (earlier.Target.Action == "" || earlier.Target.Action == f.Source.Action)
 	})
-}
-
-func withInherited(roles []string, inherits map[string][]string) []string {
-	for i := 0; i < len(roles); i++ {
-		for _, role := range inherits[roles[i]] {
-			if !slices.Contains(roles, role) {
-				roles = append(roles, role)
-			}
-		}
-	}
-	return roles
 }
 
 // inOrder puts rules after those that feed them, and reports those that feed each other.

@@ -2,7 +2,6 @@ package project
 
 import (
 	"bytes"
-	"errors"
 	"io"
 	"os"
 	"path/filepath"
@@ -57,11 +56,8 @@ func (l *loader) readModel(path string) *model {
 		return nil
 	}
 	processes, err := bpmn.Read(bytes.NewReader(data))
-	if fault, ok := errors.AsType[*bpmn.Error](err); ok {
-		yamlfile.At(path, fault.Line, &l.problems).Errorf("%s", fault.Reason)
-		return nil
-	} else if err != nil {
-		l.at(path).Errorf("%v", err)
+	if err != nil {
+		l.problems.Add(yamlfile.ProblemOf(path, err))
 		return nil
 	}
 	m := &model{path: path, byID: map[string]*bpmn.Process{}, pickers: map[*bpmn.Process][]*draft{}}

@@ -29,7 +29,7 @@ func (d *draft) readTask(task *workflow.TaskDefinition, n yamlfile.Node) {
 		"roles":  add(&task.Candidates.Roles),
 		"users":  add(&task.Candidates.Users),
 		"hours":  yamlfile.Into(&task.Hours, readHours),
-		"within": func(n yamlfile.Node) { task.WithinNanos = int64(n.Duration()) },
+		"within": nanosInto(&task.WithinNanos),
 		"next": func(n yamlfile.Node) {
 			for _, item := range n.NameNodes() {
 				if next := d.task(item, item.Name()); next != nil {

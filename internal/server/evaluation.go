@@ -49,7 +49,7 @@ func (s *server) answerOf(r *access.Request, decision access.Decision, err error
 		a.Context.Outcome = decision.Outcome()
 	}
 	if err != nil {
-		a.Context.Error = answerError{statusOf(err), err.Error()}
+		a.Context.Error = answerError{StatusOf(err), err.Error()}
 	}
 	return a
 }

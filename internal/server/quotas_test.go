@@ -122,7 +122,7 @@ func TestStreamsHaveTheirOwnQuotaAndEndWithTheirTenant(t *testing.T) {
 		<-begun
 	}
 	acme.mayClaim("ben", false)
-	if err := stream("text/event-stream"); statusOf(err) != http.StatusTooManyRequests {
+	if err := stream("text/event-stream"); StatusOf(err) != http.StatusTooManyRequests {
 		t.Errorf("a third stream gets %v", err)
 	}
 	testenv.Must(t, stream("*/*")) // it ends at once

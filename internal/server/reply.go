@@ -46,8 +46,8 @@ func replyWith[T any](w http.ResponseWriter, status int, body T) error {
 	return nil
 }
 
-// statusOf gives 503 for all that is not the caller's fault, since a retry may succeed and is always safe.
-func statusOf(err error) int {
+// StatusOf returns the HTTP status for an error. It is 503 for all that is not the caller's fault: a retry is safe.
+func StatusOf(err error) int {
 	if refusal, ok := errors.AsType[*access.Error](err); ok {
 		return int(refusal.Kind)
 	}
@@ -55,7 +55,7 @@ func statusOf(err error) int {
 }
 
 func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
-	status := statusOf(err)
+	status := StatusOf(err)
 	if status >= http.StatusInternalServerError && r.Context().Err() == nil {
 		s.Log.Error("a request failed", "route", r.Pattern, "tenant", r.PathValue("tenant"), "error", err)
 	}

@@ -21,11 +21,6 @@ type Token struct {
 	Secret string `json:"secret,omitempty"`
 }
 
-type tokenBody struct {
-	Name   string   `json:"name"`
-	Scopes []string `json:"scopes"`
-}
-
 func (s *server) keyring(r *http.Request) (tenant.Keyring, error) {
 	if c := callOf(r); c != nil && c.visit != nil {
 		return c.visit.Keyring(c.caller), nil
@@ -74,7 +69,10 @@ func (s *server) createToken(w http.ResponseWriter, r *http.Request) error {
 	if s.Tokens.Open() { // the token would seem to guard something
 		return access.Conflict.Errorf("this server checks no tokens yet; make the first with forecheck token create DIR NAME --scopes operator")
 	}
-	body, err := readStrictly[tokenBody](r)
+	body, err := readStrictly[struct {
+		Name   string   `json:"name"`
+		Scopes []string `json:"scopes"`
+	}](r)
 	if err != nil {
 		return err
 	}
@@ -107,10 +105,10 @@ func (s *server) revokeToken(w http.ResponseWriter, r *http.Request) error {
 func (s *server) whoami(w http.ResponseWriter, r *http.Request) error {
 	caller := s.identityOf(r)
 	answer := struct {
-		tokenBody
+		Token
 		Tenant string        `json:"tenant"`
 		Quotas tenant.Quotas `json:"quotas,omitzero"`
-	}{tokenBody: tokenBody{caller.Name, caller.Scopes.Names()}, Tenant: s.tenant}
+	}{Token: Token{Name: caller.Name, Scopes: caller.Scopes.Names()}, Tenant: s.tenant}
 	if c := callOf(r); c != nil && c.visit != nil {
 		answer.Quotas = c.visit.Quotas()
 	}

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
@@ -150,12 +151,7 @@ func (r *Runner) Run(ctx context.Context) {
 		})
 	}
 	var taken []Observed
-	for pause := time.Millisecond; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause):
-		}
+	for pause := time.Millisecond; wake.Sleep(ctx, pause); {
 		began := time.Now()
 		r.mu.Lock()
 		taken, r.noted = r.noted, taken[:0]

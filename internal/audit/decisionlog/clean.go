@@ -26,15 +26,13 @@ type cleaner struct {
 
 // Detach returns a bounded copy of a request that shares no map with it, and whether that lacks something.
 func Detach(r access.Request) (_ access.Request, truncated bool) {
-	c := cleaner{secrets: secrets{Masks: &noMasks}}
+	c := cleaner{secrets: secrets{Masks: &Masks{}}}
 	c.request(&r)
 	return r, c.truncated
 }
 
-var noMasks Masks
-
 // Bound cuts a record down to the bounds.
-func (r *Record) Bound() { r.clean(&cleaner{secrets: secrets{Masks: &noMasks}}) }
+func (r *Record) Bound() { r.clean(&cleaner{secrets: secrets{Masks: &Masks{}}}) }
 
 // mask bounds a record and takes the masked values out. Known has more that the rules saw, and so may have repeated.
 func (r *Record) mask(m *Masks, known []access.Request) {

@@ -69,13 +69,11 @@ func ClassOf(name string, among []Class) (Class, error) {
 func (l *Log) Add(r Record, known ...access.Request) {
 	class, _ := ClassOf(string(r.Outcome), Decisions)
 	decision := (class != Permit || l.options.Level == All) && l.queues[class].hasRoom()
-	if !decision && l.queues[Overruled].full.Load() {
+	if !decision && (len(r.Overruled) == 0 || l.queues[Overruled].full.Load()) {
 		l.queues[Overruled].dropped.Add(int64(len(r.Overruled)))
 		return
 	}
-	if !decision && len(r.Overruled) == 0 {
-		return
-	}
+
 	l.queues[Overruled].dropped.Add(int64(max(0, len(r.Overruled)-maxItems)))
 	r.mask(&l.options.Masks, known)
 	if decision {

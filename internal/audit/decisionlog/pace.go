@@ -42,16 +42,9 @@ func (p *Pace) count(began time.Time) time.Duration {
 	return time.Until(p.paid)
 }
 
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-}
-
 // Await waits until some background work is done, or the context ends.
 func Await(ctx context.Context, done func() bool) {
 	for ctx.Err() == nil && !done() {
-		sleep(ctx, 5*time.Millisecond)
+		wake.Sleep(ctx, 5*time.Millisecond)
 	}
 }

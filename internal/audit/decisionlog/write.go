@@ -3,6 +3,8 @@ package decisionlog
 import (
 	"context"
 	"time"
+
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 )
 
 const (
@@ -32,7 +34,7 @@ func (l *Log) Run(ctx context.Context) {
 		l.health.Report(err)
 		if err != nil {
 			hurried = false
-			sleep(ctx, time.Second)
+			wake.Sleep(ctx, time.Second)
 			continue
 		}
 		hurried = pace.Rest(ctx, began)
@@ -42,7 +44,7 @@ func (l *Log) Run(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 		case <-l.added:
-			sleep(ctx, linger)
+			wake.Sleep(ctx, linger)
 		case <-time.After(time.Until(retention.due())):
 		}
 	}

@@ -1,5 +1,10 @@
-// Package wake lets one goroutine tell another that there is work.
+// Package wake lets a goroutine wait for work from another, or for some time to pass.
 package wake
+
+import (
+	"context"
+	"time"
+)
 
 // A Signal wakes a goroutine once, however often it is raised meanwhile.
 type Signal chan struct{}
@@ -12,5 +17,15 @@ func (s Signal) Raise() {
 	select {
 	case s <- struct{}{}:
 	default:
+	}
+}
+
+// Sleep waits for d, or until the context ends. It reports whether d has passed.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
 	}
 }

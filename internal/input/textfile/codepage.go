@@ -77,7 +77,7 @@ func (d *declared) Read(p []byte) (int, error) {
 	if n > 0 {
 		return d.src.Read(p[:n])
 	}
-	if head, err = peek(d.src); err != nil {
+	if head, err = Peek(d.src, window); err != nil {
 		return 0, err
 	}
 	if mostlyUTF8(head) {

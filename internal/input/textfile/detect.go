@@ -21,7 +21,7 @@ var marks = []struct {
 }
 
 func detect(src *bufio.Reader, unmarked fallback) (io.Reader, error) {
-	head, err := peek(src)
+	head, err := Peek(src, window)
 	if err != nil {
 		return nil, err
 	}
@@ -36,9 +36,9 @@ func detect(src *bufio.Reader, unmarked fallback) (io.Reader, error) {
 	return unmarked(src)
 }
 
-// peek returns the next window of bytes, or all that remain.
-func peek(src *bufio.Reader) ([]byte, error) {
-	head, err := src.Peek(window)
+// Peek returns the next n bytes, or all that remain.
+func Peek(src *bufio.Reader, n int) ([]byte, error) {
+	head, err := src.Peek(n)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}

@@ -18,11 +18,16 @@ const window = 32 << 10
 
 // Error reports content that cannot be read as text.
 type Error struct {
-	Line   int
+	Line   int // 0 if it concerns the whole file
 	Reason string
 }
 
-func (e *Error) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e.Reason) }
+func (e *Error) Error() string {
+	if e.Line == 0 {
+		return e.Reason
+	}
+	return fmt.Sprintf("line %d: %s", e.Line, e.Reason)
+}
 
 // flaw is an [Error] raised by a stage that does not count lines.
 type flaw string

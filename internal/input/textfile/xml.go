@@ -21,7 +21,7 @@ func NewXMLDecoder(r io.Reader) *xml.Decoder {
 // NewXMLReader is [NewReader] for a file that may begin with an XML declaration.
 func NewXMLReader(r io.Reader) io.Reader {
 	return newReader(r, func(src *bufio.Reader) (io.Reader, error) {
-		head, err := peek(src)
+		head, err := Peek(src, window)
 		if err != nil {
 			return nil, err
 		}

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"slices"
 
@@ -31,10 +30,7 @@ const (
 func ReadBytes(path string, problems *Problems) ([]byte, bool) {
 	data, err := readLimited(path)
 	if err != nil {
-		if cause, ok := errors.AsType[*fs.PathError](err); ok {
-			err = cause.Err
-		}
-		problems.Add(Problem{File: path, Message: err.Error()})
+		problems.Add(ProblemOf(path, err))
 	}
 	return data, err == nil
 }
@@ -54,10 +50,8 @@ func readLimited(path string) ([]byte, error) {
 // Text decodes a file's bytes, whatever their encoding and line ends.
 func Text(path string, data []byte, problems *Problems) ([]byte, bool) {
 	text, err := textfile.Decode(data)
-	if fault, ok := errors.AsType[*textfile.Error](err); ok {
-		problems.Add(Problem{File: path, Line: fault.Line, Message: fault.Reason})
-	} else if err != nil {
-		problems.Add(Problem{File: path, Message: err.Error()})
+	if err != nil {
+		problems.Add(ProblemOf(path, err))
 	}
 	return text, err == nil
 }

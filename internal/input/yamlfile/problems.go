@@ -2,11 +2,14 @@ package yamlfile
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/input/textfile"
 	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
@@ -18,6 +21,17 @@ type Problem struct {
 	Line    int    `json:"line,omitzero"`
 	Warning bool   `json:"warning,omitzero"`
 	Message string `json:"message"`
+}
+
+// ProblemOf returns the problem for an error in reading or decoding a file.
+func ProblemOf(path string, err error) Problem {
+	if fault, ok := errors.AsType[*textfile.Error](err); ok {
+		return Problem{File: path, Line: fault.Line, Message: fault.Reason}
+	}
+	if cause, ok := errors.AsType[*fs.PathError](err); ok {
+		err = cause.Err
+	}
+	return Problem{File: path, Message: err.Error()}
 }
 
 func (p Problem) String() string {

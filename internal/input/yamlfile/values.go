@@ -3,6 +3,7 @@ package yamlfile
 import (
 	"encoding/json"
 	"errors"
+	"maps"
 	"regexp"
 	"slices"
 	"strconv"
@@ -164,9 +165,7 @@ func (n Node) Value() any {
 		return nil
 	case n.IsMap():
 		object := map[string]any{}
-		for key, value := range n.Pairs() {
-			object[key.Text()] = value.Value()
-		}
+		maps.Copy(object, n.Properties())
 		return object
 	case n.IsList():
 		array := []any{}

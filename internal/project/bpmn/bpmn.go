@@ -54,17 +54,7 @@ type Task struct {
 }
 
 // An Error says why a file is not a usable model.
-type Error struct {
-	Line   int // 0 if it concerns the whole file
-	Reason string
-}
-
-func (e *Error) Error() string {
-	if e.Line == 0 {
-		return e.Reason
-	}
-	return fmt.Sprintf("line %d: %s", e.Line, e.Reason)
-}
+type Error = textfile.Error
 
 func errorAt(line int, format string, args ...any) error {
 	return &Error{Line: line, Reason: fmt.Sprintf(format, args...)}

@@ -46,7 +46,7 @@ func parse(d *xml.Decoder) (*element, error) {
 
 func syntaxError(line int, err error) error {
 	if fault, ok := errors.AsType[*textfile.Error](err); ok {
-		return &Error{Line: fault.Line, Reason: fault.Reason}
+		return fault
 	}
 	if fault, ok := errors.AsType[*xml.SyntaxError](err); ok {
 		return errorAt(fault.Line, "not valid XML: %.200s", fault.Msg)

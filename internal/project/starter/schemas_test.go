@@ -14,7 +14,6 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
-	"github.com/forecheck/forecheck/internal/project/starter"
 	"github.com/forecheck/forecheck/internal/project/validate"
 )
 
@@ -26,7 +25,7 @@ var schemas = sync.OnceValues(func() (map[string]*jsonschema.Schema, error) {
 		"resources.yaml": "resources", "policies.yaml": "policies",
 	} {
 		name := kind + ".schema.json"
-		data, err := fs.ReadFile(starter.Schemas(), name)
+		data, err := os.ReadFile(filepath.Join("schemas", name))
 		if err != nil {
 			return nil, err
 		}

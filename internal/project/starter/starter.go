@@ -23,12 +23,6 @@ import (
 //go:embed schemas templates
 var files embed.FS
 
-// Schemas returns the JSON Schemas of a project's YAML files, by file name.
-func Schemas() fs.FS {
-	schemas, _ := fs.Sub(files, "schemas") // the name is valid
-	return schemas
-}
-
 // A plan is what the templates fill in.
 type plan struct {
 	Process string

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 	"github.com/forecheck/forecheck/internal/project"
 )
 
@@ -56,12 +57,7 @@ func Take(dir string) Print {
 // context ends.
 func Run(ctx context.Context, dir string, last Print, changed func(still func() bool) (done bool)) {
 	previous, pause := last, interval
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause):
-		}
+	for wake.Sleep(ctx, pause) {
 		began := time.Now()
 		now := Take(dir)
 		pause = max(interval, 20*time.Since(began))

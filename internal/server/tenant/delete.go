@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"time"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cluster"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/store"
 )
@@ -22,7 +22,7 @@ func (r *Registry) Delete(ctx context.Context, name string) error {
 		}
 		doomed, err := t.record(doomedKind, t.ID)
 		changes := []store.Subject{doomed, {ID: recordID(tenantKind, name), Deleted: true}}
-		for record := range tokensOf(d, name) {
+		for _, record := range tokensOf(d, name) {
 			changes = append(changes, store.Subject{ID: record.ID, Deleted: true})
 		}
 		return changes, err
@@ -48,14 +48,10 @@ func (r *Registry) erase(ctx context.Context, t Tenant) error {
 	if err != nil {
 		return err
 	}
-	if r.tier != nil {
-		// No lease can be renewed now, so this outlasts those of all applications. Another eraser may have ended the
-		// log just before, so it is at least this server's length.
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(max(longest, cmp.Or(r.options.Engine.Lease, cluster.DefaultLease))):
-		}
+	// No lease can be renewed now, so waiting for the longest outlasts those of all applications. Another server may
+	// have ended the log just before, so wait for at least this server's lease.
+	if r.tier != nil && !wake.Sleep(ctx, max(longest, cmp.Or(r.options.Engine.Lease, cluster.DefaultLease))) {
+		return ctx.Err()
 	}
 	if err := log.Erase(ctx); err != nil {
 		return err

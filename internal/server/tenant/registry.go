@@ -18,6 +18,7 @@ import (
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/store"
 )
@@ -123,14 +124,12 @@ func (r *Registry) all(ctx context.Context, kind string) (all []Tenant, _ error)
 	if err != nil {
 		return nil, err
 	}
-	for record := range d.All() {
-		if record.Type == kind {
-			t, err := tenantOf(record)
-			all = append(all, t)
-			if err != nil {
-				return nil, err
-			}
+	for _, record := range recordsOf(d, kind) {
+		t, err := tenantOf(record)
+		if err != nil {
+			return nil, err
 		}
+		all = append(all, t)
 	}
 	slices.SortFunc(all, func(a, b Tenant) int { return cmp.Compare(a.Name, b.Name) })
 	return all, nil
@@ -148,6 +147,11 @@ func (r *Registry) Get(ctx context.Context, name string) (_ Tenant, bytes int64,
 	}
 	head, err := r.store.Tenant(t.ID).Head(ctx)
 	return t, head.Bytes, err
+}
+
+// recordsOf returns the registry's records of one kind.
+func recordsOf(d engine.Directory, kind string) []*decide.Subject {
+	return slices.DeleteFunc(slices.Collect(d.All()), func(record *decide.Subject) bool { return record.Type != kind })
 }
 
 func find(d engine.Directory, name string) (Tenant, error) {
@@ -172,13 +176,7 @@ func (r *Registry) Create(ctx context.Context, name string, quotas Change) (_ Te
 		if d.Get(recordID(tenantKind, name)) != nil {
 			return nil, access.Conflict.Errorf("there is a tenant named %q already", name)
 		}
-		count := 0
-		for record := range d.All() {
-			if record.Type == tenantKind {
-				count++
-			}
-		}
-		if count >= MaxTenants {
+		if len(recordsOf(d, tenantKind)) >= MaxTenants {
 			return nil, access.TooLarge.Errorf("there are %d tenants, which is the limit", MaxTenants)
 		}
 		record, err := t.record(tenantKind, name)

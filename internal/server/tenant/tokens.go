@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
-	"iter"
 	"regexp"
 	"slices"
 
@@ -39,14 +38,8 @@ func callerOf(record *decide.Subject) Caller {
 	return Caller{field(record, "name"), scopes, field(record, "tenant"), field(record, "tenant_id")}
 }
 
-func tokensOf(d engine.Directory, tenant string) iter.Seq[*decide.Subject] {
-	return func(yield func(*decide.Subject) bool) {
-		for record := range d.All() {
-			if record.Type == tokenKind && field(record, "tenant") == tenant && !yield(record) {
-				return
-			}
-		}
-	}
+func tokensOf(d engine.Directory, tenant string) []*decide.Subject {
+	return slices.DeleteFunc(recordsOf(d, tokenKind), func(record *decide.Subject) bool { return field(record, "tenant") != tenant })
 }
 
 // Identify finds the token with a secret.
@@ -71,12 +64,9 @@ func (r *Registry) guard() error {
 	if err != nil {
 		return err
 	}
-	for record := range d.All() {
-		if record.Type == tokenKind {
-			r.options.Tokens.Require()
-			r.options.Engine.Log.Warn("the store has tokens, so callers need one although this server has no token file; forecheck token create makes it")
-			break
-		}
+	if len(recordsOf(d, tokenKind)) > 0 {
+		r.options.Tokens.Require()
+		r.options.Engine.Log.Warn("the store has tokens, so callers need one although this server has no token file; forecheck token create makes it")
 	}
 	return nil
 }
@@ -116,7 +106,7 @@ func (k Keyring) List(ctx context.Context) (all []Caller, _ error) {
 	if err = cmp.Or(err, k.permit(ctx, "list", 0)); err != nil {
 		return nil, err
 	}
-	for record := range tokensOf(d, k.tenant) {
+	for _, record := range tokensOf(d, k.tenant) {
 		if field(record, "tenant_id") == k.id {
 			all = append(all, callerOf(record))
 		}
@@ -138,14 +128,13 @@ func (k Keyring) Create(ctx context.Context, name string, scopes token.Scopes) (
 	}
 	secret = token.NewSecret()
 	return secret, k.registry.records.EditDirectory(ctx, func(d engine.Directory) ([]store.Subject, error) {
-		count := 0
-		for record := range tokensOf(d, k.tenant) {
-			count++
+		existing := tokensOf(d, k.tenant)
+		for _, record := range existing {
 			if field(record, "name") == name {
 				return nil, access.Conflict.Errorf("there is a token named %q; revoke it first, or choose another name", name)
 			}
 		}
-		if count >= MaxTokens {
+		if len(existing) >= MaxTokens {
 			return nil, access.TooLarge.Errorf("the tenant has %d tokens, which is the limit", MaxTokens)
 		}
 		return []store.Subject{{ID: tokenID(secret), Entry: project.Subject{
@@ -162,7 +151,7 @@ func (k Keyring) Revoke(ctx context.Context, name string) error {
 	}
 	var id string
 	var scopes token.Scopes
-	for record := range tokensOf(d, k.tenant) {
+	for _, record := range tokensOf(d, k.tenant) {
 		if field(record, "name") == name && field(record, "tenant_id") == k.id {
 			id, scopes = record.ID, callerOf(record).Scopes
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cluster/health"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 )
 
 const sweepInterval = 250 * time.Millisecond
@@ -14,12 +15,7 @@ const sweepInterval = 250 * time.Millisecond
 func (r *Registry) every(first, then time.Duration, do func() error) {
 	status := health.Status{What: "the upkeep of tenants", Log: r.options.Engine.Log}
 	r.workers.Go(func() {
-		for pause := first; ; pause = then {
-			select {
-			case <-r.ctx.Done():
-				return
-			case <-time.After(pause):
-			}
+		for pause := first; wake.Sleep(r.ctx, pause); pause = then {
 			if err := do(); r.ctx.Err() == nil {
 				status.Report(err)
 			}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/cluster/health"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 )
 
 const pollInterval = 200 * time.Millisecond
@@ -34,12 +35,7 @@ func Keep(ctx context.Context, path string, required bool, log *slog.Logger) (*K
 	}
 	go func() {
 		status := health.Status{What: "reading the tokens", Log: log}
-		for ticks := time.Tick(pollInterval); ; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-ticks:
-			}
+		for wake.Sleep(ctx, pollInterval) {
 			if now, _ := os.Stat(path); !same(now, seen) || status.Fails() {
 				seen = now
 				status.Report(k.read(path))

@@ -1,6 +1,7 @@
 package xacml
 
 import (
+	"cmp"
 	stdjson "encoding/json"
 	"maps"
 	"slices"
@@ -72,16 +73,12 @@ type xmlInstruction struct {
 }
 
 func (r Result) xmlInstructions() (obligations, advice *xmlInstructions) {
-	if r.obligations != nil {
-		obligations = &xmlInstructions{}
-	}
-	if r.advice != nil {
-		advice = &xmlInstructions{}
-	}
 	for _, in := range r.obligations {
+		obligations = cmp.Or(obligations, &xmlInstructions{})
 		obligations.Obligations = append(obligations.Obligations, xmlInstruction{ObligationID: in.id, Assignments: in.assignments})
 	}
 	for _, in := range r.advice {
+		advice = cmp.Or(advice, &xmlInstructions{})
 		advice.Advice = append(advice.Advice, xmlInstruction{AdviceID: in.id, Assignments: in.assignments})
 	}
 	return obligations, advice

@@ -87,15 +87,11 @@ func (t *Traffic) start(ctx context.Context) (*instance, error) {
 		}
 	}
 	starters, err := t.ask(ctx, "start", access.Resource{Type: access.Definition, ID: def.Process})
-	event := workflow.Event{Type: workflow.ProcessStarted, Process: def.Process, Subject: pick(t, orNobody(starters)), Variables: variables}
-	return in, cmp.Or(err, t.report(ctx, in, event), t.goOn(ctx, in, dependency.FirstTasks(def)))
-}
-
-func orNobody(people []string) []string {
-	if people == nil {
-		return []string{""}
+	if starters == nil {
+		starters = []string{""} // it starts by itself
 	}
-	return people
+	event := workflow.Event{Type: workflow.ProcessStarted, Process: def.Process, Subject: pick(t, starters), Variables: variables}
+	return in, cmp.Or(err, t.report(ctx, in, event), t.goOn(ctx, in, dependency.FirstTasks(def)))
 }
 
 // ask has up to twelve people look at their screens, and returns those who are permitted.

@@ -10,6 +10,8 @@ import (
 	"regexp"
 	"slices"
 	"time"
+
+	"github.com/forecheck/forecheck/internal/input/textfile"
 )
 
 var (
@@ -42,7 +44,7 @@ func readCSV(text *bufio.Reader, opts Options, b *builder) (fields, error) {
 // findHeader looks ahead for the row, and the separator, that give the most
 // roles a column. Of rows that give none, the widest is the one to complain of.
 func findHeader(text *bufio.Reader, given [roles]string, usual *[roles][][]string) (*header, error) {
-	head, err := peek(text, MaxRowBytes)
+	head, err := textfile.Peek(text, MaxRowBytes)
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 )
 
 // rows splits CSV text. Unlike encoding/csv it bounds a row, and allows padding
@@ -28,10 +29,8 @@ func (r *rows) next() error {
 		if err := r.split(); err != nil {
 			return err
 		}
-		for _, cell := range r.cells {
-			if len(cell) > 0 {
-				return nil
-			}
+		if slices.ContainsFunc(r.cells, func(cell []byte) bool { return len(cell) > 0 }) {
+			return nil
 		}
 	}
 }

@@ -34,7 +34,7 @@ func open(r io.Reader, encoding string) (*source, error) {
 		}
 	}
 	text := bufio.NewReaderSize(hinted{decoded}, MaxRowBytes)
-	head, err := peek(text, MaxRowBytes)
+	head, err := textfile.Peek(text, MaxRowBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +47,7 @@ func open(r io.Reader, encoding string) (*source, error) {
 
 func unpack(file *counter) (io.Reader, error) {
 	raw := bufio.NewReader(file)
-	magic, err := peek(raw, 4)
+	magic, err := textfile.Peek(raw, 4)
 	switch {
 	case err != nil:
 		return nil, err
@@ -61,15 +61,6 @@ func unpack(file *counter) (io.Reader, error) {
 		return nil, damaged(err)
 	}
 	return &unzipper{file: file, content: counter{r: zipped}}, nil
-}
-
-// peek returns the next n bytes, or all that remain.
-func peek(r *bufio.Reader, n int) ([]byte, error) {
-	head, err := r.Peek(n)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	return head, nil
 }
 
 type counter struct {

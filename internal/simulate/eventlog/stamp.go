@@ -1,8 +1,8 @@
 package eventlog
 
 import (
-	"math"
 	"regexp"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -162,13 +162,8 @@ func monthNumber(month string) int {
 }
 
 // digits reads decimal digits, of which there may be none, and saturates.
-func digits(s string) (n int64) {
-	for _, digit := range []byte(s) {
-		if n >= math.MaxInt64/10 {
-			return math.MaxInt64
-		}
-		n = n*10 + int64(digit-'0')
-	}
+func digits(s string) int64 {
+	n, _ := strconv.ParseInt(s, 10, 64) // it gives 0 for none, and the largest value for too many
 	return n
 }
 
