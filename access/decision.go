@@ -26,7 +26,7 @@ type Explainer interface {
 }
 
 // Deny returns a deny with the given reasons.
-func Deny(reasons ...Reason) Decision { return Decision{explainer: worded(reasons)} }
+func Deny(reasons ...Reason) Decision { return Decision{explainer: reasonList(reasons)} }
 
 // DenyLazily returns a cached deny whose reasons e words on demand, from the subject and a detail of e's own making.
 func DenyLazily(e Explainer, subject string, detail uint32) Decision {
@@ -54,6 +54,6 @@ func (d Decision) Source() string {
 	return "evaluated"
 }
 
-type worded []Reason
+type reasonList []Reason
 
-func (w worded) Explain(string, uint32) []Reason { return append([]Reason(nil), w...) }
+func (w reasonList) Explain(string, uint32) []Reason { return append([]Reason(nil), w...) }

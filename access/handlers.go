@@ -15,7 +15,7 @@ type Handlers map[string]Handler
 // Enforce runs the handlers of a decision's obligations, and then of its advice. A permit becomes a deny if an
 // obligation has no handler, in which case none is run, or if its handler fails.
 func (h Handlers) Enforce(ctx context.Context, r *Request, d Decision) Decision {
-	if _, ok := d.explainer.(*noted); !ok {
+	if _, ok := d.explainer.(*withNotes); !ok {
 		return d
 	}
 	return h.enforce(ctx, r, d)

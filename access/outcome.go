@@ -22,14 +22,14 @@ func (d Decision) Outcome() Outcome {
 	switch {
 	case slices.ContainsFunc(reasons, func(r Reason) bool { return r.Code == "error" }):
 		return Indeterminate
-	case slices.ContainsFunc(reasons, func(r Reason) bool { return !slices.Contains(absences, r.Code) }):
+	case slices.ContainsFunc(reasons, func(r Reason) bool { return !slices.Contains(notApplicableCodes, r.Code) }):
 		return Denied
 	}
 	return NotApplicable
 }
 
-// absences are the codes that say that there is no policy for a request.
-var absences = []string{"no_grant", "unknown_process", "unknown_instance", "unknown_task"}
+// notApplicableCodes are the codes that say that there is no policy for a request.
+var notApplicableCodes = []string{"no_grant", "unknown_process", "unknown_instance", "unknown_task"}
 
 // An Obligation is something that whoever enforces a decision must do. As advice, it may be ignored.
 type Obligation struct {
@@ -55,15 +55,15 @@ type Notes struct {
 // IsZero reports whether there are none.
 func (n Notes) IsZero() bool { return len(n.Obligations)+len(n.Advice)+len(n.Overruled) == 0 }
 
-// noted is a decision's explainer once it has notes. Few have, and a field for them would slow every hit.
-type noted struct {
+// withNotes is a decision's explainer once it has notes. Few have, and a field for them would slow every hit.
+type withNotes struct {
 	Explainer
 	Notes
 }
 
 // Notes returns the decision's.
 func (d Decision) Notes() Notes {
-	if n, ok := d.explainer.(*noted); ok {
+	if n, ok := d.explainer.(*withNotes); ok {
 		return n.Notes
 	}
 	return Notes{}
@@ -71,16 +71,16 @@ func (d Decision) Notes() Notes {
 
 // With returns the decision with these notes in place of its own.
 func (d Decision) With(notes Notes) Decision {
-	if n, ok := d.explainer.(*noted); ok {
+	if n, ok := d.explainer.(*withNotes); ok {
 		d.explainer = n.Explainer
 	}
 	if !notes.IsZero() {
-		d.explainer = &noted{d.explainer, notes}
+		d.explainer = &withNotes{d.explainer, notes}
 	}
 	return d
 }
 
-func (n *noted) Explain(subject string, detail uint32) []Reason {
+func (n *withNotes) Explain(subject string, detail uint32) []Reason {
 	if n.Explainer == nil {
 		return nil
 	}

@@ -78,7 +78,8 @@ func earlyChecks(r *run) {
 			})
 		}
 		all.Wait()
-		inEngine, inMemory := 100*float64(hits.Load())/workers/rounds, 100*float64(client.Stats().Memory-before.Memory)/workers/rounds
+		inEngine := 100 * float64(hits.Load()) / workers / rounds
+		inMemory := 100 * float64(client.Stats().Memory-before.Memory) / workers / rounds
 		target := map[time.Duration]float64{time.Millisecond: 99}[delay]
 		rows = append(rows, func(load string) {
 			row(fmt.Sprintf("hits %s after the event, under %s events a second: in the server, in `pep`'s memory", delay, load),

@@ -147,7 +147,7 @@ func tail(r *run) {
 		}
 		return quantile(times, 0.99)
 	}
-	calm, stop := p99(), w.stream(0)
+	idle, stop := p99(), w.stream(0)
 	busy := p99()
-	within(fmt.Sprintf("p99 of `pep` hits while %s events a second stream in, against none", digits(stop())), busy, calm, 3)
+	within(fmt.Sprintf("p99 of `pep` hits while %s events a second stream in, against none", digits(stop())), busy, idle, 3)
 }

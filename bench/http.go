@@ -45,7 +45,9 @@ func overHTTP(r *run) {
 		return forecheck.URL + "/access/v1/evaluation"
 	}
 
-	opa, opaAddr, emptyAddr := r.build(".", "github.com/open-policy-agent/opa"), "127.0.0.1:"+testenv.FreePort(r), "127.0.0.1:"+testenv.FreePort(r)
+	opa := r.build(".", "github.com/open-policy-agent/opa")
+	opaAddr := "127.0.0.1:" + testenv.FreePort(r)
+	emptyAddr := "127.0.0.1:" + testenv.FreePort(r)
 	data := write("data.json", marshal(purchaseData()))
 	testenv.Run(r, func() *exec.Cmd {
 		return exec.Command(opa, "run", "--server", "--addr", opaAddr, "--log-level", "error", "--skip-version-check", "--optimize-store-for-read-speed", "peers/purchase.rego", data)

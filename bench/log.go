@@ -75,7 +75,9 @@ func askOPA(log *eventlog.Log, opa func(ast.Value) bool, separated ...string) (d
 		if performers[step.Case] == nil {
 			performers[step.Case] = ast.NewObject()
 		}
-		person, task, past := ast.StringTerm(log.People[step.Person]), ast.StringTerm(log.Activities[step.Activity]), performers[step.Case]
+		person := ast.StringTerm(log.People[step.Person])
+		task := ast.StringTerm(log.Activities[step.Activity])
+		past := performers[step.Case]
 		for action, owner := range map[string]*ast.Term{"claim": ast.InternedEmptyString, "complete": person} {
 			if !opa(ast.NewObject(
 				item("subject", person), item("action", ast.StringTerm(action)), item("task", ast.ObjectTerm(item("name", task), item("owner", owner))),

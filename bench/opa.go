@@ -54,14 +54,21 @@ func purchaseData() opaData {
 // claimInput is what OPA needs to decide claim(i), and payInput pay(i).
 func claimInput(i int) (in opaInput) {
 	in.Subject, in.Action, in.Task.Name = claim(i).Subject.ID, "claim", "approve"
-	in.Instance.Running, in.Instance.Order, in.Instance.Performers = true, instance(i), map[string]map[string]int{"request": {clerk(i): 1}}
+	in.Instance.Running = true
+	in.Instance.Order = instance(i)
+	in.Instance.Performers = map[string]map[string]int{"request": {clerk(i): 1}}
 	return in
 }
 
 func payInput(i int) opaInput {
 	in, request := claimInput(i), pay(i)
-	in.Subject, in.Action, in.Order, in.Amount = request.Subject.ID, "pay", instance(i), amount(i)
-	in.Task.Name, in.Task.Owner, in.Instance.Performers["approve"] = "pay", in.Subject, map[string]int{clerk(i + 1): 1}
+	in.Subject = request.Subject.ID
+	in.Action = "pay"
+	in.Order = instance(i)
+	in.Amount = amount(i)
+	in.Task.Name = "pay"
+	in.Task.Owner = in.Subject
+	in.Instance.Performers["approve"] = map[string]int{clerk(i + 1): 1}
 	return in
 }
 

@@ -26,7 +26,9 @@ func nextPage(random *rand.Rand, subject, page, pages int) int {
 
 func predictions(r *run) {
 	const subjects, pages, few, many = 10_000, 1000, 250_000, 1_000_000
-	names, at, random := each(shuffled(subjects), strconv.Itoa), make([]int, subjects), rand.New(rand.NewPCG(1, 1))
+	names := each(shuffled(subjects), strconv.Itoa)
+	at := make([]int, subjects)
+	random := rand.New(rand.NewPCG(1, 1))
 	before, model, now := heap(), speculate.NewModel(), time.Now()
 	train := func(requests int) nanos {
 		return timed(func() {
@@ -86,7 +88,7 @@ func speculation(r *run) {
 			all.Go(func() {
 				random, page, seen := rand.New(rand.NewPCG(2, uint64(person))), 0, map[int]bool{}
 				for i := range requests {
-					// Only first visits are checked, so that reusing an answer does not pass for foreseeing it.
+					// Only first visits are checked, so that reusing an answer does not pass for predicting it.
 					for page = nextPage(random, person, page, pages); seen[page]; {
 						page = random.IntN(pages)
 					}

@@ -55,14 +55,14 @@ func temporalTasks(r *run) {
 	r.must(err)
 	c := must(temporal.Dial(ctx, client.Options{HostPort: server.Addr, Namespace: server.Namespace, Logger: log.NewStructuredLogger(quiet)}, workerKey.PublicKey()))
 	defer c.Close()
-	hands := worker.New(c.Client, "bench", worker.Options{Plugins: []worker.Plugin{temporal.Plugin(temporal.Options{
+	taskWorker := worker.New(c.Client, "bench", worker.Options{Plugins: []worker.Plugin{temporal.Plugin(temporal.Options{
 		Processes: map[string]string{"guarded": "purchase"}, Forecheck: service, Client: c, Keys: []*ecdh.PrivateKey{workerKey},
 		Verify: temporal.JWT("login", "bench", func(*jwt.Token) (any, error) { return loginKey, nil }),
 	})}})
-	hands.RegisterWorkflow(guarded)
-	hands.RegisterWorkflow(unguarded)
-	r.must(hands.Start())
-	defer hands.Stop()
+	taskWorker.RegisterWorkflow(guarded)
+	taskWorker.RegisterWorkflow(unguarded)
+	r.must(taskWorker.Start())
+	defer taskWorker.Stop()
 	var tokens [2]string
 	for i := range tokens {
 		tokens[i], err = jwt.NewWithClaims(jwt.SigningMethodEdDSA, jwt.MapClaims{

@@ -20,8 +20,8 @@ import (
 	"github.com/forecheck/forecheck/pep"
 )
 
-// A building is a server with tenants, each of which has the project, 250 clerks and a token. No engine rests.
-type building struct {
+// A tenancy is a server with tenants, each of which has the project, 250 clerks and a token. No engine rests.
+type tenancy struct {
 	*run
 	url, redis string
 	tenants    *tenant.Registry
@@ -29,7 +29,7 @@ type building struct {
 	secrets    []string
 }
 
-func (r *run) building(redis string) *building {
+func (r *run) tenancy(redis string) *tenancy {
 	path, options := filepath.Join(r.tempDir(), "tokens.yaml"), engine.Options{Redis: redis, Log: quiet, Decisions: logged}
 	must(token.Create(path, token.Token{Name: "operator", Scopes: token.Operator}))
 	tokens := must(token.Keep(ctx, path, true, quiet))
@@ -39,13 +39,13 @@ func (r *run) building(redis string) *building {
 	r.Cleanup(func() { r.must(tenants.Close()) })
 	service := httptest.NewServer(server.New(w.Engine, server.Options{Log: quiet, Tokens: tokens, Tenants: tenants}))
 	r.Cleanup(service.Close)
-	return &building{run: r, url: service.URL, redis: redis, tenants: tenants, home: w}
+	return &tenancy{run: r, url: service.URL, redis: redis, tenants: tenants, home: w}
 }
 
-func (b *building) urlOf(i int) string { return fmt.Sprintf("%s/t/t%d", b.url, i) }
+func (b *tenancy) urlOf(i int) string { return fmt.Sprintf("%s/t/t%d", b.url, i) }
 
 // add creates a tenant with some instances.
-func (b *building) add(instances int) {
+func (b *tenancy) add(instances int) {
 	name := fmt.Sprint("t", len(b.secrets))
 	must(b.tenants.Create(ctx, name, tenant.Change{RequestsPerSecond: new(1_000_000)}))
 	visit := must(b.tenants.Visit(ctx, name, tenant.Caller{}, tenant.Traffic))
@@ -57,8 +57,9 @@ func (b *building) add(instances int) {
 }
 
 // hitting asks each tenant in turn about each of its instances, over HTTP.
-func (b *building) hitting(instances int) func(int) {
-	order, bodies := shuffled(len(b.secrets)*instances), each(shuffled(instances), func(i int) []byte { return marshal(claim(i)) })
+func (b *tenancy) hitting(instances int) func(int) {
+	order := shuffled(len(b.secrets) * instances)
+	bodies := each(shuffled(instances), func(i int) []byte { return marshal(claim(i)) })
 	return func(i int) {
 		at := order[i%len(order)]
 		request := must(http.NewRequest(http.MethodPost, b.urlOf(at/instances)+"/access/v1/evaluation?explain=true", bytes.NewReader(bodies[at%instances])))
@@ -72,7 +73,7 @@ func (b *building) hitting(instances int) func(int) {
 }
 
 // changing returns the p99 of a durable event of the default tenant's, while checks go on.
-func (b *building) changing(check func(int)) nanos {
+func (b *tenancy) changing(check func(int)) nanos {
 	var over atomic.Bool
 	var checker sync.WaitGroup
 	checker.Go(func() {
@@ -91,7 +92,7 @@ func (b *building) changing(check func(int)) nanos {
 }
 
 // following is an application of a new tenant.
-func (b *building) following() func(int) {
+func (b *tenancy) following() func(int) {
 	b.add(instances)
 	last := len(b.secrets) - 1
 	client := must(pep.Connect(ctx, pep.Options{URLs: []string{b.urlOf(last)}, Token: b.secrets[last], Redis: b.redis, Follow: []string{"purchase"}, Log: quiet}))
@@ -103,7 +104,7 @@ func (b *building) following() func(int) {
 // tenants spreads the same number of entries over one tenant and over a thousand.
 func tenants(r *run) {
 	const count, apiece = 1000, 5
-	one, many := r.building(testenv.StartRedis(r).URL), r.building(testenv.StartRedis(r).URL)
+	one, many := r.tenancy(testenv.StartRedis(r).URL), r.tenancy(testenv.StartRedis(r).URL)
 	one.add(count * apiece)
 	before := heap() + stacks()
 	for range count {

@@ -52,7 +52,9 @@ func quantile(times []nanos, q float64) nanos {
 // race returns the time of one call of each op: the median of nine rounds of about 100 ms. The ops take turns, so
 // that a noisy moment falls on all of them. Each call gets the next number.
 func race(ops ...func(i int)) []nanos {
-	calls, next, rounds := make([]int, len(ops)), make([]int, len(ops)), make([][]nanos, len(ops))
+	calls := make([]int, len(ops))
+	next := make([]int, len(ops))
+	rounds := make([][]nanos, len(ops))
 	round := func(at int) nanos {
 		op, from, to := ops[at], next[at], next[at]+calls[at]
 		next[at] = to

@@ -16,8 +16,8 @@ import (
 
 // Check decides a request. A hit in memory takes no lock and allocates nothing.
 func (c *Client) Check(ctx context.Context, r access.Request) (access.Decision, error) {
-	if c.guesser != nil {
-		c.guesser.Note(&r)
+	if c.speculator != nil {
+		c.speculator.Note(&r)
 	}
 	// The lease comes first: it vouches for the memory as it is from now on, not as it was.
 	s := c.leased()
@@ -47,12 +47,12 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 		return access.Failed(err), err
 	}
 	if s != nil {
-		if decision, ok := s.foreseen(&r); ok {
-			c.byGuess.Add(1)
+		if decision, ok := s.checkSpeculated(&r); ok {
+			c.bySpeculation.Add(1)
 			c.shipper.add(ctx, s, "speculation", &r, decision)
 			return decision, nil
 		}
-		if decision, ok := c.nearby(ctx, s, &r); ok {
+		if decision, ok := c.checkAgain(ctx, s, &r); ok {
 			return decision, nil
 		}
 	}
@@ -66,8 +66,8 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 	})
 }
 
-// nearby tries the memory again once a change under way is through, and then Redis.
-func (c *Client) nearby(ctx context.Context, s *session, r *access.Request) (_ access.Decision, ok bool) {
+// checkAgain tries the memory again once a change under way is through, and then Redis.
+func (c *Client) checkAgain(ctx context.Context, s *session, r *access.Request) (_ access.Decision, ok bool) {
 	if s.awaitSettled() {
 		for _, key := range s.memory.Unread(r) {
 			if entry, stamp, _ := c.tier.Get(ctx, key); entry != nil { // otherwise the service knows
@@ -117,8 +117,8 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 	}
 	s := c.leased()
 	for i, r := range requests {
-		if c.guesser != nil {
-			c.guesser.Note(&requests[i])
+		if c.speculator != nil {
+			c.speculator.Note(&requests[i])
 		}
 		if s != nil {
 			var ok bool
@@ -128,9 +128,9 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 				c.shipper.add(ctx, s, "memory", &requests[i], decisions[i])
 				continue
 			}
-			decisions[i], ok = s.foreseen(&requests[i])
+			decisions[i], ok = s.checkSpeculated(&requests[i])
 			if ok {
-				c.byGuess.Add(1)
+				c.bySpeculation.Add(1)
 				c.shipper.add(ctx, s, "speculation", &requests[i], decisions[i])
 				continue
 			}
@@ -143,7 +143,9 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 		if len(places) == access.MaxBatch || size > 0 && size+len(body) > access.MaxBody/2 {
 			send()
 		}
-		missed.Evaluations, places, size = append(missed.Evaluations, body), append(places, i), size+len(body)
+		missed.Evaluations = append(missed.Evaluations, body)
+		places = append(places, i)
+		size = size + len(body)
 	}
 	if len(places) > 0 {
 		send()

@@ -60,9 +60,9 @@ type Client struct {
 	byMemory           counter
 	byRedis, byService atomic.Int64
 
-	// guesser is nil without speculation.
-	guesser *speculate.Runner
-	byGuess atomic.Int64
+	// speculator is nil without speculation.
+	speculator    *speculate.Runner
+	bySpeculation atomic.Int64
 	// shipper is nil without shipping.
 	shipper *shipper
 
@@ -110,7 +110,7 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 		return c, nil
 	}
 	if s := options.Speculation; s != nil {
-		if c.guesser, err = speculate.NewRunner(speculate.Options{Model: s.Model, Top: s.Top, Threshold: s.Threshold, Budget: s.Budget}, guessing{c}); err != nil {
+		if c.speculator, err = speculate.NewRunner(speculate.Options{Model: s.Model, Top: s.Top, Threshold: s.Threshold, Budget: s.Budget}, speculationCache{c}); err != nil {
 			return nil, err
 		}
 	}
@@ -123,8 +123,8 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	// The client is whole before anything runs: a renewal reads every part's counts.
 	first := make(chan error, 1)
 	c.follower.Go(func() { c.follow(c.open, first) })
-	if c.guesser != nil {
-		c.follower.Go(func() { c.guesser.Run(c.open) })
+	if c.speculator != nil {
+		c.follower.Go(func() { c.speculator.Run(c.open) })
 	}
 	if c.shipper != nil {
 		c.follower.Go(func() { c.shipper.run(c.open) })
@@ -167,9 +167,11 @@ type Stats struct {
 // Stats returns the counts so far.
 func (c *Client) Stats() Stats {
 	stats := Stats{Memory: c.byMemory.sum(), Redis: c.byRedis.Load(), Service: c.byService.Load()}
-	if c.guesser != nil {
-		guesses := c.guesser.Stats()
-		stats.Speculated, stats.Guessed, stats.Wasted = c.byGuess.Load(), guesses.Filled, guesses.Wasted
+	if c.speculator != nil {
+		speculation := c.speculator.Stats()
+		stats.Speculated = c.bySpeculation.Load()
+		stats.Guessed = speculation.Filled
+		stats.Wasted = speculation.Wasted
 	}
 	if c.shipper != nil {
 		stats.Shipped, stats.Dropped = c.shipper.shipped.Load(), c.shipper.dropped.sum()

@@ -30,7 +30,7 @@ func (c *Client) follow(ctx context.Context, first chan<- error) {
 	}
 	for pause := shortest; ; {
 		began := time.Now()
-		err := c.attend(ctx, func() {
+		err := c.runSession(ctx, func() {
 			c.feed.Report(nil)
 			tell(nil)
 		})
@@ -49,8 +49,8 @@ func (c *Client) follow(ctx context.Context, first chan<- error) {
 	}
 }
 
-// attend runs one session, and returns why it ended. It calls ready once the memory is filled and may answer.
-func (c *Client) attend(ctx context.Context, ready func()) error {
+// runSession runs one session, and returns why it ended. It calls ready once the memory is filled and may answer.
+func (c *Client) runSession(ctx context.Context, ready func()) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	var followed []string
@@ -131,15 +131,15 @@ func (s *session) listen(ctx context.Context, feed *feed.Subscription) error {
 // renew keeps the lease. A failure that may pass does not end the session: its term runs out by itself.
 func (c *Client) renew(ctx context.Context, s *session) error {
 	select {
-	case <-s.heard:
+	case <-s.feedSeen:
 	case <-ctx.Done():
 	case <-time.After(s.length):
 		return errors.New("the service is not heard in this Redis; check that both use the same address and prefix")
 	}
 	for begun := false; ctx.Err() == nil; begun = true {
 		asked, now, stamp := lease.Now(), c.Stats(), s.stamp()
-		patience, cancel := context.WithTimeout(ctx, s.length/2)
-		grant, err := send[wire.Grant](patience, c.service, http.MethodPut, "/v1/leases/"+s.id, wire.Renewal{
+		attempt, cancel := context.WithTimeout(ctx, s.length/2)
+		grant, err := send[wire.Grant](attempt, c.service, http.MethodPut, "/v1/leases/"+s.id, wire.Renewal{
 			Stamp: stamp, Relaxed: s.relaxed,
 			Checks: wire.Tiers{Memory: now.Memory - c.reported.Memory, Redis: now.Redis - c.reported.Redis, Service: now.Service - c.reported.Service,
 				Speculation: now.Speculated - c.reported.Speculated},

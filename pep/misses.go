@@ -30,7 +30,7 @@ func (m *misses) merge(ctx context.Context, key string, ask func(context.Context
 		f.start = func() {
 			f.decision, f.err = ask(context.WithoutCancel(ctx)) // it is not this caller's alone to cancel
 			close(f.done)
-			m.landed(key)
+			m.finish(key)
 		}
 	}
 	if m.next == nil {
@@ -39,7 +39,7 @@ func (m *misses) merge(ctx context.Context, key string, ask func(context.Context
 	m.next[key] = f
 	m.mu.Unlock()
 	if !busy {
-		defer m.landed(key)
+		defer m.finish(key)
 		return ask(ctx)
 	}
 	select {
@@ -50,7 +50,7 @@ func (m *misses) merge(ctx context.Context, key string, ask func(context.Context
 	}
 }
 
-func (m *misses) landed(key string) {
+func (m *misses) finish(key string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if f := m.next[key]; f != nil {

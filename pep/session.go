@@ -22,16 +22,16 @@ import (
 type session struct {
 	memory *decide.Memory
 	term   lease.Term
-	// guesses is nil without speculation.
-	guesses *lru.Cache[guessKey, *wire.Foreseen]
+	// speculated is nil without speculation.
+	speculated *lru.Cache[speculationKey, *wire.Foreseen]
 
 	id, generation string
 	since          int64
 	length         time.Duration
 	relaxed, keeps bool
-	// heard is closed once the feed is known to come from the service. No lease is asked for before.
-	heard                chan struct{}
-	hearOnce             sync.Once
+	// feedSeen is closed once the feed is known to come from the service. No lease is asked for before.
+	feedSeen             chan struct{}
+	feedSeenOnce         sync.Once
 	confirmNow, renewNow wake.Signal
 	// leased is closed when the first term starts.
 	leased chan struct{}
@@ -63,10 +63,10 @@ func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
 	s := &session{
 		memory: decide.NewMemory(snapshot.Policy, o.MaxEntries, o.Clock), id: rand.Text(), generation: snapshot.Generation, since: snapshot.Since,
 		length: time.Duration(snapshot.LeaseNanos), relaxed: o.Relaxed, keeps: o.MaxEntries > 0, position: snapshot.Position, changed: snapshot.Changed,
-		heard: make(chan struct{}), leased: make(chan struct{}), confirmNow: wake.New(), renewNow: wake.New(),
+		feedSeen: make(chan struct{}), leased: make(chan struct{}), confirmNow: wake.New(), renewNow: wake.New(),
 	}
 	if o.Speculation != nil {
-		s.guesses, _ = lru.New[guessKey, *wire.Foreseen](maxForeseen) // the size is positive
+		s.speculated, _ = lru.New[speculationKey, *wire.Foreseen](maxSpeculated) // the size is positive
 	}
 	for _, subject := range snapshot.Subjects {
 		s.memory.PutSubject(subject)
@@ -80,7 +80,7 @@ func (s *session) update(u *feed.Update) error {
 		s.renewNow.Raise() // the service knows which generation is the current one
 		return nil
 	}
-	s.hearOnce.Do(func() { close(s.heard) })
+	s.feedSeenOnce.Do(func() { close(s.feedSeen) })
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {

@@ -53,8 +53,8 @@ type shipper struct {
 	options *Options
 	denies  bool
 	health  health.Status
-	// told is how many drops the service knows of.
-	told int64
+	// reportedDrops is how many drops the service knows of.
+	reportedDrops int64
 }
 
 func newShipper(service *service, o *Options) *shipper {
@@ -82,7 +82,10 @@ func (s *shipper) add(ctx context.Context, from *session, source string, r *acce
 		return
 	}
 	h := hit{at: s.options.Clock(), since: from.since, transaction: transactionOf(ctx), source: source, request: *r, decision: decision}
-	h.request.Subject.Properties, h.request.Action.Properties, h.request.Resource.Properties, h.request.Context = nil, nil, nil, nil
+	h.request.Subject.Properties = nil
+	h.request.Action.Properties = nil
+	h.request.Resource.Properties = nil
+	h.request.Context = nil
 	if len(r.Subject.Properties)+len(r.Action.Properties)+len(r.Resource.Properties)+len(r.Context) > 0 {
 		h.request, h.truncated = decisionlog.Detach(*r) // the caller may change them
 	}
@@ -116,7 +119,7 @@ func (s *shipper) ship(ctx context.Context, most int) {
 	size := 0
 	send := func() {
 		dropped := s.dropped.sum()
-		shipment.Dropped = dropped - s.told
+		shipment.Dropped = dropped - s.reportedDrops
 		if len(shipment.Decisions) == 0 && (shipment.Dropped == 0 || s.health.Fails()) {
 			return
 		}
@@ -124,7 +127,7 @@ func (s *shipper) ship(ctx context.Context, most int) {
 		s.health.Report(err)
 		if err == nil {
 			s.shipped.Add(int64(len(shipment.Decisions)))
-			s.told = dropped
+			s.reportedDrops = dropped
 		} else {
 			s.dropped[0].count.Add(int64(len(shipment.Decisions)))
 		}
@@ -145,7 +148,9 @@ func (s *shipper) ship(ctx context.Context, most int) {
 			if size > 0 && (h.since != shipment.Since || size > access.MaxBody/2) {
 				send()
 			}
-			shipment.Since, shipment.Decisions, size = h.since, append(shipment.Decisions, body), size+len(body)
+			shipment.Since = h.since
+			shipment.Decisions = append(shipment.Decisions, body)
+			size = size + len(body)
 		}
 		s.queues[i].full.Store(false)
 	}

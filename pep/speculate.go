@@ -13,33 +13,33 @@ import (
 type Speculation struct {
 	// Model is a file from forecheck learn to start from. Either way the client goes on learning.
 	Model string
-	// Top is how many guesses at a subject's next request are fetched (3), if they have at least the chance
+	// Top is how many predictions of a subject's next request are fetched (3), if they have at least the chance
 	// Threshold (0.05).
 	Top       int
 	Threshold float64
-	// Budget is how many guesses may be fetched in a second (500).
+	// Budget is how many predictions may be fetched in a second (500).
 	Budget int
 }
 
-// maxForeseen bounds the answers that a session keeps from speculation.
-const maxForeseen = 100_000
+// maxSpeculated bounds the answers that a session keeps from speculation.
+const maxSpeculated = 100_000
 
-// A guessKey is a whole request that has no properties.
-type guessKey struct{ subjectType, subject, action, resource, id string }
+// A speculationKey is a whole request that has no properties.
+type speculationKey struct{ subjectType, subject, action, resource, id string }
 
-func guessKeyOf(r *access.Request) (_ guessKey, ok bool) {
+func speculationKeyOf(r *access.Request) (_ speculationKey, ok bool) {
 	bare := len(r.Subject.Properties)+len(r.Action.Properties)+len(r.Resource.Properties)+len(r.Context) == 0
-	return guessKey{cmp.Or(r.Subject.Type, access.User), r.Subject.ID, r.Action.Name, r.Resource.Type, r.Resource.ID}, bare && r.Resource.Instance == ""
+	return speculationKey{cmp.Or(r.Subject.Type, access.User), r.Subject.ID, r.Action.Name, r.Resource.Type, r.Resource.ID}, bare && r.Resource.Instance == ""
 }
 
-// foreseen answers a request from speculation. Such an answer depends only on the project, which is the
+// checkSpeculated answers a request from speculation. Such an answer depends only on the project, which is the
 // session's, and on one version of the subject's entry. So the feed revokes it along with those.
-func (s *session) foreseen(r *access.Request) (_ access.Decision, ok bool) {
-	key, bare := guessKeyOf(r)
-	if s.guesses == nil || !bare {
+func (s *session) checkSpeculated(r *access.Request) (_ access.Decision, ok bool) {
+	key, bare := speculationKeyOf(r)
+	if s.speculated == nil || !bare {
 		return access.Decision{}, false
 	}
-	f, found := s.guesses.Get(key)
+	f, found := s.speculated.Get(key)
 	if !found || !s.memory.Shows(r.Subject.ID, f.Subject) {
 		return access.Decision{}, false
 	}
@@ -51,26 +51,26 @@ func (s *session) foreseen(r *access.Request) (_ access.Decision, ok bool) {
 	return decision, true
 }
 
-// guessing is a client as the cache that speculation fills.
-type guessing struct{ *Client }
+// speculationCache is a client as the cache that speculation fills.
+type speculationCache struct{ *Client }
 
-func (g guessing) Lacks(r *access.Request) bool {
+func (g speculationCache) Lacks(r *access.Request) bool {
 	s := g.leased()
 	if s == nil {
 		return false
 	}
 	_, hit := s.memory.Check(r)
-	_, guessed := s.foreseen(r)
-	return !hit && !guessed
+	_, speculated := s.checkSpeculated(r)
+	return !hit && !speculated
 }
 
-func (g guessing) Fill(ctx context.Context, requests []access.Request) {
+func (g speculationCache) Fill(ctx context.Context, requests []access.Request) {
 	answers, _ := post[[]*wire.Foreseen](ctx, g.service, "/v1/foresee", requests) // a real check will meet the error again
 	s := g.session.Load()
 	for i, f := range answers {
 		if s != nil && f != nil && len(answers) == len(requests) && f.Generation == s.generation && f.Since == s.since {
-			key, _ := guessKeyOf(&requests[i])
-			s.guesses.Add(key, f)
+			key, _ := speculationKeyOf(&requests[i])
+			s.speculated.Add(key, f)
 		}
 	}
 }

@@ -40,7 +40,7 @@ func TestSpeculationAnswersAheadAndIsRevoked(t *testing.T) {
 		expect(t, client, page("print", 0), true)
 		prints++
 	}
-	untilForeseen := func(permit bool) {
+	untilSpeculated := func(permit bool) {
 		testenv.Eventually(t, func() error {
 			before := client.Stats().Speculated
 			browse(permit)
@@ -50,7 +50,7 @@ func TestSpeculationAnswersAheadAndIsRevoked(t *testing.T) {
 			return nil
 		})
 	}
-	untilForeseen(true)
+	untilSpeculated(true)
 	before := client.Stats().Speculated
 	if _, err := client.CheckMany(t.Context(), []access.Request{page("read", 0), page("read", 1)}); err != nil || client.Stats().Speculated != before+2 {
 		t.Errorf("a batch gives %v with %+v", err, client.Stats())
@@ -58,9 +58,9 @@ func TestSpeculationAnswersAheadAndIsRevoked(t *testing.T) {
 	testenv.Must(t, s.engine.PutSubject(t.Context(), "gus", project.Subject{Roles: []string{"auditor"}, Type: "service"}))
 	expect(t, client, page("read", 0), false)
 	testenv.Must(t, s.engine.PutSubject(t.Context(), "gus", project.Subject{Roles: []string{"auditor"}}))
-	untilForeseen(true)
+	untilSpeculated(true)
 	deploy("other/")
-	untilForeseen(false)
+	untilSpeculated(false)
 	if calls.Load() != prints {
 		t.Errorf("%d checks have called out %d times", prints, calls.Load())
 	}

@@ -13,17 +13,17 @@ import (
 // no longer be told: the server's stream breaks or goes silent, or the client closes. [context.Cause] says why. A
 // deny, at first or later, is a [*DeniedError]. Call done afterwards. With an error, the context is cancelled already.
 func (c *Client) Watch(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
-	return c.during(ctx, r, "/access/v1/watch?explain=true")
+	return c.openWatch(ctx, r, "/access/v1/watch?explain=true")
 }
 
 // Use is [Client.Watch] for a use that event sets count. Deciding and starting it are one atomic step. It ends once
 // the context is cancelled, and done waits for that. If the client cannot renew it, the context is cancelled before
 // any server ends it. The token needs the scope report.
 func (c *Client) Use(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
-	return c.during(ctx, r, "/v1/uses?"+c.recording)
+	return c.openWatch(ctx, r, "/v1/uses?"+c.recording)
 }
 
-func (c *Client) during(parent context.Context, r access.Request, path string) (context.Context, func(), error) {
+func (c *Client) openWatch(parent context.Context, r access.Request, path string) (context.Context, func(), error) {
 	ctx, cancel := context.WithCancelCause(parent)
 	release := func() {}
 	s, err := c.service.open(ctx, path, r)

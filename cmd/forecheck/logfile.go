@@ -22,7 +22,10 @@ type logFlags struct {
 }
 
 func (f *logFlags) read(path string, o eventlog.Options, read func(io.Reader, eventlog.Options) (*eventlog.Log, error)) (_ *eventlog.Log, err error) {
-	o.SubjectColumn, o.TimeColumn, o.DateOrder, o.Encoding = f.SubjectColumn, f.TimeColumn, f.DateOrder, f.Encoding
+	o.SubjectColumn = f.SubjectColumn
+	o.TimeColumn = f.TimeColumn
+	o.DateOrder = f.DateOrder
+	o.Encoding = f.Encoding
 	if o.Zone, err = time.LoadLocation(f.Zone); err != nil {
 		return nil, fmt.Errorf("--zone: %w; use a name such as Europe/Berlin", err)
 	}

@@ -111,12 +111,12 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, tenants.Close()) }()
-	go watch.Run(ctx, c.Dir, files, func(still func() bool) bool { return c.reload(ctx, e, log, still) })
-	guesser, err := c.speculation(ctx, e, log)
+	go watch.Run(ctx, c.Dir, files, func(unchanged func() bool) bool { return c.reload(ctx, e, log, unchanged) })
+	speculator, err := c.speculation(ctx, e, log)
 	if err != nil {
 		return err
 	}
-	api := server.New(e, server.Options{Log: log, Tokens: tokens, Tenants: tenants, Speculation: guesser, PublicURL: publicURL})
+	api := server.New(e, server.Options{Log: log, Tokens: tokens, Tenants: tenants, Speculation: speculator, PublicURL: publicURL})
 	handler, flush, err := telemetry.Trace(ctx, console.Beside(api), log)
 	if err != nil {
 		return err
@@ -145,17 +145,17 @@ func (c *serveCommand) speculation(ctx context.Context, e *engine.Engine, log *s
 			return nil, err
 		}
 	}
-	guesser, err := speculate.NewRunner(options, e)
+	speculator, err := speculate.NewRunner(options, e)
 	if err == nil {
-		go guesser.Run(ctx)
+		go speculator.Run(ctx)
 	}
-	return guesser, err
+	return speculator, err
 }
 
 // reload deploys the edited project, and returns false if that should be tried again.
-func (c *serveCommand) reload(ctx context.Context, e *engine.Engine, log *slog.Logger, still func() bool) bool {
+func (c *serveCommand) reload(ctx context.Context, e *engine.Engine, log *slog.Logger, unchanged func() bool) bool {
 	p, problems := bundle.Load(c.Dir)
-	if !still() {
+	if !unchanged() {
 		return false
 	}
 	for _, problem := range problems {

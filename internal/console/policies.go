@@ -85,8 +85,8 @@ func (d *draft) begin(p *server.Project, edits pattern.Files) {
 	maps.Copy(d.Texts, edits)
 }
 
-// moveOn puts the draft's edits onto the version in effect.
-func (v *visit) moveOn(d *draft) error {
+// rebase puts the draft's edits onto the version in effect.
+func (v *visit) rebase(d *draft) error {
 	p, err := get[*server.Project](v, "/v1/project")
 	if err != nil {
 		return err
@@ -128,7 +128,7 @@ func edit(v *visit) error {
 	case "deploy":
 		err = v.refuseUnadded()
 	case "move":
-		err = v.moveOn(d)
+		err = v.rebase(d)
 	default:
 		d.Shown, err = v.add(d.Texts, do)
 	}

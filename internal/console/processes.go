@@ -52,11 +52,11 @@ func processes(v *visit) error {
 		All       []*project.Process
 		Process   *project.Process
 		Drawing   *drawing
-		Relations []diagram.Worded
+		Relations []diagram.Description
 	}{All: p.Processes}
 	view.Process, err = chosen(p, v.field("name"))
 	if view.Process != nil {
-		view.Drawing, view.Relations = draw(p, view.Process), diagram.Word(view.Process)
+		view.Drawing, view.Relations = draw(p, view.Process), diagram.Describe(view.Process)
 	}
 	return show(v, "processes", view, err)
 }

@@ -75,7 +75,8 @@ func call[Answer, Body any](v *visit, method, path string, body Body) (answer An
 	if err != nil {
 		return answer, err
 	}
-	r.Host, r.Header = v.r.Host, http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + v.secret}}
+	r.Host = v.r.Host
+	r.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + v.secret}}
 	got := &response{header: http.Header{}, status: http.StatusOK}
 	v.api.ServeHTTP(got, r)
 	if got.status == http.StatusOK {

@@ -13,7 +13,7 @@ import (
 func (l *loader) adopt(d *draft) {
 	m, start := d.model, []*bpmn.Process{d.picked}
 	d.adopted = closure(start, func(p *bpmn.Process) []*bpmn.Process {
-		return those(m.callees(p), func(callee *bpmn.Process) bool { return len(m.pickers[callee]) == 0 })
+		return filtered(m.callees(p), func(callee *bpmn.Process) bool { return len(m.pickers[callee]) == 0 })
 	})
 	var tasks []*bpmn.Task
 	called := map[string]*bpmn.Task{}
@@ -61,7 +61,7 @@ func (d *draft) successors(task *bpmn.Task, called map[string]*bpmn.Task) []stri
 			return called[id].Next
 		})
 	}
-	return those(ids, func(id string) bool { return d.byName[id] != nil })
+	return filtered(ids, func(id string) bool { return d.byName[id] != nil })
 }
 
 // calledBy returns the other definitions that a draft's model calls, directly or not.

@@ -75,7 +75,7 @@ func (l *loader) resolve(d *draft, n yamlfile.Node) (workflow.TaskRef, bool) {
 	if name == workflow.Start {
 		return workflow.TaskRef{Task: name}, true
 	}
-	if len(d.find(name)) > 0 || d.fromLog || d.unknowable {
+	if len(d.find(name)) > 0 || d.fromLog || d.unreadable {
 		return d.ref(n, "", name)
 	}
 	for _, other := range l.drafts {
@@ -84,13 +84,13 @@ func (l *loader) resolve(d *draft, n yamlfile.Node) (workflow.TaskRef, bool) {
 		}
 	}
 	has := func(other *draft) bool { return len(other.find(name)) > 0 }
-	owners, called := those(d.called, has), true
+	owners, called := filtered(d.called, has), true
 	if len(owners) == 0 {
-		owners, called = those(l.drafts, has), false
+		owners, called = filtered(l.drafts, has), false
 	}
 	switch len(owners) {
 	case 0:
-		if name != "" && !n.Flooded() && !slices.ContainsFunc(d.called, func(other *draft) bool { return other.unknowable }) {
+		if name != "" && !n.Flooded() && !slices.ContainsFunc(d.called, func(other *draft) bool { return other.unreadable }) {
 			n.Errorf("the process has no task %q%s", name, d.hints.choices(name, d.namesWithCalled))
 		}
 		return workflow.TaskRef{}, false

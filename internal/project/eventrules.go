@@ -72,7 +72,9 @@ func inOrder[R comparable](rules []R, nodes map[string]yamlfile.Node, name func(
 
 // readRule returns nil for a right that follows from another, which it adds to the spec itself.
 func (h *historyReader) readRule(name string, n yamlfile.Node) *history.Rule {
-	r, timer, follow := &history.Rule{Name: name, Who: "subject"}, &history.Timer{}, &history.Follow{Name: name}
+	r := &history.Rule{Name: name, Who: "subject"}
+	timer := &history.Timer{}
+	follow := &history.Follow{Name: name}
 	fields := yamlfile.Fields{
 		"when": yamlfile.Into(&r.When, h.wholePattern), "unless": yamlfile.Into(&r.Unless, h.wholePattern), "who": yamlfile.Into(&r.Who, readField),
 		"within": nanosInto(&r.WithinNanos), "after": nanosInto(&r.AfterNanos), "for": nanosInto(&r.ForNanos), "every": nanosInto(&timer.EveryNanos),
@@ -179,7 +181,8 @@ func readTarget(n yamlfile.Node, verb string, object *string) (t decide.Target) 
 }
 
 func (h *historyReader) condition(n yamlfile.Node) (c history.Condition) {
-	fields, bounds := yamlfile.Fields{"role": yamlfile.Into(&c.Role, yamlfile.Node.Name), "set": yamlfile.Into(&c.Set, yamlfile.Node.Name)}, 0
+	fields := yamlfile.Fields{"role": yamlfile.Into(&c.Role, yamlfile.Node.Name), "set": yamlfile.Into(&c.Set, yamlfile.Node.Name)}
+	bounds := 0
 	for _, field := range []string{"count", "sum", "distinct"} {
 		fields[field] = func(n yamlfile.Node) { c.Field, c.AtLeast, bounds = field, n.Number(), bounds+1 }
 	}

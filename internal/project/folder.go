@@ -69,7 +69,7 @@ func (l *loader) readFolder(dir, already string) {
 	for _, entry := range entries {
 		path, part := filepath.Join(dir, entry.Name()), partOf(entry.Name())
 		if !slices.Contains(parts, part) {
-			l.stray(path, part, entry.IsDir())
+			l.reportMisplaced(path, part, entry.IsDir())
 			continue
 		}
 		if other := seen[part]; other != "" {
@@ -109,8 +109,8 @@ func sameFile(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
-// stray catches a misspelt or misplaced part, which would otherwise be left out in silence.
-func (l *loader) stray(path, name string, isDir bool) {
+// reportMisplaced catches a misspelt or misplaced part, which would otherwise be left out in silence.
+func (l *loader) reportMisplaced(path, name string, isDir bool) {
 	near := suggest.Near(name, parts)
 	switch {
 	case strings.HasPrefix(name, "."):

@@ -9,14 +9,14 @@ const maxHintWork = 100_000_000
 type hints struct{ work int }
 
 func (h *hints) choices(name string, known func() []string) string {
-	return suggest.Choices(name, h.afford(name, known))
+	return suggest.Choices(name, h.withinBudget(name, known))
 }
 
 func (h *hints) near(name string, known func() []string) string {
-	return suggest.Hint(name, h.afford(name, known))
+	return suggest.Hint(name, h.withinBudget(name, known))
 }
 
-func (h *hints) afford(name string, known func() []string) []string {
+func (h *hints) withinBudget(name string, known func() []string) []string {
 	const longest, overhead = 128, 200
 	if h.work > maxHintWork {
 		return nil

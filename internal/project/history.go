@@ -37,7 +37,10 @@ func (l *loader) readHistory(root yamlfile.Node) {
 		return
 	}
 	h := &historyReader{spec: &history.Spec{}, purges: map[*history.Purge]yamlfile.Node{}}
-	events, sets, rules, retention := l.at(root.Path()), l.at(root.Path()), l.at(root.Path()), l.at(root.Path())
+	events := l.at(root.Path())
+	sets := l.at(root.Path())
+	rules := l.at(root.Path())
+	retention := l.at(root.Path())
 	root.Fields(yamlfile.Fields{"events": yamlfile.Keep(&events), "sets": yamlfile.Keep(&sets), "rules": yamlfile.Keep(&rules), "retention": yamlfile.Keep(&retention)})
 	h.readEvents(events)
 	h.sets = byName(sets)
@@ -104,7 +107,8 @@ func (l *loader) lintHistory() {
 			if len(read.Path) == 0 {
 				continue
 			}
-			at, set := yamlfile.At(filepath.Join(l.rulesDir, read.File), read.Line, &l.problems), h.spec.Set(read.Path[0])
+			at := yamlfile.At(filepath.Join(l.rulesDir, read.File), read.Line, &l.problems)
+			set := h.spec.Set(read.Path[0])
 			if _, declared := h.sets[read.Path[0]]; !declared {
 				at.Errorf("history.yaml has no set %q%s", read.Path[0], suggest.Choices(read.Path[0], sortedKeys(h.sets)))
 			} else if set != nil && len(read.Path) > 1 && !slices.Contains(set.Fields(), read.Path[1]) {

@@ -62,7 +62,7 @@ func LoadProcess(path string, activities []string) (*Project, *Process, yamlfile
 
 func (l *loader) readBareModel(path string) *draft {
 	d := l.newDraft(stem(path), l.at(path))
-	d.unknowable = true
+	d.unreadable = true
 	if m := l.readModel(path); m != nil {
 		d.pick(m, m.choose(d.root, d.def.Process))
 		if d.picked != nil {

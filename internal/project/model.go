@@ -76,7 +76,7 @@ func (l *loader) readModelKey(d *draft, n yamlfile.Node, folder string) {
 	} else if n.Absent() {
 		n.Errorf("expected the model's file here, such as purchase.bpmn")
 	}
-	d.unknowable = true
+	d.unreadable = true
 	if file.Absent() {
 		return
 	}

@@ -57,7 +57,7 @@ func (d *draft) task(at yamlfile.Node, name string) *workflow.TaskDefinition {
 	switch tasks := d.find(name); {
 	case len(tasks) == 1:
 		return tasks[0]
-	case name == "" || d.unknowable || at.Flooded():
+	case name == "" || d.unreadable || at.Flooded():
 	case len(tasks) > 1:
 		at.Errorf("%d tasks have the label %q; write the id of one: %s", len(tasks), name, listSome(tasks, func(task *workflow.TaskDefinition) string {
 			return fmt.Sprintf("%s (line %d)", task.Name, d.modelLines[task])
@@ -81,13 +81,13 @@ func (d *draft) names() []string {
 // show returns a task's name as its designer knows it.
 func (d *draft) show(ref workflow.TaskRef) string {
 	if ref.Process == "" {
-		return d.knownAs(ref.Task)
+		return d.displayName(ref.Task)
 	}
 	return ref.String()
 }
 
-// knownAs returns a task's label if no other task has it, or else its name.
-func (d *draft) knownAs(name string) string {
+// displayName returns a task's label if no other task has it, or else its name.
+func (d *draft) displayName(name string) string {
 	if task := d.byName[name]; task != nil && slices.Contains(task.Aliases, task.Label) {
 		return task.Label
 	}
@@ -102,7 +102,7 @@ func (l *loader) labels(d *draft, refs []workflow.TaskRef) (labels []string) {
 		if ref.Process != "" {
 			owner = l.drafts[slices.IndexFunc(l.drafts, func(other *draft) bool { return other.def.Process == ref.Process })]
 		}
-		labels = append(labels, owner.knownAs(ref.Task))
+		labels = append(labels, owner.displayName(ref.Task))
 		differs = differs || labels[len(labels)-1] != ref.Task
 	}
 	if !differs {

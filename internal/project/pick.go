@@ -14,7 +14,7 @@ import (
 
 // pick makes a process of a model the source of the draft's tasks. A nil process is one that was not found.
 func (d *draft) pick(m *model, p *bpmn.Process) {
-	d.unknowable = p == nil
+	d.unreadable = p == nil
 	if p != nil {
 		d.model, d.picked, m.pickers[p] = m, p, append(m.pickers[p], d)
 	}
@@ -26,7 +26,7 @@ func (m *model) matching(name string) []*bpmn.Process {
 		return []*bpmn.Process{p}
 	}
 	key := LabelKey(name)
-	return those(m.processes, func(p *bpmn.Process) bool {
+	return filtered(m.processes, func(p *bpmn.Process) bool {
 		return key != "" && (LabelKey(p.Name) == key || LabelKey(p.Pool) == key)
 	})
 }
@@ -69,7 +69,7 @@ func (m *model) choose(at yamlfile.Node, name string) *bpmn.Process {
 		func(p *bpmn.Process) bool { return p.Executable },
 		func(p *bpmn.Process) bool { return len(callers[p]) == 0 },
 	} {
-		if fewer := those(left, preferred); len(fewer) > 0 {
+		if fewer := filtered(left, preferred); len(fewer) > 0 {
 			left = fewer
 		}
 	}
@@ -103,7 +103,7 @@ func (m *model) callees(p *bpmn.Process) (callees []*bpmn.Process) {
 
 // withTasks returns the processes that have tasks, or call one that has.
 func (m *model) withTasks(callers map[*bpmn.Process][]*bpmn.Process) []*bpmn.Process {
-	direct := those(m.processes, func(p *bpmn.Process) bool { return len(p.Tasks) > 0 })
+	direct := filtered(m.processes, func(p *bpmn.Process) bool { return len(p.Tasks) > 0 })
 	return closure(direct, func(p *bpmn.Process) []*bpmn.Process { return callers[p] })
 }
 
@@ -128,7 +128,7 @@ func listSome[T any](items []T, show func(T) string) string {
 	return strings.Join(shown, ", ")
 }
 
-func those[T any](items []T, keep func(T) bool) []T {
+func filtered[T any](items []T, keep func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
 }
 

@@ -33,8 +33,8 @@ type draft struct {
 	called     []*draft
 	modelLines map[*workflow.TaskDefinition]int
 	dynamic    map[*workflow.TaskDefinition]bool // expressions name its candidates
-	// unknowable is set if its file or its model cannot be used, so that no name can be called wrong.
-	unknowable bool
+	// unreadable is set if its file or its model cannot be used, so that no name can be called wrong.
+	unreadable bool
 
 	// activities become the tasks if the file gives none, and then fromLog is set.
 	activities []string
@@ -62,8 +62,8 @@ func stem(path string) string {
 func (l *loader) readProcess(path, folder string) *draft {
 	before := len(l.problems)
 	d := l.newDraft(stem(path), yamlfile.Read(path, &l.problems))
-	d.unknowable = d.root.Absent() && len(l.problems) > before
-	if d.root.Absent() && !d.unknowable {
+	d.unreadable = d.root.Absent() && len(l.problems) > before
+	if d.root.Absent() && !d.unreadable {
 		d.root.Warnf("the file is empty, so the process %s has no tasks and nobody may start it", d.def.Process)
 	}
 	var source *yamlfile.Node
@@ -87,14 +87,14 @@ func (l *loader) readProcess(path, folder string) *draft {
 func (l *loader) nameTasks(d *draft) {
 	if d.picked != nil {
 		l.adopt(d)
-	} else if !d.unknowable {
+	} else if !d.unreadable {
 		for key := range d.tasks.Pairs() {
 			if name := key.Name(); name != "" && len(d.def.Tasks) <= MaxTasks {
 				d.addTask(&workflow.TaskDefinition{Name: name}, key)
 			}
 		}
 	}
-	if len(d.def.Tasks) > 0 || d.unknowable {
+	if len(d.def.Tasks) > 0 || d.unreadable {
 		return
 	}
 	for _, name := range d.activities {

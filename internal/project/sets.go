@@ -26,7 +26,9 @@ func (h *historyReader) set(name string, at yamlfile.Node) *history.Set {
 	}
 	h.reading = append(h.reading, name)
 	s := h.readSet(n)
-	s.Name, h.reading, h.spec.Sets = name, h.reading[:len(h.reading)-1], append(h.spec.Sets, s)
+	s.Name = name
+	h.reading = h.reading[:len(h.reading)-1]
+	h.spec.Sets = append(h.spec.Sets, s)
 	return s
 }
 

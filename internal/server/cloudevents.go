@@ -146,7 +146,9 @@ func unwrap(item string, envelope *cloud.Event) (event workflow.Event, _ error) 
 	if event.Type != "" && event.Type != kind {
 		return event, access.Invalid.Errorf("%s: data.type is %.80q, but type is %.80q", item, event.Type, envelope.Type())
 	}
-	event.ID, event.Type, event.Instance = identity(envelope), kind, cmp.Or(event.Instance, envelope.Subject())
+	event.ID = identity(envelope)
+	event.Type = kind
+	event.Instance = cmp.Or(event.Instance, envelope.Subject())
 	if event.Time.IsZero() {
 		event.Time = envelope.Time()
 	}

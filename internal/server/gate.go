@@ -80,13 +80,13 @@ func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string
 	defer visit.Leave()
 	if stores(route) {
 		// A tenant that is full can still take roles away, end uses and deploy a retention.
-		if err := visit.Room(lane == tenant.Administration || r.Method == http.MethodDelete); err != nil {
+		if err := visit.CheckStorageQuota(lane == tenant.Administration || r.Method == http.MethodDelete); err != nil {
 			w.Header().Set("Retry-After", "60")
 			return err
 		}
 	}
 	if r.Header.Get("Accept") == "text/event-stream" { // any other stream past the quota can only be ended at once
-		if err := visit.RoomForStream(); err != nil {
+		if err := visit.CheckStreamQuota(); err != nil {
 			return err
 		}
 	}

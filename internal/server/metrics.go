@@ -58,7 +58,7 @@ func index(b bool) int {
 }
 
 func newMetrics(s *server) *metrics {
-	e, guesser, registry := s.engine, s.Speculation, prometheus.NewRegistry()
+	e, speculator, registry := s.engine, s.Speculation, prometheus.NewRegistry()
 	factory := promauto.With(prometheus.WrapRegistererWithPrefix("forecheck_", registry))
 	gauge := func(name, help string, read func(engine.Stats) int) {
 		factory.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(read(e.Stats())) })
@@ -88,11 +88,11 @@ func newMetrics(s *server) *metrics {
 		gauge("feed_up", "1 while the feed in Redis is heard.", func(engine.Stats) int { return index(e.Node().FeedWorks()) })
 	}
 	registry.MustRegister(revocationWaits(e), decisionLogMetrics(e))
-	if guesser != nil {
-		counter("guesses_total", "Guesses that speculation worked out.", func(engine.Stats) int64 { return guesser.Stats().Filled })
-		counter("guesses_used_total", "Those that were their subject's next request.", func(engine.Stats) int64 { return guesser.Stats().Used })
-		counter("guesses_wasted_total", "Those that were not.", func(engine.Stats) int64 { return guesser.Stats().Wasted })
-		counter("guesses_skipped_total", "Guesses that were over the budget, or came while few were right.", func(engine.Stats) int64 { return guesser.Stats().Skipped })
+	if speculator != nil {
+		counter("guesses_total", "Guesses that speculation worked out.", func(engine.Stats) int64 { return speculator.Stats().Filled })
+		counter("guesses_used_total", "Those that were their subject's next request.", func(engine.Stats) int64 { return speculator.Stats().Used })
+		counter("guesses_wasted_total", "Those that were not.", func(engine.Stats) int64 { return speculator.Stats().Wasted })
+		counter("guesses_skipped_total", "Guesses that were over the budget, or came while few were right.", func(engine.Stats) int64 { return speculator.Stats().Skipped })
 	}
 	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "stranded_tasks", Help: "Active tasks that no candidate may hold."}, func() float64 {
 		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)

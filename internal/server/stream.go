@@ -47,8 +47,8 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request, scopes token.Sco
 	if watch.Use != "" {
 		opened.TermMillis = s.engine.Term().Milliseconds()
 	}
-	beat := time.NewTicker(silence / 3)
-	defer beat.Stop()
+	heartbeat := time.NewTicker(silence / 3)
+	defer heartbeat.Stop()
 	err := events.send(event("decision", opened))
 	for err == nil {
 		select {
@@ -56,7 +56,7 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request, scopes token.Sco
 			err = watch.Context.Err()
 		case <-stopping(r):
 			err = errStopping
-		case <-beat.C:
+		case <-heartbeat.C:
 			if err = s.admit(credentialsOf(r), scopes); err == nil { // its token may have been revoked
 				err = events.send([]byte(":\n\n"), nil)
 			}
@@ -73,16 +73,16 @@ func event[T any](name string, data T) ([]byte, error) {
 }
 
 type eventWriter struct {
-	w        http.ResponseWriter
-	control  *http.ResponseController
-	patience time.Duration
+	w       http.ResponseWriter
+	control *http.ResponseController
+	timeout time.Duration
 }
 
 func (e eventWriter) send(text []byte, err error) error {
 	if err != nil {
 		return err
 	}
-	_ = e.control.SetWriteDeadline(time.Now().Add(e.patience))
+	_ = e.control.SetWriteDeadline(time.Now().Add(e.timeout))
 	defer func() { _ = e.control.SetWriteDeadline(time.Time{}) }() // the connection may serve other requests
 	_, err = e.w.Write(text)
 	return cmp.Or(err, e.control.Flush())

@@ -9,8 +9,8 @@ import (
 
 var errNoRegistry = access.NotFound.Errorf("this server keeps no tenants")
 
-// operating asks Forecheck's own policy before a handler.
-func operating(action string, handle handler) handler {
+// withPermit asks Forecheck's own policy before a handler.
+func withPermit(action string, handle handler) handler {
 	return func(s *server, w http.ResponseWriter, r *http.Request) error {
 		if s.Tenants == nil {
 			return errNoRegistry

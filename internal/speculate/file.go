@@ -38,7 +38,9 @@ type savedTally struct {
 
 // Save writes the model as compressed JSON, without its sessions. It replaces the file in one step.
 func (m *Model) Save(path string) error {
-	saved, numbers, all := savedModel{Format: format, LogWeights: m.logWeights}, map[Item]int{}, map[uint64]*tally{}
+	saved := savedModel{Format: format, LogWeights: m.logWeights}
+	numbers := map[Item]int{}
+	all := map[uint64]*tally{}
 	maps.Copy(all, m.tallies.older)
 	maps.Copy(all, m.tallies.newer)
 	for _, context := range slices.Sorted(maps.Keys(all)) {
@@ -47,7 +49,9 @@ func (m *Model) Save(path string) error {
 			if _, known := numbers[*s.Item]; !known {
 				numbers[*s.Item], saved.Items = len(saved.Items), append(saved.Items, *s.Item)
 			}
-			t.Items, t.Counts, t.Actions = append(t.Items, numbers[*s.Item]), append(t.Counts, s.Count), s.hash == xxhash.Sum64String(s.Item.Action)
+			t.Items = append(t.Items, numbers[*s.Item])
+			t.Counts = append(t.Counts, s.Count)
+			t.Actions = s.hash == xxhash.Sum64String(s.Item.Action)
 		}
 		saved.Tallies = append(saved.Tallies, t)
 	}

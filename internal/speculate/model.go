@@ -18,8 +18,8 @@ const SessionGap = 2 * time.Hour
 // An Item is a request, less its subject.
 type Item struct{ Action, Resource string }
 
-// A Guess is an item with its chance of being next.
-type Guess struct {
+// A Prediction is an item with its chance of being next.
+type Prediction struct {
 	Item
 	Chance float64
 }
@@ -203,8 +203,8 @@ func (t *tally) add(hash uint64, item *Item, decay float32) {
 	}
 }
 
-// Predict returns up to k guesses at a subject's next request in its session, the likeliest first.
-func (m *Model) Predict(subject string, k int) []Guess {
+// Predict returns up to k predictions of a subject's next request in its session, the likeliest first.
+func (m *Model) Predict(subject string, k int) []Prediction {
 	who := xxhash.Sum64String(subject)
 	s := m.sessions.peek(who)
 	if s == nil {
@@ -215,17 +215,17 @@ func (m *Model) Predict(subject string, k int) []Guess {
 	for i := range experts {
 		tallies[i] = m.tallies.peek(experts[i].context(i, who, s))
 	}
-	var says [len(experts)]float64
+	var expertWeights [len(experts)]float64
 	var total float64
 	for i, t := range tallies {
 		if t != nil {
-			says[i] = math.Exp(m.logWeights[i][t.level()] + m.logWeights[i][kindOf(s)])
-			total += says[i]
+			expertWeights[i] = math.Exp(m.logWeights[i][t.level()] + m.logWeights[i][kindOf(s)])
+			total += expertWeights[i]
 		}
 	}
 	m.scores = m.scores[:0]
 	for i, t := range tallies {
-		e, weight := &experts[i], says[i]/total
+		e, weight := &experts[i], expertWeights[i]/total
 		if t == nil || weight < negligible {
 			continue
 		}
@@ -244,27 +244,27 @@ func (m *Model) Predict(subject string, k int) []Guess {
 			m.scores[places[at]-1].chance += weight * float64(slot.Count/t.Total)
 		}
 	}
-	guesses := make([]Guess, 0, k+1)
+	predictions := make([]Prediction, 0, k+1)
 	for _, c := range m.scores {
-		if len(guesses) == k && (k == 0 || c.chance <= guesses[k-1].Chance) {
+		if len(predictions) == k && (k == 0 || c.chance <= predictions[k-1].Chance) {
 			continue
 		}
-		guess := Guess{*c.item, c.chance}
+		prediction := Prediction{*c.item, c.chance}
 		if c.same {
-			guess.Resource = s.resource
+			prediction.Resource = s.resource
 		}
-		guesses = Rank(guesses, guess, k)
+		predictions = Rank(predictions, prediction, k)
 	}
-	return guesses
+	return predictions
 }
 
-// Rank puts a guess among the k likeliest.
-func Rank(guesses []Guess, guess Guess, k int) []Guess {
-	at, _ := slices.BinarySearchFunc(guesses, guess, func(a, b Guess) int {
+// Rank puts a prediction among the k likeliest.
+func Rank(predictions []Prediction, prediction Prediction, k int) []Prediction {
+	at, _ := slices.BinarySearchFunc(predictions, prediction, func(a, b Prediction) int {
 		return cmp.Or(cmp.Compare(b.Chance, a.Chance), cmp.Compare(a.Action, b.Action), cmp.Compare(a.Resource, b.Resource))
 	})
-	guesses = slices.Insert(guesses, at, guess)
-	return guesses[:min(len(guesses), k)]
+	predictions = slices.Insert(predictions, at, prediction)
+	return predictions[:min(len(predictions), k)]
 }
 
 // generations bound a map: when the newer is full, the older is dropped with whatever has not been used since.

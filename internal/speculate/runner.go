@@ -21,10 +21,10 @@ import (
 type Options struct {
 	// Model is the file of one to start from. Either way it goes on learning.
 	Model string
-	// Top is how many guesses at the next request are worked out, if they have at least the chance Threshold.
+	// Top is how many predictions of the next request are worked out, if they have at least the chance Threshold.
 	Top       int
 	Threshold float64
-	// Budget is how many guesses may be worked out in a second.
+	// Budget is how many predictions may be worked out in a second.
 	Budget int
 	// Record, if set, is given the requests that are observed.
 	Record func([]Observed)
@@ -44,7 +44,7 @@ type Observed struct {
 	SubjectType, Subject, Action, Type, ID string
 }
 
-// A Cache is what guesses are worked out for.
+// A Cache is what predictions are worked out for.
 type Cache interface {
 	// Lacks reports whether a request would be slow now, and could be made quick.
 	Lacks(*access.Request) bool
@@ -52,12 +52,12 @@ type Cache interface {
 	Fill(context.Context, []access.Request)
 }
 
-// Stats count guesses that were worked out, and what became of them.
+// Stats count predictions that were worked out, and what became of them.
 type Stats struct {
 	Filled int64
 	// Used ones were their subject's next request, and wasted ones were not.
 	Used, Wasted int64
-	// Skipped guesses were over the budget, or came while few were right.
+	// Skipped predictions were over the budget, or came while few were right.
 	Skipped int64
 }
 
@@ -69,12 +69,12 @@ type Runner struct {
 	budget  *rate.Limiter
 
 	// The hit path only appends. Waking the runner would cost it more than a hit does, so the runner looks.
-	mu    sync.Mutex
-	noted []Observed
-	full  atomic.Bool
+	mu      sync.Mutex
+	pending []Observed
+	full    atomic.Bool
 
 	expected generations[[]expectation]
-	// precision is a running average over all guesses, worked out or not, so that it can recover.
+	// precision is a running average over all predictions, worked out or not, so that it can recover.
 	precision float64
 	rounds    int
 	fills     chan []access.Request
@@ -88,15 +88,17 @@ type expectation struct {
 }
 
 const (
-	maxNoted = 4096
-	// Below this precision, only one round of guesses in so many is worked out.
+	maxPending = 4096
+	// Below this precision, only one round of predictions in so many is worked out.
 	poorPrecision, oneIn = 0.05, 20
 	fillers              = 8
 )
 
 // NewRunner returns one that does nothing until it is run.
 func NewRunner(o Options, c Cache) (_ *Runner, err error) {
-	o.Top, o.Threshold, o.Budget = cmp.Or(o.Top, DefaultTop), cmp.Or(o.Threshold, DefaultThreshold), cmp.Or(o.Budget, DefaultBudget)
+	o.Top = cmp.Or(o.Top, DefaultTop)
+	o.Threshold = cmp.Or(o.Threshold, DefaultThreshold)
+	o.Budget = cmp.Or(o.Budget, DefaultBudget)
 	if err := CheckAmount(o.Top, o.Threshold); err != nil || o.Budget < 0 {
 		return nil, cmp.Or(err, errors.New("the budget of speculation must be positive"))
 	}
@@ -110,7 +112,7 @@ func NewRunner(o Options, c Cache) (_ *Runner, err error) {
 	return r, err
 }
 
-// CheckAmount refuses a number of guesses or a threshold that makes no sense.
+// CheckAmount refuses a number of predictions or a threshold that makes no sense.
 func CheckAmount(top int, threshold float64) error {
 	if top < 1 || top > MaxTop || !(threshold >= 0 && threshold <= 1) {
 		return errors.New("speculation takes from 1 to 20 guesses, and a threshold from 0 to 1")
@@ -118,16 +120,16 @@ func CheckAmount(top int, threshold float64) error {
 	return nil
 }
 
-// Note tells of a check. It never waits, and takes only requests outside processes: relations foresee the others.
+// Note tells of a check. It never waits, and takes only requests outside processes: relations cover the others.
 func (r *Runner) Note(request *access.Request) {
 	switch {
 	case request.Resource.Instance != "" || !request.Resource.IsObject():
 	case r.full.Load():
 	case r.mu.TryLock():
-		r.noted = append(r.noted, Observed{
+		r.pending = append(r.pending, Observed{
 			SubjectType: request.Subject.Type, Subject: request.Subject.ID, Action: request.Action.Name, Type: request.Resource.Type, ID: request.Resource.ID,
 		})
-		r.full.Store(len(r.noted) == maxNoted)
+		r.full.Store(len(r.pending) == maxPending)
 		r.mu.Unlock()
 	}
 }
@@ -154,7 +156,7 @@ func (r *Runner) Run(ctx context.Context) {
 	for pause := time.Millisecond; wake.Sleep(ctx, pause); {
 		began := time.Now()
 		r.mu.Lock()
-		taken, r.noted = r.noted, taken[:0]
+		taken, r.pending = r.pending, taken[:0]
 		r.full.Store(false)
 		r.mu.Unlock()
 		r.round(taken, began)
@@ -173,17 +175,17 @@ func (r *Runner) round(taken []Observed, now time.Time) {
 	for i := range taken {
 		o := &taken[i]
 		o.At, latest[o.Subject] = now, o
-		r.settle(r.expectedOf(o.Subject), o.item())
+		r.score(r.expectedOf(o.Subject), o.item())
 		r.model.Observe(escape(o.Subject), o.item(), now)
 	}
 	for _, o := range latest {
 		r.rounds++
 		expected := r.expectedOf(o.Subject)
-		for _, guess := range r.model.Predict(escape(o.Subject), r.options.Top) {
-			if guess.Chance < r.options.Threshold {
+		for _, prediction := range r.model.Predict(escape(o.Subject), r.options.Top) {
+			if prediction.Chance < r.options.Threshold {
 				break
 			}
-			request, fill := o.next(guess.Item), false
+			request, fill := o.next(prediction.Item), false
 			if wellformed.Request(request) == nil && request.Resource.IsObject() && r.cache.Lacks(request) {
 				fill = (r.precision >= poorPrecision || r.rounds%oneIn == 0) && len(r.fills) < cap(r.fills) && r.budget.AllowN(now, 1)
 				if fill {
@@ -192,7 +194,7 @@ func (r *Runner) round(taken []Observed, now time.Time) {
 					r.skipped.Add(1)
 				}
 			}
-			*expected = append(*expected, expectation{guess.Item, fill})
+			*expected = append(*expected, expectation{prediction.Item, fill})
 		}
 	}
 	r.filled.Add(int64(len(wanted)))
@@ -208,7 +210,7 @@ func (r *Runner) expectedOf(subject string) *[]expectation {
 	return r.expected.take(xxhash.Sum64String(subject))
 }
 
-func (r *Runner) settle(expected *[]expectation, came Item) {
+func (r *Runner) score(expected *[]expectation, came Item) {
 	for _, e := range *expected {
 		r.precision *= 0.995
 		switch {

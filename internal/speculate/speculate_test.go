@@ -109,11 +109,11 @@ type emptyCache struct{}
 func (emptyCache) Lacks(*access.Request) bool             { return true }
 func (emptyCache) Fill(context.Context, []access.Request) {}
 
-func TestGuessingKeepsToItsBudgetAndBacksOffWhileItIsWrong(t *testing.T) {
+func TestSpeculationKeepsToItsBudgetAndBacksOffWhileItIsWrong(t *testing.T) {
 	r, err := NewRunner(Options{Top: 1, Threshold: 1e-9, Budget: 100}, emptyCache{})
 	testenv.Must(t, err)
 	now, fresh := noon, 0
-	// play returns how many guesses were worked out for a thousand requests.
+	// play returns how many predictions were worked out for a thousand requests.
 	play := func(gap time.Duration, page func(i int) int) int64 {
 		before := r.Stats().Filled
 		for i := range 1000 {

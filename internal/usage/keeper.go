@@ -76,8 +76,8 @@ func (k *Keeper) run(pause time.Duration) {
 }
 
 // renew leaves a use that is lost to its watch, which knows why, or else to its timer.
-func (k *Keeper) renew(ids []string, patience time.Duration) {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+func (k *Keeper) renew(ids []string, timeout time.Duration) {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	asked := time.Now()
 	lost, err := k.Renew(ctx, ids)

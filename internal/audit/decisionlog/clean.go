@@ -55,7 +55,10 @@ func (r *Record) clean(c *cleaner) {
 	for i, reason := range r.Reasons {
 		r.Reasons[i] = access.Reason{Code: cut(reason.Code, 64), Constraint: cut(reason.Constraint, access.MaxID), Message: c.text(reason.Message)}
 	}
-	c.room, r.Obligations, r.Advice, r.Overruled = maxNotes, first(c, r.Obligations), first(c, r.Advice), first(c, r.Overruled)
+	c.room = maxNotes
+	r.Obligations = first(c, r.Obligations)
+	r.Advice = first(c, r.Advice)
+	r.Overruled = first(c, r.Overruled)
 	for _, list := range [...][]access.Obligation{r.Obligations, r.Advice} {
 		for i, o := range list {
 			list[i] = access.Obligation{ID: c.scrub(o.ID, access.MaxID), Properties: c.object(o.Properties, "", 0)}
@@ -66,7 +69,9 @@ func (r *Record) clean(c *cleaner) {
 			Policy: cut(o.Policy, access.MaxID), Owner: cut(o.Owner, access.MaxID), Said: access.Outcome(cut(string(o.Said), 64)), By: cut(o.By, access.MaxID),
 		}
 	}
-	r.Transaction, r.Source, r.Truncated = Transaction(r.Transaction), cut(r.Source, 64), r.Truncated || c.truncated
+	r.Transaction = Transaction(r.Transaction)
+	r.Source = cut(r.Source, 64)
+	r.Truncated = r.Truncated || c.truncated
 }
 
 func first[T any](c *cleaner, items []T) []T {

@@ -28,9 +28,9 @@ type Options struct {
 	MaxCount int
 	// Budget is the share of the time that writing and deleting may take. It defaults to a twentieth.
 	Budget float64
-	// Line is shared with other logs on the same store. It may be nil.
-	Line  *Line
-	Masks Masks
+	// Scheduler is shared with other logs on the same store. It may be nil.
+	Scheduler *Scheduler
+	Masks     Masks
 }
 
 // A Class is an outcome or a kind of finding. Each has a queue and a retention of its own, so that a flood of one

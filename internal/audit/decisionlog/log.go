@@ -34,8 +34,8 @@ func New(store Store, options Options, clock func() time.Time, log *slog.Logger)
 		options: options, store: store, clock: clock, added: wake.New(), asked: wake.New(),
 		health: health.Status{What: "writing the decision log", Log: log},
 	}
-	for class := 0; options.Line != nil && class < len(l.queues); class++ {
-		l.queues[class].shared = &options.Line.bytes[class]
+	for class := 0; options.Scheduler != nil && class < len(l.queues); class++ {
+		l.queues[class].shared = &options.Scheduler.bytes[class]
 	}
 	return l
 }
@@ -99,7 +99,8 @@ func (l *Log) DroppedElsewhere(n int64) { l.elsewhere.Add(n) }
 
 func (l *Log) put(class Class, r *Record) {
 	r.Time = r.Time.UTC().Truncate(time.Microsecond)
-	q, row := &l.queues[class], Row{Place: Place{Micros: r.Time.UnixMicro()}, Class: class, Keys: KeysOf(r.Transaction, &r.Request)}
+	q := &l.queues[class]
+	row := Row{Place: Place{Micros: r.Time.UnixMicro()}, Class: class, Keys: KeysOf(r.Transaction, &r.Request)}
 	row.Keys.Instance = cmp.Or(r.Event.Instance, row.Keys.Instance)
 	if class == Overruled {
 		row.Keys.Policy, row.Keys.Owner = r.Overruled[0].Policy, r.Overruled[0].Owner
@@ -124,7 +125,9 @@ func (l *Log) Counts(of ...Class) (c Counts) {
 	for _, class := range of {
 		q := &l.queues[class]
 		written := q.written.Load()
-		c.Written, c.Queued, c.Dropped = c.Written+written, c.Queued+q.taken.Load()-written, c.Dropped+q.dropped.Load()
+		c.Written = c.Written + written
+		c.Queued = c.Queued + q.taken.Load() - written
+		c.Dropped = c.Dropped + q.dropped.Load()
 	}
 	return c
 }

@@ -51,7 +51,9 @@ func (l *Log) Flush(ctx context.Context, of ...Class) {
 
 // Find answers a query from the store.
 func (l *Log) Find(ctx context.Context, q Query) (page Page, _ error) {
-	from, before, limit := int64(math.MinInt64), Place{Micros: math.MaxInt64}, cmp.Or(q.Limit, DefaultLimit)
+	from := int64(math.MinInt64)
+	before := Place{Micros: math.MaxInt64}
+	limit := cmp.Or(q.Limit, DefaultLimit)
 	if q.Page != "" {
 		if _, err := fmt.Sscanf(q.Page, "%d.%d", &before.Micros, &before.ID); err != nil || before.token() != q.Page {
 			return page, access.Invalid.Errorf("the parameter page must be the next of an earlier answer")

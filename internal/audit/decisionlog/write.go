@@ -21,7 +21,7 @@ const (
 func (l *Log) Run(ctx context.Context) {
 	pace, retention := Pace{Share: l.options.Budget, Hurry: l.asked}, expiry{Log: l}
 	for hurried := false; ctx.Err() == nil; {
-		leave := l.options.Line.enter(ctx, hurried, l.asked)
+		leave := l.options.Scheduler.enter(ctx, hurried, l.asked)
 		began := time.Now()
 		// A transaction that has begun is finished, so that closing writes nothing twice.
 		step, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)

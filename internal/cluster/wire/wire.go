@@ -38,7 +38,7 @@ type Renewal struct {
 	Relaxed bool `json:"relaxed,omitzero"`
 	// Checks counts, by the tier that answered, the reader's checks since its last renewal.
 	Checks Tiers `json:"checks,omitzero"`
-	// Wasted counts its guesses that were fetched in vain.
+	// Wasted counts its predictions that were fetched in vain.
 	Wasted int64 `json:"wasted,omitzero"`
 }
 

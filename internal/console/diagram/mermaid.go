@@ -69,14 +69,14 @@ func (c *chart) edge(from, arrow, label, to string) {
 }
 
 func (c *chart) relation(r dependency.Relation) {
-	object := wordResource(c.process, r.Request)
+	object := describeResource(c.process, r.Request)
 	switch r.Source {
 	case dependency.ControlFlow:
 		c.edge(c.task(r.Trigger.Task), "-->", "", c.task(r.Request.Task))
 	case dependency.Uses:
 		c.edge(c.task(r.Trigger.Task), "-.->", r.Request.Action, c.node("[(%s)]", object, object))
 	case dependency.Declared:
-		c.edge(c.task(r.Trigger.Task), "==>", string(r.Trigger.Event)+", "+wordRequest(c.process, r.Request), c.node("[(%s)]", object, object))
+		c.edge(c.task(r.Trigger.Task), "==>", string(r.Trigger.Event)+", "+describeRequest(c.process, r.Request), c.node("[(%s)]", object, object))
 	}
 }
 

@@ -63,7 +63,7 @@ func (r *Relations) Table() string {
 		}
 		writeRows(&out, rows)
 		rows = [][]string{{"SOURCE", "TRIGGER", "SUCCESSOR REQUEST", "REVOKED BY (and by the end of the process)"}}
-		for _, w := range Word(p) {
+		for _, w := range Describe(p) {
 			rows = append(rows, []string{w.Source, w.Trigger, w.Request, w.Revoke})
 		}
 		writeRows(&out, rows)
@@ -71,19 +71,19 @@ func (r *Relations) Table() string {
 	return cmp.Or(strings.TrimSuffix(out.String(), "\n"), "There are no human tasks here.\n")
 }
 
-// Worded is a relation for people to read.
-type Worded struct{ Source, Trigger, Request, Revoke string }
+// Description is a relation for people to read.
+type Description struct{ Source, Trigger, Request, Revoke string }
 
-// Word returns a process's relations. It leaves out that the end of the process revokes them all.
-func Word(p *project.Process) (all []Worded) {
+// Describe returns a process's relations. It leaves out that the end of the process revokes them all.
+func Describe(p *project.Process) (all []Description) {
 	for _, relation := range dependency.NewPlan(p.Definition, p.Relations).Relations() {
 		var revoke []string
 		for _, t := range relation.Revoke {
 			if t.Event != workflow.ProcessCompleted && t.Event != workflow.ProcessCancelled {
-				revoke = append(revoke, wordTrigger(p, t, relation.Trigger.Task))
+				revoke = append(revoke, describeTrigger(p, t, relation.Trigger.Task))
 			}
 		}
-		all = append(all, Worded{string(relation.Source), wordTrigger(p, relation.Trigger, ""), wordRequest(p, relation.Request), strings.Join(revoke, ", ")})
+		all = append(all, Description{string(relation.Source), describeTrigger(p, relation.Trigger, ""), describeRequest(p, relation.Request), strings.Join(revoke, ", ")})
 	}
 	return all
 }
@@ -100,15 +100,15 @@ func writeRows(out *strings.Builder, rows [][]string) {
 	out.WriteString("\n")
 }
 
-// wordTrigger leaves out a task that goes without saying.
-func wordTrigger(p *project.Process, t dependency.Trigger, understood string) string {
+// describeTrigger leaves out a task that goes without saying.
+func describeTrigger(p *project.Process, t dependency.Trigger, understood string) string {
 	if t.Task == "" || t.Task == understood {
 		return string(t.Event)
 	}
 	return string(t.Event) + ":" + p.Label(t.Task)
 }
 
-func wordRequest(p *project.Process, r dependency.Request) string {
+func describeRequest(p *project.Process, r dependency.Request) string {
 	who := slices.Concat(r.Subjects.Roles, r.Subjects.Users)
 	if r.Subjects.Owner {
 		who = append([]string{"owner"}, who...)
@@ -116,10 +116,10 @@ func wordRequest(p *project.Process, r dependency.Request) string {
 	if r.Subjects.Candidates {
 		who = append(who, "candidates")
 	}
-	return cmp.Or(strings.Join(who, ", "), "anyone") + ": " + r.Action + " " + wordResource(p, r)
+	return cmp.Or(strings.Join(who, ", "), "anyone") + ": " + r.Action + " " + describeResource(p, r)
 }
 
-func wordResource(p *project.Process, r dependency.Request) string {
+func describeResource(p *project.Process, r dependency.Request) string {
 	switch {
 	case r.Task != "":
 		return p.Label(r.Task)

@@ -15,8 +15,8 @@ const maxSearched = 64 << 10
 
 var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
-// slips are common causes of syntax errors, which the parser's own words do not reveal.
-var slips = []struct {
+// commonMistakes are common causes of syntax errors, which the parser's own words do not reveal.
+var commonMistakes = []struct {
 	pattern *regexp.Regexp
 	advice  string
 }{
@@ -43,9 +43,9 @@ func syntaxProblem(path string, text []byte, err error) Problem {
 	at := sort.Search(len(lines)-1, func(i int) bool { return firstError(bytes.Join(lines[:i+1], nil)) == err.Error() })
 	problem.Line = at + 1
 	for i := at; i >= max(at-1, 0); i-- { // a slip can make a line run on into the next
-		for _, slip := range slips {
-			if slip.pattern.Match(lines[i]) {
-				problem.Message += fmt.Sprintf("; line %d %s", i+1, slip.advice)
+		for _, mistake := range commonMistakes {
+			if mistake.pattern.Match(lines[i]) {
+				problem.Message += fmt.Sprintf("; line %d %s", i+1, mistake.advice)
 				return problem
 			}
 		}

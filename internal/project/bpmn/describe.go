@@ -13,7 +13,9 @@ func (m *model) names(key string, path ...string) map[string]string {
 
 func (m *model) describe() ([]Process, error) {
 	m.assignLanes()
-	flow, pools, resources := m.controlFlow(), m.names("processRef", "collaboration", "participant"), m.names("id", "resource")
+	flow := m.controlFlow()
+	pools := m.names("processRef", "collaboration", "participant")
+	resources := m.names("id", "resource")
 	processes := make([]Process, 0, len(m.processes))
 	for _, n := range m.nodes {
 		if n.parent == nil {

@@ -53,7 +53,7 @@ func (m *model) joinInside(g *graph, n *node) {
 	case scope:
 		joinScope(g, n)
 	case call:
-		if _, callee := m.called(n); callee != nil && !callee.hollow {
+		if _, callee := m.called(n); callee != nil && !callee.taskless {
 			g.join(n.enter, callee.enter)
 			g.join(callee.during, n.during)
 			g.join(callee.leave, n.leave)

@@ -54,8 +54,8 @@ type node struct {
 type process struct {
 	*node
 	byID map[string]*node
-	// hollow is set if nothing in it can lead to a task.
-	hollow bool
+	// taskless is set if nothing in it can lead to a task.
+	taskless bool
 }
 
 type model struct {
@@ -70,7 +70,7 @@ type model struct {
 func collect(root *element) (*model, error) {
 	m := &model{root: root, byID: map[string]*process{}, taskLines: map[string]int{}}
 	for e := range root.all("process") {
-		p := &process{byID: map[string]*node{}, hollow: true}
+		p := &process{byID: map[string]*node{}, taskless: true}
 		p.node = &node{element: e, kind: scope, process: p}
 		p.id = cmp.Or(e.attr("id"), fold(e.attr("name")), "process-"+strconv.Itoa(len(m.processes)+1))
 		if other := m.byID[p.id]; other != nil {
@@ -102,7 +102,7 @@ func (m *model) add(n *node) error {
 	if n.kind == task {
 		m.tasks, m.taskLines[n.id] = append(m.tasks, n), n.line
 	}
-	n.process.hollow = n.process.hollow && n.kind != task && n.kind != call
+	n.process.taskless = n.process.taskless && n.kind != task && n.kind != call
 	if n.kind != scope {
 		return nil
 	}

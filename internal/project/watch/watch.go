@@ -22,11 +22,11 @@ const (
 	maxFiles = 50_000
 )
 
-// A Print stands for the names, sizes and times of a project's files.
-type Print [sha256.Size]byte
+// A Fingerprint stands for the names, sizes and times of a project's files.
+type Fingerprint [sha256.Size]byte
 
 // Take returns the folder's print. A file that cannot be read counts as missing.
-func Take(dir string) Print {
+func Take(dir string) Fingerprint {
 	hash, seen := sha256.New(), 0
 	var walk func(dir string, depth int)
 	walk = func(dir string, depth int) {
@@ -49,13 +49,13 @@ func Take(dir string) Print {
 		}
 	}
 	walk(dir, 0)
-	return Print(hash.Sum(nil))
+	return Fingerprint(hash.Sum(nil))
 }
 
 // Run calls changed whenever the folder differs from the last print and has then been still for a moment, so
 // that a file which is half written is not read. It calls it again if it returns false. It returns when the
 // context ends.
-func Run(ctx context.Context, dir string, last Print, changed func(still func() bool) (done bool)) {
+func Run(ctx context.Context, dir string, last Fingerprint, changed func(unchanged func() bool) (done bool)) {
 	previous, pause := last, interval
 	for wake.Sleep(ctx, pause) {
 		began := time.Now()

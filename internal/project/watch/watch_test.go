@@ -42,14 +42,14 @@ func TestRunTriesAgainAndSeesAnEditMadeMeanwhile(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	var stillness []bool
-	watch.Run(ctx, dir, before, func(still func() bool) bool {
+	watch.Run(ctx, dir, before, func(unchanged func() bool) bool {
 		switch len(stillness) {
 		case 1:
 			write(t, dir, "subjects.yaml", "ab:")
 		case 2:
 			stop()
 		}
-		stillness = append(stillness, still())
+		stillness = append(stillness, unchanged())
 		return len(stillness) > 1
 	})
 	if want := []bool{true, false, true}; !slices.Equal(stillness, want) {

@@ -20,8 +20,8 @@ func (r *Registry) Delete(ctx context.Context, name string) error {
 		if err != nil {
 			return nil, err
 		}
-		doomed, err := t.record(doomedKind, t.ID)
-		changes := []store.Subject{doomed, {ID: recordID(tenantKind, name), Deleted: true}}
+		deleted, err := t.record(deletedKind, t.ID)
+		changes := []store.Subject{deleted, {ID: recordID(tenantKind, name), Deleted: true}}
 		for _, record := range tokensOf(d, name) {
 			changes = append(changes, store.Subject{ID: record.ID, Deleted: true})
 		}
@@ -30,8 +30,8 @@ func (r *Registry) Delete(ctx context.Context, name string) error {
 	if outcome != nil && !errors.Is(outcome, access.NotFound) {
 		return outcome
 	}
-	doomed, err := r.all(ctx, doomedKind)
-	for _, t := range doomed {
+	deleted, err := r.all(ctx, deletedKind)
+	for _, t := range deleted {
 		if t.Name == name && err == nil {
 			outcome, err = nil, r.erase(ctx, t)
 		}
@@ -62,13 +62,13 @@ func (r *Registry) erase(ctx context.Context, t Tenant) error {
 		}
 	}
 	return r.records.EditDirectory(ctx, func(engine.Directory) ([]store.Subject, error) {
-		return []store.Subject{{ID: recordID(doomedKind, t.ID), Deleted: true}}, nil
+		return []store.Subject{{ID: recordID(deletedKind, t.ID), Deleted: true}}, nil
 	})
 }
 
 func (r *Registry) eraseLeftovers() error {
-	doomed, err := r.all(r.ctx, doomedKind)
-	for _, t := range doomed {
+	deleted, err := r.all(r.ctx, deletedKind)
+	for _, t := range deleted {
 		err = errors.Join(err, r.erase(r.ctx, t))
 	}
 	return err

@@ -20,7 +20,7 @@ import (
 // for a while.
 type host struct {
 	registry *Registry
-	gate     atomic.Pointer[gate]
+	limiter  atomic.Pointer[limiter]
 	// turns outlast the engine, as an evaluation that cannot be stopped may.
 	turns evaluate.Turns
 	// visits counts those under way, and streams those of them that are. Left is when the last one ended.
@@ -44,10 +44,10 @@ type Running struct {
 	entries int
 }
 
-// gateFor returns the gate of a record, or of a later one.
-func (h *host) gateFor(record *decide.Subject) (*gate, error) {
+// limiterFor returns the gate of a record, or of a later one.
+func (h *host) limiterFor(record *decide.Subject) (*limiter, error) {
 	for {
-		g := h.gate.Load()
+		g := h.limiter.Load()
 		if g != nil && g.version >= record.Version {
 			return g, nil
 		}
@@ -55,15 +55,15 @@ func (h *host) gateFor(record *decide.Subject) (*gate, error) {
 		if err != nil {
 			return nil, err
 		}
-		h.gate.CompareAndSwap(g, newGate(t, record.Version))
+		h.limiter.CompareAndSwap(g, newLimiter(t, record.Version))
 	}
 }
 
-// arrive counts a visit, which keeps the engine from resting.
-func (h *host) arrive() (*Running, error) {
+// acquire counts a visit, which keeps the engine from resting.
+func (h *host) acquire() (*Running, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	t := &h.gate.Load().Tenant
+	t := &h.limiter.Load().Tenant
 	if h.retired {
 		return nil, errUnknown(t.Name)
 	}
@@ -84,7 +84,9 @@ func (h *host) arrive() (*Running, error) {
 func (h *host) open(t *Tenant) error {
 	r := h.registry
 	options := r.options.Engine
-	options.Log, options.MaxEntries, options.Confined = options.Log.With("tenant", t.Name), t.Quotas.Entries, true
+	options.Log = options.Log.With("tenant", t.Name)
+	options.MaxEntries = t.Quotas.Entries
+	options.Confined = true
 	options.Redis, options.Tier, options.Archive = "", r.tierIn(t.namespace()), nil
 	if r.options.Archive != "" {
 		options.Archive = store.ArchiveIn(filepath.Join(r.options.Archive, "tenants", t.Name+"."+t.ID))

@@ -30,8 +30,8 @@ var DefaultQuotas = Quotas{RequestsPerSecond: 1000, Concurrent: 16, Streams: 100
 
 const (
 	maxQuota = 1_000_000_000
-	// patience is how long a request waits for one of its tenant's others to end.
-	patience = time.Second
+	// slotTimeout is how long a request waits for one of its tenant's others to end.
+	slotTimeout = time.Second
 	// tokenBurst is how many tokens a tenant can create at once. After that it is one a second, since the registry's
 	// log, which all share, counts towards no quota.
 	tokenBurst = 100
@@ -66,8 +66,8 @@ const (
 	lanes
 )
 
-// A gate holds a tenant to the quotas of one version of its record.
-type gate struct {
+// A limiter holds a tenant to the quotas of one version of its record.
+type limiter struct {
 	Tenant
 	version  int64
 	tokens   *rate.Limiter
@@ -75,8 +75,8 @@ type gate struct {
 	slots    [lanes]chan struct{}
 }
 
-func newGate(t Tenant, version int64) *gate {
-	g := &gate{Tenant: t, version: version, tokens: rate.NewLimiter(1, tokenBurst)}
+func newLimiter(t Tenant, version int64) *limiter {
+	g := &limiter{Tenant: t, version: version, tokens: rate.NewLimiter(1, tokenBurst)}
 	for lane := range lanes {
 		g.requests[lane] = rate.NewLimiter(rate.Limit(t.Quotas.RequestsPerSecond), t.Quotas.RequestsPerSecond)
 		g.slots[lane] = make(chan struct{}, t.Quotas.Concurrent)
@@ -84,7 +84,7 @@ func newGate(t Tenant, version int64) *gate {
 	return g
 }
 
-func (g *gate) enter(ctx context.Context, lane Lane) error {
+func (g *limiter) enter(ctx context.Context, lane Lane) error {
 	if !g.requests[lane].Allow() {
 		return access.TooMany.Errorf("the tenant is over its quota of %d requests a second", g.Quotas.RequestsPerSecond)
 	}
@@ -98,9 +98,9 @@ func (g *gate) enter(ctx context.Context, lane Lane) error {
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-time.After(patience):
+	case <-time.After(slotTimeout):
 		return access.TooMany.Errorf("the tenant is over its quota of %d concurrent requests", g.Quotas.Concurrent)
 	}
 }
 
-func (g *gate) leave(lane Lane) { <-g.slots[lane] }
+func (g *limiter) leave(lane Lane) { <-g.slots[lane] }

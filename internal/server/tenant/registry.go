@@ -64,7 +64,7 @@ func Open(ctx context.Context, s *store.SQL, options Options) (_ *Registry, err 
 	if options.Engine.Library, err = evaluate.NewLibrary(); err != nil {
 		return nil, err
 	}
-	options.Engine.Decisions.Line = decisionlog.NewLine(options.Engine.Decisions.Budget)
+	options.Engine.Decisions.Scheduler = decisionlog.NewScheduler(options.Engine.Decisions.Budget)
 	r := &Registry{options: options, store: s, hosts: xsync.NewMap[string, *host]()}
 	if options.Engine.Redis != "" {
 		if r.tier, err = feed.Open(options.Engine.Redis); err != nil {
@@ -81,10 +81,10 @@ func Open(ctx context.Context, s *store.SQL, options Options) (_ *Registry, err 
 		return nil, errors.Join(fmt.Errorf("opening the registry of tenants: %w", err), r.closeTier())
 	}
 	r.ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
-	if err := r.guard(); err != nil {
+	if err := r.requireTokensIfAny(); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
-	r.every(time.Second, time.Second, r.guard)
+	r.every(time.Second, time.Second, r.requireTokensIfAny)
 	r.every(sweepInterval, sweepInterval, r.sweep)
 	r.every(0, time.Minute, r.eraseLeftovers)
 	r.every(time.Hour, 24*time.Hour, r.purgeAll)

@@ -45,9 +45,9 @@ func (t *Tenant) namespace() string { return "t:" + t.Name + ":" + t.ID }
 
 // The kinds of record. Each is a subject of that type, whose id is the kind and a key.
 const (
-	tenantKind = "tenant" // by name
-	doomedKind = "doomed" // by id: a deleted tenant whose data is not erased yet
-	tokenKind  = "token"  // by hash
+	tenantKind  = "tenant" // by name
+	deletedKind = "doomed" // by id: a deleted tenant whose data is not erased yet
+	tokenKind   = "token"  // by hash
 )
 
 func recordID(kind, key string) string { return kind + "/" + key }

@@ -54,9 +54,9 @@ func (r *Registry) Identify(ctx context.Context, secret string) (_ Caller, found
 	return Caller{}, false, nil
 }
 
-// guard has an open server ask for tokens once the store has any, so that a replica whose file was forgotten does
+// requireTokensIfAny has an open server ask for tokens once the store has any, so that a replica whose file was forgotten does
 // not open every tenant.
-func (r *Registry) guard() error {
+func (r *Registry) requireTokensIfAny() error {
 	if r.options.Tokens == nil || !r.options.Tokens.Open() {
 		return nil
 	}
@@ -75,8 +75,8 @@ func (r *Registry) guard() error {
 type Keyring struct {
 	registry *Registry
 	by       Caller
-	// gate is nil for the default tenant.
-	gate       *gate
+	// limiter is nil for the default tenant.
+	limiter    *limiter
 	tenant, id string
 }
 
@@ -85,7 +85,7 @@ func (r *Registry) Keyring(by Caller) Keyring { return Keyring{registry: r, by: 
 
 // Keyring returns the visited tenant's, in a caller's hands.
 func (v *Visit) Keyring(by Caller) Keyring {
-	return Keyring{v.host.registry, by, v.gate, v.gate.Name, v.gate.ID}
+	return Keyring{v.host.registry, by, v.limiter, v.limiter.Name, v.limiter.ID}
 }
 
 // check fails if the tenant has been deleted meanwhile, and its name is perhaps another's.
@@ -123,7 +123,7 @@ func (k Keyring) Create(ctx context.Context, name string, scopes token.Scopes) (
 	if err := k.permit(ctx, "create", scopes); err != nil {
 		return "", err
 	}
-	if k.gate != nil && k.by.TenantID == k.id && !k.gate.tokens.Allow() {
+	if k.limiter != nil && k.by.TenantID == k.id && !k.limiter.tokens.Allow() {
 		return "", access.TooMany.Errorf("a tenant can create %d tokens at once, and then one a second", tokenBurst)
 	}
 	secret = token.NewSecret()

@@ -26,7 +26,7 @@ func (r *Registry) every(first, then time.Duration, do func() error) {
 // sweep closes the engines of tenants that are idle, or that another server has deleted.
 func (r *Registry) sweep() error {
 	for id, h := range r.hosts.All() {
-		g := h.gate.Load()
+		g := h.limiter.Load()
 		if g == nil {
 			continue
 		}
@@ -73,7 +73,7 @@ func (r *Registry) purge(name string) error {
 	if err != nil {
 		return err
 	}
-	running, err := h.arrive()
+	running, err := h.acquire()
 	if err != nil {
 		return err
 	}

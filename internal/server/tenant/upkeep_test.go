@@ -76,8 +76,8 @@ func TestDeletionThatWasCutShortIsFinished(t *testing.T) {
 	acme, visit := create(t, r, "acme")
 	testenv.Must(t, visit.Engine.DeleteSubject(t.Context(), "ann"))
 	testenv.Must(t, r.records.EditDirectory(t.Context(), func(engine.Directory) ([]store.Subject, error) {
-		doomed, err := acme.record(doomedKind, acme.ID)
-		return []store.Subject{doomed, {ID: recordID(tenantKind, "acme"), Deleted: true}}, err
+		deleted, err := acme.record(deletedKind, acme.ID)
+		return []store.Subject{deleted, {ID: recordID(tenantKind, "acme"), Deleted: true}}, err
 	}))
 	_, next := create(t, r, "acme")
 	testenv.Must(t, next.Engine.DeleteSubject(t.Context(), "ann"))

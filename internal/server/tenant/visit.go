@@ -11,10 +11,10 @@ import (
 // A Visit is one request to a tenant, within its quotas. It is not safe for concurrent use.
 type Visit struct {
 	*Running
-	host   *host
-	gate   *gate
-	lane   Lane
-	stream bool
+	host    *host
+	limiter *limiter
+	lane    Lane
+	stream  bool
 }
 
 // Visit lets a caller in, who must then leave. Who the caller is must have been checked.
@@ -27,20 +27,20 @@ func (r *Registry) Visit(ctx context.Context, name string, by Caller, lane Lane)
 		return nil, errUnknown(name)
 	}
 	if by.Tenant == "" && by.Name != "" { // a tenant that floods must not keep the operator from its tokens
-		g = newGate(g.Tenant, g.version)
+		g = newLimiter(g.Tenant, g.version)
 	}
 	if err := g.enter(ctx, lane); err != nil {
 		return nil, err
 	}
-	running, err := h.arrive()
+	running, err := h.acquire()
 	if err != nil {
 		g.leave(lane)
 		return nil, err
 	}
-	return &Visit{Running: running, host: h, gate: g, lane: lane}, nil
+	return &Visit{Running: running, host: h, limiter: g, lane: lane}, nil
 }
 
-func (r *Registry) hostOf(ctx context.Context, name string) (*host, *gate, error) {
+func (r *Registry) hostOf(ctx context.Context, name string) (*host, *limiter, error) {
 	d, err := r.records.Directory(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -50,7 +50,7 @@ func (r *Registry) hostOf(ctx context.Context, name string) (*host, *gate, error
 		return nil, nil, errUnknown(name)
 	}
 	h, _ := r.hosts.LoadOrCompute(field(record, "id"), func() (*host, bool) { return &host{registry: r, turns: evaluate.NewTurns()}, false })
-	g, err := h.gateFor(record)
+	g, err := h.limiterFor(record)
 	return h, g, err
 }
 
@@ -59,7 +59,7 @@ func (v *Visit) Leave() {
 	if v.stream {
 		v.host.streams.Add(-1)
 	} else {
-		v.gate.leave(v.lane)
+		v.limiter.leave(v.lane)
 	}
 	v.host.left.Store(int64(lease.Now()))
 	v.host.visits.Add(-1)
@@ -68,30 +68,30 @@ func (v *Visit) Leave() {
 // Stream makes the visit count as a stream, and no longer as a concurrent request, unless there are too many.
 // It is called at most once.
 func (v *Visit) Stream() bool {
-	v.stream = v.host.streams.Add(1) <= int64(v.gate.Quotas.Streams)
+	v.stream = v.host.streams.Add(1) <= int64(v.limiter.Quotas.Streams)
 	if v.stream {
-		v.gate.leave(v.lane)
+		v.limiter.leave(v.lane)
 	} else {
 		v.host.streams.Add(-1)
 	}
 	return v.stream
 }
 
-// RoomForStream refuses one that would be too many.
-func (v *Visit) RoomForStream() error {
-	if v.host.streams.Load() >= int64(v.gate.Quotas.Streams) {
-		return access.TooMany.Errorf("the tenant is over its quota of %d streams", v.gate.Quotas.Streams)
+// CheckStreamQuota refuses one that would be too many.
+func (v *Visit) CheckStreamQuota() error {
+	if v.host.streams.Load() >= int64(v.limiter.Quotas.Streams) {
+		return access.TooMany.Errorf("the tenant is over its quota of %d streams", v.limiter.Quotas.Streams)
 	}
 	return nil
 }
 
-// Room refuses a write to a tenant that has filled its quota of stored data. With the reserve, it can go on for a
+// CheckStorageQuota refuses a write to a tenant that has filled its quota of stored data. With the reserve, it can go on for a
 // quarter more, past the most that the requests under way can have added.
-func (v *Visit) Room(reserve bool) error {
-	quota := int64(v.gate.Quotas.StoredMiB)
+func (v *Visit) CheckStorageQuota(reserve bool) error {
+	quota := int64(v.limiter.Quotas.StoredMiB)
 	limit := quota << 20
 	if reserve {
-		limit += limit/4 + int64(v.gate.Quotas.Concurrent)*access.MaxBody
+		limit += limit/4 + int64(v.limiter.Quotas.Concurrent)*access.MaxBody
 	}
 	if v.Engine.Node().Bytes() >= limit {
 		return access.TooMany.Errorf("the tenant is over its quota of %d MiB stored; purge, or ask the operator for more", quota)
@@ -100,7 +100,7 @@ func (v *Visit) Room(reserve bool) error {
 }
 
 // Quotas returns the tenant's.
-func (v *Visit) Quotas() Quotas { return v.gate.Quotas }
+func (v *Visit) Quotas() Quotas { return v.limiter.Quotas }
 
 // InTurn returns a context in which rules are held to the tenant's share of the processors.
 func (v *Visit) InTurn(ctx context.Context) context.Context { return v.host.turns.Taking(ctx) }

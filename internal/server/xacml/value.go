@@ -47,7 +47,10 @@ func (v Value) plain() (any, error) {
 		if parts == nil || parts[2]+parts[3] == "" || v.DataType == integerType && strings.ContainsAny(text, ".eE") {
 			break
 		}
-		sign, whole, fraction, exponent := parts[1], cmp.Or(strings.TrimLeft(parts[2], "0"), "0"), parts[3], parts[4]
+		sign := parts[1]
+		whole := cmp.Or(strings.TrimLeft(parts[2], "0"), "0")
+		fraction := parts[3]
+		exponent := parts[4]
 		return json.Number(sign + strings.TrimSuffix(whole+"."+fraction, ".") + exponent), nil
 	default:
 		return text, nil

@@ -18,10 +18,10 @@ import (
 )
 
 const (
-	// underWay is how many instances run at once.
-	underWay = 20
-	// patience is how often an instance may find nobody for its task before it is cancelled.
-	patience = 8
+	// concurrentInstances is how many instances run at once.
+	concurrentInstances = 20
+	// maxStuck is how often an instance may find nobody for its task before it is cancelled.
+	maxStuck = 8
 )
 
 // Traffic is the instances under way.
@@ -29,8 +29,8 @@ type Traffic struct {
 	client  *pep.Client
 	project *project.Project
 	people  []string
-	dice    *rand.Rand
-	running [underWay]*instance
+	random  *rand.Rand
+	running [concurrentInstances]*instance
 	turns   int
 	started int
 }
@@ -51,15 +51,15 @@ func New(client *pep.Client, p *project.Project) (*Traffic, error) {
 	if len(playable.Processes) == 0 || len(p.Subjects) == 0 {
 		return nil, fmt.Errorf("a demo needs a process with tasks, and people in subjects.yaml")
 	}
-	return &Traffic{client: client, project: &playable, people: slices.Sorted(maps.Keys(p.Subjects)), dice: rand.New(rand.NewPCG(1, 2))}, nil
+	return &Traffic{client: client, project: &playable, people: slices.Sorted(maps.Keys(p.Subjects)), random: rand.New(rand.NewPCG(1, 2))}, nil
 }
 
-func pick[T any](t *Traffic, from []T) T { return from[t.dice.IntN(len(from))] }
+func pick[T any](t *Traffic, from []T) T { return from[t.random.IntN(len(from))] }
 
 // Step moves one instance on. After an error, another takes its place.
 func (t *Traffic) Step(ctx context.Context) (err error) {
 	t.turns++
-	slot := &t.running[t.turns%underWay]
+	slot := &t.running[t.turns%concurrentInstances]
 	switch in := *slot; {
 	case in == nil:
 		*slot, err = t.start(ctx)
@@ -91,13 +91,13 @@ func (t *Traffic) start(ctx context.Context) (*instance, error) {
 		starters = []string{""} // it starts by itself
 	}
 	event := workflow.Event{Type: workflow.ProcessStarted, Process: def.Process, Subject: pick(t, starters), Variables: variables}
-	return in, cmp.Or(err, t.report(ctx, in, event), t.goOn(ctx, in, dependency.FirstTasks(def)))
+	return in, cmp.Or(err, t.report(ctx, in, event), t.proceed(ctx, in, dependency.FirstTasks(def)))
 }
 
 // ask has up to twelve people look at their screens, and returns those who are permitted.
 func (t *Traffic) ask(ctx context.Context, action string, resource access.Resource) (permitted []string, _ error) {
 	var requests []access.Request
-	for _, i := range t.dice.Perm(len(t.people))[:min(len(t.people), 12)] {
+	for _, i := range t.random.Perm(len(t.people))[:min(len(t.people), 12)] {
 		requests = append(requests, access.Request{Subject: access.Subject{ID: t.people[i]}, Action: access.Action{Name: action}, Resource: resource})
 	}
 	decisions, err := t.client.CheckMany(ctx, requests)
@@ -114,7 +114,7 @@ func (t *Traffic) claim(ctx context.Context, in *instance) error {
 	switch {
 	case err != nil:
 		return err
-	case t.dice.IntN(15) == 0: // the engine lets somebody through without asking
+	case t.random.IntN(15) == 0: // the engine lets somebody through without asking
 		in.owner = pick(t, t.people)
 		return t.report(ctx, in, workflow.Event{Type: workflow.TaskClaimed, TaskID: in.taskID, Subject: in.owner})
 	case permitted != nil:
@@ -126,7 +126,7 @@ func (t *Traffic) claim(ctx context.Context, in *instance) error {
 		return err
 	}
 	in.stuck++
-	if in.stuck < patience {
+	if in.stuck < maxStuck {
 		return nil
 	}
 	in.task = nil
@@ -140,7 +140,7 @@ func (t *Traffic) work(ctx context.Context, in *instance) error {
 			Resource: access.Resource{Type: use.Resource, ID: in.id, Instance: in.id},
 		}
 		for _, bound := range use.Bounds {
-			r.Action.Properties[bound.Property] = 100 * t.dice.IntN(400)
+			r.Action.Properties[bound.Property] = 100 * t.random.IntN(400)
 		}
 		if _, err := t.client.Check(ctx, r); err != nil {
 			return err
@@ -152,14 +152,14 @@ func (t *Traffic) work(ctx context.Context, in *instance) error {
 		return t.report(ctx, in, workflow.Event{Type: workflow.TaskReleased, TaskID: in.taskID})
 	}
 	in.done = append(in.done, in.task.Name)
-	return cmp.Or(err, t.goOn(ctx, in, in.task.Next))
+	return cmp.Or(err, t.proceed(ctx, in, in.task.Next))
 }
 
-// goOn mostly takes the first way. Where every way leads back, it mostly ends, since no task says that it can be the last.
-func (t *Traffic) goOn(ctx context.Context, in *instance, next []string) error {
+// proceed mostly takes the first way. Where every way leads back, it mostly ends, since no task says that it can be the last.
+func (t *Traffic) proceed(ctx context.Context, in *instance, next []string) error {
 	onward := slices.ContainsFunc(next, func(name string) bool { return !slices.Contains(in.done, name) })
 	in.task, in.owner = nil, ""
-	if onward || len(next) > 0 && t.dice.IntN(3) == 0 {
+	if onward || len(next) > 0 && t.random.IntN(3) == 0 {
 		in.task = in.def.Task(pick(t, append(slices.Repeat(next[:1], 4), next...)))
 	}
 	if in.task == nil {

@@ -12,10 +12,10 @@ type calendar struct {
 	zone  *time.Location
 	order string // as given in the options
 	// The first dates that could only be read day first, month first, and either way.
-	dayProof, monthProof, doubt sighting
+	dayProof, monthProof, ambiguous dateSample
 }
 
-type sighting struct {
+type dateSample struct {
 	line  int // 0 if there was none
 	value string
 }
@@ -31,16 +31,16 @@ func (c *calendar) read(line int, value string) (dayFirst, monthFirst int64, err
 	if !ok {
 		return 0, 0, fmt.Errorf("the time %s is not in a known form; write it like 2024-03-31 14:05:00+02:00, or pass --time-column", quote(value))
 	}
-	if s.yearInDoubt && c.order == "" {
+	if s.yearAmbiguous && c.order == "" {
 		return 0, 0, fmt.Errorf("the date %s could begin with its day, month or year; pass --date-order dmy or mdy, or write years in four digits", quote(value))
 	}
 	dayFirst, dayOK := s.unixNano()
 	monthFirst, monthOK := dayFirst, dayOK
-	if s.orderInDoubt {
+	if s.orderAmbiguous {
 		s.day, s.month = s.month, s.day
 		monthFirst, monthOK = s.unixNano()
 	}
-	here := sighting{line, value}
+	here := dateSample{line, value}
 	switch {
 	case !dayOK && !monthOK:
 		return 0, 0, fmt.Errorf("the time %s does not exist, or is outside the years %d to %d; correct it", quote(value), minYear, maxYear)
@@ -49,7 +49,7 @@ func (c *calendar) read(line int, value string) (dayFirst, monthFirst int64, err
 	case !dayOK:
 		c.monthProof = cmp.Or(c.monthProof, here)
 	case dayFirst != monthFirst:
-		c.doubt = cmp.Or(c.doubt, here)
+		c.ambiguous = cmp.Or(c.ambiguous, here)
 	}
 	switch {
 	case c.order == "dmy" && !dayOK, c.order == "mdy" && !monthOK:
@@ -68,7 +68,7 @@ func (c *calendar) read(line int, value string) (dayFirst, monthFirst int64, err
 // monthFirst settles, at the end of the log, the dates that read left open.
 func (c *calendar) monthFirst() (bool, error) {
 	if c.dayProof.line == 0 && c.monthProof.line == 0 {
-		return false, atLine(c.doubt.line, fmt.Errorf("the date %s could have its day or its month first, and no other date settles it; pass --date-order dmy or --date-order mdy", quote(c.doubt.value)))
+		return false, atLine(c.ambiguous.line, fmt.Errorf("the date %s could have its day or its month first, and no other date settles it; pass --date-order dmy or --date-order mdy", quote(c.ambiguous.value)))
 	}
 	return c.monthProof.line != 0, nil
 }

@@ -19,8 +19,8 @@ type stamp struct {
 	year, month, day           int
 	hour, minute, second, nano int
 	zone                       *time.Location
-	orderInDoubt               bool // 01/02/2024, held here day first
-	yearInDoubt                bool // 24-01-02
+	orderAmbiguous             bool // 01/02/2024, held here day first
+	yearAmbiguous              bool // 24-01-02
 }
 
 // The patterns match lower-case text. A date's last group is what follows it.
@@ -57,7 +57,7 @@ func parseStamp(value string, zone *time.Location) (stamp, bool) {
 		year, month, day, rest = m[1], m[2], m[3], m[4]
 	} else if m := yearLast.FindStringSubmatch(value); m != nil {
 		day, month, year, rest = m[1], m[2], m[3], m[4]
-		s.orderInDoubt, s.yearInDoubt = true, len(year) == 2 && len(day) == 2 && value[2] == '-'
+		s.orderAmbiguous, s.yearAmbiguous = true, len(year) == 2 && len(day) == 2 && value[2] == '-'
 	} else if m := compact.FindStringSubmatch(value); m != nil {
 		year, month, day, rest = m[1], m[2], m[3], m[4]
 	} else if m := dayNamed.FindStringSubmatch(value); m != nil {
@@ -77,7 +77,10 @@ func (s *stamp) setTimeOfDay(value string) bool {
 	if m == nil {
 		return false
 	}
-	s.hour, s.minute, s.second, s.nano = int(digits(m[1])), int(digits(m[2])), int(digits(m[3])), int(billionths(m[4]))
+	s.hour = int(digits(m[1]))
+	s.minute = int(digits(m[2]))
+	s.second = int(digits(m[3]))
+	s.nano = int(billionths(m[4]))
 	half, utc, sign, hours, minutes := m[5], m[6], m[7], digits(m[8]), digits(m[9])
 	if half != "" {
 		if s.hour > 12 {

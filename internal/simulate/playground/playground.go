@@ -80,9 +80,9 @@ func Play(ctx context.Context, live *engine.Engine, run Run) (_ *Result, err err
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, access.TooLarge.Errorf("the run was not through within %s", maxTime))
 	defer cancel()
-	s := &stage{ctx: ctx, def: process.Definition, created: map[string]int{}}
+	s := &sandbox{ctx: ctx, def: process.Definition, created: map[string]int{}}
 	s.now.Store(new(scenario.Epoch))
-	p.Subjects = s.cast(live, run)
+	p.Subjects = s.selectPeople(live, run)
 	log, err := store.Open(ctx, "")
 	if err != nil {
 		return nil, err
@@ -98,13 +98,13 @@ func Play(ctx context.Context, live *engine.Engine, run Run) (_ *Result, err err
 		}
 	}
 	if started && err == nil {
-		err = s.look()
+		err = s.readState()
 	}
 	s.Now, s.Scenario = *s.now.Load(), s.script.String()
 	return &s.Result, cmp.Or(context.Cause(ctx), err, s.script.err)
 }
 
-type stage struct {
+type sandbox struct {
 	Result
 	ctx     context.Context
 	engine  *engine.Engine
@@ -114,8 +114,8 @@ type stage struct {
 	script  script
 }
 
-// cast takes the people that a run names into its script, so that the scenario does not depend on the directory.
-func (s *stage) cast(live *engine.Engine, run Run) map[string]project.Subject {
+// selectPeople takes the people that a run names into its script, so that the scenario does not depend on the directory.
+func (s *sandbox) selectPeople(live *engine.Engine, run Run) map[string]project.Subject {
 	named, roles := []string{run.Starter}, slices.Concat(s.def.Start, s.def.Manage)
 	for _, step := range run.Steps {
 		if r := cmp.Or(step.Perform, step.Check); r != nil {
@@ -158,7 +158,7 @@ func uninherited(roles []string, implied map[string][]string) []string {
 	return kept
 }
 
-func (s *stage) look() (err error) {
+func (s *sandbox) readState() (err error) {
 	if err = s.engine.Wait(s.ctx); err != nil {
 		return err
 	}

@@ -42,7 +42,10 @@ func (s *script) event(e workflow.Event) {
 		Task      string            `json:"task,omitempty"`
 		TaskID    string            `json:"task_id,omitempty"`
 	}
-	step.Process, step.Subject, step.Variables, step.Task = e.Process, e.Subject, e.Variables, e.Task
+	step.Process = e.Process
+	step.Subject = e.Subject
+	step.Variables = e.Variables
+	step.Task = e.Task
 	if e.Type == workflow.ProcessStarted {
 		step.Instance = e.Instance
 	} else if e.TaskID != e.Task {

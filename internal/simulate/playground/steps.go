@@ -14,7 +14,7 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-func (s *stage) start(run Run) (started bool, _ error) {
+func (s *sandbox) start(run Run) (started bool, _ error) {
 	if run.Starter != "" {
 		permit, err := s.ask("perform", access.Request{
 			Subject: access.Subject{ID: run.Starter}, Action: access.Action{Name: "start"},
@@ -25,10 +25,10 @@ func (s *stage) start(run Run) (started bool, _ error) {
 		}
 	}
 	err := s.report("The instance starts", workflow.Event{Type: workflow.ProcessStarted, Process: run.Process, Subject: run.Starter, Variables: run.Variables})
-	return true, cmp.Or(err, s.goOn(dependency.FirstTasks(s.def)))
+	return true, cmp.Or(err, s.proceed(dependency.FirstTasks(s.def)))
 }
 
-func (s *stage) play(step Step) error {
+func (s *sandbox) play(step Step) error {
 	given := []bool{step.Check != nil, step.Perform != nil, step.Create != "", step.Advance != "", step.Finish}
 	switch {
 	case len(slices.DeleteFunc(given, func(is bool) bool { return !is })) != 1:
@@ -55,7 +55,7 @@ func (s *stage) play(step Step) error {
 }
 
 // perform then does what a workflow engine would.
-func (s *stage) perform(r access.Request) error {
+func (s *sandbox) perform(r access.Request) error {
 	permit, err := s.ask("perform", r)
 	if !permit || r.Resource.Type != access.Task || r.Action.Name != "complete" {
 		return err
@@ -65,10 +65,10 @@ func (s *stage) perform(r access.Request) error {
 		return err
 	}
 	done := in.Tasks[slices.IndexFunc(in.Tasks, func(t engine.Task) bool { return t.ID == r.Resource.ID })]
-	return s.goOn(s.def.Task(done.Name).Next)
+	return s.proceed(s.def.Task(done.Name).Next)
 }
 
-func (s *stage) goOn(next []string) error {
+func (s *sandbox) proceed(next []string) error {
 	s.Choices = slices.DeleteFunc(slices.Clone(next), func(name string) bool { return s.def.Task(name) == nil })
 	if len(s.Choices) == 1 {
 		return s.create(s.Choices[0])
@@ -76,7 +76,7 @@ func (s *stage) goOn(next []string) error {
 	return nil
 }
 
-func (s *stage) create(name string) error {
+func (s *sandbox) create(name string) error {
 	task := s.def.Task(name)
 	if task == nil {
 		return access.Unknown.Errorf("the process has no task %.100q", name)
@@ -91,9 +91,9 @@ func (s *stage) create(name string) error {
 	return s.report("The task "+task.Title()+" is created", workflow.Event{Type: workflow.TaskCreated, Task: task.Name, TaskID: id})
 }
 
-func (s *stage) nextID() string { return strconv.Itoa(len(s.Story)) }
+func (s *sandbox) nextID() string { return strconv.Itoa(len(s.Story)) }
 
-func (s *stage) report(text string, event workflow.Event) error {
+func (s *sandbox) report(text string, event workflow.Event) error {
 	event.ID, event.Instance = s.nextID(), Instance
 	s.Story = append(s.Story, Moment{Text: text})
 	s.script.event(event)
@@ -101,7 +101,7 @@ func (s *stage) report(text string, event workflow.Event) error {
 	return cmp.Or(err, s.engine.Wait(s.ctx))
 }
 
-func (s *stage) ask(how string, r access.Request) (permit bool, _ error) {
+func (s *sandbox) ask(how string, r access.Request) (permit bool, _ error) {
 	if err := wellformed.Request(&r); err != nil {
 		return false, err
 	}

@@ -123,7 +123,8 @@ func (v verdict) compare(step string, got access.Decision) error {
 	}
 	var details []string
 	for _, reason := range got.Reasons() {
-		actual.reasons, details = append(actual.reasons, reason.Code), append(details, "       "+reason.Code+": "+reason.Message)
+		actual.reasons = append(actual.reasons, reason.Code)
+		details = append(details, "       "+reason.Code+": "+reason.Message)
 	}
 	slices.Sort(actual.reasons)
 	actual.reasons = slices.Compact(actual.reasons)

@@ -7,7 +7,7 @@ import (
 	"github.com/forecheck/forecheck/internal/outside"
 )
 
-func canAnswers(_ *reader, n yamlfile.Node, _ *expectation) func(*run) error {
+func setOutsideAnswers(_ *reader, n yamlfile.Node, _ *expectation) func(*run) error {
 	var answers outside.Canned
 	for _, item := range n.OneOrMore() {
 		answers = append(answers, readAnswer(item))

@@ -60,7 +60,10 @@ func (s *steps) number(lag, from, to int32, add bool) int32 {
 		s.contexts[key.context], s.following = c, append(s.following, nil)
 	}
 	number = int32(len(s.all))
-	s.numbers[key], s.all, s.contextOf, s.following[c] = number, append(s.all, key), append(s.contextOf, c), append(s.following[c], number)
+	s.numbers[key] = number
+	s.all = append(s.all, key)
+	s.contextOf = append(s.contextOf, c)
+	s.following[c] = append(s.following[c], number)
 	return number
 }
 
@@ -101,7 +104,7 @@ func fitClusters(l *Log, requests []request) *clusters {
 			if best != nil && best.k < k {
 				margin = 0.01 * float64(len(heldOut))
 			}
-			if score := c.foresight(heldOut); best == nil || score > bestScore+margin {
+			if score := c.heldOutScore(heldOut); best == nil || score > bestScore+margin {
 				best, bestScore, worse = c, score, 0
 			}
 		}
@@ -132,7 +135,9 @@ func (c *clusters) iterate(data []subsequence, most int) {
 	const smoothing = 0.05
 	before := math.Inf(-1)
 	for round := range most {
-		shares, counts, totals := make([]float64, len(c.share)), make([]float64, len(c.chance)), make([]float64, len(c.steps.following)*c.k)
+		shares := make([]float64, len(c.share))
+		counts := make([]float64, len(c.chance))
+		totals := make([]float64, len(c.steps.following)*c.k)
 		score := c.pass(data, shares, counts)
 		for i, count := range counts {
 			totals[int(c.steps.contextOf[i/c.k])*c.k+i%c.k] += count + smoothing
@@ -185,9 +190,9 @@ func (c *clusters) chanceOfLast(s *subsequence) float64 {
 	return chance / total
 }
 
-// foresight goes by the first lag alone. The chances of the joined lags add up to more than one, so more clusters
+// heldOutScore goes by the first lag alone. The chances of the joined lags add up to more than one, so more clusters
 // could always raise them.
-func (c *clusters) foresight(data []subsequence) (score float64) {
+func (c *clusters) heldOutScore(data []subsequence) (score float64) {
 	for _, s := range data {
 		s.last[1] = absent
 		score += math.Log(c.chanceOfLast(&s))
@@ -219,7 +224,7 @@ func (c *clusters) pass(data []subsequence, shares, counts []float64) (score flo
 
 func (*clusters) observe(*request) {}
 
-func (c *clusters) predict(subject int32, before [2]int32, k int) (guesses []speculate.Guess) {
+func (c *clusters) predict(subject int32, before [2]int32, k int) (predictions []speculate.Prediction) {
 	const mostTried = 500 // for each lag, in case something has been followed by nearly everything
 	tried := map[int32]bool{}
 	for lag, item := range before {
@@ -235,8 +240,8 @@ func (c *clusters) predict(subject int32, before [2]int32, k int) (guesses []spe
 			}
 			tried[next] = true
 			s := c.steps.subsequence(subject, before, next, false)
-			guesses = speculate.Rank(guesses, speculate.Guess{Item: c.items[next], Chance: c.chanceOfLast(&s)}, k)
+			predictions = speculate.Rank(predictions, speculate.Prediction{Item: c.items[next], Chance: c.chanceOfLast(&s)}, k)
 		}
 	}
-	return guesses
+	return predictions
 }

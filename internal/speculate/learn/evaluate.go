@@ -31,8 +31,8 @@ type Score struct {
 	Size int     `json:"size,omitzero"`
 	Top1 float64 `json:"top1,omitzero"`
 	Top3 float64 `json:"top3,omitzero"`
-	// HitRate is the share of requests whose answer was there, and Precision that of the guesses worked out which
-	// were then asked for. Extra is the other guesses, for each request.
+	// HitRate is the share of requests whose answer was there, and Precision that of the predictions worked out which
+	// were then asked for. Extra is the other predictions, for each request.
 	HitRate   float64 `json:"hit_rate"`
 	Precision float64 `json:"precision"`
 	Extra     float64 `json:"extra_evaluations"`
@@ -61,28 +61,28 @@ func (l *Log) Evaluate(top int, threshold float64, progress func()) (*Report, er
 		}
 	}
 	run := func(name string, p predictor, freeze bool, caches []*cache) {
-		var top1, top3, hits, guessed int
+		var top1, top3, hits, speculated int
 		for i := range l.requests {
 			progress()
 			if i == split && freeze {
 				p = frozen{p}
 			}
 			r := &l.requests[i]
-			var guesses []speculate.Guess
+			var predictions []speculate.Prediction
 			measured := i >= split && r.before[0] != none
 			if measured {
-				guesses = p.predict(r.subject, r.before, max(top, 3))
-				right := func(g speculate.Guess) bool { return g.Item == l.items[r.item] }
-				top1, top3 = top1+count(guesses, 1, right), top3+count(guesses, 3, right)
-				guesses = slices.DeleteFunc(guesses[:min(len(guesses), top)], func(g speculate.Guess) bool { return g.Chance < threshold })
-				hits, guessed = hits+count(guesses, top, right), guessed+len(guesses)
+				predictions = p.predict(r.subject, r.before, max(top, 3))
+				right := func(g speculate.Prediction) bool { return g.Item == l.items[r.item] }
+				top1, top3 = top1+count(predictions, 1, right), top3+count(predictions, 3, right)
+				predictions = slices.DeleteFunc(predictions[:min(len(predictions), top)], func(g speculate.Prediction) bool { return g.Chance < threshold })
+				hits, speculated = hits+count(predictions, top, right), speculated+len(predictions)
 			}
 			for _, c := range caches {
-				c.ask(r.subject, l.items[r.item], guesses, measured)
+				c.ask(r.subject, l.items[r.item], predictions, measured)
 			}
 			p.observe(r)
 		}
-		score := report.score(name, hits, hits, guessed)
+		score := report.score(name, hits, hits, speculated)
 		score.Top1, score.Top3 = share(top1, report.Predicted), share(top3, report.Predicted)
 		report.Models = append(report.Models, score)
 	}
@@ -94,16 +94,18 @@ func (l *Log) Evaluate(top int, threshold float64, progress func()) (*Report, er
 		run(name+", learning as it goes", &markov{l, order + 1, map[[2]int32]*successors{}}, false, nil)
 	}
 	for _, c := range caches {
-		score := report.score(c.name, c.hits, c.used, c.guessed)
+		score := report.score(c.name, c.hits, c.used, c.speculated)
 		score.Size = c.size
 		report.Caches = append(report.Caches, score)
 	}
-	report.Top1, report.Top3, report.Clusters = report.Models[0].Top1, report.Models[0].Top3, span.k
+	report.Top1 = report.Models[0].Top1
+	report.Top3 = report.Models[0].Top3
+	report.Clusters = span.k
 	return report, nil
 }
 
-func count(guesses []speculate.Guess, among int, right func(speculate.Guess) bool) int {
-	if slices.ContainsFunc(guesses[:min(len(guesses), among)], right) {
+func count(predictions []speculate.Prediction, among int, right func(speculate.Prediction) bool) int {
+	if slices.ContainsFunc(predictions[:min(len(predictions), among)], right) {
 		return 1
 	}
 	return 0
@@ -111,16 +113,16 @@ func count(guesses []speculate.Guess, among int, right func(speculate.Guess) boo
 
 func share(part, whole int) float64 { return float64(part) / float64(max(whole, 1)) }
 
-func (r *Report) score(name string, hits, used, guessed int) Score {
-	return Score{Name: name, HitRate: share(hits, r.Predicted), Precision: share(used, guessed), Extra: share(guessed-used, r.Predicted)}
+func (r *Report) score(name string, hits, used, speculated int) Score {
+	return Score{Name: name, HitRate: share(hits, r.Predicted), Precision: share(used, speculated), Extra: share(speculated-used, r.Predicted)}
 }
 
-// A cache holds the answers of all subjects. An entry is true while it is a guess that nobody has asked for.
+// A cache holds the answers of all subjects. An entry is true while it is a prediction that nobody has asked for.
 type cache struct {
-	name                string
-	size                int
-	entries             *simplelru.LRU[cacheKey, *bool]
-	hits, used, guessed int
+	name                   string
+	size                   int
+	entries                *simplelru.LRU[cacheKey, *bool]
+	hits, used, speculated int
 }
 
 type cacheKey struct {
@@ -133,25 +135,25 @@ func newCache(name string, size int) *cache {
 	return &cache{name: name, size: size, entries: entries}
 }
 
-func (c *cache) ask(subject int32, item speculate.Item, guesses []speculate.Guess, measured bool) {
-	for _, guess := range guesses {
-		if key := (cacheKey{subject, guess.Item}); strings.HasSuffix(c.name, "speculation") && !c.entries.Contains(key) {
+func (c *cache) ask(subject int32, item speculate.Item, predictions []speculate.Prediction, measured bool) {
+	for _, prediction := range predictions {
+		if key := (cacheKey{subject, prediction.Item}); strings.HasSuffix(c.name, "speculation") && !c.entries.Contains(key) {
 			c.entries.Add(key, new(true))
-			c.guessed++
+			c.speculated++
 		}
 	}
 	look := c.entries.Get
 	if strings.HasPrefix(c.name, "FIFO") {
 		look = c.entries.Peek
 	}
-	guessed, found := look(cacheKey{subject, item})
+	speculated, found := look(cacheKey{subject, item})
 	switch {
 	case !found:
 		c.entries.Add(cacheKey{subject, item}, new(false))
 	case measured:
 		c.hits++
-		if *guessed {
-			c.used, *guessed = c.used+1, false
+		if *speculated {
+			c.used, *speculated = c.used+1, false
 		}
 	}
 }

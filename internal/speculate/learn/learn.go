@@ -49,9 +49,9 @@ func NewLog(steps *eventlog.Log) *Log {
 // Len returns the number of requests.
 func (l *Log) Len() int { return len(l.requests) }
 
-// A predictor guesses at a request from its subject and the items before it, and may then learn from it.
+// A predictor predicts a request from its subject and the items before it, and may then learn from it.
 type predictor interface {
-	predict(subject int32, before [2]int32, k int) []speculate.Guess
+	predict(subject int32, before [2]int32, k int) []speculate.Prediction
 	observe(*request)
 }
 
@@ -61,7 +61,7 @@ type mixture struct {
 	model *speculate.Model
 }
 
-func (m mixture) predict(subject int32, _ [2]int32, k int) []speculate.Guess {
+func (m mixture) predict(subject int32, _ [2]int32, k int) []speculate.Prediction {
 	return m.model.Predict(m.subjects[subject], k)
 }
 

@@ -6,7 +6,7 @@ import (
 	"github.com/forecheck/forecheck/internal/speculate"
 )
 
-// markov counts what follows the last one or two items, and backs off to shorter contexts to fill its guesses.
+// markov counts what follows the last one or two items, and backs off to shorter contexts to fill its predictions.
 type markov struct {
 	*Log
 	order  int
@@ -41,17 +41,17 @@ func (m *markov) observe(r *request) {
 	}
 }
 
-func (m *markov) predict(_ int32, before [2]int32, k int) (guesses []speculate.Guess) {
+func (m *markov) predict(_ int32, before [2]int32, k int) (predictions []speculate.Prediction) {
 	for _, context := range m.contexts(before) {
 		s := m.counts[context]
-		for i := 0; s != nil && i < len(s.top) && len(guesses) < k; i++ {
-			guess := speculate.Guess{Item: m.items[s.top[i]], Chance: float64(s.counts[s.top[i]]) / float64(s.total)}
-			if !slices.ContainsFunc(guesses, func(g speculate.Guess) bool { return g.Item == guess.Item }) {
-				guesses = append(guesses, guess)
+		for i := 0; s != nil && i < len(s.top) && len(predictions) < k; i++ {
+			prediction := speculate.Prediction{Item: m.items[s.top[i]], Chance: float64(s.counts[s.top[i]]) / float64(s.total)}
+			if !slices.ContainsFunc(predictions, func(g speculate.Prediction) bool { return g.Item == prediction.Item }) {
+				predictions = append(predictions, prediction)
 			}
 		}
 	}
-	return guesses
+	return predictions
 }
 
 // frozen is a predictor that has stopped learning.

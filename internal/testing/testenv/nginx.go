@@ -30,7 +30,9 @@ http {
 // StartNginx starts nginx with the inside of one server block, and returns its URL.
 func StartNginx(t T, server string) string {
 	t.Helper()
-	program, addr, dir := find(t, "nginx", "nginx-light", "/usr/sbin"), "127.0.0.1:"+FreePort(t), tempDir(t)
+	program := find(t, "nginx", "nginx-light", "/usr/sbin")
+	addr := "127.0.0.1:" + FreePort(t)
+	dir := tempDir(t)
 	file := filepath.Join(dir, "nginx.conf")
 	Must(t, os.WriteFile(file, fmt.Appendf(nil, nginxConfig, addr, server), 0o600))
 	Run(t, func() *exec.Cmd { return exec.Command(program, "-p", dir, "-c", file, "-e", "stderr") }).Await(func() error {

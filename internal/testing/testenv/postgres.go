@@ -46,7 +46,9 @@ func StartPostgres(t T) *Postgres {
 	}
 	command := func(program string, args ...string) *exec.Cmd {
 		cmd := exec.Command(filepath.Join(filepath.Dir(initdb), program), args...)
-		cmd.Dir, cmd.Env, cmd.SysProcAttr = dir, []string{"LC_ALL=C"}, &syscall.SysProcAttr{Credential: credential}
+		cmd.Dir = dir
+		cmd.Env = []string{"LC_ALL=C"}
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credential}
 		return cmd
 	}
 	if out, err := command("initdb", "-D", "data", "-U", "forecheck", "-A", "trust", "-E", "UTF8", "--no-sync").CombinedOutput(); err != nil {

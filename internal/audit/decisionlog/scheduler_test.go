@@ -34,7 +34,7 @@ func (*slowStore) DeleteDecisions(context.Context, decisionlog.Class, decisionlo
 }
 
 func inLine(t *testing.T, s *slowStore, count int) (logs []rig) {
-	options := decisionlog.Options{Level: decisionlog.All, Line: decisionlog.NewLine(0)}
+	options := decisionlog.Options{Level: decisionlog.All, Scheduler: decisionlog.NewScheduler(0)}
 	for range count {
 		logs = append(logs, rig{decisionlog.New(s, options, time.Now, slog.New(slog.DiscardHandler)), t})
 	}

@@ -12,23 +12,23 @@ import (
 // Once the logs of a line have sharedBytes queued in a class, each one's queue ends at leastBytes.
 const sharedBytes, leastBytes = 32 << 20, 64 << 10
 
-// A Line has several logs write in turn and within one budget, so that together they delay a change no more than
+// A Scheduler has several logs write in turn and within one budget, so that together they delay a change no more than
 // one does.
-type Line struct {
+type Scheduler struct {
 	// Whoever has taken the pace has the turn.
 	turn  chan *Pace
 	bytes [classes]atomic.Int64
 }
 
-// NewLine returns a line with a budget, as in [Options].
-func NewLine(budget float64) *Line {
-	line := &Line{turn: make(chan *Pace, 1)}
-	line.turn <- &Pace{Share: cmp.Or(budget, defaultBudget)}
-	return line
+// NewScheduler returns a line with a budget, as in [Options].
+func NewScheduler(budget float64) *Scheduler {
+	scheduler := &Scheduler{turn: make(chan *Pace, 1)}
+	scheduler.turn <- &Pace{Share: cmp.Or(budget, defaultBudget)}
+	return scheduler
 }
 
 // enter waits for the turn, if there is a line. One that is hurried goes without it, at no other log's cost.
-func (l *Line) enter(ctx context.Context, hurried bool, hurry wake.Signal) (leave func()) {
+func (l *Scheduler) enter(ctx context.Context, hurried bool, hurry wake.Signal) (leave func()) {
 	if l != nil && !hurried {
 		select {
 		case pace := <-l.turn:
