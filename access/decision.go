@@ -14,13 +14,13 @@ type Decision struct {
 	// Cached is true if the answer was there before the question.
 	Cached bool
 
-	// Reasons are worded only when asked for, so that a cached deny allocates nothing.
+	// Reasons are formatted only when asked for, so that a cached deny allocates nothing.
 	detail    uint32
 	subject   string
 	explainer Explainer
 }
 
-// An Explainer words the reasons of a decision that was made with [DenyLazily].
+// An Explainer formats the reasons of a decision that was made with [DenyLazily].
 type Explainer interface {
 	Explain(subject string, detail uint32) []Reason
 }
@@ -28,7 +28,7 @@ type Explainer interface {
 // Deny returns a deny with the given reasons.
 func Deny(reasons ...Reason) Decision { return Decision{explainer: reasonList(reasons)} }
 
-// DenyLazily returns a cached deny whose reasons e words on demand, from the subject and a detail of e's own making.
+// DenyLazily returns a cached deny whose reasons e formats on demand, from the subject and a detail that e defines.
 func DenyLazily(e Explainer, subject string, detail uint32) Decision {
 	return Decision{Cached: true, explainer: e, subject: subject, detail: detail}
 }

@@ -9,7 +9,7 @@ import (
 // A Handler does what an obligation or a piece of advice asks for. It must not change the properties.
 type Handler func(context.Context, Request, Obligation) error
 
-// Handlers are an enforcement point's, by the id of the obligation or advice.
+// Handlers maps the id of an obligation or advice to its handler.
 type Handlers map[string]Handler
 
 // Enforce runs the handlers of a decision's obligations, and then of its advice. A permit becomes a deny if an

@@ -55,13 +55,13 @@ type Notes struct {
 // IsZero reports whether there are none.
 func (n Notes) IsZero() bool { return len(n.Obligations)+len(n.Advice)+len(n.Overruled) == 0 }
 
-// withNotes is a decision's explainer once it has notes. Few have, and a field for them would slow every hit.
+// withNotes wraps a decision's explainer to carry its notes. Few decisions have any, and a field would slow every hit.
 type withNotes struct {
 	Explainer
 	Notes
 }
 
-// Notes returns the decision's.
+// Notes returns the decision's obligations, advice and overrulings.
 func (d Decision) Notes() Notes {
 	if n, ok := d.explainer.(*withNotes); ok {
 		return n.Notes

@@ -1,5 +1,5 @@
-// Package access holds the words that every part of Forecheck shares: a request, its decision, and the
-// ways in which input is refused.
+// Package access holds the types that every part of Forecheck shares: a request, its decision, and the errors for input
+// that is refused.
 package access
 
 import (

@@ -20,7 +20,7 @@ import (
 	"github.com/forecheck/forecheck/pep"
 )
 
-// A tenancy is a server with tenants, each of which has the project, 250 clerks and a token. No engine rests.
+// A tenancy is a server with tenants, each of which has the project, 250 clerks and a token. No engine is closed.
 type tenancy struct {
 	*run
 	url, redis string

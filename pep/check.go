@@ -19,7 +19,7 @@ func (c *Client) Check(ctx context.Context, r access.Request) (access.Decision, 
 	if c.speculator != nil {
 		c.speculator.Note(&r)
 	}
-	// The lease comes first: it vouches for the memory as it is from now on, not as it was.
+	// Check the lease before reading the memory: a valid lease covers only the reads that come after it.
 	s := c.leased()
 	if s != nil {
 		if decision, ok := s.memory.Check(&r); ok {
@@ -66,11 +66,11 @@ func (c *Client) miss(ctx context.Context, s *session, r access.Request) (access
 	})
 }
 
-// checkAgain tries the memory again once a change under way is through, and then Redis.
+// checkAgain tries the memory again, once a change under way has settled, and then Redis.
 func (c *Client) checkAgain(ctx context.Context, s *session, r *access.Request) (_ access.Decision, ok bool) {
 	if s.awaitSettled() {
 		for _, key := range s.memory.Unread(r) {
-			if entry, stamp, _ := c.tier.Get(ctx, key); entry != nil { // otherwise the service knows
+			if entry, stamp, _ := c.tier.Get(ctx, key); entry != nil { // on an error, the service is asked
 				s.fill(&feed.Fill{Stamp: stamp, Entries: []*decide.Entry{entry}})
 			}
 		}

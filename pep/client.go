@@ -71,10 +71,10 @@ type Client struct {
 	misses  misses
 	tier    *feed.Tier
 	feed    health.Status
-	// reported is what the service has been told of the counts. Only the one session's renewals touch it.
+	// reported has the counts that were last sent to the service. Only the current session's renewals use it.
 	reported Stats
 
-	// recording is the query of the calls that record what they permit.
+	// recording is the URL query for performs and uses.
 	recording string
 	uses      usage.Keeper
 
@@ -120,7 +120,7 @@ func Connect(ctx context.Context, options Options) (_ *Client, err error) {
 	if options.Shipping != nil {
 		c.shipper = newShipper(c.service, &c.options)
 	}
-	// The client is whole before anything runs: a renewal reads every part's counts.
+	// Start the goroutines last: a lease renewal reads the counters of every part.
 	first := make(chan error, 1)
 	c.follower.Go(func() { c.follow(c.open, first) })
 	if c.speculator != nil {

@@ -5,8 +5,8 @@ import (
 	"unsafe"
 )
 
-// A counter is added to from many cores without their sharing a cache line. The address of a goroutine's stack
-// picks its stripe, which costs a fifth of asking the runtime where it runs.
+// A counter is striped, so that cores do not contend for one cache line. The address of the goroutine's stack picks the
+// stripe, which costs a fifth of asking the runtime for the processor.
 type counter [128]struct {
 	_     [56]byte
 	count atomic.Int64

@@ -19,7 +19,7 @@ import (
 	"github.com/forecheck/forecheck/internal/cluster/wire"
 )
 
-// follow keeps a session going until the context ends, and says how the first try went.
+// follow starts one session after another until the context ends. It sends the first attempt's outcome to first.
 func (c *Client) follow(ctx context.Context, first chan<- error) {
 	const shortest, longest = 20 * time.Millisecond, time.Second
 	tell := func(err error) {
@@ -55,7 +55,7 @@ func (c *Client) runSession(ctx context.Context, ready func()) error {
 	defer end(nil)
 	var followed []string
 	if c.options.MaxEntries > 0 && len(c.options.Follow) > 0 {
-		followed = append([]string{""}, c.options.Follow...) // readings belong to no process
+		followed = append([]string{""}, c.options.Follow...) // entries of history sets belong to no process
 	}
 	feed, snapshot, err := c.subscribe(ctx, followed)
 	if err != nil {
@@ -84,13 +84,13 @@ func (c *Client) runSession(ctx context.Context, ready func()) error {
 	if !s.relaxed {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), s.length)
 		defer cancel()
-		_, _ = call[struct{}](ctx, c.service, http.MethodDelete, "/v1/leases/"+s.id, nil) // otherwise it runs out
+		_, _ = call[struct{}](ctx, c.service, http.MethodDelete, "/v1/leases/"+s.id, nil) // if this fails, the lease expires
 	}
 	return context.Cause(ctx)
 }
 
-// subscribe comes before the snapshot, so that every change is in that or on the feed. If the snapshot says that
-// the tenant's feed is another, it starts over there.
+// subscribe subscribes to the feed and then fetches the snapshot, so that every change is in one of the two. If the
+// snapshot names another namespace, it switches to that and returns errOutdated.
 func (c *Client) subscribe(ctx context.Context, followed []string) (*feed.Subscription, *wire.Snapshot, error) {
 	feed, refusal := c.tier.Subscribe(ctx, followed, false)
 	if refusal != nil && !goredis.HasErrorPrefix(refusal, "NOPERM") { // a tenant's user may have only its own channels
@@ -118,7 +118,7 @@ func (s *session) listen(ctx context.Context, feed *feed.Subscription) error {
 		case err != nil:
 		case m.Update != nil:
 			err = s.update(m.Update)
-			runtime.Gosched() // a writer waits for the confirmation, and nobody for the entries that follow
+			runtime.Gosched() // let the confirmation go out first: a writer is waiting for it
 		case m.Fill != nil:
 			s.fill(m.Fill)
 		}
@@ -128,7 +128,7 @@ func (s *session) listen(ctx context.Context, feed *feed.Subscription) error {
 	}
 }
 
-// renew keeps the lease. A failure that may pass does not end the session: its term runs out by itself.
+// renew keeps renewing the lease. A temporary failure does not end the session: the lease expires by itself.
 func (c *Client) renew(ctx context.Context, s *session) error {
 	select {
 	case <-s.feedSeen:
@@ -167,7 +167,7 @@ func (c *Client) renew(ctx context.Context, s *session) error {
 	return nil
 }
 
-// confirm tells the servers how far the memory has come, so that changes need not wait for the lease to end.
+// confirm publishes the position that the memory has reached, so that changes need not wait for the lease to expire.
 func (c *Client) confirm(ctx context.Context, s *session) {
 	for !s.relaxed {
 		select {

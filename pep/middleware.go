@@ -52,7 +52,7 @@ func refuse(w http.ResponseWriter, status int, message string, reasons []access.
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
-	_ = json.MarshalWrite(w, struct { // a caller that has gone cannot be told
+	_ = json.MarshalWrite(w, struct { // it fails only if the caller has disconnected
 		Error   string          `json:"error"`
 		Reasons []access.Reason `json:"reasons,omitempty"`
 	}{message, reasons}, jsontext.AllowInvalidUTF8(true))

@@ -7,11 +7,11 @@ import (
 	"github.com/forecheck/forecheck/access"
 )
 
-// misses merges identical requests to the service. One that is on its way may have been answered before a change
-// that has returned since, so a later check must not take its answer. Those that come meanwhile share the next.
+// misses merges identical requests to the service. A request in flight may have been answered before a change that has
+// since returned, so a later check must not share its answer. Checks that arrive meanwhile share the next flight.
 type misses struct {
 	mu sync.Mutex
-	// next has a key for each request on its way, and the flight that is to follow it, if any.
+	// next has a key for each request in flight, with the flight that will follow it, if any.
 	next map[string]*flight
 }
 
@@ -28,7 +28,7 @@ func (m *misses) merge(ctx context.Context, key string, ask func(context.Context
 	if busy && f == nil {
 		f = &flight{done: make(chan struct{})}
 		f.start = func() {
-			f.decision, f.err = ask(context.WithoutCancel(ctx)) // it is not this caller's alone to cancel
+			f.decision, f.err = ask(context.WithoutCancel(ctx)) // other callers share this flight
 			close(f.done)
 			m.finish(key)
 		}

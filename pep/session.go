@@ -17,8 +17,8 @@ import (
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
-// A session is a memory that has followed the feed without a gap since its snapshot. At any doubt it is thrown
-// away, and another takes its place under a new lease.
+// A session is an in-memory cache that has followed the feed without a gap since its snapshot. If it may have missed
+// anything, it is thrown away, and a new session starts under a new lease.
 type session struct {
 	memory *decide.Memory
 	term   lease.Term
@@ -37,13 +37,13 @@ type session struct {
 	leased chan struct{}
 
 	mu sync.RWMutex
-	// position is how far the memory has had its outdated entries revoked. Only what is settled is shown.
+	// position is the log position up to which revocations are applied. Checks see changes only up to settled.
 	position, settled int64
 	// changed has, for each bucket, a position after which it has not changed.
 	changed []int64
 	// unsettled is closed, and set to nil, when all up to position is settled.
 	unsettled chan struct{}
-	// waiting is a lease whose term starts once position has come as far as the grant.
+	// waiting is a granted lease that starts once position reaches the grant's position.
 	waiting      *grant
 	begun, ended bool
 }
@@ -53,7 +53,7 @@ type grant struct {
 	asked lease.Moment
 }
 
-// errOutdated ends a session through no fault.
+// errOutdated ends a session that must start over, though nothing has failed.
 var errOutdated = errors.New("the project or the servers have changed")
 
 func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
@@ -74,7 +74,7 @@ func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
 	return s, nil
 }
 
-// update applies an item of the feed. Several servers may tell of the same changes, cut in different places.
+// update applies a message of the feed. Several servers may publish the same changes, in batches that overlap.
 func (s *session) update(u *feed.Update) error {
 	if u.Generation != s.generation {
 		s.renewNow.Raise() // the service knows which generation is the current one
@@ -106,7 +106,7 @@ func (s *session) update(u *feed.Update) error {
 	return nil
 }
 
-// granted takes a lease that was asked for at a moment.
+// granted records a lease, which runs from the moment at which it was asked for.
 func (s *session) granted(g wire.Grant, asked lease.Moment) error {
 	if g.Generation != s.generation {
 		return errOutdated
@@ -118,7 +118,7 @@ func (s *session) granted(g wire.Grant, asked lease.Moment) error {
 	return nil
 }
 
-// advance shows what is settled, and starts a term that is due. The caller holds mu.
+// advance lets checks see the settled changes, and starts a waiting lease that is due. The caller holds mu.
 func (s *session) advance(settled int64) {
 	s.settled = max(s.settled, settled)
 	if s.relaxed {
@@ -171,7 +171,7 @@ func (s *session) awaitSettled() bool {
 	return s.keeps
 }
 
-// take keeps an entry that was true at a stamp, and reports whether it still is. The caller holds mu.
+// take stores an entry that was valid at a stamp, unless its bucket has changed since. The caller holds mu.
 func (s *session) take(entry *decide.Entry, stamp feed.Stamp) bool {
 	if stamp.Generation != s.generation || stamp.Position < s.changed[feed.Bucket(entry.Key.Instance)] {
 		return false
@@ -182,7 +182,7 @@ func (s *session) take(entry *decide.Entry, stamp feed.Stamp) bool {
 	return true
 }
 
-// fill reports whether every entry was still true.
+// fill stores entries, and reports whether all were still valid.
 func (s *session) fill(f *feed.Fill) (all bool) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
@@ -193,7 +193,7 @@ func (s *session) fill(f *feed.Fill) (all bool) {
 	return all
 }
 
-// checkWith answers from an entry of Redis. The lock keeps it and the directory at one position.
+// checkWith answers from an entry read from Redis. The lock keeps the entry and the directory at the same position.
 func (s *session) checkWith(entry *decide.Entry, stamp feed.Stamp, r *access.Request) (_ access.Decision, ok bool) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()

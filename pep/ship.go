@@ -16,7 +16,7 @@ import (
 
 // Shipping has a client send the checks that it answers itself to the service's decision log, in the background. A
 // check never waits for that: what does not fit is dropped and counted. The token needs the scope report. The zero
-// value is a good one.
+// value ships every check.
 type Shipping struct {
 	// DeniesOnly leaves out permits, unless a policy was overruled in them.
 	DeniesOnly bool
@@ -30,7 +30,7 @@ const (
 	shipEvery     = 200 * time.Millisecond
 )
 
-// A hit is a check on its way to the log. Its reasons are worded later.
+// A hit is a check that waits to be sent to the decision log. Its reasons are formatted only then.
 type hit struct {
 	at                  time.Time
 	since               int64
@@ -41,7 +41,7 @@ type hit struct {
 }
 
 type shipper struct {
-	// queues has the permits last. Each has a flag that spares a hit the copying while it is full.
+	// queues[1] has the permits, and queues[0] the rest. While full is set, a check is dropped without being copied.
 	queues [2]struct {
 		*xsync.MPMCQueue[hit]
 		full atomic.Bool
@@ -53,7 +53,7 @@ type shipper struct {
 	options *Options
 	denies  bool
 	health  health.Status
-	// reportedDrops is how many drops the service knows of.
+	// reportedDrops is how many drops have been reported to the service.
 	reportedDrops int64
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 // Speculation has a client learn what its subjects ask next outside any process, and fetch those answers ahead. That
-// helps where the project's rules need the service. It never changes an answer. The zero value is a good one.
+// helps where the project's rules need the service. It never changes an answer. The zero value uses the defaults.
 type Speculation struct {
 	// Model is a file from forecheck learn to start from. Either way the client goes on learning.
 	Model string
@@ -32,8 +32,8 @@ func speculationKeyOf(r *access.Request) (_ speculationKey, ok bool) {
 	return speculationKey{cmp.Or(r.Subject.Type, access.User), r.Subject.ID, r.Action.Name, r.Resource.Type, r.Resource.ID}, bare && r.Resource.Instance == ""
 }
 
-// checkSpeculated answers a request from speculation. Such an answer depends only on the project, which is the
-// session's, and on one version of the subject's entry. So the feed revokes it along with those.
+// checkSpeculated answers from a speculated decision. That depends only on the session's project and on one version of the
+// subject, so it stops being used as soon as the feed changes either.
 func (s *session) checkSpeculated(r *access.Request) (_ access.Decision, ok bool) {
 	key, bare := speculationKeyOf(r)
 	if s.speculated == nil || !bare {
@@ -51,7 +51,7 @@ func (s *session) checkSpeculated(r *access.Request) (_ access.Decision, ok bool
 	return decision, true
 }
 
-// speculationCache is a client as the cache that speculation fills.
+// speculationCache adapts a client to [speculate.Cache].
 type speculationCache struct{ *Client }
 
 func (g speculationCache) Lacks(r *access.Request) bool {

@@ -20,7 +20,7 @@ import (
 
 var errSilent = errors.New("the server has gone silent")
 
-// A stream is the server-sent events of one watch. Its exported fields are those of the first.
+// A stream is the server-sent events of one watch. Its exported fields are decoded from the first event.
 type stream struct {
 	answer
 	Use           string `json:"use"`
@@ -30,7 +30,7 @@ type stream struct {
 	server int // among the URLs
 	asked  time.Time
 	lines  *bufio.Scanner
-	// silence cuts the connection, whose context then says why.
+	// silence closes the connection when no heartbeat comes. The cause of its context then says why.
 	silence    *time.Timer
 	connection context.Context
 	close      func()

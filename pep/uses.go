@@ -62,7 +62,7 @@ func (c *Client) hold(s *stream, cancel context.CancelCauseFunc) (release func()
 		for i := 0; s.Use != "" && i < len(c.service.urls); i++ { // also for a client that has closed
 			url := c.service.urls[(s.server+i)%len(c.service.urls)] + "/v1/uses/" + segment(s.Use)
 			if _, err := c.service.try(context.Background(), http.MethodDelete, url, nil); err == nil {
-				return // otherwise it lapses
+				return // if no server answers, the use expires
 			}
 		}
 	}

@@ -12,7 +12,7 @@ type completionCommand struct {
 	Shell string `arg:"" enum:"bash,zsh,fish" help:"bash, zsh or fish. In its start-up file, write: source <(forecheck completion bash), or for fish: forecheck completion fish | source"`
 }
 
-// The scripts ask the command itself, and complete files where it has no word.
+// The scripts ask forecheck for the words, and fall back to file names.
 var completionScripts = map[string]string{
 	"bash": `_forecheck() { COMPREPLY=($(forecheck complete-words -- "${COMP_WORDS[@]:1:COMP_CWORD}")); }
 complete -o default -F _forecheck forecheck`,

@@ -57,7 +57,7 @@ func playDemo(ctx context.Context, url string, p *project.Project, log *slog.Log
 			if err := traffic.Step(ctx); ctx.Err() == nil {
 				status.Report(err)
 			}
-			if step > 300 { // the first fill the pages
+			if step > 300 { // the first steps run at full speed, to fill the console's pages
 				time.Sleep(120 * time.Millisecond)
 			}
 		}

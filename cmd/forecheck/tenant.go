@@ -26,7 +26,7 @@ type tenantCommand struct {
 	} `cmd:"" help:"Create, list and revoke a tenant's tokens, on all servers."`
 }
 
-// tenantFlag leads a command to a tenant's routes.
+// tenantFlag directs a command to a tenant's routes.
 type tenantFlag struct {
 	Tenant *string `placeholder:"NAME" env:"FORECHECK_TENANT" help:"The tenant, unless the URL ends in /t/NAME (the default one)."`
 }

@@ -12,7 +12,7 @@ import (
 // maxShown bounds the rows of one instance's events and entries.
 const maxShown = 300
 
-// instances takes an id in the query too, since a browser would take some for parts of a path.
+// instances lists instances, or shows one. The id may be in the query, since a browser rewrites ids like ".." in a path.
 func instances(v *visit) error {
 	if id := cmp.Or(v.r.PathValue("id"), v.field("id")); id != "" {
 		return instance(v, id)

@@ -16,7 +16,7 @@ func stats(v *visit) error {
 	figures, err := get[jsontext.Value](v, "/v1/stats")
 	if err == nil {
 		v.w.Header().Set("Content-Type", "application/json")
-		_, _ = v.w.Write(figures) // a browser that has gone cannot be told
+		_, _ = v.w.Write(figures) // it fails only if the browser has disconnected
 	}
 	return err
 }

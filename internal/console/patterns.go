@@ -31,7 +31,7 @@ func (taskChoice) Ref(process, task string) workflow.TaskRef {
 	return workflow.TaskRef{Process: process, Task: task}
 }
 
-// add writes a pattern or begins a file, and returns the file's name. That empties its part of the form.
+// add writes a pattern into the files, or creates a file, and returns the file's name. It clears the form's fields for it.
 func (v *visit) add(texts pattern.Files, do string) (name string, err error) {
 	field := func(name string) string { return v.typed(do + "." + name) }
 	task := func(name string) (ref workflow.TaskRef) {
@@ -68,7 +68,7 @@ func beginFile(texts pattern.Files, name string) error {
 	return nil
 }
 
-// refuseUnadded keeps a user from believing that a pattern is deployed which was only filled in.
+// refuseUnadded refuses to deploy while a pattern is filled in but not added, which the user would believe deployed.
 func (v *visit) refuseUnadded() error {
 	for _, form := range []struct{ title, fields string }{
 		{"separation", "separate.first separate.second"}, {"binding", "bind.first bind.second"},

@@ -24,7 +24,7 @@ type playPage struct {
 	// Run is empty until it has started.
 	Run playground.Run
 	playground.Result
-	// Variables has those that the process needs, as a start.
+	// Variables has the variables that the process needs, with values to start from.
 	Variables map[string]string
 }
 
@@ -41,7 +41,7 @@ func (p playPage) Last() *playground.Moment {
 	return nil
 }
 
-// play keeps the run in the page's forms.
+// play shows the playground. The run so far travels in the page's forms, so the server keeps nothing.
 func play(v *visit) error {
 	p, err := get[*server.Project](v, "/v1/project")
 	if err != nil {
@@ -60,11 +60,11 @@ func play(v *visit) error {
 		view.Result, failure = call[playground.Result](v, http.MethodPost, "/v1/playground", next)
 		if failure == nil {
 			view.Run = next
-		} else if refusal, ok := errors.AsType[*access.Error](failure); ok { // the user has seen no list of steps
+		} else if refusal, ok := errors.AsType[*access.Error](failure); ok { // a step's index means nothing to the user
 			refusal.Message = strings.TrimPrefix(refusal.Message, fmt.Sprintf("steps[%d]: ", len(view.Run.Steps)))
 		}
 	}
-	if failure != nil || next.Process == "" { // it stays where it was
+	if failure != nil || next.Process == "" { // show the run as it was
 		shown := view.Run
 		shown.Process = view.Process.Definition.Process
 		if view.Result, err = call[playground.Result](v, http.MethodPost, "/v1/playground", shown); err != nil {
@@ -74,7 +74,7 @@ func play(v *visit) error {
 	if v.field("do") == "save" && failure == nil {
 		v.w.Header().Set("Content-Type", "application/yaml")
 		v.w.Header().Set("Content-Disposition", `attachment; filename="scenario.yaml"`)
-		_, _ = v.w.Write([]byte(view.Scenario)) // a browser that has gone cannot be told
+		_, _ = v.w.Write([]byte(view.Scenario)) // it fails only if the browser has disconnected
 		return nil
 	}
 	if view.Run.Process == "" {
@@ -94,7 +94,7 @@ func play(v *visit) error {
 	return render(v, "playground", view, failure)
 }
 
-// nextRun adds what the user asks for.
+// nextRun returns the run with the step that the user has just asked for.
 func (v *visit) nextRun(run playground.Run, process string) (_ playground.Run, err error) {
 	var step playground.Step
 	switch do := v.field("do"); do {

@@ -85,7 +85,7 @@ func (d *draft) begin(p *server.Project, edits pattern.Files) {
 	maps.Copy(d.Texts, edits)
 }
 
-// rebase puts the draft's edits onto the version in effect.
+// rebase moves the draft's edits onto the version that is in effect.
 func (v *visit) rebase(d *draft) error {
 	p, err := get[*server.Project](v, "/v1/project")
 	if err != nil {

@@ -61,7 +61,7 @@ func processes(v *visit) error {
 	return show(v, "processes", view, err)
 }
 
-// timing words a task's hours and deadline.
+// timing describes a task's hours and deadline.
 func timing(task *workflow.TaskDefinition) string {
 	var parts []string
 	if h := task.Hours; h != nil {

@@ -28,7 +28,7 @@ var menu = []link{
 	{"/tokens", "Tokens", ""}, {"/tenants", "Tenants", "operator"},
 }
 
-// notices are named in a URL, so that no link can put words on a page.
+// notices are chosen by a key in the URL, so that no link can put its own text on a page.
 var notices = map[string]string{
 	"deployed": "The new version is in effect.", "rolled-back": "That version is in effect again.", "purged": "Retention has run.",
 	"unchanged": "Nothing was changed, so the same version stays in effect.", "saved": "Saved.", "removed": "Removed.", "revoked": "Revoked.",
@@ -118,7 +118,7 @@ func render[T any](v *visit, name string, data T, failure error) error {
 	}
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.w.WriteHeader(status)
-	_, _ = html.WriteTo(v.w) // a browser that has gone cannot be told
+	_, _ = html.WriteTo(v.w) // it fails only if the browser has disconnected
 	return nil
 }
 

@@ -42,7 +42,7 @@ type signInPage struct {
 	Draft map[string]string
 }
 
-// interrupted returns what to go on with after signing in.
+// interrupted returns the page, and the edits, to go back to after signing in.
 func (v *visit) interrupted() signInPage {
 	if v.r.Method == http.MethodGet {
 		return signInPage{Then: v.r.URL.RequestURI()}

@@ -47,10 +47,10 @@ func (v *visit) readForm() error {
 // field returns a value of the form or the query as it is, since an id can end in a space.
 func (v *visit) field(name string) string { return v.r.Form.Get(name) }
 
-// typed returns one that a person has typed.
+// typed returns a value that a person has typed, without the spaces around it.
 func (v *visit) typed(name string) string { return strings.TrimSpace(v.field(name)) }
 
-// done goes on to a page, which shows one of the notices.
+// done redirects to a page, which shows one of the notices.
 func (v *visit) done(page, notice string) error {
 	http.Redirect(v.w, v.r, v.root()+page+"?done="+notice, http.StatusSeeOther)
 	return nil
@@ -65,7 +65,7 @@ func get[Answer any](v *visit, path string) (Answer, error) {
 	return call[Answer](v, http.MethodGet, path, nothing{})
 }
 
-// call asks the API in the user's name. It passes Host on, which a server without tokens goes by.
+// call asks the API with the user's token. It passes Host on, since a server without tokens checks that.
 func call[Answer, Body any](v *visit, method, path string, body Body) (answer Answer, _ error) {
 	data, err := json.Marshal(body)
 	if err != nil {

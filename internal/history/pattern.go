@@ -4,16 +4,16 @@ import (
 	"slices"
 )
 
-// A mark is a fact that has passed a leaf of a pattern.
+// A mark is a fact that matches a leaf of a pattern.
 type mark struct {
 	Point
 	name string
 }
 
-// marks has those of one subject and object for each leaf, in order.
+// marks has, for each leaf, the marks of one subject and object in time order.
 type marks map[*Pattern][]mark
 
-// A match is an occurrence of a pattern. One of "not" has no facts.
+// A match is the facts of one occurrence of a pattern. A match of "not" is empty.
 type match []mark
 
 func (m match) first() Point { return slices.MinFunc(m, compareMarks).Point }

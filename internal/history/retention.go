@@ -25,7 +25,7 @@ type Purge struct {
 	AfterNanos   int64 `json:"after_ns"`
 	// EveryNanos makes it act on whole periods: as at the last multiple of this since 1970.
 	EveryNanos int64 `json:"every_ns,omitzero"`
-	// Gates are triggers: it picks a fact only once they let it through.
+	// Gates are further conditions: a fact is purged only once it passes them all.
 	Gates []Gate `json:"gates,omitempty"`
 }
 
@@ -68,7 +68,7 @@ func (h *State) PurgesInstance(process string, facts []Fact, arrived, now time.T
 	})
 }
 
-// Conflicts says what a purge would pick, and has to leave.
+// Conflicts describes the records that a purge selects but must keep.
 func (s *Spec) Conflicts(p *Purge, rulesReadInstances bool) (conflicts []string) {
 	for _, r := range s.readers() {
 		picked := p.takesAll() || p.Of != nil && p.Of.overlaps(r.filter) || p.Instances && r.filter.OfLifeCycle()

@@ -34,7 +34,7 @@ func newRule(def *Rule) *rule {
 	return r
 }
 
-// change adds a fact or takes it away, and returns the subject whom that concerns, if any.
+// change adds or removes a fact, and returns the subject that it affects, if any.
 func (r *rule) change(f *Fact, add bool) (subject string) {
 	var t *track
 	for _, leaf := range r.leaves {
@@ -69,7 +69,7 @@ func (r *rule) change(f *Fact, add bool) (subject string) {
 	return subject
 }
 
-// refire works out the firings from a point on again. For a fact that comes in order, that is one.
+// refire recomputes the firings from a point on. For a fact that arrives in order, there is at most one.
 func (r *rule) refire(t *track, from Point) {
 	for len(t.firings) > 0 && t.firings[len(t.firings)-1].compare(from) >= 0 {
 		t.firings = t.firings[:len(t.firings)-1]

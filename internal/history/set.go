@@ -173,7 +173,7 @@ func (s *set) forget(before int64) {
 	}
 }
 
-// read sums up a group at a time, and says for which times that holds.
+// read returns a group's totals at a time, and the interval in which they hold.
 func (s *set) read(key string, now time.Time) *decide.Reading {
 	g, r := s.groups[key], &decide.Reading{}
 	if g == nil {

@@ -62,7 +62,8 @@ type Key struct {
 	From  string `json:"from"`
 }
 
-// A Gate lets a fact be in a set only while its group in another set, which has no window, is not empty; or is.
+// A Gate lets a fact be in a set only while its group in another set has members or, with Empty, has none. That other set
+// has no window.
 type Gate struct {
 	Set   string `json:"set"`
 	Empty bool   `json:"empty,omitzero"`
@@ -166,7 +167,7 @@ func (p *Pattern) leaves(yield func(*Pattern)) {
 	}
 }
 
-// A reader is a set or a rule as it takes some facts, which can matter to it for so long.
+// A reader is one filter of a set or a rule. Its reach is how long a fact that passes the filter stays relevant.
 type reader struct {
 	name   string
 	filter *Filter

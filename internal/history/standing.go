@@ -19,7 +19,7 @@ type Standing struct {
 	Until time.Time
 }
 
-// standing is one in the making.
+// standing is a Standing that is being computed.
 type standing struct {
 	*State
 	subject string
@@ -40,7 +40,7 @@ type contender struct {
 	start Point
 }
 
-// Subjects yields those whom a timer names, or facts have brought to a rule's notice.
+// Subjects yields every subject that a timer names, or that a rule has facts about.
 func (h *State) Subjects(yield func(string)) {
 	for _, r := range h.rules {
 		for subject := range r.tracks {

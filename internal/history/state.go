@@ -13,7 +13,7 @@ import (
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
-// A State is a spec with the facts so far. Its user keeps reads and changes apart.
+// A State is a spec with the facts so far. The caller must not read it while it is being changed.
 type State struct {
 	*Spec
 	schemas map[string]*jsonschema.Schema
@@ -35,7 +35,7 @@ type State struct {
 	touched Touched
 }
 
-// taken is a fact, and where it has gone.
+// taken is a fact with its places in sets, so that it can be withdrawn.
 type taken struct {
 	Fact
 	candidates []*candidate
@@ -191,7 +191,7 @@ func (h *State) Advance(to time.Time) { h.now = max(h.now, to.UnixNano()) }
 // Now returns the time of rules.
 func (h *State) Now() time.Time { return time.Unix(0, h.now).UTC() }
 
-// slack is how far a clock may go back without its missing anything that has been forgotten or purged.
+// slack is how far a clock may go back without needing a fact that has been forgotten or purged.
 const slack = int64(time.Hour)
 
 // Sweep forgets, about once an hour, the facts that can no longer matter at a time.
@@ -220,7 +220,8 @@ func (h *State) needs(f *Fact, now int64) bool {
 	return slices.ContainsFunc(h.all, func(r reader) bool { return f.Nanos >= now-r.reach && r.filter.passes(f) })
 }
 
-// Shapes returns what a memory needs to know of the sets and of the rights that follow from others.
+// Shapes returns what a cache needs to know: the fields that each set is grouped by, and the rights that follow from
+// others.
 func (s *Spec) Shapes() (sets map[string][]decide.Operand, followers []decide.Target) {
 	sets = map[string][]decide.Operand{}
 	for _, set := range s.Sets {

@@ -8,10 +8,10 @@ import (
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
-// A Stage says which of a use's facts is meant.
+// A Stage says which of a use's facts is meant: its start, its being under way, or its end.
 type Stage string
 
-// The start and the end of a use are facts for good. That it is running is one only in between.
+// The start and the end of a use stay facts. Running is a fact only between the two.
 const (
 	Started Stage = "started"
 	Running Stage = "running"

@@ -14,7 +14,7 @@ const pause = time.Second
 type breaker struct {
 	status  *health.Status
 	failure string
-	// answered is when the service last did. Retry is zero unless it hangs.
+	// answered is when the service last answered. retry is zero unless the service hangs.
 	answered, retry time.Time
 }
 

@@ -14,7 +14,7 @@ type call struct {
 	done  chan struct{}
 	value jsontext.Value
 	err   error
-	// expires is the last moment at which a caller may have asked, to be given this result.
+	// expires is the latest time of asking at which a caller may still be given this result.
 	expires time.Time
 	size    int
 }
@@ -60,7 +60,7 @@ func (r *Registry) call(ctx context.Context, serviceName, functionName string, a
 		case <-ctx.Done():
 			return nil, context.Cause(ctx)
 		}
-		if c.err == nil && asked.After(c.expires) { // it began earlier, and its answer has cut its time short
+		if c.err == nil && asked.After(c.expires) { // the answer has a shorter lifetime than the function's, and is too old
 			c = nil
 		}
 	}
@@ -72,8 +72,8 @@ func (r *Registry) call(ctx context.Context, serviceName, functionName string, a
 	return c.value, c.err
 }
 
-// join returns a call that is recent enough, or else begins one. Joining a call is caching it, so the calls of a
-// function that may not be cached are never merged.
+// join returns a recent enough call with the same arguments, or else starts one. Sharing a call amounts to caching, so the
+// calls of a function that may not be cached are never shared.
 func (r *Registry) join(f *function, body []byte, sum digest, asked time.Time) *call {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -94,7 +94,7 @@ func (r *Registry) join(f *function, body []byte, sum digest, asked time.Time) *
 	return c
 }
 
-// fetch runs apart from its first caller, whose giving up must not fail the others.
+// fetch runs in its own goroutine, so that the first caller's timeout does not fail the others.
 func (r *Registry) fetch(f *function, body []byte, k key, c *call, began time.Time) {
 	var value jsontext.Value
 	var seconds int64
@@ -127,6 +127,6 @@ type (
 	}
 )
 
-// Holding returns a context for one request, in which a repeated call has the same outcome, be it a failure or one
+// Holding returns a context for one request. In it, a repeated call gives the same outcome, even a failure or a result
 // that may not be cached, unless the service has reported a change since.
 func Holding(ctx context.Context) context.Context { return context.WithValue(ctx, heldKey{}, held{}) }

@@ -63,7 +63,7 @@ func (e *Endpoint) check() error {
 	return nil
 }
 
-// Describe asks a service for its functions. Only an error that may pass is not a refusal.
+// Describe asks a service for its functions. Every error but a temporary one is an [*access.Error].
 func (o Options) Describe(ctx context.Context, e Endpoint) (*Registration, error) {
 	e.TimeoutMillis = cmp.Or(e.TimeoutMillis, defaultTimeoutMillis)
 	if err := e.check(); err != nil {

@@ -44,7 +44,7 @@ type function struct {
 	epoch uint64
 }
 
-// NewRegistry returns one without services.
+// NewRegistry returns an empty registry.
 func NewRegistry(options Options, log *slog.Logger) *Registry {
 	return &Registry{options: options, log: log, now: time.Now, services: map[string]*service{}, results: newResults()}
 }
@@ -121,7 +121,7 @@ func (r *Registry) Summary(name string) (Summary, error) {
 	return s.summary(name), nil
 }
 
-// Summaries shows them all, by name.
+// Summaries returns the summaries of all services, by name.
 func (r *Registry) Summaries() (all []Summary) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

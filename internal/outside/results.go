@@ -16,8 +16,8 @@ type key struct {
 	digest digest
 }
 
-// results holds calls from when they begin. So whatever removes a result also keeps later checks from a call that
-// is under way, and that call from being stored.
+// results caches calls from when they start. So removing a result also keeps later checks from joining a call that is
+// under way, and keeps that call's result from being stored.
 type results struct {
 	calls *simplelru.LRU[key, *call]
 	bytes int

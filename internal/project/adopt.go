@@ -8,8 +8,8 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// adopt gives the draft the tasks of its model's process, and of the processes that it calls in the same file
-// unless they have a definition of their own.
+// adopt adds to the draft the tasks of its BPMN process, and those of the processes that it calls in the same file, unless
+// a process file defines them separately.
 func (l *loader) adopt(d *draft) {
 	m, start := d.model, []*bpmn.Process{d.picked}
 	d.adopted = closure(start, func(p *bpmn.Process) []*bpmn.Process {
@@ -48,8 +48,8 @@ func (l *loader) adopt(d *draft) {
 	d.aliasLabels()
 }
 
-// successors returns the draft's own tasks that follow one, looking past the tasks of called definitions. In
-// a huge mesh it stops looking past them, which costs only some work ahead.
+// successors returns the draft's own tasks that follow a task, skipping the tasks of called definitions. In a huge model
+// it stops skipping, which only means that fewer decisions are cached ahead.
 func (d *draft) successors(task *bpmn.Task, called map[string]*bpmn.Task) []string {
 	ids := task.Next
 	if len(called) > 0 {

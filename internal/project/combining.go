@@ -57,7 +57,7 @@ func (l *loader) lintCombining() {
 			n.Errorf("no file in policies with an allow or a deny is named %q%s", name, suggest.Choices(name, names))
 		}
 	}
-	// A new file must not find its place by its name, where it could shadow an objection.
+	// Every policy must be listed: a new file sorted in by its name could hide another policy's deny.
 	for _, name := range names {
 		if c := &l.project.Combining; c.Algorithm == evaluate.FirstApplicable && len(names) > 1 && !slices.Contains(c.Order, name) {
 			l.order.Errorf("first-applicable needs every policy in order, which lacks %s", name)

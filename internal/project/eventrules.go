@@ -45,7 +45,7 @@ func (h *historyReader) orderRules(inherits map[string][]string) {
 	})
 }
 
-// inOrder puts rules after those that feed them, and reports those that feed each other.
+// inOrder sorts rules after those whose effects they read, and reports cycles.
 func inOrder[R comparable](rules []R, nodes map[string]yamlfile.Node, name func(R) string, isFedBy func(r, earlier R) bool) (ordered []R) {
 	var visit func(r R, path []string)
 	seen := map[R]bool{}
@@ -122,7 +122,7 @@ func (h *historyReader) readRule(name string, n yamlfile.Node) *history.Rule {
 
 var (
 	verbs = []string{"grant", "withdraw", "suspend", "restore"}
-	// causes has, for each way in which a rule can fire, the other keys that go with it.
+	// causes lists, for each key that can make a rule fire, the other keys that may go with it.
 	causes = map[string][]string{"when": {"within", "who", "after", "unless", "for"}, "at": {"every", "to", "after", "for"}, "while": nil, "follows": nil}
 )
 

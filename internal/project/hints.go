@@ -5,7 +5,7 @@ import "github.com/forecheck/forecheck/internal/input/suggest"
 // maxHintWork is how many pairs of letters one load compares for its suggestions, in some 0.2 s.
 const maxHintWork = 100_000_000
 
-// hints makes suggestions until they have cost too much, as hundreds of errors among thousands of names would.
+// hints suggests names within a budget of work, which hundreds of errors among thousands of names would exceed.
 type hints struct{ work int }
 
 func (h *hints) choices(name string, known func() []string) string {

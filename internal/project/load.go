@@ -14,7 +14,7 @@ type loader struct {
 	problems yamlfile.Problems
 	drafts   []*draft
 	models   map[string]*model // by resolved path; nil if it cannot be used
-	// callable has the drafts that a call to another file can mean, by process name and by id in the model.
+	// callable has the drafts that a call activity in another file can refer to, by process name and by BPMN id.
 	callable map[string][]*draft
 	hints    hints
 	// partial is set if only one part of a project is read, so that names from the others cannot be checked.
@@ -22,7 +22,7 @@ type loader struct {
 	rules    *evaluate.Rules // nil if there are none, or they have errors
 	rulesDir string
 	history  *historyReader
-	// order is that of policies.yaml, and named has every name of a policy in that file.
+	// order is the key order in policies.yaml, and named has every node of that file that names a policy.
 	order yamlfile.Node
 	named []yamlfile.Node
 }

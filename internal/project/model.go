@@ -21,7 +21,7 @@ type model struct {
 	byID      map[string]*bpmn.Process
 	// pickers has the drafts that picked each process.
 	pickers map[*bpmn.Process][]*draft
-	// detours counts the steps taken past the tasks of other definitions.
+	// detours counts the edges followed while skipping the tasks of other definitions.
 	detours int
 }
 
@@ -144,7 +144,7 @@ func modelsIn(dir string) (names []string) {
 	return names
 }
 
-// warnOfUnusedModels keeps quiet after an error, which may be why a model was not reached.
+// warnOfUnusedModels warns of models that no process file names, unless an error may be the reason for that.
 func (l *loader) warnOfUnusedModels(dir string) {
 	if l.problems.Err() != nil {
 		return

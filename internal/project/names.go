@@ -78,7 +78,7 @@ func (d *draft) names() []string {
 	return distinct(slices.Concat(slices.Sorted(maps.Keys(d.byLabel)), slices.Sorted(maps.Keys(d.byName))))
 }
 
-// show returns a task's name as its designer knows it.
+// show returns a task's name for messages.
 func (d *draft) show(ref workflow.TaskRef) string {
 	if ref.Process == "" {
 		return d.displayName(ref.Task)
@@ -94,7 +94,7 @@ func (d *draft) displayName(name string) string {
 	return name
 }
 
-// labels returns how designers know a constraint's tasks, or nil if that is by their names.
+// labels returns the display names of a constraint's tasks, or nil if they all equal the tasks' names.
 func (l *loader) labels(d *draft, refs []workflow.TaskRef) (labels []string) {
 	differs := false
 	for _, ref := range refs {

@@ -12,13 +12,13 @@ import (
 // MaxTasks is how many tasks a process may have.
 const MaxTasks = 5000
 
-// A draft is a process on its way from a file to a definition.
+// A draft is a process that is being read, with what the loader needs to finish and check its definition.
 type draft struct {
 	process *Process
 	def     *workflow.Definition
 	root    yamlfile.Node
 	hints   *hints
-	// tasks are read once all files have picked from their models, and the others once all have their tasks.
+	// tasks is read once every file has picked its BPMN process; constraints and relations once all tasks are known.
 	tasks, constraints, relations yamlfile.Node
 
 	byName  map[string]*workflow.TaskDefinition   // by name or former name
@@ -33,7 +33,7 @@ type draft struct {
 	called     []*draft
 	modelLines map[*workflow.TaskDefinition]int
 	dynamic    map[*workflow.TaskDefinition]bool // expressions name its candidates
-	// unreadable is set if its file or its model cannot be used, so that no name can be called wrong.
+	// unreadable is set if its file or its model cannot be used. Unknown task names are then not reported.
 	unreadable bool
 
 	// activities become the tasks if the file gives none, and then fromLog is set.

@@ -72,7 +72,7 @@ func (p *Project) Version() string {
 // Version is a short digest of the process's content.
 func (p *Process) Version() string { return Digest(p) }
 
-// Digest is a short one of some part of a project.
+// Digest returns a short hash of some part of a project.
 func Digest[T any](content T) string {
 	hash := sha256.New()
 	_ = json.MarshalWrite(hash, content, json.Deterministic(true)) // what was read from files can be written

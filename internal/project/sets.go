@@ -34,7 +34,7 @@ func (h *historyReader) set(name string, at yamlfile.Node) *history.Set {
 
 func (h *historyReader) readSet(n yamlfile.Node) *history.Set {
 	s, sources := &history.Set{}, 0
-	// The source goes first, wherever it is written, since the other keys change what it brings.
+	// Read of or from first, wherever it is written, since the other keys modify what it gives.
 	for key, value := range n.Pairs() {
 		switch key.Text() {
 		case "of":
@@ -184,7 +184,7 @@ func (h *historyReader) filterFields(f *history.Filter) yamlfile.Fields {
 	return fields
 }
 
-// checkFilter refuses what no event could pass, and puts the tests in order so that equal sets are seen to be.
+// checkFilter refuses a filter that no event could pass, and sorts its tests so that equal sets compare as equal.
 func (h *historyReader) checkFilter(n yamlfile.Node, f *history.Filter) {
 	slices.SortStableFunc(f.Where, func(a, b history.Test) int { return strings.Compare(a.Field, b.Field) })
 	tests := func(fields ...string) bool {

@@ -49,14 +49,14 @@ func Listen(ctx context.Context, address, certFile, keyFile string, tokens *toke
 	return listener, "http://" + listener.Addr().String(), nil
 }
 
-// admit refuses a caller that has none of the scopes. A stream calls it again, to end when its token is revoked.
+// admit refuses a caller whose token has none of the scopes. A stream calls it again, to end once the token is revoked.
 func (s *server) admit(r *http.Request, scopes token.Scopes) error {
 	_, _, err := s.authorize(r, s.tenant, scopes)
 	return err
 }
 
-// authorize is admit for any tenant. It reports whether the token is the registry's.
-// Outside its own tenant a token is not known, unless it is an operator's, so nobody else learns which tenants exist.
+// authorize is admit for the named tenant. It also reports whether the token came from the registry. Another tenant's
+// token counts as unknown, unless it is an operator's, so that callers cannot learn which tenants exist.
 func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (caller tenant.Caller, registered bool, err error) {
 	if s.Tokens.Open() {
 		return tenant.Caller{Scopes: token.Every}, false, refusePages(r)
@@ -70,7 +70,7 @@ func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (c
 	} else if s.Tenants != nil {
 		if caller, registered, err = s.Tenants.Identify(r.Context(), secret); err != nil {
 			s.Log.Error("a token could not be looked up", "error", err)
-			return caller, false, errors.New("the store cannot be reached") // where it is, is no stranger's business
+			return caller, false, errors.New("the store cannot be reached") // the real error could reveal the store's address
 		}
 	}
 	if caller.Tenant != name {
@@ -90,7 +90,7 @@ func secretOf(r *http.Request) (_ string, isBearer bool) {
 	return strings.TrimSpace(secret), strings.EqualFold(scheme, "Bearer")
 }
 
-// identityOf returns who an admitted caller is.
+// identityOf returns the name and scopes of a caller that has been admitted.
 func (s *server) identityOf(r *http.Request) tenant.Caller {
 	if c := callOf(r); c != nil {
 		return c.caller
@@ -106,8 +106,8 @@ func (s *server) identityOf(r *http.Request) tenant.Caller {
 // callerOf returns the name of an admitted caller's token, if there are tokens.
 func (s *server) callerOf(r *http.Request) string { return s.identityOf(r).Name }
 
-// refusePages keeps a web page from using a browser on this machine to call a server that has no tokens. A page
-// that has had its own name resolved to loopback shows in Host, and any other in Origin or Sec-Fetch-Site.
+// refusePages keeps a web page from using a browser on this machine to call a server that has no tokens. DNS rebinding
+// shows in the header Host, and a cross-origin request in Origin or Sec-Fetch-Site.
 func refusePages(r *http.Request) error {
 	host := (&url.URL{Host: r.Host}).Hostname()
 	if ip, err := netip.ParseAddr(host); !strings.EqualFold(host, "localhost") && (err != nil || !ip.IsLoopback()) {

@@ -89,7 +89,7 @@ func checkDepth(data []byte) error {
 	return nil
 }
 
-// placeOf names the field in which a beginning of some JSON ends.
+// placeOf names the field in which a prefix of a JSON document ends.
 func placeOf(beginning []byte) string {
 	const levels = 4
 	dec := jsontext.NewDecoder(bytes.NewReader(beginning))

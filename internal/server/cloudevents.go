@@ -161,7 +161,7 @@ func checkData(envelope *cloud.Event) error {
 	if len(envelope.Data()) > 0 && media != cloud.ApplicationJSON && media != cloud.TextJSON && !strings.HasSuffix(media, "+json") {
 		return access.Invalid.Errorf("datacontenttype (in binary mode, Content-Type) must be application/json, not %.80q", given)
 	}
-	return checkDepth(envelope.Data()) // base64 and headers have kept it from the check of the body
+	return checkDepth(envelope.Data()) // the check of the body has not seen data that came as base64 or in binary mode
 }
 
 // typeOf drops a reverse-DNS prefix. It leaves an unknown type for the engine to refuse.
@@ -174,7 +174,8 @@ func typeOf(name string) workflow.EventType {
 	return workflow.EventType(name)
 }
 
-// identity joins source and id with a space, which a URI has only in escaped form. A digest has no space at all.
+// identity makes an event's id from a CloudEvent's source and id, joined by a space. It is unambiguous: a space in the
+// source is escaped, and the digest that replaces an id that is too long has none.
 func identity(envelope *cloud.Event) string {
 	id := strings.ReplaceAll(envelope.Source(), " ", "%20") + " " + envelope.ID()
 	if len(id) > access.MaxID {

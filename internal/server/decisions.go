@@ -14,7 +14,7 @@ import (
 
 const requestID = "X-Request-Id"
 
-// identify gives a call without a transaction id one, and tells the caller.
+// identify gives a request a transaction id if it has none, and returns that id in the response's header.
 func (s *server) identify(w http.ResponseWriter, r *http.Request) {
 	if s.engine.DecisionLog() != nil && r.Header.Get(requestID) == "" {
 		id := []string{decisionlog.NewTransaction()}

@@ -26,7 +26,7 @@ func ParsePublicURL(text string) (string, error) {
 func (s *server) discovery(w http.ResponseWriter, r *http.Request) error {
 	base, caching := s.PublicURL, "max-age=300"
 	if base == "" {
-		// Host is the caller's own word, so no cache may show this answer to another.
+		// The caller chooses Host, so no HTTP cache may give this answer to another caller.
 		base, caching = "http://"+r.Host, "no-store"
 		if r.TLS != nil {
 			base = "https://" + r.Host

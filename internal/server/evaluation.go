@@ -81,7 +81,7 @@ func (s *server) evaluateOne(w http.ResponseWriter, r *http.Request, request *ac
 	return reply(w, s.answerOf(request, decision, err, explain))
 }
 
-// An item is one request of a batch. What it has replaces the batch's default whole.
+// An item is one request of a batch. Each part that it has replaces the batch's default for that part.
 type item struct {
 	Subject  *access.Subject    `json:"subject"`
 	Action   *access.Action     `json:"action"`

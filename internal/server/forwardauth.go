@@ -17,9 +17,9 @@ const forwardAuthRoute = "GET /v1/forward-auth"
 
 var errNotPermitted = access.Forbidden.Errorf("this is not permitted")
 
-// credentialsOf returns the request whose headers say who calls. A proxy passes its client's headers along, so on its
-// route Authorization, Origin and Sec-Fetch-Site are not the caller's, and its token has a header of its own.
-// No page gains by that: from another origin it cannot set the headers that the route needs.
+// credentialsOf returns the request whose headers identify the caller. On the forward-auth route, Authorization, Origin
+// and Sec-Fetch-Site come from the proxy's client, so the proxy's own token is in X-Forecheck-Token. A web page cannot
+// abuse this: from another origin it cannot set the headers that the route needs.
 func credentialsOf(r *http.Request) *http.Request {
 	if r.Pattern != forwardAuthRoute {
 		return r
@@ -51,7 +51,7 @@ func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
 	return acknowledge(w, nil)
 }
 
-// forwarded returns what was asked even with an error, for the decision log.
+// forwarded reads the request that a proxy describes. It returns it even with an error, for the decision log.
 func forwarded(h http.Header) (access.Request, error) {
 	user, method := h.Get("X-Forwarded-User"), h.Get("X-Forwarded-Method")
 	host := strings.ToLower(strings.TrimSuffix((&url.URL{Host: h.Get("X-Forwarded-Host")}).Hostname(), "."))

@@ -20,7 +20,7 @@ const (
 
 var errTooLong = errors.New("the request has taken longer than " + maxRequestTime.String())
 
-// A call is an admitted request that is a tenant's, or has a token from the registry. It is the request's context.
+// A call is the context of an admitted request that goes to a tenant, or whose token is from the registry.
 type call struct {
 	context.Context
 	caller tenant.Caller
@@ -46,8 +46,8 @@ func callOf(r *http.Request) *call {
 	return c
 }
 
-// serve answers a route for the tenant that the path names, or else for the default one, whose server s is.
-// A route that is open to all is never a tenant's, so that it cannot tell a stranger which tenants there are.
+// serve answers a route for the tenant that the path names, or else for the default tenant, whose server is s. A route
+// that needs no token is always answered by s, so that it cannot reveal which tenants exist.
 func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) error {
 	if route.scopes == 0 {
 		return route.handle(s, w, r)
@@ -85,7 +85,7 @@ func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string
 			return err
 		}
 	}
-	if r.Header.Get("Accept") == "text/event-stream" { // any other stream past the quota can only be ended at once
+	if r.Header.Get("Accept") == "text/event-stream" { // without this header, a stream over the quota is opened and ended at once
 		if err := visit.CheckStreamQuota(); err != nil {
 			return err
 		}
@@ -117,8 +117,8 @@ func (s *server) serverOf(running *tenant.Running) *server {
 
 type stoppingKey struct{}
 
-// stopping makes a request a stream, which has no limit on its time and counts towards another quota. The channel
-// is closed when the stream must end: the server begins to shut down, or the tenant is deleted or has too many.
+// stopping marks a request as a stream, which has no time limit and counts towards the quota of streams. The channel is
+// closed when the stream must end: the server shuts down, or the tenant is deleted or has too many streams.
 func stopping(r *http.Request) <-chan struct{} {
 	shutdown, _ := r.Context().Value(stoppingKey{}).(<-chan struct{})
 	c := callOf(r)

@@ -25,7 +25,7 @@ type metrics struct {
 	started      time.Time
 }
 
-// outcomes holds its counters ready, since finding one by its labels costs more than a hit.
+// outcomes holds its counters directly, since looking one up by its labels costs more than a cache hit.
 type outcomes struct {
 	decided [2][2]prometheus.Counter // by Permit and Cached
 	failed  prometheus.Counter
@@ -68,7 +68,7 @@ func newMetrics(s *server) *metrics {
 	}
 	if s.tenant != "" {
 		gauge("stored_bytes", "The size of the tenant's log.", func(engine.Stats) int { return int(e.Node().Bytes()) })
-	} else { // the process is no tenant's business
+	} else { // tenants do not see the metrics of the process
 		registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 		if s.Tenants != nil {
 			gauge("tenants_running", "Tenants whose engine is open.", func(engine.Stats) int { return s.Tenants.Running() })

@@ -52,6 +52,6 @@ func (*server) describeAPI(w http.ResponseWriter, _ *http.Request) error {
 		return err
 	}
 	w.Header().Set("Content-Type", "application/yaml")
-	_, _ = w.Write(document) // a caller that has gone cannot be told
+	_, _ = w.Write(document) // it fails only if the caller has disconnected
 	return nil
 }

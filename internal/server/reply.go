@@ -42,7 +42,7 @@ func replyWith[T any](w http.ResponseWriter, status int, body T) error {
 
 	w.Header()["Content-Type"] = jsonType
 	w.WriteHeader(status)
-	_, _ = w.Write(append(data, '\n')) // a caller that has gone cannot be told
+	_, _ = w.Write(append(data, '\n')) // it fails only if the caller has disconnected
 	return nil
 }
 

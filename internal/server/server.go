@@ -49,9 +49,9 @@ type server struct {
 	// uploading lets one upload at a time run its scenarios, and playing one sandbox be open.
 	uploading, playing sync.Mutex
 
-	// The default tenant's server admits every request, and has the servers of the engines that are open.
+	// servers is set on the default tenant's server, which admits every request. It has one for each open tenant.
 	servers *xsync.Map[*tenant.Running, *server]
-	// Each of those has its tenant's name.
+	// tenant is the tenant's name, or empty for the default tenant.
 	tenant string
 }
 
@@ -174,7 +174,8 @@ func New(e *engine.Engine, options Options) http.Handler {
 	})
 }
 
-// loneSlash stands for the id "/", which a ServeMux would take for the end of the path. It is not UTF-8, so it is no id.
+// loneSlash stands in for the id "/", which a ServeMux would take for the end of the path. No real id can equal it, since
+// it is not UTF-8.
 const loneSlash = "\xff/"
 
 func hideLoneSlash(r *http.Request) *http.Request {

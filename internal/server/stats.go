@@ -12,7 +12,7 @@ import (
 
 // Stats are the few metrics that are cheap enough to ask for every second.
 type Stats struct {
-	// Started is since when the counts run.
+	// Started is when counting began.
 	Started time.Time `json:"started"`
 	// Cached and Evaluated count this server's checks, and Applications those that applications have reported.
 	Cached       int64      `json:"cached"`
@@ -25,7 +25,7 @@ type Stats struct {
 	Backlog      int        `json:"backlog"`
 }
 
-// A Bucket counts the checks that took longer than the one before allows, and up to so many seconds.
+// A Bucket counts the checks that took at most UpTo seconds, and are not in an earlier bucket.
 type Bucket struct {
 	UpTo  float64 `json:"up_to"`
 	Count uint64  `json:"count"`
@@ -36,7 +36,7 @@ func (s Stats) Asked() int64 {
 	return s.Cached + s.Evaluated + s.Applications.Memory + s.Applications.Redis + s.Applications.Speculation
 }
 
-// HitPercent is the share of those that needed no evaluation.
+// HitPercent is the share of all checks that needed no evaluation.
 func (s Stats) HitPercent() float64 { return 100 - 100*float64(s.Evaluated)/float64(s.Asked()) }
 
 func measure(metric prometheus.Metric) *dto.Metric {

@@ -26,7 +26,7 @@ type opening struct {
 	SilenceMillis int64 `json:"silence_ms,omitzero"`
 }
 
-// closing is the last.
+// closing is the last event of a stream.
 type closing struct {
 	Reasons []access.Reason `json:"reasons"`
 }
@@ -39,10 +39,10 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request, scopes token.Sco
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Accel-Buffering", "no")
 	if watch == nil {
-		_ = events.send(event("decision", opening{answer: first})) // a caller that has gone cannot be told
+		_ = events.send(event("decision", opening{answer: first})) // it fails only if the caller has disconnected
 		return
 	}
-	_ = events.control.SetReadDeadline(time.Time{}) // a writer that cannot has no deadline
+	_ = events.control.SetReadDeadline(time.Time{}) // it fails only for a writer that has no deadlines
 	opened := opening{answer: first, Use: watch.Use, SilenceMillis: silence.Milliseconds()}
 	if watch.Use != "" {
 		opened.TermMillis = s.engine.Term().Milliseconds()
@@ -66,7 +66,7 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request, scopes token.Sco
 	_ = events.send(event("ended", closing{reasonsOf(watch)}))
 }
 
-// event has its data on one line, since JSON escapes line breaks.
+// event formats a server-sent event. The data fits one line, since JSON escapes line breaks.
 func event[T any](name string, data T) ([]byte, error) {
 	text, err := json.Marshal(data, replyOptions)
 	return fmt.Appendf(nil, "event: %s\ndata: %s\n\n", name, text), err

@@ -9,7 +9,7 @@ import (
 
 var errNoRegistry = access.NotFound.Errorf("this server keeps no tenants")
 
-// withPermit asks Forecheck's own policy before a handler.
+// withPermit runs a handler only if Forecheck's own policy permits the caller this action on tenants.
 func withPermit(action string, handle handler) handler {
 	return func(s *server, w http.ResponseWriter, r *http.Request) error {
 		if s.Tenants == nil {

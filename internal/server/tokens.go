@@ -66,7 +66,7 @@ func (s *server) createToken(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if s.Tokens.Open() { // the token would seem to guard something
+	if s.Tokens.Open() { // a new token would suggest a protection that is not there
 		return access.Conflict.Errorf("this server checks no tokens yet; make the first with forecheck token create DIR NAME --scopes operator")
 	}
 	body, err := readStrictly[struct {

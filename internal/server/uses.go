@@ -38,7 +38,7 @@ func (s *server) startUse(w http.ResponseWriter, r *http.Request, request access
 	s.metrics.performs.count(decision, err)
 	s.stream(w, r, token.Report, s.answerOf(&request, decision, err, explain), watch)
 	if watch != nil {
-		// Nobody watches it now, so it must not be renewed. It cannot be ended yet: its caller may not have heard.
+		// Nobody watches the use now, so it must not be renewed. It cannot be ended yet: its caller may not know of this.
 		go func() { _ = s.engine.RevokeUse(context.Background(), watch.Use, reasonsOf(watch)...) }()
 	}
 	return nil

@@ -7,7 +7,7 @@ import (
 	"github.com/forecheck/forecheck/internal/server/xacml"
 )
 
-// xacml answers in the form in which it is asked.
+// xacml answers an XACML request in the format that it came in, XML or JSON.
 func (s *server) xacml(w http.ResponseWriter, r *http.Request) error {
 	read, parse, write, media := readJSON, decodeXACMLJSON, xacml.Result.JSON, "application/xacml+json"
 	switch mediaType(r) {
@@ -36,7 +36,7 @@ func (s *server) xacml(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	w.Header().Set("Content-Type", media)
-	_, _ = w.Write(append(data, '\n')) // a caller that has gone cannot be told
+	_, _ = w.Write(append(data, '\n')) // it fails only if the caller has disconnected
 	return nil
 }
 

@@ -59,7 +59,7 @@ func (m *Model) Save(path string) error {
 	if err != nil {
 		return err
 	}
-	packed, _ := gzip.NewWriterLevel(file, gzip.BestSpeed) // the level is a good one
+	packed, _ := gzip.NewWriterLevel(file, gzip.BestSpeed) // the level is valid
 	if err := errors.Join(json.MarshalWrite(packed, saved), packed.Close(), file.Close()); err != nil {
 		return err
 	}

@@ -1,5 +1,5 @@
 // Package speculate predicts a subject's next request from the ones before, where no process says what comes next,
-// and has it worked out ahead. A prediction only ever fills a cache.
+// and evaluates it ahead. A prediction only ever fills a cache.
 package speculate
 
 import (
@@ -24,7 +24,7 @@ type Prediction struct {
 	Chance float64
 }
 
-// An expert counts what has followed some context, and forgets at some rate.
+// An expert is one predictor of the mixture. It counts the requests that have followed a context, with a decay.
 type expert struct {
 	// own keeps each subject apart. last and second say how much of the last two requests is context.
 	own          bool
@@ -84,7 +84,7 @@ type slot struct {
 	hash  uint64
 }
 
-// A session is where a subject is.
+// A session holds a subject's most recent requests.
 type session struct {
 	at       time.Time
 	resource string
@@ -115,7 +115,7 @@ type scored struct {
 	chance float64
 }
 
-// NewModel returns one that has seen nothing.
+// NewModel returns an untrained model.
 func NewModel() *Model {
 	return &Model{tallies: generations[tally]{limit: maxContexts}, sessions: generations[session]{limit: maxSubjects}}
 }

@@ -17,14 +17,14 @@ import (
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
-// Options say how much to speculate. The zero value is a good one.
+// Options say how much to speculate. The zero value uses the defaults.
 type Options struct {
-	// Model is the file of one to start from. Either way it goes on learning.
+	// Model is the file of a trained model to start from, if any. The runner keeps learning in either case.
 	Model string
-	// Top is how many predictions of the next request are worked out, if they have at least the chance Threshold.
+	// Top is how many predictions of the next request are evaluated, if they have at least the chance Threshold.
 	Top       int
 	Threshold float64
-	// Budget is how many predictions may be worked out in a second.
+	// Budget is how many predictions may be evaluated in a second.
 	Budget int
 	// Record, if set, is given the requests that are observed.
 	Record func([]Observed)
@@ -44,15 +44,15 @@ type Observed struct {
 	SubjectType, Subject, Action, Type, ID string
 }
 
-// A Cache is what predictions are worked out for.
+// A Cache is where predicted requests are evaluated and kept.
 type Cache interface {
-	// Lacks reports whether a request would be slow now, and could be made quick.
+	// Lacks reports whether a request would miss the cache now, and could be cached.
 	Lacks(*access.Request) bool
-	// Fill works requests out.
+	// Fill evaluates requests and caches their decisions.
 	Fill(context.Context, []access.Request)
 }
 
-// Stats count predictions that were worked out, and what became of them.
+// Stats count the predictions that were evaluated ahead, and what became of them.
 type Stats struct {
 	Filled int64
 	// Used ones were their subject's next request, and wasted ones were not.
@@ -61,20 +61,20 @@ type Stats struct {
 	Skipped int64
 }
 
-// A Runner learns from the checks that it is told of, and has a cache filled with those that it expects next.
+// A Runner learns from real checks, and fills a cache with the checks that it predicts.
 type Runner struct {
 	options Options
 	model   *Model
 	cache   Cache
 	budget  *rate.Limiter
 
-	// The hit path only appends. Waking the runner would cost it more than a hit does, so the runner looks.
+	// A check only appends to pending. Waking the runner would cost more than a cache hit, so the runner polls.
 	mu      sync.Mutex
 	pending []Observed
 	full    atomic.Bool
 
 	expected generations[[]expectation]
-	// precision is a running average over all predictions, worked out or not, so that it can recover.
+	// precision is a running average over all predictions, evaluated or not, so that it can recover.
 	precision float64
 	rounds    int
 	fills     chan []access.Request
@@ -89,12 +89,12 @@ type expectation struct {
 
 const (
 	maxPending = 4096
-	// Below this precision, only one round of predictions in so many is worked out.
+	// Below this precision, only one round of predictions in so many is evaluated.
 	poorPrecision, oneIn = 0.05, 20
 	fillers              = 8
 )
 
-// NewRunner returns one that does nothing until it is run.
+// NewRunner returns a runner, which does nothing until [Runner.Run] is called.
 func NewRunner(o Options, c Cache) (_ *Runner, err error) {
 	o.Top = cmp.Or(o.Top, DefaultTop)
 	o.Threshold = cmp.Or(o.Threshold, DefaultThreshold)
@@ -120,7 +120,7 @@ func CheckAmount(top int, threshold float64) error {
 	return nil
 }
 
-// Note tells of a check. It never waits, and takes only requests outside processes: relations cover the others.
+// Note records a check to learn from, and never blocks. It skips requests within processes, which relations cover.
 func (r *Runner) Note(request *access.Request) {
 	switch {
 	case request.Resource.Instance != "" || !request.Resource.IsObject():

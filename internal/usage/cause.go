@@ -1,4 +1,4 @@
-// Package usage is what servers and callers share of a use: why it ended, and keeping it alive until then.
+// Package usage has what servers and callers share for a use, an access that lasts: renewing it, and why it ended.
 package usage
 
 import (
@@ -20,7 +20,7 @@ func (d *Denial) Error() string {
 	return strings.Join(messages, "; ")
 }
 
-// ReasonsOf words the cause of an end.
+// ReasonsOf turns the cause of a use's end into reasons.
 func ReasonsOf(cause error) []access.Reason {
 	if denial, is := errors.AsType[*Denial](cause); is && len(denial.Reasons) > 0 {
 		return denial.Reasons

@@ -29,7 +29,7 @@ type hold struct {
 	timer *time.Timer
 }
 
-// left gives up a tenth of the term, in case this clock runs slow.
+// left returns the time until the use expires, less a tenth of the term in case this clock runs slow.
 func (h *hold) left(asked time.Time) time.Duration { return h.term - h.term/10 - time.Since(asked) }
 
 // Hold keeps a use that was asked for at a time until drop is called. It calls lapse if a term runs out before.
@@ -75,7 +75,7 @@ func (k *Keeper) run(pause time.Duration) {
 	}
 }
 
-// renew leaves a use that is lost to its watch, which knows why, or else to its timer.
+// renew extends the uses' terms. A use that was not renewed is ended by its watch, which knows why, or by its timer.
 func (k *Keeper) renew(ids []string, timeout time.Duration) {
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()

@@ -57,7 +57,7 @@ func (s *service) answer(handle func(*http.Request) (any, error)) http.HandlerFu
 			w.WriteHeader(status)
 			body = map[string]string{"error": err.Error()}
 		}
-		_ = json.MarshalWrite(w, body, jsontext.AllowInvalidUTF8(true)) // a caller that has gone cannot be told
+		_ = json.MarshalWrite(w, body, jsontext.AllowInvalidUTF8(true)) // it fails only if the caller has disconnected
 		_, _ = io.WriteString(w, "\n")
 	}
 }

@@ -34,10 +34,10 @@ func Detach(r access.Request) (_ access.Request, truncated bool) {
 // Bound cuts a record down to the bounds.
 func (r *Record) Bound() { r.clean(&cleaner{secrets: secrets{Masks: &Masks{}}}) }
 
-// mask bounds a record and takes the masked values out. Known has more that the rules saw, and so may have repeated.
+// mask truncates a record and removes masked values. known has other data that the rules saw and may have quoted.
 func (r *Record) mask(m *Masks, known []access.Request) {
 	c := cleaner{secrets: secrets{Masks: m}}
-	// What an application has cut off may have been a secret, and only its rules' words would still show it.
+	// What an application has truncated may have held a secret, which a rule's message could still repeat.
 	c.unknown = r.Truncated && (m.names != nil || m.paths != nil)
 	c.search(&r.Request)
 	for i := range known {

@@ -1,6 +1,6 @@
 // Package decisionlog keeps a log of decisions, and of where what happened differs from the policy.
 //
-// Unlike the log of changes, it gives way: a record that cannot be written in time is dropped and counted.
+// Unlike the log of changes, it never blocks: a record that cannot be written in time is dropped and counted.
 package decisionlog
 
 import (

@@ -48,7 +48,7 @@ func (l *Log) Wants(d access.Decision) bool {
 	case d.Permit:
 		return l.options.Level == All && l.queues[Permit].hasRoom()
 	case !l.queues[Deny].full.Load() && !l.queues[NotApplicable].full.Load() && !l.queues[Indeterminate].full.Load():
-		return true // without wording its reasons
+		return true // no need to format the reasons to find the class
 	}
 	class, _ := ClassOf(string(d.Outcome()), Decisions)
 	return l.queues[class].hasRoom()

@@ -15,7 +15,7 @@ var DefaultMasks = []string{"*password*", "*passwd*", "*secret*", "*token*", "*c
 
 const (
 	masked = "***"
-	// Past these bounds a request is not searched for what to mask, and all that could repeat it is left out.
+	// Past these limits a request is not searched for secrets, and all text that could repeat one is left out.
 	maxSearched    = 64 << 10
 	maxSecrets     = 128
 	maxSecretBytes = 32 << 10
@@ -72,7 +72,7 @@ func (m *Masks) enter(path, key string) (string, bool) {
 		slices.ContainsFunc(m.paths, func(g glob) bool { return g.matches(path) })
 }
 
-// secrets are the masked values of one record, as text may repeat them.
+// secrets collects the masked values of one record, so that they can be removed from text that repeats them.
 type secrets struct {
 	*Masks
 	texts          []string

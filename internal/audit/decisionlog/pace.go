@@ -7,12 +7,12 @@ import (
 	"github.com/forecheck/forecheck/internal/cluster/wake"
 )
 
-// A Pace holds background work to a share of the time. After a rest, a short burst runs at full speed.
+// A Pace limits background work to a share of the time. After a rest, a short burst runs at full speed.
 type Pace struct {
 	Share float64
 	// Hurry cuts one rest short. The work still counts, so the next rest is the longer.
 	Hurry wake.Signal
-	// paid is when the work so far will have been within the share.
+	// paid is the time from which the work done so far is within the share.
 	paid time.Time
 }
 
@@ -31,7 +31,7 @@ func (p *Pace) Rest(ctx context.Context, began time.Time) (hurried bool) {
 
 // count returns the rest that is owed after some work.
 func (p *Pace) count(began time.Time) time.Duration {
-	const burst, longest = 100 * time.Millisecond, 5 * time.Second // a store that hung is not paid for
+	const burst, longest = 100 * time.Millisecond, 5 * time.Second // so that a store that hung causes no endless rest
 	if earliest := began.Add(-time.Duration(float64(burst) / p.Share)); p.paid.Before(earliest) {
 		p.paid = earliest
 	}

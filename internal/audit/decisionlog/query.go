@@ -36,8 +36,8 @@ type Page struct {
 	Next    string
 }
 
-// Flush waits until what is queued now in some classes has been written, or the context ends. It cuts one rest of
-// the writer's short, so that one slow write does not hide what follows it.
+// Flush waits until what is queued now in some classes has been written, or the context ends. It cuts the writer's current
+// rest short, so that one slow write does not delay a query.
 func (l *Log) Flush(ctx context.Context, of ...Class) {
 	for _, class := range of {
 		q := &l.queues[class]

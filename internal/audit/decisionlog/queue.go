@@ -14,7 +14,7 @@ const (
 )
 
 type queue struct {
-	// full spares a record that would be dropped the work of making it.
+	// full lets a caller skip making a record that would be dropped.
 	full                    atomic.Bool
 	taken, written, dropped atomic.Int64
 
@@ -22,7 +22,7 @@ type queue struct {
 	mu    sync.Mutex
 	rows  []Row
 	bytes int
-	// shared sums the bytes of the class's queues in a line. Without one, it is nil.
+	// shared sums the bytes of this class's queues under one scheduler. Without a scheduler, it is nil.
 	shared *atomic.Int64
 }
 

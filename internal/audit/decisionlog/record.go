@@ -84,7 +84,7 @@ type Shipment[Records any] struct {
 	Dropped int64 `json:"dropped,omitzero"`
 }
 
-// An Enforcing is a caller's word on what it did about a request.
+// An Enforcing is a caller's report of whether it let a request through.
 type Enforcing struct {
 	Transaction string `json:"transaction,omitempty"`
 	access.Request
@@ -114,7 +114,7 @@ func Transaction(id string) string {
 	}, cut(id, access.MaxID)), access.MaxID))
 }
 
-// cut returns valid UTF-8 that keeps no longer text alive.
+// cut truncates a text to valid UTF-8. It copies, so that the longer text can be freed.
 func cut(text string, limit int) string {
 	if len(text) > limit {
 		text = strings.Clone(text[:limit])

@@ -9,25 +9,25 @@ import (
 	"github.com/forecheck/forecheck/internal/cluster/wake"
 )
 
-// Once the logs of a line have sharedBytes queued in a class, each one's queue ends at leastBytes.
+// Once a scheduler's logs together have sharedBytes queued in a class, each of their queues is full at leastBytes.
 const sharedBytes, leastBytes = 32 << 20, 64 << 10
 
-// A Scheduler has several logs write in turn and within one budget, so that together they delay a change no more than
-// one does.
+// A Scheduler lets several logs take turns at writing within one time budget, so that together they delay a change no more
+// than one log does.
 type Scheduler struct {
-	// Whoever has taken the pace has the turn.
+	// turn holds the shared Pace. The log that has received it may write.
 	turn  chan *Pace
 	bytes [classes]atomic.Int64
 }
 
-// NewScheduler returns a line with a budget, as in [Options].
+// NewScheduler returns a scheduler with a budget, as in [Options].
 func NewScheduler(budget float64) *Scheduler {
 	scheduler := &Scheduler{turn: make(chan *Pace, 1)}
 	scheduler.turn <- &Pace{Share: cmp.Or(budget, defaultBudget)}
 	return scheduler
 }
 
-// enter waits for the turn, if there is a line. One that is hurried goes without it, at no other log's cost.
+// enter waits for the log's turn, if there is a scheduler. A hurried log skips the wait, at no cost to the others.
 func (l *Scheduler) enter(ctx context.Context, hurried bool, hurry wake.Signal) (leave func()) {
 	if l != nil && !hurried {
 		select {

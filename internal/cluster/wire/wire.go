@@ -17,11 +17,11 @@ const Protocol = 2
 // A Snapshot is all that an application needs, besides entries, to answer from its own memory.
 type Snapshot struct {
 	Protocol int `json:"protocol"`
-	// Namespace follows the prefix in the tenant's keys and channels. An application that listens elsewhere never
-	// hears the generation, and so takes no lease.
+	// Namespace follows the prefix in the tenant's Redis keys and channels. An application that subscribes to another
+	// namespace never sees the generation, and so takes no lease.
 	Namespace string `json:"namespace,omitempty"`
 	feed.Stamp
-	// Since is the position from which on the policy holds.
+	// Since is the log position of the deployment that Policy comes from.
 	Since      int64             `json:"since"`
 	LeaseNanos int64             `json:"lease_ns"`
 	Policy     decide.Policy     `json:"policy"`
@@ -57,8 +57,8 @@ type Grant struct {
 	LeaseNanos int64 `json:"lease_ns"`
 }
 
-// Foreseen is the decision on a request that may come. It holds while the project that was deployed at Since does,
-// and the subject's entry has a version, which is -1 if there is no entry.
+// Foreseen is a speculated decision. It is valid while the project deployed at Since is in effect and the subject's
+// directory entry has the version Subject, which is -1 if there is no entry.
 type Foreseen struct {
 	Permit     bool            `json:"permit"`
 	Reasons    []access.Reason `json:"reasons,omitempty"`

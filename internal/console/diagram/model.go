@@ -13,7 +13,7 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// A drawn is a shape or an edge of a BPMN diagram.
+// A drawn is a shape or an edge as a BPMN diagram places it.
 type drawn struct {
 	of         string
 	box, label Box

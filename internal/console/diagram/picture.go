@@ -26,7 +26,7 @@ type Point struct{ X, Y float64 }
 // Middle returns the box's centre.
 func (b Box) Middle() Point { return Point{b.X + b.Width/2, b.Y + b.Height/2} }
 
-// Radius returns that of the circle in it.
+// Radius returns the radius of the largest circle that fits the box.
 func (b Box) Radius() float64 { return min(b.Width, b.Height) / 2 }
 
 // Diamond returns the middles of its sides, as the points of an SVG polygon.
@@ -50,7 +50,7 @@ type Words struct {
 	Minor, Turned bool
 }
 
-// A Line is an arrow. A dashed one carries no control.
+// A Line is an arrow. A dashed one is no sequence flow, but a message flow or an association.
 type Line struct {
 	Points []Point
 	Dashed bool

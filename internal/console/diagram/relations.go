@@ -52,7 +52,7 @@ func Of(processes ...*project.Process) *Relations {
 	return r
 }
 
-// Table words the relations for people, naming tasks by their labels.
+// Table formats the relations as a text table, naming tasks by their labels.
 func (r *Relations) Table() string {
 	var out strings.Builder
 	for _, p := range r.processes {
@@ -71,7 +71,7 @@ func (r *Relations) Table() string {
 	return cmp.Or(strings.TrimSuffix(out.String(), "\n"), "There are no human tasks here.\n")
 }
 
-// Description is a relation for people to read.
+// A Description is a relation in readable text.
 type Description struct{ Source, Trigger, Request, Revoke string }
 
 // Describe returns a process's relations. It leaves out that the end of the process revokes them all.
@@ -100,7 +100,7 @@ func writeRows(out *strings.Builder, rows [][]string) {
 	out.WriteString("\n")
 }
 
-// describeTrigger leaves out a task that goes without saying.
+// describeTrigger leaves out the trigger's task if it is the one that is understood.
 func describeTrigger(p *project.Process, t dependency.Trigger, understood string) string {
 	if t.Task == "" || t.Task == understood {
 		return string(t.Event)

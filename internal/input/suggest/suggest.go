@@ -22,7 +22,7 @@ func Nearest(name string, known []string) (nearest string, edits int) {
 	return nearest, edits
 }
 
-// Near returns the nearest known name if it is close enough to be a slip, or else "".
+// Near returns the nearest known name if it is close enough to be a typo, or else "".
 func Near(name string, known []string) string {
 	if nearest, edits := Nearest(name, known); edits <= max(1, len(name)/3) {
 		return nearest

@@ -1,4 +1,4 @@
-// Package wellformed refuses malformed ids, requests and events, and gives good ones their one form.
+// Package wellformed refuses malformed ids, requests and events, and normalises valid ones.
 package wellformed
 
 import (

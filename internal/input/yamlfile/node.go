@@ -69,7 +69,7 @@ func (n Node) Warnf(format string, args ...any) {
 	n.file.problems.Add(Problem{File: n.file.path, Line: n.Line(), Warning: true, Message: fmt.Sprintf(format, args...)})
 }
 
-// Flooded reports whether there are so many errors that looking for more is of no use.
+// Flooded reports whether the limit on errors is reached, so that looking for more is of no use.
 func (n Node) Flooded() bool {
 	return len(*n.file.problems) >= maxProblems && n.file.problems.full(false)
 }

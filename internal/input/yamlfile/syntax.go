@@ -15,7 +15,7 @@ const maxSearched = 64 << 10
 
 var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
-// commonMistakes are common causes of syntax errors, which the parser's own words do not reveal.
+// commonMistakes are causes of syntax errors that the parser's message does not reveal.
 var commonMistakes = []struct {
 	pattern *regexp.Regexp
 	advice  string
@@ -42,7 +42,7 @@ func syntaxProblem(path string, text []byte, err error) Problem {
 	lines := bytes.SplitAfter(text, []byte("\n"))
 	at := sort.Search(len(lines)-1, func(i int) bool { return firstError(bytes.Join(lines[:i+1], nil)) == err.Error() })
 	problem.Line = at + 1
-	for i := at; i >= max(at-1, 0); i-- { // a slip can make a line run on into the next
+	for i := at; i >= max(at-1, 0); i-- { // a mistake can make a line run on into the next
 		for _, mistake := range commonMistakes {
 			if mistake.pattern.Match(lines[i]) {
 				problem.Message += fmt.Sprintf("; line %d %s", i+1, mistake.advice)

@@ -2,8 +2,8 @@ package bpmn
 
 import "cmp"
 
-// controlFlow joins the nodes as a token can pass them. It ignores conditions, and does not remember which
-// call activity led into a process: a successor too many costs only some work ahead.
+// controlFlow builds the graph of the ways that a token can take. It ignores conditions, and which call activity led into
+// a process: a successor too many only costs some needless pre-evaluation.
 func (m *model) controlFlow() *graph {
 	g := &graph{tasks: m.tasks}
 	for _, n := range m.nodes {

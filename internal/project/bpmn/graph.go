@@ -93,7 +93,7 @@ func (g *graph) settle(component []vertex) {
 	}
 }
 
-// A union borrows its first set, and copies it only to add a task.
+// A union shares its first set, and copies it only when a task must be added.
 type union struct {
 	set   taskSet
 	owned bool

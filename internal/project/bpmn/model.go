@@ -118,7 +118,7 @@ func (m *model) add(n *node) error {
 	return nil
 }
 
-// check lets processes share the ids of all but tasks, as files written by hand do.
+// check refuses a node past the limits or with a repeated id. Different processes may reuse any id but a task's.
 func (m *model) check(n *node) error {
 	switch other := n.process.byID[n.id]; {
 	case len(n.id) > MaxName:

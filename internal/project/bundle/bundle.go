@@ -35,7 +35,7 @@ type Bundle struct {
 	Files map[string][]byte `json:"files"`
 }
 
-// Pack reads the files that can be part of a project. Hidden ones, such as the store and the tokens, stay behind.
+// Pack reads the files that can be part of a project. It skips hidden ones, such as the store and the tokens.
 func Pack(dir string) (Bundle, error) {
 	b, size := Bundle{map[string][]byte{}}, 0
 	var walk func(name string, depth int) error
@@ -85,15 +85,15 @@ func Load(dir string) (*project.Project, yamlfile.Problems) {
 	return p, problems
 }
 
-// A Verdict is on a bundle that has passed.
+// A Verdict is the result of checking a bundle that has passed.
 type Verdict struct {
 	Version   string   `json:"version"`
 	Scenarios int      `json:"scenarios"`
 	Warnings  []string `json:"warnings"`
 }
 
-// Confine refuses a bundle with rules that a tenant may not have. It goes by every file, since a scenario can
-// deploy any folder.
+// Confine refuses a bundle with rules that a tenant may not have. It checks every file, since a scenario can deploy any
+// folder.
 func (b Bundle) Confine() error {
 	rules := map[string]string{}
 	for name, content := range b.Files {

@@ -42,7 +42,7 @@ func (f Files) insert(name, key, line string) error {
 	case value.Kind != news.Kind:
 		*value = *news
 	case value.Style != yaml.FlowStyle && value.Anchor == "":
-		// It goes first, above the comments on the item that was.
+		// Insert the line first, above any comments on the item that was first.
 		lines, at := strings.SplitAfter(text, "\n"), value.Line-1
 		for at > 0 && strings.HasPrefix(strings.TrimSpace(lines[at-1]), "#") {
 			at--

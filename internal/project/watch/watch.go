@@ -22,10 +22,10 @@ const (
 	maxFiles = 50_000
 )
 
-// A Fingerprint stands for the names, sizes and times of a project's files.
+// A Fingerprint is a hash of the names, sizes and times of a project's files.
 type Fingerprint [sha256.Size]byte
 
-// Take returns the folder's print. A file that cannot be read counts as missing.
+// Take returns the folder's fingerprint. A file that cannot be read counts as missing.
 func Take(dir string) Fingerprint {
 	hash, seen := sha256.New(), 0
 	var walk func(dir string, depth int)
@@ -52,9 +52,8 @@ func Take(dir string) Fingerprint {
 	return Fingerprint(hash.Sum(nil))
 }
 
-// Run calls changed whenever the folder differs from the last print and has then been still for a moment, so
-// that a file which is half written is not read. It calls it again if it returns false. It returns when the
-// context ends.
+// Run calls changed whenever the folder differs from the last fingerprint and has then stayed the same for a moment, so
+// that a half-written file is not read. It calls again if changed returns false, until the context ends.
 func Run(ctx context.Context, dir string, last Fingerprint, changed func(unchanged func() bool) (done bool)) {
 	previous, pause := last, interval
 	for wake.Sleep(ctx, pause) {

@@ -16,14 +16,13 @@ import (
 	"github.com/forecheck/forecheck/internal/store"
 )
 
-// A host is one tenant on this server. It opens the engine for the first visit, and closes it when none has come
-// for a while.
+// A host is one tenant on this server. It opens the engine for the first request, and closes it when idle.
 type host struct {
 	registry *Registry
 	limiter  atomic.Pointer[limiter]
-	// turns outlast the engine, as an evaluation that cannot be stopped may.
+	// turns limit the tenant's evaluations. They outlive the engine, as an evaluation that cannot be stopped may.
 	turns evaluate.Turns
-	// visits counts those under way, and streams those of them that are. Left is when the last one ended.
+	// visits counts the requests under way, and streams the streams among them. left is when the last request ended.
 	visits, streams, left atomic.Int64
 
 	// mu is held while the engine opens or closes, so that there are never two on one log.
@@ -44,7 +43,7 @@ type Running struct {
 	entries int
 }
 
-// limiterFor returns the gate of a record, or of a later one.
+// limiterFor returns the limiter for this version of the tenant's record, or for a later one.
 func (h *host) limiterFor(record *decide.Subject) (*limiter, error) {
 	for {
 		g := h.limiter.Load()
@@ -59,7 +58,7 @@ func (h *host) limiterFor(record *decide.Subject) (*limiter, error) {
 	}
 }
 
-// acquire counts a visit, which keeps the engine from resting.
+// acquire opens the engine if need be, and counts a visit, which keeps it open.
 func (h *host) acquire() (*Running, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -35,7 +35,7 @@ func (r *Registry) permit(ctx context.Context, by Caller, action, kind string, t
 	return access.Forbidden.Errorf("%q may not %s this %s%s", by.Name, action, kind, why)
 }
 
-// names returns scopes as a value of JSON.
+// names returns the scopes' names as a JSON array.
 func names(scopes token.Scopes) []any {
 	all := []any{}
 	for _, name := range scopes.Names() {

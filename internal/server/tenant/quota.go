@@ -30,7 +30,7 @@ var DefaultQuotas = Quotas{RequestsPerSecond: 1000, Concurrent: 16, Streams: 100
 
 const (
 	maxQuota = 1_000_000_000
-	// slotTimeout is how long a request waits for one of its tenant's others to end.
+	// slotTimeout is how long a request waits for a slot in the tenant's quota of concurrent requests.
 	slotTimeout = time.Second
 	// tokenBurst is how many tokens a tenant can create at once. After that it is one a second, since the registry's
 	// log, which all share, counts towards no quota.
@@ -56,7 +56,7 @@ func changed(q Quotas, c Change) (Quotas, error) {
 	return q, nil
 }
 
-// A Lane has the quotas of requests to itself, so that a flood of traffic does not keep an admin from ending it.
+// A Lane is a kind of request with quotas of its own, so that a flood of checks cannot lock the tenant's admin out.
 type Lane int
 
 // The lanes.
@@ -66,7 +66,7 @@ const (
 	lanes
 )
 
-// A limiter holds a tenant to the quotas of one version of its record.
+// A limiter enforces the quotas in one version of a tenant's record.
 type limiter struct {
 	Tenant
 	version  int64

@@ -41,8 +41,8 @@ type Options struct {
 	Tokens *token.Keeper
 }
 
-// A Registry is the tenants as one server has them. Its records are the directory of an engine of its own, which is
-// why they are the same on every server and never stale.
+// A Registry is one server's view of the tenants. It keeps tenants and tokens as subjects in the directory of an engine of
+// its own, so that they are the same on every server and never stale.
 type Registry struct {
 	options Options
 	store   *store.SQL
@@ -50,7 +50,7 @@ type Registry struct {
 	records *engine.Engine
 	// hosts has, by id, the tenants that have been visited on this server.
 	hosts *xsync.Map[string, *host]
-	// running counts their open engines.
+	// running counts the tenants' engines that are open.
 	running atomic.Int64
 
 	ctx     context.Context // ends with Close

@@ -19,7 +19,7 @@ import (
 // MaxTokens is how many each tenant can have.
 const MaxTokens = 1000
 
-// A Caller is whom a token stands for. The default tenant's name and id are empty.
+// A Caller is the holder of a token. For the default tenant, Tenant and TenantID are empty.
 type Caller struct {
 	Name             string
 	Scopes           token.Scopes
@@ -34,7 +34,7 @@ func tokenID(secret string) string {
 }
 
 func callerOf(record *decide.Subject) Caller {
-	scopes, _ := token.ParseScopes(record.Roles) // one with a newer Forecheck's scope has none
+	scopes, _ := token.ParseScopes(record.Roles) // a token with a scope from a newer Forecheck gets no scopes
 	return Caller{field(record, "name"), scopes, field(record, "tenant"), field(record, "tenant_id")}
 }
 
@@ -54,8 +54,8 @@ func (r *Registry) Identify(ctx context.Context, secret string) (_ Caller, found
 	return Caller{}, false, nil
 }
 
-// requireTokensIfAny has an open server ask for tokens once the store has any, so that a replica whose file was forgotten does
-// not open every tenant.
+// requireTokensIfAny makes a server that has no token file ask for tokens once the store has any. Otherwise a replica
+// started without its file would expose every tenant.
 func (r *Registry) requireTokensIfAny() error {
 	if r.options.Tokens == nil || !r.options.Tokens.Open() {
 		return nil
@@ -71,7 +71,7 @@ func (r *Registry) requireTokensIfAny() error {
 	return nil
 }
 
-// A Keyring is one tenant's tokens. Whatever is done with it, Forecheck's own policy is asked first.
+// A Keyring manages one tenant's tokens for a caller. Each operation asks Forecheck's own policy first.
 type Keyring struct {
 	registry *Registry
 	by       Caller
@@ -80,15 +80,15 @@ type Keyring struct {
 	tenant, id string
 }
 
-// Keyring returns the default tenant's, in a caller's hands.
+// Keyring returns the default tenant's keyring for a caller.
 func (r *Registry) Keyring(by Caller) Keyring { return Keyring{registry: r, by: by} }
 
-// Keyring returns the visited tenant's, in a caller's hands.
+// Keyring returns the visited tenant's keyring for a caller.
 func (v *Visit) Keyring(by Caller) Keyring {
 	return Keyring{v.host.registry, by, v.limiter, v.limiter.Name, v.limiter.ID}
 }
 
-// check fails if the tenant has been deleted meanwhile, and its name is perhaps another's.
+// check fails if the tenant has been deleted meanwhile, even if a new tenant has its name.
 func (k Keyring) check(d engine.Directory) error {
 	if field(d.Get(recordID(tenantKind, k.tenant)), "id") != k.id {
 		return errUnknown(k.tenant)
@@ -159,7 +159,7 @@ func (k Keyring) Revoke(ctx context.Context, name string) error {
 	if err := k.permit(ctx, "revoke", scopes); err != nil {
 		return err
 	}
-	// Even a refusal goes through the log, to wait for an earlier try that not every server has seen yet.
+	// Even "not found" goes through the log, to wait for an earlier revocation that not every server has seen yet.
 	return k.registry.records.EditDirectory(ctx, func(d engine.Directory) ([]store.Subject, error) {
 		if d.Get(id) == nil {
 			return nil, access.NotFound.Errorf("there is no token named %.128q", name)

@@ -57,7 +57,7 @@ func (r *Registry) sweep() error {
 // Running returns how many tenants' engines are open on this server.
 func (r *Registry) Running() int { return int(r.running.Load()) }
 
-// purgeAll applies retention to tenants that rest too. It does not count as their use, so they soon rest again.
+// purgeAll applies retention to all tenants, idle ones too. That does not count as use, so they soon close again.
 func (r *Registry) purgeAll() error {
 	tenants, failures := r.List(r.ctx)
 	for _, t := range tenants {

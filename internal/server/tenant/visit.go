@@ -17,7 +17,7 @@ type Visit struct {
 	stream  bool
 }
 
-// Visit lets a caller in, who must then leave. Who the caller is must have been checked.
+// Visit admits an authenticated caller to a tenant, within its quotas. The caller must call [Visit.Leave].
 func (r *Registry) Visit(ctx context.Context, name string, by Caller, lane Lane) (*Visit, error) {
 	h, g, err := r.hostOf(ctx, name)
 	if err != nil {
@@ -26,7 +26,7 @@ func (r *Registry) Visit(ctx context.Context, name string, by Caller, lane Lane)
 	if by.Tenant != "" && by.TenantID != g.ID { // the tenant was replaced after its token was found
 		return nil, errUnknown(name)
 	}
-	if by.Tenant == "" && by.Name != "" { // a tenant that floods must not keep the operator from its tokens
+	if by.Tenant == "" && by.Name != "" { // the operator gets fresh quotas, so a tenant's flood cannot lock it out
 		g = newLimiter(g.Tenant, g.version)
 	}
 	if err := g.enter(ctx, lane); err != nil {
@@ -77,7 +77,7 @@ func (v *Visit) Stream() bool {
 	return v.stream
 }
 
-// CheckStreamQuota refuses one that would be too many.
+// CheckStreamQuota refuses a stream that would be over the tenant's quota.
 func (v *Visit) CheckStreamQuota() error {
 	if v.host.streams.Load() >= int64(v.limiter.Quotas.Streams) {
 		return access.TooMany.Errorf("the tenant is over its quota of %d streams", v.limiter.Quotas.Streams)
@@ -85,8 +85,8 @@ func (v *Visit) CheckStreamQuota() error {
 	return nil
 }
 
-// CheckStorageQuota refuses a write to a tenant that has filled its quota of stored data. With the reserve, it can go on for a
-// quarter more, past the most that the requests under way can have added.
+// CheckStorageQuota refuses a write to a tenant that has filled its quota of stored data. With reserve, the limit is a
+// quarter higher, plus the most that the requests under way can have added.
 func (v *Visit) CheckStorageQuota(reserve bool) error {
 	quota := int64(v.limiter.Quotas.StoredMiB)
 	limit := quota << 20
@@ -99,7 +99,7 @@ func (v *Visit) CheckStorageQuota(reserve bool) error {
 	return nil
 }
 
-// Quotas returns the tenant's.
+// Quotas returns the tenant's quotas.
 func (v *Visit) Quotas() Quotas { return v.limiter.Quotas }
 
 // InTurn returns a context in which rules are held to the tenant's share of the processors.

@@ -19,8 +19,8 @@ import (
 
 const pollInterval = 200 * time.Millisecond
 
-// A Keeper follows a file of tokens. It is open only until the file first exists, or [Keeper.Require]. After that,
-// a file that is empty, gone or broken lets nobody in.
+// A Keeper reloads a file of tokens when it changes. It is open (callers need no token) only until the file first exists,
+// or [Keeper.Require] is called. After that, a file that is empty, gone or broken lets nobody in.
 type Keeper struct {
 	tokens atomic.Pointer[map[[sha256.Size]byte]*Token]
 }

@@ -45,7 +45,7 @@ type jsonAttribute struct {
 	IncludeInResult bool           `json:"IncludeInResult"`
 }
 
-// some is an array, or one item by itself.
+// some decodes an array, or a single item as an array of one.
 type some[T any] []T
 
 func (s *some[T]) UnmarshalJSONFrom(dec *jsontext.Decoder) error {

@@ -39,7 +39,7 @@ func (r *Request) Access() (request access.Request, err error) {
 			all[c.ID][a.ID] = append(all[c.ID][a.ID], a.Values...)
 		}
 	}
-	// A permit for the one resource would be taken for a permit for all that lies below it.
+	// Refuse a wider scope: a permit for one resource would be taken as a permit for all its descendants.
 	wide := slices.ContainsFunc(all[resource][resourceScope], func(v Value) bool { return v.text() != "Immediate" })
 	for _, category := range all {
 		wide = wide || slices.ContainsFunc(contentSelectors, func(id string) bool { return category[id] != nil })

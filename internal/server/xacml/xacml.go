@@ -102,7 +102,7 @@ func (r *Request) Result(decision access.Decision, err error) Result {
 			result.status = why.status
 		}
 	case decision.Outcome() == access.NotApplicable && len(notes.Obligations)+len(notes.Advice) == 0:
-		result.decision = "NotApplicable" // which XACML does not let carry either
+		result.decision = "NotApplicable" // XACML allows this result neither obligations nor advice
 	default:
 		if decision.Permit {
 			result.decision = "Permit"

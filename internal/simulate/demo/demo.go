@@ -20,7 +20,7 @@ import (
 const (
 	// concurrentInstances is how many instances run at once.
 	concurrentInstances = 20
-	// maxStuck is how often an instance may find nobody for its task before it is cancelled.
+	// maxStuck is how many times nobody may be found for an instance's task before the instance is cancelled.
 	maxStuck = 8
 )
 
@@ -94,7 +94,7 @@ func (t *Traffic) start(ctx context.Context) (*instance, error) {
 	return in, cmp.Or(err, t.report(ctx, in, event), t.proceed(ctx, in, dependency.FirstTasks(def)))
 }
 
-// ask has up to twelve people look at their screens, and returns those who are permitted.
+// ask checks an action for up to twelve random people, and returns those who are permitted.
 func (t *Traffic) ask(ctx context.Context, action string, resource access.Resource) (permitted []string, _ error) {
 	var requests []access.Request
 	for _, i := range t.random.Perm(len(t.people))[:min(len(t.people), 12)] {
@@ -155,7 +155,7 @@ func (t *Traffic) work(ctx context.Context, in *instance) error {
 	return cmp.Or(err, t.proceed(ctx, in, in.task.Next))
 }
 
-// proceed mostly takes the first way. Where every way leads back, it mostly ends, since no task says that it can be the last.
+// proceed creates the next task, usually the first. If all successors were done before, it usually ends the instance.
 func (t *Traffic) proceed(ctx context.Context, in *instance, next []string) error {
 	onward := slices.ContainsFunc(next, func(name string) bool { return !slices.Contains(in.done, name) })
 	in.task, in.owner = nil, ""

@@ -81,7 +81,7 @@ func (b *builder) add(line int, caseIndex int32, e *event) (err error) {
 	}
 	complete := isComplete(e[transitionRole])
 	if complete && !b.completes {
-		// The events so far were steps only as long as none was complete.
+		// Events without the transition "complete" count as steps only in a log that has none, so drop those read so far.
 		b.completes, b.steps, b.retimes, b.untimed = true, b.steps[:0], nil, 0
 	}
 	if isMissing(e[subjectRole]) {

@@ -11,7 +11,7 @@ import (
 type calendar struct {
 	zone  *time.Location
 	order string // as given in the options
-	// The first dates that could only be read day first, month first, and either way.
+	// The first date seen that can only be read day first, the first that only month first, and the first that can be both.
 	dayProof, monthProof, ambiguous dateSample
 }
 

@@ -114,7 +114,8 @@ type sandbox struct {
 	script  script
 }
 
-// selectPeople takes the people that a run names into its script, so that the scenario does not depend on the directory.
+// selectPeople returns the people for the sandbox. Those whom the run names also go into the script, so that the saved
+// scenario does not depend on the directory.
 func (s *sandbox) selectPeople(live *engine.Engine, run Run) map[string]project.Subject {
 	named, roles := []string{run.Starter}, slices.Concat(s.def.Start, s.def.Manage)
 	for _, step := range run.Steps {

@@ -11,7 +11,7 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// A script is a scenario file in the making.
+// A script is the text of a scenario file that is being written.
 type script struct {
 	strings.Builder
 	err error

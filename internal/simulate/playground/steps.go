@@ -54,7 +54,7 @@ func (s *sandbox) play(step Step) error {
 	return s.report("The instance is completed", workflow.Event{Type: workflow.ProcessCompleted})
 }
 
-// perform then does what a workflow engine would.
+// perform performs a request. After a completion, it moves on to the next task as a workflow engine would.
 func (s *sandbox) perform(r access.Request) error {
 	permit, err := s.ask("perform", r)
 	if !permit || r.Resource.Type != access.Task || r.Action.Name != "complete" {

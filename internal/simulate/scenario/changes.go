@@ -60,7 +60,7 @@ func (r *reader) business(n yamlfile.Node, want *expectation) func(*run) error {
 	return r.send(e, want)
 }
 
-// purge takes how many records are to go.
+// purge reads a step whose value is the number of records that it expects to be purged.
 func (r *reader) purge(n yamlfile.Node, _ *expectation) func(*run) error {
 	want := n.Text()
 	r.expectations++

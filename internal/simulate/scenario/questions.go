@@ -11,7 +11,7 @@ import (
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
 )
 
-// request reads a request in the short form of scenarios, and words it for a report.
+// request reads a request in the short form of scenarios, and also returns it as text for a report.
 func (r *reader) request(n yamlfile.Node, fields yamlfile.Fields) (request access.Request, text string) {
 	var task, process, definition, instance string
 	resource, anyInstance := &request.Resource, false

@@ -9,7 +9,7 @@ import (
 	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
-// String words the result for people, with the difference if it failed.
+// String formats the result, with the difference if it failed.
 func (r Result) String() string {
 	if r.Err == nil {
 		return terminal.Safe(fmt.Sprintf("ok    %s: %s", r.File, r.Name))

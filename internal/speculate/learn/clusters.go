@@ -130,7 +130,7 @@ func (c *clusters) fit(data []subsequence, random *rand.Rand) {
 	c.iterate(data, 40)
 }
 
-// iterate is EM.
+// iterate runs expectation-maximisation until it converges, for at most so many rounds.
 func (c *clusters) iterate(data []subsequence, most int) {
 	const smoothing = 0.05
 	before := math.Inf(-1)
@@ -176,12 +176,12 @@ func (c *clusters) prefix(s *subsequence, z int) float64 {
 	return c.share[int(s.subject)*c.k+z] * c.chanceOf(s.first, z, 1) * c.chanceOf(s.middle, z, 1)
 }
 
-// ending joins the lags: the item comes unless every one of them fails to bring it.
+// ending combines the lags by noisy-OR: the item comes unless every lag fails to predict it.
 func (c *clusters) ending(s *subsequence, z int) float64 {
 	return 1 - (1-c.chanceOf(s.last[0], z, 0))*(1-c.chanceOf(s.last[1], z, 0))
 }
 
-// chanceOfLast is that of a subsequence's last item, given the others.
+// chanceOfLast is the chance of a subsequence's last item, given the others.
 func (c *clusters) chanceOfLast(s *subsequence) float64 {
 	var chance, total float64
 	for z := range c.k {
@@ -190,8 +190,8 @@ func (c *clusters) chanceOfLast(s *subsequence) float64 {
 	return chance / total
 }
 
-// heldOutScore goes by the first lag alone. The chances of the joined lags add up to more than one, so more clusters
-// could always raise them.
+// heldOutScore is the log-likelihood by the first lag alone. The chances of the joined lags add up to more than one, so
+// more clusters could always raise them.
 func (c *clusters) heldOutScore(data []subsequence) (score float64) {
 	for _, s := range data {
 		s.last[1] = absent

@@ -31,7 +31,7 @@ type Score struct {
 	Size int     `json:"size,omitzero"`
 	Top1 float64 `json:"top1,omitzero"`
 	Top3 float64 `json:"top3,omitzero"`
-	// HitRate is the share of requests whose answer was there, and Precision that of the predictions worked out which
+	// HitRate is the share of requests whose answer was there, and Precision that of the predictions evaluated which
 	// were then asked for. Extra is the other predictions, for each request.
 	HitRate   float64 `json:"hit_rate"`
 	Precision float64 `json:"precision"`

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// A Link is a TCP connection's way to a service, which a test can slow down or cut.
+// A Link is a TCP proxy to a service, which a test can slow down or cut.
 type Link struct {
 	Addr  string
 	delay atomic.Int64

@@ -101,7 +101,7 @@ var shared = struct {
 	cleanups []func()
 }{programs: map[string]string{}}
 
-// lasting leaves its cleaning up to Main.
+// lasting defers its cleanups to the end of Main.
 type lasting struct{ T }
 
 func (lasting) Cleanup(f func()) { shared.cleanups = append(shared.cleanups, f) }

@@ -30,7 +30,7 @@ func Must(t T, err error) {
 	}
 }
 
-// Eventually waits until try returns nil. Its patience is no measurement: it only ends a test that hangs.
+// Eventually waits until try returns nil. Its long timeout measures nothing: it only ends a test that hangs.
 func Eventually(t T, try func() error) {
 	t.Helper()
 	for deadline := time.Now().Add(90 * time.Second); ; time.Sleep(10 * time.Millisecond) {
