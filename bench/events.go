@@ -19,7 +19,7 @@ func durableEvents(r *run) {
 	const batch, perInstance = 100, 4
 	s, _ := r.durable()
 	w := r.worldOn(r.project(), s, "")
-	db := must(sql.Open("sqlite", filepath.Join(r.tempDir(), "bare.db")+"?_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"))
+	db := must(sql.Open("sqlite", filepath.Join(testenv.TempDir(r), "bare.db")+"?_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"))
 	defer db.Close()
 	must(db.Exec("CREATE TABLE events (position INTEGER PRIMARY KEY, body BLOB)"))
 	insert := must(db.Prepare("INSERT INTO events (body) VALUES (?)" + strings.Repeat(",(?)", batch-1)))

@@ -13,6 +13,7 @@ import (
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -87,7 +88,7 @@ func retention(r *run) {
 	var day atomic.Int64
 	s, path := r.durable()
 	e, err := engine.Open(ctx, r.paymentsProject(), s, engine.Options{
-		Log: quiet, Archive: store.ArchiveIn(r.tempDir()), Clock: func() time.Time { return time.Date(2026, 1, 1+int(day.Load()), 12, 0, 0, 0, time.UTC) },
+		Log: quiet, Archive: store.ArchiveIn(testenv.TempDir(r)), Clock: func() time.Time { return time.Date(2026, 1, 1+int(day.Load()), 12, 0, 0, 0, time.UTC) },
 	})
 	r.must(err)
 	r.Cleanup(func() { r.must(e.Close()) })

@@ -30,7 +30,7 @@ type target struct {
 
 func overHTTP(r *run) {
 	const bodies = 1000
-	dir, order := r.tempDir(), shuffled(bodies)
+	dir, order := testenv.TempDir(r), shuffled(bodies)
 	write := func(name string, data []byte) string {
 		r.must(os.WriteFile(filepath.Join(dir, name), data, 0o600))
 		return filepath.Join(dir, name)
@@ -84,7 +84,7 @@ func overHTTP(r *run) {
 }
 
 func (r *run) build(module, command string) string {
-	program := filepath.Join(r.tempDir(), filepath.Base(command))
+	program := filepath.Join(testenv.TempDir(r), filepath.Base(command))
 	if out, err := exec.Command("go", "build", "-C", module, "-o", program, command).CombinedOutput(); err != nil {
 		r.Fatal(err, "\n", string(out))
 	}

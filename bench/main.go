@@ -90,9 +90,3 @@ func must[T any](result T, err error) T {
 	current.must(err)
 	return result
 }
-
-func (r *run) tempDir() string {
-	dir := must(os.MkdirTemp("", "forecheck-bench-"))
-	r.Cleanup(func() { r.must(os.RemoveAll(dir)) })
-	return dir
-}

@@ -30,7 +30,7 @@ type tenancy struct {
 }
 
 func (r *run) tenancy(redis string) *tenancy {
-	path, options := filepath.Join(r.tempDir(), "tokens.yaml"), engine.Options{Redis: redis, Log: quiet, Decisions: logged}
+	path, options := filepath.Join(testenv.TempDir(r), "tokens.yaml"), engine.Options{Redis: redis, Log: quiet, Decisions: logged}
 	must(token.Create(path, token.Token{Name: "operator", Scopes: token.Operator}))
 	tokens := must(token.Keep(ctx, path, true, quiet))
 	s, _ := r.durable()

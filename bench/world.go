@@ -15,6 +15,7 @@ import (
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/pep"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -64,7 +65,7 @@ func (r *run) worldWith(p *project.Project, s engine.Store, options engine.Optio
 
 // durable returns a store in a file that is synced at each commit.
 func (r *run) durable() (_ *store.SQL, path string) {
-	path = filepath.Join(r.tempDir(), "store.db")
+	path = filepath.Join(testenv.TempDir(r), "store.db")
 	s := must(store.Open(ctx, path))
 	return s, path
 }

@@ -145,7 +145,7 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 		}
 		missed.Evaluations = append(missed.Evaluations, body)
 		places = append(places, i)
-		size = size + len(body)
+		size += len(body)
 	}
 	if len(places) > 0 {
 		send()

@@ -150,7 +150,7 @@ func (s *shipper) ship(ctx context.Context, most int) {
 			}
 			shipment.Since = h.since
 			shipment.Decisions = append(shipment.Decisions, body)
-			size = size + len(body)
+			size += len(body)
 		}
 		s.queues[i].full.Store(false)
 	}

@@ -37,13 +37,10 @@ func main() {
 
 func setUp(t testenv.T, out io.Writer) *story {
 	ctx, server := context.Background(), testenv.StartTemporal(t)
-	dir, err := os.MkdirTemp("", "forecheck-example-")
-	testenv.Must(t, err)
-	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 
 	// Forecheck is embedded here. With a service, pep.Connect takes the place of this.
 	engine, err := forecheck.Open(ctx, filepath.Join(testenv.Root(t), "examples", "purchasing"), forecheck.Options{
-		Store: filepath.Join(dir, "store.db"),
+		Store: filepath.Join(testenv.TempDir(t), "store.db"),
 		Clock: func() time.Time { return time.Date(2026, time.March, 2, 9, 0, 0, 0, time.UTC) }, // payments have office hours
 	})
 	testenv.Must(t, err)

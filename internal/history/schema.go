@@ -22,7 +22,7 @@ func CompileSchema(schema access.Properties) (*jsonschema.Schema, error) {
 	compiler := jsonschema.NewCompiler()
 	compiler.UseLoader(jsonschema.SchemeURLLoader{})
 	compiler.AssertFormat()
-	if err := compiler.AddResource(name, object(schema)); err != nil {
+	if err := compiler.AddResource(name, map[string]any(schema)); err != nil {
 		return nil, err
 	}
 	compiled, err := compiler.Compile(name)
@@ -30,13 +30,6 @@ func CompileSchema(schema access.Properties) (*jsonschema.Schema, error) {
 		err = errors.New(describe("schema", invalid.Err))
 	}
 	return compiled, err
-}
-
-func object(p access.Properties) map[string]any {
-	if p == nil {
-		return map[string]any{}
-	}
-	return p
 }
 
 // Check refuses a business event whose type is not registered, or whose data does not fit. The state may be nil.
@@ -50,7 +43,7 @@ func (h *State) Check(e *workflow.Event) error {
 		names := append(slices.Sorted(maps.Keys(schemas)), wellformed.EventTypeNames()...)
 		return access.Invalid.Errorf("type %q is not an event type%s", e.Type, suggest.Choices(string(e.Type), names))
 	}
-	if err := schema.Validate(object(e.Data)); err != nil {
+	if err := schema.Validate(map[string]any(e.Data)); err != nil {
 		return access.Invalid.Errorf("%.500s", describe("data", err))
 	}
 	return nil

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -39,20 +40,14 @@ func (s *server) apply(r *http.Request, events []workflow.Event) (workflow.Recei
 	return receipt, err
 }
 
-func (s *server) perform(w http.ResponseWriter, r *http.Request) error {
-	s.identify(w, r)
-	body, err := read[struct {
-		ID string `json:"id"`
-		access.Request
-	}](r)
-	if err != nil {
-		return err
-	}
+type performBody struct {
+	ID string `json:"id"`
+	access.Request
+}
+
+func (s *server) perform(w http.ResponseWriter, r *http.Request, body performBody) error {
 	explain, err := flag(r, "explain")
-	if err != nil {
-		return err
-	}
-	if err := checkRequest(&body.Request); err != nil {
+	if err = cmp.Or(err, checkRequest(&body.Request)); err != nil {
 		return err
 	}
 	decision, err := s.engine.PerformFor(withObligations(r), s.originOf(r), body.ID, body.Request)

@@ -14,11 +14,14 @@ import (
 
 const requestID = "X-Request-Id"
 
-// identify gives a request a transaction id if it has none, and returns that id in the response's header.
-func (s *server) identify(w http.ResponseWriter, r *http.Request) {
-	if s.engine.DecisionLog() != nil && r.Header.Get(requestID) == "" {
-		id := []string{decisionlog.NewTransaction()}
-		r.Header[requestID], w.Header()[requestID] = id, id
+// withTransaction gives a request a transaction id if it has none, and returns that id in the response's header.
+func withTransaction(handle handler) handler {
+	return func(s *server, w http.ResponseWriter, r *http.Request) error {
+		if s.engine.DecisionLog() != nil && r.Header.Get(requestID) == "" {
+			id := []string{decisionlog.NewTransaction()}
+			r.Header[requestID], w.Header()[requestID] = id, id
+		}
+		return handle(s, w, r)
 	}
 }
 

@@ -62,23 +62,14 @@ func checkRequest(r *access.Request) error {
 	return wellformed.Request(r)
 }
 
-func (s *server) evaluation(w http.ResponseWriter, r *http.Request) error {
-	s.identify(w, r)
-	request, err := read[access.Request](r)
-	if err != nil {
-		return err
-	}
-	return s.evaluateOne(w, r, &request)
-}
-
-func (s *server) evaluateOne(w http.ResponseWriter, r *http.Request, request *access.Request) error {
+func (s *server) evaluation(w http.ResponseWriter, r *http.Request, request access.Request) error {
 	explain, err := flag(r, "explain")
-	if err = cmp.Or(err, checkRequest(request)); err != nil {
+	if err = cmp.Or(err, checkRequest(&request)); err != nil {
 		return err
 	}
-	decision, err := s.check(r, request)
+	decision, err := s.check(r, &request)
 	s.metrics.checks.count(decision, err)
-	return reply(w, s.answerOf(request, decision, err, explain))
+	return reply(w, s.answerOf(&request, decision, err, explain))
 }
 
 // An item is one request of a batch. Each part that it has replaces the batch's default for that part.
@@ -104,18 +95,13 @@ type evaluationsBody struct {
 	} `json:"options"`
 }
 
-func (s *server) evaluations(w http.ResponseWriter, r *http.Request) error {
-	s.identify(w, r)
-	body, err := read[evaluationsBody](r)
-	if err != nil {
-		return err
-	}
+func (s *server) evaluations(w http.ResponseWriter, r *http.Request, body evaluationsBody) error {
 	semantic := cmp.Or(body.Options.Semantic, "execute_all")
 	if semantic != "execute_all" && semantic != "deny_on_first_deny" && semantic != "permit_on_first_permit" {
 		return access.Invalid.Errorf("options.evaluations_semantic must be execute_all, deny_on_first_deny or permit_on_first_permit")
 	}
 	if len(body.Evaluations) == 0 {
-		return s.evaluateOne(w, r, &body.Request)
+		return s.evaluation(w, r, body.Request)
 	}
 	explain, err := flag(r, "explain")
 	if err != nil {

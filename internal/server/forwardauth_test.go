@@ -10,7 +10,6 @@ import (
 
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/server/token"
-	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 // forward asks as Traefik would for ann's GET of /page, with some headers changed or, after a +, added.
@@ -93,7 +92,7 @@ func TestNginxGuardsAPage(t *testing.T) {
 	must(t, err)
 	config := string(regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(docs)[1])
 	config = strings.NewReplacer("http://127.0.0.1:8484", a.url, "TOKEN", secret, "/srv", dir).Replace(config)
-	site := api{t: t, url: testenv.StartNginx(t, config)}
+	site := api{t: t, url: startNginx(t, config)}
 
 	visit := func(method, path, user, password string, want int, page string) {
 		t.Helper()

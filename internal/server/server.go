@@ -79,8 +79,8 @@ type route struct {
 func routes() []route {
 	const check, report, admin, operator = token.Check, token.Report, token.Admin, token.Operator
 	return []route{
-		{"POST /access/v1/evaluation", check, (*server).evaluation},
-		{"POST /access/v1/evaluations", check, (*server).evaluations},
+		{"POST /access/v1/evaluation", check, withTransaction(withBody(read, (*server).evaluation))},
+		{"POST /access/v1/evaluations", check, withTransaction(withBody(read, (*server).evaluations))},
 		{"POST /access/v1/search/subject", check, withBody(readSearch, (*server).searchSubjects)},
 		{"POST /access/v1/search/resource", check, withBody(readSearch, (*server).searchResources)},
 		{"POST /access/v1/search/action", check, withBody(readSearch, (*server).searchActions)},
@@ -93,7 +93,7 @@ func routes() []route {
 		{"DELETE /v1/leases/{id}", check, (*server).releaseLease},
 		{"POST /v1/events", report, withBody(readEvents, (*server).events)},
 		{"POST /v1/camunda", report, withBody(readRecords, (*server).camunda)},
-		{"POST /v1/perform", report, (*server).perform},
+		{"POST /v1/perform", report, withTransaction(withBody(read, (*server).perform))},
 		{"GET /v1/instances/{id}", report | admin, (*server).instance},
 		{"GET /v1/instances", report | admin, (*server).running},
 		{"GET /v1/instances/{id}/events", report | admin, (*server).timeline},

@@ -123,7 +123,7 @@ func TestAStreamPassesNginxAndOutlastsTheReadTimeout(t *testing.T) {
 	running.Config.ReadTimeout = 300 * time.Millisecond
 	running.Start()
 	t.Cleanup(running.Close)
-	a := api{t, testenv.StartNginx(t, "location / { proxy_pass "+running.URL+"; }"), e}
+	a := api{t, startNginx(t, "location / { proxy_pass "+running.URL+"; }"), e}
 	watch, unrenewed := a.openStream("/access/v1/watch", ""), a.openStream("/v1/uses", "")
 	watch.skipTo(":\n")
 	unrenewed.ends("not renewed")

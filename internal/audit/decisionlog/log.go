@@ -125,9 +125,9 @@ func (l *Log) Counts(of ...Class) (c Counts) {
 	for _, class := range of {
 		q := &l.queues[class]
 		written := q.written.Load()
-		c.Written = c.Written + written
-		c.Queued = c.Queued + q.taken.Load() - written
-		c.Dropped = c.Dropped + q.dropped.Load()
+		c.Written += written
+		c.Queued += q.taken.Load() - written
+		c.Dropped += q.dropped.Load()
 	}
 	return c
 }

@@ -46,3 +46,13 @@ func XMLDecoder(text io.Reader) *xml.Decoder {
 	d.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
 	return d
 }
+
+// XMLAttr returns the value of the first attribute with a name, in any namespace, or "".
+func XMLAttr(attrs []xml.Attr, name string) string {
+	for _, a := range attrs {
+		if a.Name.Local == name {
+			return a.Value
+		}
+	}
+	return ""
+}

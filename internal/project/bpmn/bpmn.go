@@ -15,7 +15,6 @@ const (
 	MaxBytes      = 16 << 20
 	MaxDepth      = textfile.MaxXMLDepth
 	MaxElements   = 250_000 // of XML, the diagram's included
-	MaxAttributes = textfile.MaxXMLAttributes
 	MaxProcesses  = 1000
 	MaxNodes      = 50_000 // activities, gateways and events
 	MaxTasks      = 5000

@@ -5,6 +5,8 @@ import (
 	"iter"
 	"slices"
 	"strings"
+
+	"github.com/forecheck/forecheck/internal/input/textfile"
 )
 
 // An element is a part of the XML that may matter. The diagram and most extensions are left out.
@@ -18,14 +20,7 @@ type element struct {
 }
 
 // attr returns an attribute's value. Vendors share the names of theirs, so the namespace plays no part.
-func (e *element) attr(name string) string {
-	for _, a := range e.attrs {
-		if a.Name.Local == name {
-			return a.Value
-		}
-	}
-	return ""
-}
+func (e *element) attr(name string) string { return textfile.XMLAttr(e.attrs, name) }
 
 func (e *element) is(name string) bool { return e.attr(name) == "true" || e.attr(name) == "1" }
 

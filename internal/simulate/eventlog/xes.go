@@ -106,7 +106,7 @@ func (x *xesReader) readGlobal(global xml.StartElement) error {
 		return x.here(errors.New("a global follows a trace; move it above the traces"))
 	}
 	s := &x.event
-	if attr(global, "scope") == "trace" {
+	if textfile.XMLAttr(global.Attr, "scope") == "trace" {
 		s = &x.trace
 	}
 	s.begin()
@@ -120,7 +120,7 @@ func (x *xesReader) readAttribute(s *scope, element xml.StartElement) error {
 	if name := element.Name.Local; name == "trace" || name == "event" {
 		return x.here(fmt.Errorf("<%s> stands where an attribute belongs; look for a missing end tag", name))
 	}
-	if err := s.set(attr(element, "key"), attr(element, "value")); err != nil {
+	if err := s.set(textfile.XMLAttr(element.Attr, "key"), textfile.XMLAttr(element.Attr, "value")); err != nil {
 		return x.here(err)
 	}
 	return x.decoder.Skip()
@@ -163,13 +163,4 @@ func (x *xesReader) readEvent(caseIndex int32) error {
 		return atLine(line, err)
 	}
 	return nil
-}
-
-func attr(element xml.StartElement, name string) string {
-	for _, a := range element.Attr {
-		if a.Name.Local == name {
-			return a.Value
-		}
-	}
-	return ""
 }

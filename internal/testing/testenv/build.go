@@ -14,7 +14,7 @@ func Build(t T, folder string, flags ...string) string {
 	defer shared.Unlock()
 	key := folder + " " + strings.Join(flags, " ")
 	if shared.programs[key] == "" {
-		program := filepath.Join(tempDir(lasting{t}), filepath.Base(folder))
+		program := filepath.Join(TempDir(lasting{t}), filepath.Base(folder))
 		args := append(append([]string{"build", "-o", program}, flags...), "github.com/forecheck/forecheck/"+folder)
 		if out, err := exec.Command("go", args...).CombinedOutput(); err != nil {
 			t.Fatal("go build: ", err, "\n", string(out))

@@ -22,7 +22,7 @@ func Certificate(t T) (cert, key string) {
 	Must(t, err)
 	secret, err := x509.MarshalPKCS8PrivateKey(private)
 	Must(t, err)
-	dir := tempDir(t)
+	dir := TempDir(t)
 	cert, key = filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")
 	Must(t, os.WriteFile(cert, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed}), 0o600))
 	Must(t, os.WriteFile(key, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: secret}), 0o600))

@@ -8,7 +8,6 @@ import (
 	"os/exec"
 	"os/user"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -34,7 +33,7 @@ func StartPostgres(t T) *Postgres {
 	if resolved, err := filepath.EvalSymlinks(initdb); err == nil {
 		initdb = resolved
 	}
-	dir, port := tempDir(t), FreePort(t)
+	dir, port := TempDir(t), FreePort(t)
 	var credential *syscall.Credential
 	if os.Geteuid() == 0 {
 		nobody, err := user.Lookup("nobody")
@@ -64,7 +63,7 @@ func StartPostgres(t T) *Postgres {
 
 func findPostgres(t T, program string) string {
 	t.Helper()
-	return find(t, program, "postgresql", "/usr/lib/postgresql/*/bin", "/opt/homebrew/opt/postgresql*/bin")
+	return Find(t, program, "postgresql", "/usr/lib/postgresql/*/bin", "/opt/homebrew/opt/postgresql*/bin")
 }
 
 // Crash stops the server with no checkpoint, so that it has to recover.
@@ -95,16 +94,16 @@ func (p *Postgres) Database(t T) string {
 
 var shared = struct {
 	sync.Mutex
-	postgres *Postgres
-	temporal *Temporal
-	programs map[string]string
-	cleanups []func()
+	postgres   *Postgres
+	temporal   *Temporal
+	programs   map[string]string
+	Standalone // holds the cleanups of all these
 }{programs: map[string]string{}}
 
 // lasting defers its cleanups to the end of Main.
 type lasting struct{ T }
 
-func (lasting) Cleanup(f func()) { shared.cleanups = append(shared.cleanups, f) }
+func (lasting) Cleanup(f func()) { shared.Cleanup(f) }
 
 // Database returns the URL of an empty schema on a server that a package's tests share. They must run in [Main].
 func Database(t T) string {
@@ -120,7 +119,5 @@ func Database(t T) string {
 // Main runs a package's tests and then stops what they shared.
 func Main(m *testing.M) {
 	m.Run()
-	for _, cleanup := range slices.Backward(shared.cleanups) {
-		cleanup()
-	}
+	shared.End()
 }

@@ -68,8 +68,8 @@ var ports = struct {
 	next int
 }{next: os.Getpid() * 7919 % portRange}
 
-// find returns the path of a program. Without it the test is skipped, unless it runs in CI.
-func find(t T, program, debianPackage string, places ...string) string {
+// Find returns the path of a program. Without it the test is skipped, unless it runs in CI.
+func Find(t T, program, debianPackage string, places ...string) string {
 	t.Helper()
 	if path, err := exec.LookPath(program); err == nil {
 		return path
@@ -92,7 +92,8 @@ func Missing(t T, why string) {
 	t.Skip("skipped: " + why)
 }
 
-func tempDir(t T) string {
+// TempDir returns a new folder that is removed at the end.
+func TempDir(t T) string {
 	t.Helper()
 	dir, err := os.MkdirTemp("", "forecheck-test-")
 	Must(t, err)

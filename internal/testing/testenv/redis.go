@@ -29,8 +29,8 @@ func StartRedis(t T, config ...string) *Redis {
 
 func startRedis(t T, config []string, args ...string) *Redis {
 	t.Helper()
-	program, port := find(t, "redis-server", "redis-server"), FreePort(t)
-	r := &Redis{Port: port, Addr: "127.0.0.1:" + port, URL: "redis://127.0.0.1:" + port, Dir: tempDir(t)}
+	program, port := Find(t, "redis-server", "redis-server"), FreePort(t)
+	r := &Redis{Port: port, Addr: "127.0.0.1:" + port, URL: "redis://127.0.0.1:" + port, Dir: TempDir(t)}
 	file := filepath.Join(r.Dir, "redis.conf")
 	Must(t, os.WriteFile(file, []byte("bind 127.0.0.1\nport "+port+"\n"+strings.Join(config, "\n")+"\n"), 0o600))
 	r.Process = Run(t, func() *exec.Cmd {

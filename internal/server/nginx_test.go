@@ -1,4 +1,4 @@
-package testenv
+package server_test
 
 import (
 	"fmt"
@@ -6,6 +6,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"testing"
+
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 // One process, so that killing it leaves no worker behind; and nothing outside its own folder.
@@ -27,15 +30,15 @@ http {
 }
 `
 
-// StartNginx starts nginx with the inside of one server block, and returns its URL.
-func StartNginx(t T, server string) string {
+// startNginx starts nginx with the inside of one server block, and returns its URL.
+func startNginx(t *testing.T, server string) string {
 	t.Helper()
-	program := find(t, "nginx", "nginx-light", "/usr/sbin")
-	addr := "127.0.0.1:" + FreePort(t)
-	dir := tempDir(t)
+	program := testenv.Find(t, "nginx", "nginx-light", "/usr/sbin")
+	addr := "127.0.0.1:" + testenv.FreePort(t)
+	dir := testenv.TempDir(t)
 	file := filepath.Join(dir, "nginx.conf")
-	Must(t, os.WriteFile(file, fmt.Appendf(nil, nginxConfig, addr, server), 0o600))
-	Run(t, func() *exec.Cmd { return exec.Command(program, "-p", dir, "-c", file, "-e", "stderr") }).Await(func() error {
+	testenv.Must(t, os.WriteFile(file, fmt.Appendf(nil, nginxConfig, addr, server), 0o600))
+	testenv.Run(t, func() *exec.Cmd { return exec.Command(program, "-p", dir, "-c", file, "-e", "stderr") }).Await(func() error {
 		conn, err := net.Dial("tcp", addr)
 		if err != nil {
 			return err
