@@ -223,11 +223,12 @@ func (h *historyReader) pattern(n yamlfile.Node) *history.Pattern {
 	for _, op := range []string{"all", "any", "sequence", "not", "times"} {
 		fields[op] = func(n yamlfile.Node) {
 			p.Op, ops = op, ops+1
-			if n.IsMap() || n.IsList() {
+			switch {
+			case n.IsMap() || n.IsList():
 				parts(n)
-			} else if op == "any" || op == "times" {
+			case op == "any" || op == "times":
 				p.N = n.Count()
-			} else {
+			default:
 				p.Op = ""
 			}
 		}
