@@ -15,6 +15,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cluster/wire"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
@@ -52,7 +53,7 @@ type Options struct {
 // Whenever a method returns an error with a decision, the decision is a deny that says so. Input that is
 // refused gives an [*access.Error] and changes nothing.
 type Engine struct {
-	core     *engine.Engine
+	core     *assembly.Assembly
 	dir      string
 	handlers access.Handlers
 }
@@ -72,9 +73,10 @@ func Open(ctx context.Context, dir string, options Options) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	core, err := engine.Open(ctx, p, s, engine.Options{
-		MaxEntries: options.MaxEntries, Clock: options.Clock, Log: options.Log, Redis: options.Redis, Lease: options.Lease,
-		Archive: store.ArchiveIn(cmp.Or(options.Archive, filepath.Join(dir, store.DefaultArchive))), Outside: allowed,
+	core, err := assembly.Open(ctx, p, s, assembly.Options{
+		Options: engine.Options{MaxEntries: options.MaxEntries, Clock: options.Clock, Log: options.Log, Redis: options.Redis, Lease: options.Lease},
+		Archive: store.ArchiveIn(cmp.Or(options.Archive, filepath.Join(dir, store.DefaultArchive))),
+		Outside: allowed,
 	})
 	if err != nil {
 		return nil, err
@@ -116,7 +118,7 @@ func (e *Engine) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 // Worklist returns the tasks on which the subject may do the action: "claim" for open tasks, or "complete" to
 // include its own. They are sorted by instance and id.
 func (e *Engine) Worklist(ctx context.Context, subject access.Subject, action string) ([]access.Resource, error) {
-	found, err := e.core.SearchResources(ctx, access.Request{
+	found, err := e.core.Query.SearchResources(ctx, access.Request{
 		Subject: subject, Action: access.Action{Name: action}, Resource: access.Resource{Type: access.Task},
 	})
 	if err != nil {
@@ -146,7 +148,7 @@ func (e *Engine) Apply(ctx context.Context, events ...workflow.Event) (workflow.
 // Events returns what is recorded of an instance, in the order in which it counts. If the instance has not
 // started, the error is an [access.NotFound].
 func (e *Engine) Events(ctx context.Context, instance string) ([]workflow.Record, error) {
-	records, err := e.core.Events(ctx, instance)
+	records, err := e.core.Query.Events(ctx, instance)
 	for i := range records {
 		err = cmp.Or(err, wellformed.Event(&records[i].Event)) // so that they share no memory with the engine
 	}
@@ -156,12 +158,12 @@ func (e *Engine) Events(ctx context.Context, instance string) ([]workflow.Record
 // Running returns up to 1,000 instances that have not ended and whose ids come after the given one, in order. With
 // no process named, it takes those of all.
 func (e *Engine) Running(ctx context.Context, process, after string) ([]workflow.Summary, error) {
-	return e.core.Running(ctx, process, after)
+	return e.core.Query.Running(ctx, process, after)
 }
 
 // CountEntries returns how many decisions are cached for an instance.
 func (e *Engine) CountEntries(ctx context.Context, instance string) (int, error) {
-	entries, err := e.core.Entries(ctx, instance)
+	entries, err := e.core.Query.Entries(ctx, instance)
 	return len(entries), err
 }
 

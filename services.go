@@ -20,12 +20,12 @@ type Service struct {
 // PutService reads a service's description and registers it under a name, or replaces the one of that name.
 func (e *Engine) PutService(ctx context.Context, name string, service Service) error {
 	millis := (service.Timeout + time.Millisecond - 1).Milliseconds()
-	return e.core.PutService(ctx, name, outside.Endpoint{URL: service.URL, Token: service.Token, TimeoutMillis: millis}, false)
+	return e.core.Services.Put(ctx, name, outside.Endpoint{URL: service.URL, Token: service.Token, TimeoutMillis: millis}, false)
 }
 
 // DeleteService makes every call of a service fail, and so deny, until it is put again.
 func (e *Engine) DeleteService(ctx context.Context, name string) error {
-	return e.core.DeleteService(ctx, name)
+	return e.core.Services.Delete(ctx, name)
 }
 
 // ReportChange drops the cached results of some of a service's functions, or of all if none is named. Once it has
@@ -35,5 +35,5 @@ func (e *Engine) ReportChange(ctx context.Context, service string, functions ...
 	for i, function := range functions {
 		changes[i].Function = function
 	}
-	return e.core.ReportChanges(ctx, service, changes)
+	return e.core.Services.Report(ctx, service, changes)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/forecheck/forecheck/internal/console"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/server"
 )
 
@@ -13,10 +14,10 @@ import (
 func consolePages(r *run) {
 	const instances = 100_000
 	s, _ := r.durable()
-	w := r.worldWith(r.project(), s, engine.Options{Log: quiet, Decisions: logged})
+	w := r.worldWith(r.project(), s, assembly.Options{Options: engine.Options{Log: quiet}, Decisions: logged})
 	w.fill(0, instances, awaitingApproval)
 	w.fill(0, instances/2, completed)
-	site := console.Beside(server.New(w.Engine, server.Options{Log: quiet}))
+	site := console.Beside(server.New(w.Assembly, server.Options{Log: quiet}))
 	times := func(pages ...string) (slowest nanos) {
 		for _, page := range pages {
 			var rounds []nanos

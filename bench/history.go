@@ -11,6 +11,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
@@ -87,16 +88,17 @@ func retention(r *run) {
 	const daily, days = 500, 240
 	var day atomic.Int64
 	s, path := r.durable()
-	e, err := engine.Open(ctx, r.paymentsProject(), s, engine.Options{
-		Log: quiet, Archive: store.ArchiveIn(testenv.TempDir(r)), Clock: func() time.Time { return time.Date(2026, 1, 1+int(day.Load()), 12, 0, 0, 0, time.UTC) },
+	e, err := assembly.Open(ctx, r.paymentsProject(), s, assembly.Options{
+		Options: engine.Options{Log: quiet, Clock: func() time.Time { return time.Date(2026, 1, 1+int(day.Load()), 12, 0, 0, 0, time.UTC) }},
+		Archive: store.ArchiveIn(testenv.TempDir(r)),
 	})
 	r.must(err)
 	r.Cleanup(func() { r.must(e.Close()) })
-	w, sizes := &world{run: r, Engine: e}, map[int]size{}
+	w, sizes := &world{run: r, Assembly: e}, map[int]size{}
 	for d := range days {
 		day.Store(int64(d))
 		w.fill(d*daily, (d+1)*daily, payment)
-		_, err := w.Purge(ctx)
+		_, err := w.Retention.Purge(ctx)
 		r.must(err)
 		info := must(os.Stat(path))
 		sizes[d+1] = size(info.Size())

@@ -68,9 +68,15 @@ func hits(r *run) {
 	w, requests := r.world(redis.URL), each(order, claim)
 	w.fill(0, instances, awaitingApproval)
 	baselines := each(order, func(i int) func() error {
-		baseline, err := w.Baseline(ctx, claim(i))
+		deployment, question, err := w.AskReference(ctx, claim(i))
 		r.must(err)
-		return baseline
+		opa, err := deployment.Reference()
+		r.must(err)
+		input := ast.MustParseTerm(string(question.Scopes[0])).Value
+		return func() error {
+			_, err := opa.Evaluate(ctx, input, question.Now)
+			return err
+		}
 	})
 	r.must(redis.Client.Set(ctx, "key", "permit", 0).Err())
 	ops := r.agree(instances, r.fromMemory(w.client(0), requests), w.cached(requests), r.byOPA(order, claimInput),

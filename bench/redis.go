@@ -63,7 +63,7 @@ func revocation(r *run) {
 		within("what four readers add to a revocation, against a Redis round trip, both "+pace.name, added, median(func(int) { r.must(redis.Client.Ping(ctx).Err()) }), 10)
 		next += changes
 	}
-	if readers := shared.Node().Readers(); readers != 4 {
+	if readers := shared.Node.Readers(); readers != 4 {
 		r.Fatal(readers, " readers hold leases")
 	}
 }

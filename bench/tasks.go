@@ -17,7 +17,7 @@ func worklists(r *run) {
 	w.fill(0, instances, awaitingApproval)
 	list := func(w *world, subject string, want int) func(int) {
 		return func(int) {
-			found, err := w.SearchResources(ctx, access.Request{Subject: access.Subject{ID: subject}, Action: access.Action{Name: "claim"}, Resource: access.Resource{Type: access.Task}})
+			found, err := w.Query.SearchResources(ctx, access.Request{Subject: access.Subject{ID: subject}, Action: access.Action{Name: "claim"}, Resource: access.Resource{Type: access.Task}})
 			r.must(err)
 			if len(found) != want {
 				r.Fatal("the worklist has ", len(found), " tasks, not ", want)

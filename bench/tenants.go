@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/server/tenant"
 	"github.com/forecheck/forecheck/internal/server/token"
@@ -30,14 +31,14 @@ type tenancy struct {
 }
 
 func (r *run) tenancy(redis string) *tenancy {
-	path, options := filepath.Join(testenv.TempDir(r), "tokens.yaml"), engine.Options{Redis: redis, Log: quiet, Decisions: logged}
+	path, options := filepath.Join(testenv.TempDir(r), "tokens.yaml"), assembly.Options{Options: engine.Options{Redis: redis, Log: quiet}, Decisions: logged}
 	must(token.Create(path, token.Token{Name: "operator", Scopes: token.Operator}))
 	tokens := must(token.Keep(ctx, path, true, quiet))
 	s, _ := r.durable()
 	w := r.worldWith(r.project(), s, options)
 	tenants := must(tenant.Open(ctx, s, tenant.Options{Engine: options, Rest: time.Hour}))
 	r.Cleanup(func() { r.must(tenants.Close()) })
-	service := httptest.NewServer(server.New(w.Engine, server.Options{Log: quiet, Tokens: tokens, Tenants: tenants}))
+	service := httptest.NewServer(server.New(w.Assembly, server.Options{Log: quiet, Tokens: tokens, Tenants: tenants}))
 	r.Cleanup(service.Close)
 	return &tenancy{run: r, url: service.URL, redis: redis, tenants: tenants, home: w}
 }
@@ -50,8 +51,8 @@ func (b *tenancy) add(instances int) {
 	must(b.tenants.Create(ctx, name, tenant.Change{RequestsPerSecond: new(1_000_000)}))
 	visit := must(b.tenants.Visit(ctx, name, tenant.Caller{}, tenant.Traffic))
 	defer visit.Leave()
-	b.must(visit.Engine.Upload(ctx, b.home.Project(), "", ""))
-	(&world{run: b.run, Engine: visit.Engine}).fill(0, instances, awaitingApproval)
+	b.must(visit.Engine.Upload(ctx, b.home.Deployment().Project, "", ""))
+	(&world{run: b.run, Assembly: visit.Engine}).fill(0, instances, awaitingApproval)
 	secret := must(visit.Keyring(tenant.Caller{Scopes: token.Operator}).Create(ctx, "app", token.Check))
 	b.secrets = append(b.secrets, secret)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
@@ -35,7 +36,7 @@ func instance(i int) string { return "po-" + strconv.Itoa(i) }
 // A world is an engine on the project beside this file, with a directory of clerks.
 type world struct {
 	*run
-	*engine.Engine
+	*assembly.Assembly
 	redis string
 }
 
@@ -53,11 +54,11 @@ func (r *run) project() *project.Project {
 func (r *run) world(redis string) *world { return r.worldOn(r.project(), &store.Discard{}, redis) }
 
 func (r *run) worldOn(p *project.Project, s engine.Store, redis string) *world {
-	return r.worldWith(p, s, engine.Options{Redis: redis, Log: quiet})
+	return r.worldWith(p, s, assembly.Options{Options: engine.Options{Redis: redis, Log: quiet}})
 }
 
-func (r *run) worldWith(p *project.Project, s engine.Store, options engine.Options) *world {
-	e, err := engine.Open(ctx, p, s, options)
+func (r *run) worldWith(p *project.Project, s engine.Store, options assembly.Options) *world {
+	e, err := assembly.Open(ctx, p, s, options)
 	r.must(err)
 	r.Cleanup(func() { r.must(e.Close()) })
 	return &world{r, e, options.Redis}
@@ -148,7 +149,7 @@ func pay(i int) access.Request {
 func amount(i int) int { return 30_000 * (i%4 + 1) }
 
 func (w *world) serve() string {
-	service := httptest.NewServer(server.New(w.Engine, server.Options{Log: quiet}))
+	service := httptest.NewServer(server.New(w.Assembly, server.Options{Log: quiet}))
 	w.Cleanup(service.Close)
 	return service.URL
 }

@@ -1,106 +1,100 @@
 package dependency
 
 import (
-	"iter"
 	"slices"
 
+	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// A Plan is the relations of one definition, indexed for firing.
-//
-// What is due depends on an instance's state alone, never on the order in which events were delivered, so
-// the same entries are due after a late event or a restart.
+// A Plan is the relations of one definition, indexed for [Plan.Step]. It is safe for concurrent use.
 type Plan struct {
 	relations []Relation
-	derived   map[Trigger][]*Relation
 	declared  []*Relation
+	// atStart has the derived relations that process.started fires.
+	atStart []*Relation
+	// byTask has the derived relations that hold for a task, by the last event that changed the task.
+	byTask map[Trigger][]*Relation
+	// endsComing has the revoke triggers of the control flow's relations.
+	endsComing map[Trigger]bool
+	// objectVariables has the variables that relations read an object's id from.
+	objectVariables map[string]bool
+	// constraints has the indexes of the constraints that name a task, by the task's name.
+	constraints map[string][]int
 }
 
-// NewPlan joins the declared relations of a definition with the derived ones.
+// lifeCycles has, for each event that can be a task's last, the events that the task may have gone through.
+var lifeCycles = [][]workflow.EventType{
+	{workflow.TaskCreated},
+	{workflow.TaskCreated, workflow.TaskClaimed},
+	{workflow.TaskCreated, workflow.TaskAssigned},
+	{workflow.TaskCreated, workflow.TaskClaimed, workflow.TaskAssigned, workflow.TaskReleased},
+	{workflow.TaskCreated, workflow.TaskClaimed, workflow.TaskAssigned, workflow.TaskCompleted},
+	{workflow.TaskCreated, workflow.TaskClaimed, workflow.TaskAssigned, workflow.TaskCancelled},
+}
+
+// NewPlan joins the relations that a designer has declared with those that follow from the definition.
 func NewPlan(def *workflow.Definition, declared []Relation) *Plan {
-	p := &Plan{relations: slices.Concat(declared, Derive(def)), derived: map[Trigger][]*Relation{}}
-	for i := range p.relations {
-		if relation := &p.relations[i]; i < len(declared) {
+	// A task that the definition lacks grants nothing, but its denials are asked for like any other's answers.
+	return newPlan(def, declared, derive(def), ofTask(def, &workflow.TaskDefinition{}))
+}
+
+func newPlan(def *workflow.Definition, declared, derived, ofUnknownTasks []Relation) *Plan {
+	p := &Plan{
+		relations: slices.Concat(declared, derived), byTask: map[Trigger][]*Relation{}, endsComing: map[Trigger]bool{},
+		objectVariables: map[string]bool{}, constraints: map[string][]int{},
+	}
+	all := slices.Concat(p.relations, ofUnknownTasks)
+	for i := range all {
+		relation := &all[i]
+		p.objectVariables[relation.Request.Variable] = true
+		switch {
+		case i < len(declared) && relation.kind() == cache.Objects:
 			p.declared = append(p.declared, relation)
-		} else {
-			p.derived[relation.Trigger] = append(p.derived[relation.Trigger], relation)
+		case i < len(declared): // the derived relations name every request about a task or process that can be permitted
+		case relation.Trigger.Event == workflow.ProcessStarted:
+			p.atStart = append(p.atStart, relation)
+		default:
+			p.indexByTask(relation)
+		}
+		for _, trigger := range relation.Revoke {
+			p.endsComing[trigger] = p.endsComing[trigger] || relation.Source == ControlFlow
+		}
+	}
+	for i, constraint := range def.Constraints {
+		for _, ref := range constraint.Tasks {
+			if ref.Process == "" || ref.Process == def.Process { // an instance is in its own family
+				p.constraints[ref.Task] = append(p.constraints[ref.Task], i)
+			}
 		}
 	}
 	return p
 }
 
-// Relations returns the declared relations, then the derived ones.
+// indexByTask plays each life cycle of a task against a relation's trigger and revoke triggers.
+func (p *Plan) indexByTask(relation *Relation) {
+	for _, events := range lifeCycles {
+		holds, last := false, Trigger{Task: relation.Trigger.Task}
+		for _, last.Event = range events {
+			holds = last == relation.Trigger || holds && !slices.Contains(relation.Revoke, last)
+		}
+		if holds {
+			p.byTask[last] = append(p.byTask[last], relation)
+		}
+	}
+}
+
+// Relations returns the declared relations, then the derived ones. They must not be changed.
 func (p *Plan) Relations() []Relation { return p.relations }
 
-// Due yields the relations that have fired and are not revoked, each with the task that fired it, if the
-// relation is a derived one that a task fires.
-func (p *Plan) Due(in *workflow.Instance) iter.Seq2[*Relation, *workflow.Task] {
-	return func(yield func(*Relation, *workflow.Task) bool) {
-		if !in.Live() {
-			return
-		}
-		for relation := range p.DueFor(in, nil) {
-			if !yield(relation, nil) {
-				return
-			}
-		}
-		for _, task := range in.Active {
-			for relation := range p.DueFor(in, task) {
-				if !yield(relation, task) {
-					return
-				}
-			}
-		}
+func (p *Plan) firedBy(task *workflow.Task) []*Relation {
+	if task.Definition == nil {
+		return p.byTask[Trigger{Event: task.Cause}]
 	}
+	return p.byTask[Trigger{task.Cause, task.Name}]
 }
 
-// DueFor yields what is due because of one active task or, if task is nil, because of a live instance itself.
-func (p *Plan) DueFor(in *workflow.Instance, task *workflow.Task) iter.Seq[*Relation] {
-	return func(yield func(*Relation) bool) {
-		var fired [2][]*Relation
-		if task == nil {
-			fired = [2][]*Relation{p.derived[Trigger{Event: workflow.ProcessStarted}], p.declared}
-		} else {
-			fired[0] = p.derived[Trigger{workflow.TaskCreated, task.Name}]
-			if task.Status == workflow.Claimed {
-				fired[1] = p.derived[Trigger{workflow.TaskClaimed, task.Name}]
-			}
-		}
-		for _, relations := range fired {
-			for _, relation := range relations {
-				if relation.holds(in, task) && !yield(relation) {
-					return
-				}
-			}
-		}
-	}
-}
-
-func (r *Relation) holds(in *workflow.Instance, task *workflow.Task) bool {
-	switch {
-	case r.Source == ControlFlow && task == nil:
-		return in.Len() == 1
-	case r.Source != Declared:
-		return true
-	}
-	due := false
-	for record := range in.Records() {
-		if r.revokedBy(in, record) {
-			due = false
-		}
-		due = due || r.Trigger.matches(in, record)
-	}
-	return due
-}
-
-func (r *Relation) revokedBy(in *workflow.Instance, record *workflow.Record) bool {
-	return slices.ContainsFunc(r.Revoke, func(t Trigger) bool { return t.matches(in, record) })
-}
-
-// Touches reports whether the record triggers or revokes a declared relation.
-func (p *Plan) Touches(in *workflow.Instance, record *workflow.Record) bool {
-	return slices.ContainsFunc(p.declared, func(r *Relation) bool {
-		return r.Trigger.matches(in, record) || r.revokedBy(in, record)
-	})
+// tied reports whether a constraint names both tasks.
+func (p *Plan) tied(a, b string) bool {
+	return slices.ContainsFunc(p.constraints[a], func(i int) bool { return slices.Contains(p.constraints[b], i) })
 }

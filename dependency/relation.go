@@ -1,12 +1,16 @@
 // Package dependency says which checks come next. A relation ties a trigger event to a successor request
 // and to the events that revoke it. Relations decide what is cached and when; they never change an answer.
+// The package does no I/O and reads no clock.
 package dependency
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -80,12 +84,51 @@ func (t *Trigger) UnmarshalText(text []byte) error {
 }
 
 func (t Trigger) matches(in *workflow.Instance, r *workflow.Record) bool {
-	if t.Event != r.Type {
-		return false
-	}
-	if t.Task == "" {
-		return true
+	if t.Event != r.Type || t.Task == "" {
+		return t.Event == r.Type
 	}
 	task := in.Task(r.TaskID)
 	return task != nil && task.Name == t.Task
+}
+
+// An effect is what a record does to a relation.
+type effect int
+
+const (
+	none effect = iota
+	fires
+	revokes
+)
+
+func (r *Relation) effectOf(in *workflow.Instance, record *workflow.Record) effect {
+	switch {
+	case r.Trigger.matches(in, record):
+		return fires
+	case slices.ContainsFunc(r.Revoke, func(t Trigger) bool { return t.matches(in, record) }):
+		return revokes
+	}
+	return none
+}
+
+// holds reports whether the last of an instance's records that bears on the relation fires it.
+func (r *Relation) holds(in *workflow.Instance) bool {
+	last := none
+	for record := range in.Records() {
+		last = cmp.Or(r.effectOf(in, record), last)
+	}
+	return last == fires
+}
+
+// endsWith reports whether the event that left an instance in a status revokes the relation.
+func (r *Relation) endsWith(status workflow.Status) bool {
+	return status == workflow.Completed && slices.Contains(r.Revoke, Trigger{Event: workflow.ProcessCompleted}) ||
+		status == workflow.Cancelled && slices.Contains(r.Revoke, Trigger{Event: workflow.ProcessCancelled})
+}
+
+// kind returns the kind of entry that answers the successor request. A coming task has no entry.
+func (r *Relation) kind() cache.Kind {
+	if r.Source == ControlFlow {
+		return 0
+	}
+	return cache.KeyOf(&access.Resource{Type: r.Request.Resource}).Kind
 }

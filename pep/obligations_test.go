@@ -12,6 +12,7 @@ import (
 	"github.com/forecheck/forecheck"
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
@@ -42,7 +43,7 @@ func enforcers(t *testing.T, redis string, handlers access.Handlers) map[string]
 	log, err := store.Open(t.Context(), "")
 	testenv.Must(t, err)
 	redis += "?prefix=" + filepath.Base(filepath.Dir(dir))
-	core, err := engine.Open(t.Context(), p, log, engine.Options{Redis: redis, Log: quiet})
+	core, err := assembly.Open(t.Context(), p, log, assembly.Options{Options: engine.Options{Redis: redis, Log: quiet}})
 	testenv.Must(t, err)
 	s := httptest.NewServer(server.New(core, server.Options{Log: quiet}))
 	t.Cleanup(func() {

@@ -10,6 +10,7 @@ import (
 	"github.com/forecheck/forecheck"
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/server/token"
@@ -29,7 +30,7 @@ func TestMain(m *testing.M) { testenv.Main(m) }
 // A service serves the purchasing example, with po-1 waiting for approval of ben's order.
 type service struct {
 	t      *testing.T
-	engine *engine.Engine
+	engine *assembly.Assembly
 	*httptest.Server
 	redis string
 }
@@ -40,7 +41,7 @@ func newService(t *testing.T, redis string, tokens *token.Keeper) *service {
 	log, err := store.Open(t.Context(), "")
 	testenv.Must(t, err)
 	s := &service{t: t, redis: redis}
-	s.engine, err = engine.Open(t.Context(), p, log, engine.Options{Redis: redis, Log: quiet, Lease: 2 * time.Second})
+	s.engine, err = assembly.Open(t.Context(), p, log, assembly.Options{Options: engine.Options{Redis: redis, Log: quiet, Lease: 2 * time.Second}})
 	testenv.Must(t, err)
 	s.Server = httptest.NewServer(server.New(s.engine, server.Options{Log: quiet, Tokens: tokens}))
 	t.Cleanup(func() {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
@@ -60,7 +61,7 @@ func (e everyPath) setUp(ctx context.Context, p *project.Project, clock decide.C
 	if err != nil {
 		return nil, err
 	}
-	core, err := engine.Open(ctx, p, log, engine.Options{Clock: clock, Redis: redis, Log: quiet, Archive: store.ArchiveIn(dir)})
+	core, err := assembly.Open(ctx, p, log, assembly.Options{Options: engine.Options{Clock: clock, Redis: redis, Log: quiet}, Archive: store.ArchiveIn(dir)})
 	if err != nil {
 		return nil, err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
@@ -25,7 +26,7 @@ func newLoggingService(t *testing.T) *service {
 	log, err := store.Open(t.Context(), "")
 	testenv.Must(t, err)
 	s := &service{t: t, redis: testenv.StartRedis(t).URL}
-	s.engine, err = engine.Open(t.Context(), p, log, engine.Options{Redis: s.redis, Log: quiet, Decisions: decisionlog.Options{Level: decisionlog.All, Budget: 1}})
+	s.engine, err = assembly.Open(t.Context(), p, log, assembly.Options{Options: engine.Options{Redis: s.redis, Log: quiet}, Decisions: decisionlog.Options{Level: decisionlog.All, Budget: 1}})
 	testenv.Must(t, err)
 	s.Server = httptest.NewServer(server.New(s.engine, server.Options{Log: quiet}))
 	t.Cleanup(func() {
@@ -50,14 +51,14 @@ func (s *service) warm(shipping *pep.Shipping) *pep.Client {
 
 func (s *service) logs(classes []decisionlog.Class, transaction string, want ...string) {
 	s.t.Helper()
-	s.engine.DecisionLog().Flush(s.t.Context(), classes...)
-	page, err := s.engine.FindDecisions(s.t.Context(), decisionlog.Query{Classes: classes, Keys: decisionlog.Keys{Transaction: transaction}})
+	s.engine.Audit.Log.Flush(s.t.Context(), classes...)
+	page, err := s.engine.Audit.Find(s.t.Context(), decisionlog.Query{Classes: classes, Keys: decisionlog.Keys{Transaction: transaction}})
 	testenv.Must(s.t, err)
 	var got []string
 	for _, body := range page.Records {
 		var r decisionlog.Record
 		testenv.Must(s.t, json.Unmarshal(body, &r))
-		got = append(got, fmt.Sprintf("%s %s %s %d %v %t", r.Via, r.Request.Subject.ID, r.Outcome, len(r.Reasons), r.Request.Context, r.Version == s.engine.Project().Version()))
+		got = append(got, fmt.Sprintf("%s %s %s %d %v %t", r.Via, r.Request.Subject.ID, r.Outcome, len(r.Reasons), r.Request.Context, r.Version == s.engine.Deployment().Project.Version()))
 	}
 	slices.Sort(got)
 	if !slices.Equal(got, want) {
@@ -103,7 +104,7 @@ func TestEveryShippedHitIsSentOrCountedAndAllocatesNothing(t *testing.T) {
 	testenv.Must(t, err)
 	testenv.Must(t, client.Close())
 	stats := client.Stats()
-	if told := s.engine.DecisionLog().DroppedByApplications(); stats.Shipped+stats.Dropped != stats.Memory+stats.Redis || stats.Dropped == 0 || told != stats.Dropped {
+	if told := s.engine.Audit.Log.DroppedByApplications(); stats.Shipped+stats.Dropped != stats.Memory+stats.Redis || stats.Dropped == 0 || told != stats.Dropped {
 		t.Errorf("%+v, and the service knows of %d drops", stats, told)
 	}
 	s.logs([]decisionlog.Class{decisionlog.Deny}, "after the flood", "application ben deny 1 map[] true")

@@ -24,7 +24,7 @@ func TestSpeculationAnswersAheadAndIsRevoked(t *testing.T) {
 	defer outside.Close()
 	s := newService(t, testenv.StartRedis(t).URL, nil)
 	deploy := func(prefix string) {
-		p := *s.engine.Project()
+		p := *s.engine.Deployment().Project
 		p.Rules = map[string]string{"pages.rego": `package policy
 			allow if { input.action.name == "read"; "auditor" in input.subject.roles; startswith(input.resource.id, "` + prefix + `") }
 			allow if { input.action.name == "print"; http.send({"method": "GET", "url": "` + outside.URL + `"}).status_code == 200 }`}

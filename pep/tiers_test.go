@@ -108,7 +108,7 @@ func TestOnlyStrictReadersThatHearTheFeedHoldLeases(t *testing.T) {
 	testenv.Must(t, s.follower().Close())
 	expect(t, relaxed, claim("eva", "po-1"), true)
 	expect(t, deaf, claim("eva", "po-1"), true)
-	if readers := s.engine.Node().Readers(); readers != 0 || relaxed.Stats().Memory != 1 || deaf.Stats().Service != 1 {
+	if readers := s.engine.Node.Readers(); readers != 0 || relaxed.Stats().Memory != 1 || deaf.Stats().Service != 1 {
 		t.Errorf("%d readers hold leases, with %+v and %+v", readers, relaxed.Stats(), deaf.Stats())
 	}
 	testenv.Must(t, s.engine.DeleteSubject(t.Context(), "eva"))

@@ -8,7 +8,7 @@ import (
 	"net/http/httptest"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
@@ -17,11 +17,11 @@ import (
 )
 
 // serveFilms stands in for forecheck serve examples/usage.
-func serveFilms(t testenv.T, options engine.Options) (*engine.Engine, *httptest.Server) {
+func serveFilms(t testenv.T, options assembly.Options) (*assembly.Assembly, *httptest.Server) {
 	p, problems := project.Load("../examples/usage")
 	testenv.Must(t, problems.Err())
 	options.Log = quiet
-	e, err := engine.Open(context.Background(), p, &store.Discard{}, options)
+	e, err := assembly.Open(context.Background(), p, &store.Discard{}, options)
 	testenv.Must(t, err)
 	s := httptest.NewServer(server.New(e, server.Options{Log: quiet}))
 	t.Cleanup(func() {
@@ -34,7 +34,7 @@ func serveFilms(t testenv.T, options engine.Options) (*engine.Engine, *httptest.
 func ExampleClient_Use() {
 	var cleanups testenv.Standalone
 	defer cleanups.End()
-	_, service := serveFilms(&cleanups, engine.Options{})
+	_, service := serveFilms(&cleanups, assembly.Options{})
 
 	ctx := context.Background()
 	client, err := pep.Connect(ctx, pep.Options{URLs: []string{service.URL}})

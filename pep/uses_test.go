@@ -11,7 +11,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
+	"github.com/forecheck/forecheck/internal/usage/control"
 	"github.com/forecheck/forecheck/pep"
 )
 
@@ -33,10 +35,10 @@ func startFilm(t *testing.T, client *pep.Client) context.Context {
 	return ctx
 }
 
-func awaitUses(t *testing.T, e *engine.Engine, want int) (uses []engine.UseSummary) {
+func awaitUses(t *testing.T, e *assembly.Assembly, want int) (uses []control.Summary) {
 	t.Helper()
 	testenv.Eventually(t, func() (err error) {
-		if uses, err = e.Uses(t.Context(), "", ""); err == nil && len(uses) != want {
+		if uses, err = e.Uses.List(t.Context(), "", ""); err == nil && len(uses) != want {
 			err = fmt.Errorf("%d uses are under way, not %d", len(uses), want)
 		}
 		return err
@@ -46,7 +48,7 @@ func awaitUses(t *testing.T, e *engine.Engine, want int) (uses []engine.UseSumma
 
 func TestACallerThatIsCutOffStopsBeforeItsPlaceIsGivenAway(t *testing.T) {
 	t.Parallel()
-	e, s := serveFilms(t, engine.Options{Lease: 300 * time.Millisecond})
+	e, s := serveFilms(t, assembly.Options{Options: engine.Options{Lease: 300 * time.Millisecond}})
 	link := testenv.NewLink(t, s.Listener.Addr().String())
 	near := connectTo(t, pep.Options{URLs: []string{s.URL}, HTTPClient: &http.Client{Timeout: 2 * time.Second}})
 	far := connectTo(t, pep.Options{URLs: []string{"http://" + link.Addr}})
@@ -61,7 +63,7 @@ func TestACallerThatIsCutOffStopsBeforeItsPlaceIsGivenAway(t *testing.T) {
 		}
 		return err
 	})
-	time.Sleep(e.Term() / 4)
+	time.Sleep(e.Uses.Term() / 4)
 	awaitUses(t, e, 1)
 	if kept.Err() != nil {
 		t.Errorf("a use that was renewed has ended: %v", context.Cause(kept))
@@ -69,10 +71,10 @@ func TestACallerThatIsCutOffStopsBeforeItsPlaceIsGivenAway(t *testing.T) {
 }
 
 func TestUsesAndWatchesEndWithTheirCause(t *testing.T) {
-	e, s := serveFilms(t, engine.Options{Lease: 20 * time.Second}) // so that nothing lapses
+	e, s := serveFilms(t, assembly.Options{Options: engine.Options{Lease: 20 * time.Second}}) // so that nothing lapses
 	client := connectTo(t, pep.Options{URLs: []string{"http://127.0.0.1:" + testenv.FreePort(t), s.URL}})
 	revoked := startFilm(t, client)
-	testenv.Must(t, e.RevokeUse(t.Context(), awaitUses(t, e, 1)[0].ID, access.Reason{Code: "revoked"}))
+	testenv.Must(t, e.Uses.Revoke(t.Context(), awaitUses(t, e, 1)[0].ID, access.Reason{Code: "revoked"}))
 	<-revoked.Done()
 	if denied, is := errors.AsType[*pep.DeniedError](context.Cause(revoked)); !is || denied.Reasons[0].Code != "revoked" {
 		t.Errorf("the cause is %v", context.Cause(revoked))
@@ -100,7 +102,7 @@ func TestUsesAndWatchesEndWithTheirCause(t *testing.T) {
 
 func TestAClientsMemoryCountsUses(t *testing.T) {
 	redis := testenv.StartRedis(t).URL
-	_, s := serveFilms(t, engine.Options{Redis: redis})
+	_, s := serveFilms(t, assembly.Options{Options: engine.Options{Redis: redis}})
 	client := connectTo(t, pep.Options{URLs: []string{s.URL}, Redis: redis})
 	startFilm(t, client)
 	testenv.Eventually(t, func() error {

@@ -1,88 +1,97 @@
-# The library decides every request about a definition, a process or a task, and grants task owners their
-# business objects. Its input is relative to the subject and holds no ids ("the subject took part in
-# request"), so one evaluation serves everyone and every instance that it cannot tell apart.
+# The decision. A request is permitted when something grants it and nothing objects.
 #
-# Messages are templates. The cache fills in {subject}, {name}, {owner}, {candidates}, {managers} and
-# {0}, {1} … (who the duty with that index is bound to).
+# The input is one request within one scope: the definition, instance or task that it is about. A request for a
+# business object has a scope for each task of the subject that uses the object, or else one for its instance. If it
+# names no instance, it has the scopes of every running instance. It is permitted if it is in one of its scopes.
+#
+#   input.request      the AuthZEN request
+#   input.directory    the entries of the people involved, by id                 people.rego
+#   input.definition   the process's start, manage and override roles            people.rego
+#   input.instance     absent unless the instance has started                    facts.rego
+#   input.task         absent unless the instance has the task                   facts.rego
+#   input.use          the item of the task's "uses" that is asked about         facts.rego
+#   input.duties       the constraints on the task, with who has done what       facts.rego
+#   input.candidates   the task's candidates, if an override is asked for        handover.rego
+#   input.history      the readings of the event sets                            rules.rego
+#   input.follows      true if a right on a related object grants the request
 package forecheck
 
-# What can be said ahead of the request. It is a permit if there are no reasons and every open
-# constraint holds.
-ahead := {"reasons": sort(reasons), "open": open}
-
-# The whole decision, given input.request as well.
-settled := {"reasons": array.concat(sort(reasons), [constraint.reason | some constraint in open; not holds(constraint)])}
-
-# What must be true to hold a task, besides the duties and the hours.
-to_hold := {"member", "running", "task_active", "candidate"}
-
-to_complete := to_hold | {"not_taken"}
-
-# What each action needs. An action that is not listed is granted to nobody.
-actions := {
-	"definition": {"start": {"member", "starter"}},
-	"process": {
-		"cancel": {"member", "manager", "live"},
-		"suspend": {"member", "manager", "running"},
-		"resume": {"member", "manager", "suspended"},
-	},
-	"task": {
-		"claim": to_hold | {"no_owner"},
-		"complete": to_complete,
-		"release": {"member", "running", "claimed", "owner_or_manager"},
-		"assign": {"member", "manager"},
-		"delegate": {"member", "owner"},
-		# The recipient's side of assign and delegate.
-		"receive": to_hold | {"not_owner"},
-		# Assigning a stranded task. Here the managers are the override roles.
-		"override": {"member", "manager", "stranded"},
-	},
-	"object": {"use": to_complete | {"owner"}},
+decision := {
+	"permit": permit,
+	"reasons": reasons,
+	"obligations": notes("obligations"),
+	"advice": notes("advice"),
+	"overruled": overruled,
+	"errors": sort(errors),
 }
 
-needs := actions[input.resource][input.action]
+default permit := false
 
-# The action makes the subject hold the task, so duties and hours apply.
-holding if {
-	not missing
-	"candidate" in needs
+permit if {
+	count(reasons) == 0
+	count(errors) == 0
 }
 
-reasons contains missing
+reasons := array.concat(why_not_granted, objections)
 
-reasons contains unmet[need] if {
-	not missing
-	some need in needs
-	not met[need]
+# Grants. The built-in ones are in the folder builtin.
+
+why_not_granted := [] if {
+	granted_by_project
+} else := why_not_handed_over if {
+	hands_over
+} else := verdict(subject, action, {})
+
+# A project can grant only business objects, and nothing to a subject that is barred.
+granted_by_project if {
+	kind == "object"
+	not subject.barred
+	project_grants
 }
 
-reasons contains objected if {
-	holding
-	not input.task.waived
-	some objected in objections
+project_grants if allowed_by_rule
+
+project_grants if input.follows
+
+project_grants if {
+	some effect in effects_on(subject, input.request)
+	effect.effect == "grant"
 }
 
-# When the thing asked about is not there, that is the only reason worth giving.
-missing := reason("no_grant", "nothing grants {subject} this action on this resource") if {
-	not needs
-} else := reason("no_grant", "{subject} owns no task that uses this object for this action, and no rule allows it") if {
-	input.resource == "object"
-	not input.task
-} else := reason("unknown_process", "the project has no process {name}") if {
-	input.resource == "definition"
-	not input.defined
-} else := reason("unknown_instance", "no instance with this id has started; a task's goes in resource.properties.instance") if {
-	input.resource != "definition"
-	not input.instance
-} else := reason("unknown_task", "the instance has no task with the id {name}") if {
-	input.resource == "task"
-	not input.task
-} else := reason("unknown_task", "the process defines no task {name}, so nobody may do it") if {
-	input.task
-	not input.defined
-}
+# Objections: of event rules first, then of the project's deny rules.
 
-reason(code, message) := {"code": code, "message": message}
+objections := array.concat(suspensions(subject, input.request), denials)
 
-# A name from a definition, made safe to put in a template.
-text(name) := replace(name, "{", "{{")
+suspensions(person, request) := [{"code": "suspended", "message": message} |
+	some effect in effects_on(person, request)
+	effect.effect == "suspend"
+	message := sprintf("the rule %s has suspended this for %s, because of %s%s", [
+		effect.rule, person.id, concat(", ", effect.events), until(effect),
+	])
+]
+
+until(effect) := concat("", [", until ", regex.replace(effect.until, `\.\d+`, "")]) if {
+	effect.until
+} else := ""
+
+# The effects of event rules that are about a request. What an effect leaves out can be anything.
+effects_on(person, request) := [effect |
+	some effect in person.effects
+	not effect.role
+	object.get(effect, "action", request.action.name) == request.action.name
+	object.get(effect, "resource", request.resource.type) == request.resource.type
+	object.get(effect, "id", request.resource.id) == request.resource.id
+]
+
+# What is asked.
+
+kind := input.request.resource.type if {
+	input.request.resource.type in {"definition", "process", "task"}
+} else := "object"
+
+# A request cannot ask for "receive" or "override": they are parts of assigning.
+action := "use" if {
+	kind == "object"
+} else := "other" if {
+	input.request.action.name in {"receive", "override"}
+} else := input.request.action.name

@@ -4,21 +4,22 @@ package policies
 
 import (
 	"embed"
+	"io/fs"
 	"strings"
 )
 
-//go:embed *.rego
+//go:embed *.rego builtin/*.rego
 var files embed.FS
 
-// Modules returns the text of each Rego file but the tests, by the file's name.
+// Modules returns the text of each Rego file but the tests, by the file's path.
 func Modules() map[string]string {
 	modules := map[string]string{}
-	entries, _ := files.ReadDir(".") // reading an embedded folder cannot fail
-	for _, entry := range entries {
-		if !strings.HasSuffix(entry.Name(), "_test.rego") {
-			text, _ := files.ReadFile(entry.Name())
-			modules[entry.Name()] = string(text)
+	_ = fs.WalkDir(files, ".", func(path string, _ fs.DirEntry, _ error) error { // reading embedded files cannot fail
+		if strings.HasSuffix(path, ".rego") && !strings.HasSuffix(path, "_test.rego") {
+			text, _ := files.ReadFile(path)
+			modules[path] = string(text)
 		}
-	}
+		return nil
+	})
 	return modules
 }

@@ -1,5 +1,3 @@
-// Package workflow models processes: their definitions, and the state of an instance as the fold of its events.
-// It does no I/O and reads no clock.
 package workflow
 
 import (
@@ -38,8 +36,8 @@ type TaskDefinition struct {
 	Next       []string   `json:"next,omitempty"`
 	Hours      *Hours     `json:"hours,omitempty"`
 	// WithinNanos is how long an owner has to complete it. Zero is no limit.
-	WithinNanos int64 `json:"within_ns,omitzero"`
-	Uses        []Use `json:"uses,omitempty"`
+	WithinNanos int64        `json:"within_ns,omitzero"`
+	Uses        []Permission `json:"uses,omitempty"`
 }
 
 // Title returns the label, or else the name.
@@ -56,8 +54,8 @@ type Hours struct {
 	Days []int `json:"days,omitempty"`
 }
 
-// A Use lets a task's owner do an action on a business object.
-type Use struct {
+// A Permission lets a task's owner do an action on a business object. It is one item of the task's "uses".
+type Permission struct {
 	Action   string `json:"action"`
 	Resource string `json:"resource"`
 	// Variable holds the object's id. If it is empty, any object of the type is meant.

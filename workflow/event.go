@@ -1,4 +1,5 @@
-// Package workflow has the events that a workflow engine reports about its processes and tasks.
+// Package workflow models processes: their definitions, the events that a workflow engine reports, and the state
+// of an instance as the fold of its events. It does no I/O and reads no clock.
 package workflow
 
 import (

@@ -1,8 +1,12 @@
 package workflow
 
 import (
+	"cmp"
+	"encoding/json"
 	"maps"
+	"math/big"
 	"slices"
+	"strings"
 
 	"github.com/forecheck/forecheck/access"
 )
@@ -10,28 +14,25 @@ import (
 // A Catalog returns the definition that an instance follows, given its process.started. It never returns nil.
 type Catalog func(start *Record) *Definition
 
-// An Instance is one run of a process: its records, and the state that they fold to.
+// An Instance is one run of a process: its records, and the state that they add up to. Working out that state is
+// called folding. An instance is not safe for concurrent use, and what its methods return must not be changed.
 type Instance struct {
-	ID string
+	id string
 	state
-	history history
+	records ordered
 }
 
 // state is everything that a fold computes.
 type state struct {
-	Status     Status
-	Definition *Definition // nil until it starts
-	Start      *Record     // nil until it starts
-	// Variables is replaced, never changed in place, so a reader may keep it.
-	Variables access.Properties
-	// Active holds the tasks that have not ended, in their order of creation. It is empty once the
-	// instance has ended.
-	Active []*Task
-
-	tasks   taskSet
-	tallies []*Tally
-	// waiting holds the records that came before the process.started or, by task id, the task.created
-	// that they need. Before the start, all are under "".
+	status     Status
+	definition *Definition
+	start      *Record
+	variables  access.Properties
+	active     []*Task
+	tasks      taskSet
+	tallies    []*Tally
+	// waiting holds the records that came before the task.created that they need, by task id. Before the
+	// process.started, all records wait under "".
 	waiting map[string][]*Record
 	// unplaced counts the waiting records that say that someone did a task.
 	unplaced int
@@ -39,52 +40,92 @@ type state struct {
 
 // A Change says what some records did to an instance, and so which decisions they outdate.
 type Change struct {
-	// All is set when any decision about the instance may have changed.
+	Records []*Record
+	// All is set if any decision about the instance may have changed.
 	All bool
-	// Tasks are the tasks that changed, in order. With All, every task that was or is active is listed.
+	// Tasks are the tasks that changed, in order.
 	Tasks []TaskChange
 	// Variables are the names of the variables that were set.
 	Variables []string
-	// Duties is set when every constraint is affected, and Tallied lists the tasks whose constraints are.
+	// Duties is set if every constraint is affected. Otherwise Tallied has the names of the tasks whose tally changed.
 	Duties  bool
 	Tallied []string
 
-	// witness, if set, is called just before a record makes a subject the performer of a task.
-	witness func(in *Instance, task *Task, subject string, r *Record)
-	// took, if set, is called for each record that has had an effect.
-	took func(r *Record, task *Task, performer string)
+	// observe is set by Retrace.
+	observe func(Step)
 }
 
-// A TaskChange is a task before and after a change. A side on which it was not active is nil.
+// A TaskChange is a task before and after a change. A side on which the task was not active is nil.
 type TaskChange struct{ Before, After *Task }
 
+// NewInstance returns an instance that has no records.
+func NewInstance(id string) *Instance { return &Instance{id: id} }
+
+// ID returns the instance's id.
+func (in *Instance) ID() string { return in.id }
+
+// Status is empty until the instance starts.
+func (in *Instance) Status() Status { return in.status }
+
 // Live reports whether the instance has started and not ended.
-func (in *Instance) Live() bool {
-	return in.Status == Running || in.Status == Suspended
+func (in *Instance) Live() bool { return in.status == Running || in.status == Suspended }
+
+// Start returns the instance's process.started, or nil if it has none yet.
+func (in *Instance) Start() *Record { return in.start }
+
+// Definition returns the definition that the instance follows, or nil until it starts.
+func (in *Instance) Definition() *Definition { return in.definition }
+
+// Variables returns the process variables. An update replaces the map, so a caller may keep it.
+func (in *Instance) Variables() access.Properties { return in.variables }
+
+// Active returns the tasks that have not ended, oldest first. An instance that has ended has none.
+func (in *Instance) Active() []*Task { return in.active }
+
+// ObjectID returns the id of the business object that a variable holds: its text, or the digits of a whole number.
+// With no variable named, any object is meant, and the id is empty.
+func (in *Instance) ObjectID(variable string) (id string, ok bool) {
+	if variable == "" {
+		return "", true
+	}
+	switch value := in.variables[variable].(type) {
+	case string:
+		return value, value != ""
+	case json.Number:
+		if !strings.ContainsAny(string(value), ".eE-") {
+			return string(value), true
+		}
+		if exact, ok := new(big.Rat).SetString(string(value)); ok && exact.IsInt() {
+			return exact.Num().String(), true
+		}
+	}
+	return "", false
 }
 
 // Append adds records in their order of arrival and folds them. The caller has removed repeats.
-// Records that sort last cost the same however long the history is; a late one folds it all again.
+// A record that sorts last costs the same however many there are. A late one makes the instance fold them all again.
 func (in *Instance) Append(catalog Catalog, records ...*Record) Change {
 	inOrder := true
 	for _, r := range records {
-		inOrder = in.history.add(r) && inOrder
-	}
-	if !inOrder {
-		in.history.sort()
-		return in.Refold(catalog)
+		inOrder = in.records.add(r) && inOrder
 	}
 	var change Change
-	for _, r := range records {
-		in.apply(r, catalog, &change)
+	if inOrder {
+		for _, r := range records {
+			in.apply(r, catalog, &change)
+		}
+	} else {
+		in.records.sort()
+		change = in.Refold(catalog)
 	}
+	change.Records = records
 	return change
 }
 
 // Refold computes the state anew, as is needed when the catalog has changed.
 func (in *Instance) Refold(catalog Catalog) Change {
 	change := Change{All: true}
-	for _, task := range in.Active {
+	for _, task := range in.active {
 		change.Tasks = append(change.Tasks, TaskChange{Before: task})
 	}
 	in.state = state{}
@@ -93,56 +134,49 @@ func (in *Instance) Refold(catalog Catalog) Change {
 		discarded.Tasks, discarded.Tallied = discarded.Tasks[:0], discarded.Tallied[:0]
 		in.apply(r, catalog, &discarded)
 	}
-	for _, task := range in.Active {
+	for _, task := range in.active {
 		change.Tasks = append(change.Tasks, TaskChange{After: task})
 	}
 	return change
 }
 
+// apply is the life cycle of a process.
 func (in *Instance) apply(r *Record, catalog Catalog, change *Change) {
 	switch {
-	case in.Start == nil && r.Type == ProcessStarted:
-		in.Start, in.Definition, in.Status, in.Variables = r, catalog(r), Running, r.Variables
+	case in.start == nil && r.Type == ProcessStarted:
+		change.step(Step{Record: r, Variables: r.Variables})
+		in.start, in.definition, in.status, in.variables = r, catalog(r), Running, r.Variables
 		in.tallyStart(r.Subject)
 		change.All, change.Duties = true, true
-		change.step(r, nil, "")
 		for _, waited := range in.stopWaiting("") {
 			in.apply(waited, catalog, change)
 		}
-	case in.Start == nil:
+	case in.start == nil:
 		in.wait("", r, change)
 	case r.Type.OfTask():
 		in.applyToTask(r, change)
-	case in.Status.Ended():
+	case in.status.Ended():
 	case r.Type == ProcessUpdated:
-		variables := make(access.Properties, len(in.Variables)+len(r.Variables))
-		maps.Copy(variables, in.Variables)
+		variables := make(access.Properties, len(in.variables)+len(r.Variables))
+		maps.Copy(variables, in.variables)
 		maps.Copy(variables, r.Variables)
-		in.Variables = variables
+		change.step(Step{Record: r, Variables: variables})
+		in.variables = variables
 		change.Variables = slices.AppendSeq(change.Variables, maps.Keys(r.Variables))
-		change.step(r, nil, "")
-	case r.Type == ProcessSuspended:
-		in.become(r, Suspended, change)
-	case r.Type == ProcessResumed:
-		in.become(r, Running, change)
-	case r.Type == ProcessCompleted:
-		in.become(r, Completed, change)
-	case r.Type == ProcessCancelled:
-		in.become(r, Cancelled, change)
+	case statusAfter[r.Type] != "" && statusAfter[r.Type] != in.status:
+		change.step(Step{Record: r, Variables: in.variables})
+		in.status, change.All = statusAfter[r.Type], true
+		if in.status.Ended() {
+			for _, task := range in.active {
+				change.Tasks = append(change.Tasks, TaskChange{Before: task})
+			}
+			in.active = nil
+		}
 	}
 }
 
-func (in *Instance) become(r *Record, status Status, change *Change) {
-	if status != in.Status {
-		change.All = true
-		change.step(r, nil, "")
-	}
-	if in.Status = status; status.Ended() {
-		for _, task := range in.Active {
-			change.Tasks = append(change.Tasks, TaskChange{Before: task})
-		}
-		in.Active = nil
-	}
+var statusAfter = map[EventType]Status{
+	ProcessSuspended: Suspended, ProcessResumed: Running, ProcessCompleted: Completed, ProcessCancelled: Cancelled,
 }
 
 func (in *Instance) wait(key string, r *Record, change *Change) {
@@ -172,21 +206,16 @@ func namesPerformer(r *Record) bool {
 }
 
 // Waiting returns the records that wait for their process.started or task.created, in order of arrival.
-func (in *Instance) Waiting() []*Record {
-	all := slices.Concat(slices.Collect(maps.Values(in.waiting))...)
-	slices.SortFunc(all, func(a, b *Record) int { return int(a.Position - b.Position) })
+func (in *Instance) Waiting() (all []*Record) {
+	if len(in.waiting) > 0 {
+		all = slices.Concat(slices.Collect(maps.Values(in.waiting))...)
+		slices.SortFunc(all, byArrival)
+	}
 	return all
 }
+
+func byArrival(a, b *Record) int { return cmp.Compare(a.Position, b.Position) }
 
 // Unplaced reports whether someone claimed or completed a task that has not been created yet. It could be
 // any task, so every constraint is in doubt.
 func (in *Instance) Unplaced() bool { return in.unplaced > 0 }
-
-// Summary sums up an instance that has started.
-func (in *Instance) Summary() Summary {
-	s := Summary{ID: in.ID, Process: in.Start.Process, Status: in.Status}
-	for _, task := range in.Active {
-		s.Active = append(s.Active, task.ID)
-	}
-	return s
-}

@@ -17,7 +17,7 @@ var noon = time.Date(2026, time.March, 2, 12, 0, 0, 0, time.UTC)
 func fold(t *testing.T, steps string) *workflow.Instance {
 	t.Helper()
 	def := &workflow.Definition{Tasks: []*workflow.TaskDefinition{{Name: "approve", Aliases: []string{"sign"}}}}
-	in := &workflow.Instance{ID: "1"}
+	in := workflow.NewInstance("1")
 	for i, step := range strings.Split(steps, ",") {
 		words := strings.Fields(step)
 		r := &workflow.Record{Event: workflow.Event{ID: fmt.Sprint(i), Type: workflow.EventType(words[0]), Task: "sign", TaskID: "t"}, Arrived: noon}
@@ -60,11 +60,11 @@ func TestFold(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			in := fold(t, c.steps)
 			task := in.Task("t")
-			if got := strings.TrimSpace(fmt.Sprintf("%s %s %s", in.Status, task.Status, task.Performer)); got != c.want {
+			if got := strings.TrimSpace(fmt.Sprintf("%s %s %s", in.Status(), task.Status, task.Performer)); got != c.want {
 				t.Errorf("got %q, want %q", got, c.want)
 			}
-			if active := in.Live() && !task.Status.Ended(); slices.Contains(in.Active, task) != active {
-				t.Errorf("the active tasks are %v", in.Active)
+			if active := in.Live() && !task.Status.Ended(); slices.Contains(in.Active(), task) != active {
+				t.Errorf("the active tasks are %v", in.Active())
 			}
 		})
 	}

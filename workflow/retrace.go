@@ -1,36 +1,90 @@
 package workflow
 
-// A Deed is a record that makes a subject the performer of a task, with the state just before it.
-type Deed struct {
-	Family   Family
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// A Step is a record that is about to change an instance or one of its tasks. A record that changes nothing, such
+// as an engine's report of what was performed, is no step.
+type Step struct {
+	Record *Record
+	// Instance is as it was just before. Family has it, and the instances that it calls or is called by.
 	Instance *Instance
-	Task     *Task
-	Subject  string
-	Record   *Record
+	Family   []*Instance
+	// Before and After are set for a step of a task, except Before at its creation.
+	Before, After *Task
+	// Variables are the instance's after the step.
+	Variables access.Properties
 }
 
-// Retrace folds the family's records again, from the beginning and on copies, and shows each deed to visit.
-// Records of different instances are taken in order of time. A deed is good only during the call.
-func (f Family) Retrace(catalog Catalog, visit func(Deed)) {
-	copies, next := make(Family, len(f)), make([]int, len(f))
-	for i, member := range f {
-		copies[i] = &Instance{ID: member.ID}
+func (c *Change) step(s Step) {
+	if c.observe != nil {
+		c.observe(s)
 	}
-	witness := func(in *Instance, task *Task, subject string, r *Record) {
-		visit(Deed{copies, in, task, subject, r})
+}
+
+// Retrace folds the records of some instances from the beginning, and shows visit each step. Records of different
+// instances are taken in order of time. The instances in a step are good only during the call. Retrace returns the
+// instances as they are in the end.
+func Retrace(catalog Catalog, records []*Record, visit func(Step)) (all []*Instance) {
+	families, byID := map[*Instance][]*Instance{}, map[string]*Instance{}
+	instance := func(id string) *Instance {
+		if byID[id] == nil {
+			in := NewInstance(id)
+			byID[id], families[in], all = in, []*Instance{in}, append(all, in)
+		}
+		return byID[id]
 	}
-	for {
-		var earliest *Record
-		from := 0
-		for i, member := range f {
-			if steps := member.history.steps; next[i] < len(steps) && (earliest == nil || steps[next[i]].At().Before(earliest.At())) {
-				earliest, from = steps[next[i]].Record, i
+	for _, r := range slices.SortedStableFunc(slices.Values(records), byArrival) {
+		instance(r.Instance).records.add(r)
+	}
+	var in *Instance
+	change := Change{observe: func(step Step) {
+		if parent := step.Record.Parent; parent != "" && !slices.Contains(families[in], instance(parent)) {
+			joined := slices.Concat(families[instance(parent)], families[in])
+			for _, member := range joined {
+				families[member] = joined
 			}
 		}
-		if earliest == nil {
-			return
-		}
-		next[from]++
-		copies[from].apply(earliest, catalog, &Change{witness: witness})
+		step.Instance, step.Family = in, families[in]
+		visit(step)
+	}}
+	for _, r := range interleave(all) {
+		in = byID[r.Instance]
+		change.Tasks, change.Tallied = change.Tasks[:0], change.Tallied[:0]
+		in.apply(r.Record, catalog, &change)
 	}
+	return all
+}
+
+// A timed record has a time and a position that never go back within its instance.
+type timed struct {
+	*Record
+	at       time.Time
+	position int64
+}
+
+// interleave orders the records of several instances by time, and keeps the order within each instance.
+func interleave(instances []*Instance) (all []timed) {
+	for _, in := range instances {
+		in.records.sort()
+		var t timed
+		for t.Record = range in.Records() {
+			if t.Seq == nil && t.Time.IsZero() { // otherwise the order of delivery must not matter
+				t.position = max(t.position, t.Position)
+			}
+			if t.At().After(t.at) {
+				t.at = t.At()
+			}
+			all = append(all, t)
+		}
+	}
+	slices.SortStableFunc(all, func(a, b timed) int {
+		return cmp.Or(a.at.Compare(b.at), cmp.Compare(a.position, b.position), cmp.Compare(a.Instance, b.Instance))
+	})
+	return all
 }

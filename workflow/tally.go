@@ -2,21 +2,21 @@ package workflow
 
 // A Tally sums up who did the tasks of one name in one instance, so that constraints need not read its history.
 type Tally struct {
-	Task string
+	Task string `json:"task"`
 	// People has everyone who ever owned or completed one of the tasks.
-	People map[string]Part
+	People map[string]Part `json:"people"`
 	// Performed counts the tasks that have a performer.
-	Performed int
+	Performed int `json:"performed"`
 	// Unknown counts the tasks that were completed by nobody known.
-	Unknown int
+	Unknown int `json:"unknown"`
 }
 
 // A Part is one person's share in a tally.
 type Part struct {
 	// Performs counts the tasks whose performer the person is now.
-	Performs int32
+	Performs int32 `json:"performs"`
 	// Kept counts the times the person took or completed a task, less the times they released one.
-	Kept int32
+	Kept int32 `json:"kept"`
 }
 
 // Tally returns the tally of the tasks with the given name or [Start], or nil if nobody has touched one.
@@ -40,7 +40,7 @@ func (in *Instance) tally(name string) *Tally {
 
 // tallyStart counts the start as a task that the starter completed, if a constraint asks about it.
 func (in *Instance) tallyStart(starter string) {
-	for _, constraint := range in.Definition.Constraints {
+	for _, constraint := range in.definition.Constraints {
 		for _, ref := range constraint.Tasks {
 			if ref.Task == Start {
 				in.tally(Start).record(&Task{}, &Task{Status: Completed, Performer: starter}, TaskCompleted)

@@ -22,6 +22,8 @@ type Task struct {
 	Since time.Time
 	// Waived is set while an owner holds it through an override, regardless of its duties.
 	Waived bool
+	// Cause is the type of the last event that changed the task.
+	Cause EventType
 }
 
 // Owner returns who has claimed the task, or "".
@@ -49,22 +51,20 @@ func (in *Instance) applyToTask(r *Record, change *Change) {
 		in.wait(r.TaskID, r, change)
 	default:
 		if after, changed := before.after(r); changed {
-			if change.witness != nil && namesPerformer(r) && after.Performer != "" {
-				change.witness(in, before, after.Performer, r)
-			}
+			after.Cause = r.Type
+			change.step(Step{Record: r, Before: before, After: after, Variables: in.variables})
 			if before.Performer != after.Performer || after.Status == Completed && after.Performer == "" {
 				in.tally(before.Name).record(before, after, r.Type)
 				change.Tallied = append(change.Tallied, before.Name)
 			}
 			in.replace(before, after, change)
-			change.step(r, after, cmp.Or(after.Performer, before.Performer))
 		}
 	}
 }
 
 func (in *Instance) create(r *Record, change *Change) {
-	task := &Task{ID: r.TaskID, Name: r.Task, Status: Open}
-	if task.Definition = in.Definition.Task(r.Task); task.Definition != nil {
+	task := &Task{ID: r.TaskID, Name: r.Task, Definition: in.definition.Task(r.Task), Status: Open, Cause: r.Type}
+	if task.Definition != nil {
 		task.Name, task.Candidates = task.Definition.Name, &task.Definition.Candidates
 	} else {
 		task.Candidates = &Candidates{}
@@ -72,8 +72,8 @@ func (in *Instance) create(r *Record, change *Change) {
 	if r.Candidates != nil {
 		task.Candidates = r.Candidates
 	}
+	change.step(Step{Record: r, After: task, Variables: in.variables})
 	in.replace(nil, task, change)
-	change.step(r, task, "")
 	for _, waited := range in.stopWaiting(r.TaskID) {
 		change.Duties = true
 		in.applyToTask(waited, change)
@@ -96,9 +96,7 @@ func (t *Task) after(r *Record) (_ *Task, changed bool) {
 	case r.Type == TaskCancelled:
 		next.Status, next.Performer = Cancelled, ""
 	case r.Type == TaskCompleted:
-		if next.Status = Completed; r.Subject != "" {
-			next.Performer = r.Subject
-		}
+		next.Status, next.Performer = Completed, cmp.Or(r.Subject, t.Performer)
 	}
 	return &next, next != *t
 }
@@ -106,17 +104,17 @@ func (t *Task) after(r *Record) (_ *Task, changed bool) {
 func (in *Instance) replace(before, after *Task, change *Change) {
 	in.tasks.put(after)
 	switch {
-	case in.Status.Ended():
+	case in.status.Ended():
 		return
 	case before == nil:
-		in.Active = append(in.Active, after)
+		in.active = append(in.active, after)
 	case before.Status.Ended():
 		return
 	case after.Status.Ended():
-		at := slices.Index(in.Active, before)
-		in.Active, after = slices.Delete(in.Active, at, at+1), nil
+		at := slices.Index(in.active, before)
+		in.active, after = slices.Delete(in.active, at, at+1), nil
 	default:
-		in.Active[slices.Index(in.Active, before)] = after
+		in.active[slices.Index(in.active, before)] = after
 	}
 	change.Tasks = append(change.Tasks, TaskChange{before, after})
 }
@@ -146,7 +144,8 @@ func (s *taskSet) put(task *Task) {
 		s.all[at] = task
 		return
 	}
-	if s.all = append(s.all, task); s.byID == nil && len(s.all) > scanLimit {
+	s.all = append(s.all, task)
+	if s.byID == nil && len(s.all) > scanLimit {
 		s.byID = map[string]int{}
 	}
 	for i := len(s.byID); s.byID != nil && i < len(s.all); i++ {

@@ -14,9 +14,9 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/project/validate"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
@@ -64,7 +64,7 @@ func (c *deployCommand) Run(ctx context.Context) error {
 }
 
 func (c *deployCommand) list(ctx context.Context) error {
-	answer, err := ask[map[string][]engine.Deployment](ctx, http.MethodGet, c.URL, "/v1/deployments", struct{}{})
+	answer, err := ask[map[string][]query.Deployment](ctx, http.MethodGet, c.URL, "/v1/deployments", struct{}{})
 	for _, d := range answer["deployments"] {
 		line := []string{d.Version, d.At.Format(time.RFC3339), "from a server's files"}
 		if d.Uploaded {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/forecheck/forecheck/internal/console"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/project/watch"
@@ -22,6 +23,7 @@ import (
 	"github.com/forecheck/forecheck/internal/server/tenant"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/speculate"
+	"github.com/forecheck/forecheck/internal/speculate/warm"
 	"github.com/forecheck/forecheck/internal/store"
 )
 
@@ -97,11 +99,13 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	archive := cmp.Or(c.Archive, filepath.Join(c.Dir, store.DefaultArchive))
-	options := engine.Options{
-		MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease, Outside: outside, Decisions: decisions,
-		Archive: store.ArchiveIn(archive),
+	options := assembly.Options{
+		Options:   engine.Options{MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease},
+		Outside:   outside,
+		Decisions: decisions,
+		Archive:   store.ArchiveIn(archive),
 	}
-	e, err := engine.Open(ctx, p, s, options)
+	e, err := assembly.Open(ctx, p, s, options)
 	if err != nil {
 		return err
 	}
@@ -132,7 +136,7 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 }
 
 // speculation returns nil if it is off.
-func (c *serveCommand) speculation(ctx context.Context, e *engine.Engine, log *slog.Logger) (_ *speculate.Runner, err error) {
+func (c *serveCommand) speculation(ctx context.Context, e *assembly.Assembly, log *slog.Logger) (_ *speculate.Runner, err error) {
 	if !c.Speculate {
 		if c.Model != "" || c.Record != "" {
 			err = errors.New("--model and --record need --speculate")
@@ -145,7 +149,7 @@ func (c *serveCommand) speculation(ctx context.Context, e *engine.Engine, log *s
 			return nil, err
 		}
 	}
-	speculator, err := speculate.NewRunner(options, e)
+	speculator, err := speculate.NewRunner(options, warm.Cache{Engine: e.Engine})
 	if err == nil {
 		go speculator.Run(ctx)
 	}
@@ -153,7 +157,7 @@ func (c *serveCommand) speculation(ctx context.Context, e *engine.Engine, log *s
 }
 
 // reload deploys the edited project, and returns false if that should be tried again.
-func (c *serveCommand) reload(ctx context.Context, e *engine.Engine, log *slog.Logger, unchanged func() bool) bool {
+func (c *serveCommand) reload(ctx context.Context, e *assembly.Assembly, log *slog.Logger, unchanged func() bool) bool {
 	p, problems := bundle.Load(c.Dir)
 	if !unchanged() {
 		return false
@@ -162,13 +166,13 @@ func (c *serveCommand) reload(ctx context.Context, e *engine.Engine, log *slog.L
 		fmt.Fprintln(os.Stderr, problem)
 	}
 	if problems.Err() != nil {
-		log.Error("the edited project is refused, and the old one keeps serving", "version", e.Project().Version())
+		log.Error("the edited project is refused, and the old one keeps serving", "version", e.Deployment().Project.Version())
 		return true
 	}
 	if err := e.Deploy(ctx, p); err != nil {
 		log.Error("the edited project could not be deployed yet", "error", err)
 		return false
 	}
-	log.Info("the edited project is in effect", "version", e.Project().Version())
+	log.Info("the edited project is in effect", "version", e.Deployment().Project.Version())
 	return true
 }

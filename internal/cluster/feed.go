@@ -36,7 +36,8 @@ func (o *outbox) addUpdate(update *feed.Update) (news bool) {
 	if len(o.messages) > maxOutbox {
 		o.messages = nil
 	}
-	if news = update.Position > o.heard; news {
+	news = update.Position > o.heard
+	if news {
 		o.messages = append(o.messages, feed.Message{Update: update})
 	}
 	return news

@@ -41,7 +41,7 @@ func (n *Node) newLease(position int64) lease.Lease {
 func (n *Node) join(ctx context.Context) error {
 	first := map[string]uint64{}
 	for {
-		err := n.host.Amend(ctx, func(head *store.Head) error {
+		err := n.request(ctx, func(head *store.Head) error {
 			var unsure error
 			for id, other := range head.Leases {
 				if !other.Server || n.tier != nil && !other.Alone || n.ledger.Over(id, other) {
@@ -53,7 +53,8 @@ func (n *Node) join(ctx context.Context) error {
 				first[id], unsure = other.Serial, errUnsure
 			}
 			if unsure == nil {
-				if head.Generation = rand.Text(); n.shared {
+				head.Generation = rand.Text()
+				if n.shared {
 					n.putOwn(head)
 				}
 			}
@@ -84,8 +85,9 @@ func (n *Node) keepLease(ctx context.Context) {
 		if !wanted {
 			n.term.End()
 		}
-		err := n.host.Amend(ctx, func(head *store.Head) error {
-			if delete(head.Leases, n.id); wanted {
+		err := n.request(ctx, func(head *store.Head) error {
+			delete(head.Leases, n.id)
+			if wanted {
 				n.putOwn(head)
 			}
 			return nil
@@ -111,20 +113,19 @@ func (n *Node) keepUp(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-n.syncNow:
-			_ = n.host.Sync(ctx) // the next renewal meets the error, and reports it
+			_ = n.request(ctx, nil) // the next renewal meets the error, and reports it
 		}
 	}
 }
 
-// Serve gets ready for an application, or returns why none can follow this server's feed. The engine must not hold
-// its lock.
+// Serve gets ready for an application, or returns why none can follow this server's feed.
 func (n *Node) Serve() error {
 	switch {
 	case n.tier == nil:
 		return errNoRedis
 	case n.feed.Fails():
 		return errFeedDown
-	case n.mirror.rouse():
+	case n.mirror.activate():
 		n.refill(nil)
 	}
 	return nil
@@ -138,10 +139,10 @@ func (n *Node) Grant(ctx context.Context, id string, renewal wire.Renewal) (wire
 	var granted feed.Stamp
 	var err error
 	if renewal.Relaxed {
-		err = n.host.Sync(ctx)
+		err = n.request(ctx, nil)
 		granted = *n.stamp.Load()
 	} else {
-		err = n.host.Amend(ctx, func(head *store.Head) error {
+		err = n.request(ctx, func(head *store.Head) error {
 			granted = feed.Stamp{Generation: head.Generation, Position: head.Position}
 			switch old, held := head.Leases[id]; {
 			case old.Server:
@@ -167,7 +168,7 @@ func (n *Node) Grant(ctx context.Context, id string, renewal wire.Renewal) (wire
 
 // Release ends a lease whose reader has stopped answering from memory.
 func (n *Node) Release(ctx context.Context, id string) error {
-	return n.host.Amend(ctx, func(head *store.Head) error {
+	return n.request(ctx, func(head *store.Head) error {
 		if !head.Leases[id].Server || id == n.id {
 			delete(head.Leases, id)
 		}

@@ -12,23 +12,99 @@ import (
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/cluster/wake"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/store"
 )
+
+// Use takes the memory of the project that was deployed at a position, and the lists of users that many of its
+// entries will have. The engine holds its lock.
+func (n *Node) Use(memory *decide.Memory, since int64, users [][]string) {
+	n.visible.use(memory, since)
+	if n.tier != nil {
+		n.tier.ShareUsers(users)
+		n.mirror.memory.Store(memory)
+	}
+}
+
+// Revoked takes what the changes up to a position outdate. The engine calls it under its lock, before it stores
+// any entry that follows from them, and then calls Applied.
+func (n *Node) Revoked(update feed.Update) {
+	if n.tier == nil {
+		return
+	}
+	before := n.stamp.Load()
+	update.After, update.Generation = before.Position, before.Generation
+	if update.Reset {
+		n.mirror.reset(update.Stamp)
+	} else {
+		n.mirror.revoke(update.Position, update.Revoked)
+	}
+	if n.isSilent() {
+		return
+	}
+	if update.Reset || len(update.Revoked)+len(update.Subjects) > maxRevoked {
+		update.Reset, update.Revoked, update.Subjects = true, nil, nil
+	}
+	n.echo.Store(!n.outbox.addUpdate(&update))
+}
+
+// Stored takes an entry that has been put in the engine's memory, for Redis and for the feed.
+func (n *Node) Stored(entry *decide.Entry) {
+	if n.tier == nil || n.isSilent() {
+		return
+	}
+	stamp, current := n.mirror.store(entry)
+	if current && !n.echo.Load() {
+		n.outbox.addEntry(stamp, entry)
+		if stamp == *n.stamp.Load() { // otherwise Applied follows
+			n.outbox.wake.Raise()
+		}
+	}
+}
+
+// Applied takes the store's head, once the engine has applied every change up to it. The engine holds its lock.
+func (n *Node) Applied(head store.Head) {
+	n.visible.reach(head.Position)
+	n.echo.Store(false)
+	n.bytes.Store(head.Bytes)
+	stamp, before := feed.Stamp{Generation: head.Generation, Position: head.Position}, n.stamp.Load()
+	if stamp.Generation != before.Generation && n.tier != nil {
+		n.mirror.reset(stamp)
+	}
+	if stamp != *before {
+		n.stamp.Store(&stamp)
+	}
+	// The leases are observed before the update goes out, so that no confirmation comes from a stranger.
+	n.ledger.Observe(head.Position, head.Leases)
+	if stamp != *before && n.tier != nil {
+		n.outbox.wake.Raise()
+	}
+}
+
+// refill offers Redis the entries of some buckets again, or with nil, all entries.
+func (n *Node) refill(buckets map[int]bool) {
+	for entry := range n.mirror.memory.Load().All() {
+		if buckets == nil || buckets[feed.Bucket(entry.Key.Instance)] {
+			n.Stored(entry)
+		}
+	}
+}
 
 // A mirror keeps the entries in Redis like those in the server's memory. No answer's correctness rests on it,
 // since a bucket that it has not reached shows by its stamp; so it works in the background and drops what it
 // cannot write. Every server mirrors every change, which is why none has to take over from another.
 type mirror struct {
-	tier *feed.Tier
+	tier   *feed.Tier
+	memory atomic.Pointer[decide.Memory]
 	// flushes carries the wishes of those who wait for the patches so far.
 	flushes chan chan struct{}
 	wake    wake.Signal
 	// incomplete is set after a failed write, when any bucket may lack entries. Only run touches it.
 	incomplete bool
-	// A mirror on demand is dormant until it is roused: it follows the changes, and leaves Redis alone.
+	// A mirror on demand is dormant until an application asks: it follows the changes, and leaves Redis alone.
 	// Dormant is cleared under mu.
-	onDemand bool
-	dormant  atomic.Bool
-	roused   chan struct{}
+	onDemand  bool
+	dormant   atomic.Bool
+	activated chan struct{}
 
 	mu    sync.Mutex
 	stamp feed.Stamp
@@ -47,13 +123,13 @@ const (
 )
 
 func newMirror(tier *feed.Tier, onDemand bool) *mirror {
-	m := &mirror{tier: tier, onDemand: onDemand, roused: make(chan struct{}), flushes: make(chan chan struct{}), wake: wake.New(), patches: map[int]*feed.Patch{}}
+	m := &mirror{tier: tier, onDemand: onDemand, activated: make(chan struct{}), flushes: make(chan chan struct{}), wake: wake.New(), patches: map[int]*feed.Patch{}}
 	m.dormant.Store(onDemand)
 	return m
 }
 
-// rouse reports whether the mirror was dormant, and so lacks every entry.
-func (m *mirror) rouse() bool {
+// activate reports whether the mirror was dormant, and so lacks every entry.
+func (m *mirror) activate() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if !m.dormant.Swap(false) {
@@ -62,7 +138,7 @@ func (m *mirror) rouse() bool {
 	for bucket := range m.changed {
 		m.patch(bucket)
 	}
-	close(m.roused)
+	close(m.activated)
 	return true
 }
 
@@ -70,7 +146,7 @@ func (m *mirror) rouse() bool {
 func (m *mirror) await(ctx context.Context) bool {
 	if m.onDemand {
 		select {
-		case <-m.roused:
+		case <-m.activated:
 		case <-ctx.Done():
 		}
 	}
@@ -93,7 +169,8 @@ func (m *mirror) reset(stamp feed.Stamp) {
 	m.stamp = stamp
 	clear(m.patches)
 	for bucket := range m.changed {
-		if m.changed[bucket] = stamp.Position; !m.dormant.Load() {
+		m.changed[bucket] = stamp.Position
+		if !m.dormant.Load() {
 			m.patch(bucket)
 		}
 	}
@@ -112,14 +189,16 @@ func (m *mirror) revoke(position int64, keys []cache.Key) {
 	}
 }
 
-// store returns the stamp at which the entry is true.
-func (m *mirror) store(entry *decide.Entry) feed.Stamp {
+// store returns the stamp at which an entry is true, unless the entry has left the memory. The engine revokes an entry
+// from the memory before it tells the mirror, so one that is still there under mu is not outdated at the stamp.
+func (m *mirror) store(entry *decide.Entry) (_ feed.Stamp, current bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if !m.dormant.Load() {
+	current = m.memory.Load().Entry(entry.Key) == entry
+	if current && !m.dormant.Load() {
 		m.patch(feed.Bucket(entry.Key.Instance)).Entries[entry.Key] = entry
 	}
-	return m.stamp
+	return m.stamp, current
 }
 
 func (m *mirror) positions() (feed.Stamp, []int64) {
@@ -155,7 +234,8 @@ func (m *mirror) run(ctx context.Context, refill func(buckets map[int]bool), rep
 		if err == nil {
 			err = m.write(ctx, refill)
 		}
-		if report(err); done != nil {
+		report(err)
+		if done != nil {
 			close(done)
 		}
 	}

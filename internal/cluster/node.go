@@ -6,21 +6,19 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/cluster/health"
 	"github.com/forecheck/forecheck/internal/cluster/lease"
 	"github.com/forecheck/forecheck/internal/cluster/wake"
-	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/store"
 )
 
@@ -31,16 +29,16 @@ const (
 	MaxLease     = 20 * time.Second
 )
 
-// A Host is the engine, as a node needs it.
-type Host struct {
-	// Sync catches up with the store.
-	Sync func(context.Context) error
-	// Amend catches up and then changes the store's head, under its lock.
-	Amend func(context.Context, func(*store.Head) error) error
-	// Entries shows the wanted entries in memory, each while no change is applied.
-	Entries func(wanted func(cache.Key) bool, show func(*decide.Entry))
-	// Settled is called when a later position is settled.
-	Settled func()
+// ErrClosed is returned once the engine has been closed.
+var ErrClosed = errors.New("the engine is closed")
+
+// A Request asks the engine's writer to catch up with the store and then, if Amend is set, to change the leases in
+// the store's head under its lock.
+type Request struct {
+	Context context.Context
+	Amend   func(*store.Head) error
+	// Done takes the outcome, and has room for it.
+	Done chan error
 }
 
 // Options say what a node shares, and with whom.
@@ -58,7 +56,6 @@ type Options struct {
 // A Node is one server among the readers of a store.
 type Node struct {
 	id     string
-	host   Host
 	tier   *feed.Tier
 	shared bool
 	length time.Duration
@@ -72,6 +69,10 @@ type Node struct {
 	// echo is set while the engine applies changes whose entries another server has published.
 	echo atomic.Bool
 
+	requests chan Request
+	closed   chan struct{}
+	visible  visibility
+
 	mirror            *mirror
 	outbox            outbox
 	spoken            chan chan struct{}
@@ -83,12 +84,12 @@ type Node struct {
 }
 
 // New returns a node that only keeps accounts until it is started.
-func New(host Host, o Options) (_ *Node, err error) {
-	if o.Lease = cmp.Or(o.Lease, DefaultLease); o.Lease < MinLease || o.Lease > MaxLease {
+func New(o Options) (_ *Node, err error) {
+	if o.Lease < MinLease || o.Lease > MaxLease {
 		return nil, fmt.Errorf("the lease must be from %s to %s, not %s", MinLease, MaxLease, o.Lease)
 	}
 	n := &Node{
-		id: rand.Text(), host: host, shared: o.Shared, length: o.Lease,
+		id: rand.Text(), shared: o.Shared, length: o.Lease, requests: make(chan Request, 256), closed: make(chan struct{}),
 		outbox: outbox{wake: wake.New()}, spoken: make(chan chan struct{}), renewNow: wake.New(), syncNow: wake.New(),
 		feed:   health.Status{What: "the feed in Redis", Log: o.Log},
 		writes: health.Status{What: "writing entries to Redis", Log: o.Log},
@@ -96,10 +97,11 @@ func New(host Host, o Options) (_ *Node, err error) {
 	}
 	n.stamp.Store(&feed.Stamp{})
 	n.ledger = lease.NewLedger(n.id, func() {
-		host.Settled()
+		n.visible.settle(n.ledger.Settled())
 		n.outbox.wake.Raise()
 	})
-	if n.tier = o.Tier; n.tier == nil && o.Redis != "" {
+	n.tier = o.Tier
+	if n.tier == nil && o.Redis != "" {
 		n.tier, err = feed.Open(o.Redis)
 	}
 	if n.tier != nil {
@@ -141,13 +143,14 @@ func (n *Node) Start(ctx context.Context) error {
 // isSilent reports whether nobody can be listening: no other server shares the store, and no application has come.
 func (n *Node) isSilent() bool { return !n.shared && n.mirror.dormant.Load() }
 
-// Leave gives up the server's lease, so that nobody waits for it. The host must still work.
+// Leave gives up the server's lease, so that nobody waits for it. The engine's writer must still run.
 func (n *Node) Leave() {
 	if n.stop != nil {
 		n.stop()
 		n.workers.Wait()
 	}
-	if n.term.End(); n.shared && n.stop != nil {
+	n.term.End()
+	if n.shared && n.stop != nil {
 		ctx, cancel := context.WithTimeout(context.Background(), n.length)
 		defer cancel()
 		_ = n.Release(ctx, n.id) // otherwise it runs out
@@ -156,13 +159,35 @@ func (n *Node) Leave() {
 
 // Close fails whoever waits, and closes the connection to Redis.
 func (n *Node) Close() error {
-	if n.ledger.Close(); n.tier == nil {
+	n.FallBehind()
+	close(n.closed)
+	n.ledger.Close()
+	if n.tier == nil {
 		return nil
 	}
 	if n.mirror.onDemand && !n.mirror.dormant.Load() {
 		_ = n.tier.Clear(context.Background()) // what is left shows by its stamp; a server that goes on refills it
 	}
 	return n.tier.Close()
+}
+
+// Requests has what the node needs of the engine's writer.
+func (n *Node) Requests() <-chan Request { return n.requests }
+
+// request waits for the writer. With a nil amend, that only catches up with the store.
+func (n *Node) request(ctx context.Context, amend func(*store.Head) error) error {
+	r := Request{ctx, amend, make(chan error, 1)}
+	for queue := n.requests; ; queue = nil {
+		select {
+		case queue <- r:
+		case err := <-r.Done:
+			return err
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-n.closed:
+			return ErrClosed
+		}
+	}
 }
 
 // Current reports whether the engine has every change that has returned, without asking the store.
@@ -188,68 +213,6 @@ func (n *Node) Readers() int { return n.ledger.Readers() }
 
 // FeedWorks reports whether the feed is heard.
 func (n *Node) FeedWorks() bool { return n.feed.Works() }
-
-// Revoked takes what the changes up to a position outdate. The engine calls it under its lock, before it stores
-// any entry that follows from them, and then calls Applied.
-func (n *Node) Revoked(update feed.Update) {
-	if n.tier == nil {
-		return
-	}
-	before := n.stamp.Load()
-	update.After, update.Generation = before.Position, before.Generation
-	if update.Reset {
-		n.mirror.reset(update.Stamp)
-	} else {
-		n.mirror.revoke(update.Position, update.Revoked)
-	}
-	if n.isSilent() {
-		return
-	}
-	if update.Reset = update.Reset || len(update.Revoked)+len(update.Subjects) > maxRevoked; update.Reset {
-		update.Revoked, update.Subjects = nil, nil
-	}
-	n.echo.Store(!n.outbox.addUpdate(&update))
-}
-
-// Stored takes an entry that the engine has just stored. The engine holds its lock.
-func (n *Node) Stored(entry *decide.Entry) {
-	if n.tier == nil || n.isSilent() {
-		return
-	}
-	if stamp := n.mirror.store(entry); !n.echo.Load() {
-		if n.outbox.addEntry(stamp, entry); stamp == *n.stamp.Load() { // otherwise Applied follows
-			n.outbox.wake.Raise()
-		}
-	}
-}
-
-// Applied takes the store's head, once the engine has applied every change up to it. The engine holds its lock.
-func (n *Node) Applied(head store.Head) {
-	n.echo.Store(false)
-	n.bytes.Store(head.Bytes)
-	stamp, before := feed.Stamp{Generation: head.Generation, Position: head.Position}, n.stamp.Load()
-	if stamp.Generation != before.Generation && n.tier != nil {
-		n.mirror.reset(stamp)
-	}
-	if stamp != *before {
-		n.stamp.Store(&stamp)
-	}
-	// The leases are observed before the update goes out, so that no confirmation comes from a stranger.
-	if n.ledger.Observe(head.Position, head.Leases); stamp != *before && n.tier != nil {
-		n.outbox.wake.Raise()
-	}
-}
-
-// ShareUsers names the lists of users that many entries will have.
-func (n *Node) ShareUsers(lists [][]string) {
-	if n.tier != nil {
-		n.tier.ShareUsers(lists)
-	}
-}
-
-func (n *Node) refill(buckets map[int]bool) {
-	n.host.Entries(func(key cache.Key) bool { return buckets == nil || buckets[feed.Bucket(key.Instance)] }, n.Stored)
-}
 
 // Flush returns once the entries so far have been offered to Redis and its subscribers.
 func (n *Node) Flush(ctx context.Context) {

@@ -111,7 +111,7 @@ func TestAnotherSiteCannotUseTheConsole(t *testing.T) {
 
 func TestAnEditDoesNotUndoAnotherDeployment(t *testing.T) {
 	s := newSite(t, false, nil)
-	first := s.engine.Project().Version()
+	first := s.engine.Deployment().Project.Version()
 	edit := func(name string) answer {
 		return s.send("/console/policies", url.Values{"do": {"deploy"}, "version": {first}, "active": {first}, "file:resources.yaml": {"order: {" + name + ": {}}"}})
 	}

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"net/url"
 
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -17,30 +17,30 @@ func instances(v *visit) error {
 	if id := cmp.Or(v.r.PathValue("id"), v.field("id")); id != "" {
 		return instance(v, id)
 	}
-	query := url.Values{"limit": {"50"}, "search": {v.typed("search")}, "process": {v.typed("process")}, "after": {v.field("after")}}
+	values := url.Values{"limit": {"50"}, "search": {v.typed("search")}, "process": {v.typed("process")}, "after": {v.field("after")}}
 	if v.field("show") != "running" {
-		query.Set("ended", "true")
+		values.Set("ended", "true")
 	}
-	found, err := get[engine.Listing](v, "/v1/instances?"+query.Encode())
+	found, err := get[query.Listing](v, "/v1/instances?"+values.Encode())
 	return show(v, "instances", found, err)
 }
 
 func instance(v *visit, id string) (err error) {
 	path := "/v1/instances/" + segment(id)
 	var view struct {
-		*engine.Instance
+		*query.Instance
 		Timeline []workflow.Record
-		Entries  []engine.Entry
-		Grid     engine.Grid
+		Entries  []query.CachedDecision
+		Grid     query.Grid
 		Drawing  *drawing
 	}
-	if view.Instance, err = get[*engine.Instance](v, path); err != nil {
+	if view.Instance, err = get[*query.Instance](v, path); err != nil {
 		return err
 	}
 	events, eventsErr := get[map[string][]workflow.Record](v, path+"/events")
-	entries, entriesErr := get[map[string][]engine.Entry](v, path+"/entries")
+	entries, entriesErr := get[map[string][]query.CachedDecision](v, path+"/entries")
 	p, projectErr := get[*server.Project](v, "/v1/project")
-	view.Grid, err = get[engine.Grid](v, path+"/grid?"+url.Values{"search": {v.typed("person")}}.Encode())
+	view.Grid, err = get[query.Grid](v, path+"/grid?"+url.Values{"search": {v.typed("person")}}.Encode())
 	if err = cmp.Or(eventsErr, entriesErr, projectErr, err); err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func instance(v *visit, id string) (err error) {
 func last[T any](items []T) []T { return items[max(0, len(items)-maxShown):] }
 
 // drawInstance returns nil if the process is no longer in the project.
-func drawInstance(p *server.Project, in *engine.Instance) *drawing {
+func drawInstance(p *server.Project, in *query.Instance) *drawing {
 	process, _ := chosen(p, in.Process)
 	if process == nil {
 		return nil

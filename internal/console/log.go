@@ -5,8 +5,10 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/audit"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/usage/control"
 )
 
 type logPage struct {
@@ -15,7 +17,7 @@ type logPage struct {
 	Next      string               `json:"next"`
 	Level     string               `json:"level"`
 	decisionlog.Counts
-	Events engine.AuditCounts `json:"events"`
+	Events audit.Counts `json:"events"`
 }
 
 func decisions(v *visit) error {
@@ -45,14 +47,14 @@ func trim(query url.Values) (changed bool) {
 }
 
 func history(v *visit) error {
-	report, err := get[engine.HistoryReport](v, "/v1/history")
+	report, err := get[query.HistoryReport](v, "/v1/history")
 	if err != nil {
 		return err
 	}
-	uses, err := get[map[string][]engine.UseSummary](v, "/v1/uses")
+	uses, err := get[map[string][]control.Summary](v, "/v1/uses")
 	return show(v, "history", struct {
-		engine.HistoryReport
-		Uses []engine.UseSummary
+		query.HistoryReport
+		Uses []control.Summary
 	}{report, last(uses["uses"])}, err)
 }
 

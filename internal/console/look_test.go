@@ -24,7 +24,7 @@ func TestEveryPageFitsAndHasNamedControls(t *testing.T) {
 		"history.yaml":            "sets: {claims: {of: {action: claim}, by: [subject], window: 30d}}",
 		"processes/time-off.yaml": "bpmn: leave.bpmn\nstart: [requester]\nconstraints: [{separate: [$start, decide]}, {bind: [$start, amend]}]", "processes/leave.bpmn": string(model),
 	}).browse()
-	traffic, err := demo.New(b.client, b.engine.Project())
+	traffic, err := demo.New(b.client, b.engine.Deployment().Project)
 	testenv.Must(t, err)
 	play := func(steps int) {
 		for range steps {
@@ -75,7 +75,7 @@ func TestEveryPageFitsAndHasNamedControls(t *testing.T) {
 		return nil
 	})
 	look("overview")
-	running, err := b.engine.Running(t.Context(), "purchase", "")
+	running, err := b.engine.Query.Running(t.Context(), "purchase", "")
 	testenv.Must(t, err)
 	for name, page := range map[string]string{
 		"processes": "/processes", "model": "/processes?name=time-off", "instances": "/instances", "instance": "/instances?id=" + running[0].ID,

@@ -11,8 +11,8 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/simulate/playground"
 )
@@ -127,7 +127,7 @@ func (v *visit) nextRun(run playground.Run, process string) (_ playground.Run, e
 }
 
 // Actions returns what to offer a person for a task.
-func (playPage) Actions(task engine.GridTask, person string) []string {
+func (playPage) Actions(task query.GridTask, person string) []string {
 	switch task.Owner {
 	case "":
 		return []string{"claim", "complete"}

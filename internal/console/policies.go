@@ -9,11 +9,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/input/textfile"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/project/pattern"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/server"
 )
 
@@ -28,7 +28,7 @@ type draft struct {
 	// Clashes are the edited files that had also changed in the version to which the draft has just moved.
 	Clashes  []string
 	Verdict  *bundle.Verdict
-	Versions []engine.Deployment
+	Versions []query.Deployment
 }
 
 // Current returns the version that is in effect now.
@@ -58,7 +58,7 @@ func (d *draft) Edits() pattern.Files {
 }
 
 func (v *visit) openDraft() (*draft, error) {
-	all, listErr := get[map[string][]engine.Deployment](v, "/v1/deployments")
+	all, listErr := get[map[string][]query.Deployment](v, "/v1/deployments")
 	p, err := get[*server.Project](v, "/v1/project?"+url.Values{"version": {v.field("version")}}.Encode())
 	if err = cmp.Or(listErr, err); err != nil {
 		return nil, err

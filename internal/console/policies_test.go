@@ -35,7 +35,7 @@ func TestADraftOutlastsItsTokenAndAnotherDeployment(t *testing.T) {
 	}
 	b.open("/policies")
 	signIn(b.secrets["admin"])
-	first := b.engine.Project().Version()
+	first := b.engine.Deployment().Project.Version()
 	text := func(name string) string {
 		return eval[string](b, "document.querySelector("+quote(`[name="file:`+name+`"]`)+").value")
 	}
@@ -45,7 +45,7 @@ func TestADraftOutlastsItsTokenAndAnotherDeployment(t *testing.T) {
 	b.post("/policies", url.Values{
 		"do": {"deploy"}, "version": {first}, "active": {first}, "file:resources.yaml": {"order: {theirs: {}}"}, "file:subjects.yaml": {people + "yan: {}\n"},
 	})
-	second := b.engine.Project().Version()
+	second := b.engine.Deployment().Project.Version()
 
 	eval[bool](b, `fetch("sign-out", {method: "POST", redirect: "manual"}).then(() => (window.out = true)), true`)
 	b.await("!!window.out")
@@ -62,7 +62,7 @@ func TestADraftOutlastsItsTokenAndAnotherDeployment(t *testing.T) {
 	b.press(`[value=move]`)
 	b.shows("main", "Your text replaces what was changed meanwhile in subjects.yaml.", "The draft is valid")
 	b.press(`[value=deploy]`)
-	if files := b.engine.Project().Files; string(files["subjects.yaml"]) != mine || string(files["resources.yaml"]) != "order: {theirs: {}}" {
+	if files := b.engine.Deployment().Project.Files; string(files["subjects.yaml"]) != mine || string(files["resources.yaml"]) != "order: {theirs: {}}" {
 		t.Errorf("the deployed files are %q", files)
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/console"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/server"
@@ -35,7 +36,7 @@ var quiet = slog.New(slog.DiscardHandler)
 type site struct {
 	t        *testing.T
 	url, dir string
-	engine   *engine.Engine
+	engine   *assembly.Assembly
 	client   *pep.Client
 	// secrets are by scope. The one for "" has them all.
 	secrets map[string]string
@@ -64,12 +65,12 @@ func newSite(t *testing.T, guarded bool, files map[string]string) *site {
 	service := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprintf(w, `{"functions": {"belief": {"description": %q, "arguments": [{"name": "user", "type": "string"}], "result": "number", "cache_seconds": 60}}}`, "How far to trust "+markup)
 	}))
-	options := engine.Options{Log: quiet, Decisions: decisionlog.Options{Level: decisionlog.All, Budget: 1}}
+	options := assembly.Options{Options: engine.Options{Log: quiet}, Decisions: decisionlog.Options{Level: decisionlog.All, Budget: 1}}
 	options.Outside, err = outside.Allow([]string{service.Listener.Addr().String()})
 	testenv.Must(t, err)
 	log, err := store.Open(t.Context(), "")
 	testenv.Must(t, err)
-	s.engine, err = engine.Open(t.Context(), p, log, options)
+	s.engine, err = assembly.Open(t.Context(), p, log, options)
 	testenv.Must(t, err)
 	tenants, err := tenant.Open(t.Context(), log, tenant.Options{Engine: options, Archive: t.TempDir(), Rest: time.Minute})
 	testenv.Must(t, err)

@@ -4,188 +4,168 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// An effect is what some changes did to one instance.
-type effect struct {
-	*resident
-	records []*workflow.Record
-	change  workflow.Change
-	// outdated lists the entries that the change outdates, unless it outdates all.
-	outdated []cache.Key
+// committedChanges are changes in the store, with what applying them needs.
+type committedChanges struct {
+	changes []store.Change
+	// loaded has the instances that they need and that are not in memory.
+	loaded map[string]*Instance
+	// deployment is the last project among them, compiled.
+	deployment *Deployment
 }
 
-// effects are in the order in which instances were first touched.
-type effects struct{ list []*effect }
+// Effects are what applying some changes calls for. The writer carries them out.
+type Effects struct {
+	Changes []store.Change
+	// Deployed is set if another project is in effect. Its cache starts empty.
+	Deployed bool
+	// Revoke has the keys of the entries that are outdated, and Subjects the directory entries that have changed.
+	Revoke   []cache.Key
+	Subjects []*decide.Subject
+	// Fill has the entries to store, and Readings the new sums of event sets.
+	Fill     []instanceFills
+	Readings []*decide.Entry
+	// Wake has what has changed, for those who watch a permit.
+	Wake []Topic
+}
 
-func (es *effects) on(r *resident) *effect {
-	if r.effect == nil {
-		r.effect = &effect{resident: r}
-		es.list = append(es.list, r.effect)
+// instanceFills are the entries to store for one instance. With later set, pre-evaluation finds out which they are.
+type instanceFills struct {
+	instance *Instance
+	fills    []dependency.Fill
+	later    bool
+}
+
+// A Topic is something whose change can end a permit. One field is set.
+type Topic struct {
+	Subject, Instance string
+	Group             cache.Key
+}
+
+// An instanceChange is what some changes do to one instance.
+type instanceChange struct {
+	instance *Instance
+	records  []*workflow.Record
+	workflow.Change
+}
+
+// instanceChanges are in the order in which their instances were first touched.
+type instanceChanges []*instanceChange
+
+func (all *instanceChanges) of(in *Instance) *instanceChange {
+	if in.change == nil {
+		in.change = &instanceChange{instance: in}
+		*all = append(*all, in.change)
 	}
-	return r.effect
+	return in.change
 }
 
-// apply makes committed changes take effect. Loaded has the instances that they need and that are not
-// resident, and next is the last project among them, compiled.
-func (e *Engine) apply(head store.Head, changes []store.Change, loaded map[string]*resident, next *edition) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	es := effects{list: make([]*effect, 0, len(changes))}
-	for id, r := range loaded {
-		e.residents[id] = r
-		es.on(r).change.All = r.Live()
-		for _, task := range r.Active {
-			e.worklists.update(r, []workflow.TaskChange{{After: task}})
+// apply changes the state, and returns what that means for the cache and for other processes. It does no I/O.
+func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
+	effects := Effects{Changes: c.changes, Deployed: c.deployment != nil}
+	changed := make(instanceChanges, 0, len(c.changes))
+	for id, in := range c.loaded {
+		s.Instances[id] = in
+		changed.of(in).All = in.Live()
+		for _, task := range in.Active() {
+			s.Worklists.update(in, []workflow.TaskChange{{After: task}})
 		}
 	}
-	var deployedAt int64
-	for _, change := range changes {
-		switch e.position = change.Position; {
-		case change.Project != nil:
-			deployedAt = change.Position
-		case change.Service != nil:
-			e.applyService(change)
-		case change.Use != nil:
-			e.applyUse(change.Use)
-		case change.Renewal != nil:
-			e.applyRenewal(change.Renewal)
-		case change.Subject != nil:
-			if e.overrides[change.Subject.ID] = change; next == nil {
-				e.edition.Load().putSubject(change.Subject, change.Position)
+	for _, change := range c.changes {
+		s.Position = change.Position
+		if change.Subject != nil {
+			s.subjects[change.Subject.ID] = change
+			if !effects.Deployed {
+				effects.changeSubject(s.Deployment, change.Subject, change.Position)
 			}
-		case change.Event != nil:
-			effect := es.on(e.residents[change.Event.Instance])
-			effect.records = append(effect.records, change.Event)
-			if parent := change.Event.Parent; parent != "" {
-				e.residents[parent].join(effect.resident)
-				effect.change.Duties = true
+		}
+		if event := change.Event; event != nil {
+			ic := changed.of(s.Instances[event.Instance])
+			ic.records = append(ic.records, event)
+			if event.Parent != "" {
+				s.Instances[event.Parent].join(ic.instance)
+				ic.Duties = true
 			}
 		}
 	}
-	if next != nil {
-		e.activate(next, e.edition.Load().catalog.with(changes), deployedAt)
+	if effects.Deployed {
+		s.activate(c.deployment, &effects)
 	}
-	ed := e.edition.Load()
-	e.fold(ed, &es)
-	for _, effect := range es.list {
-		effect.revoke(ed)
+	s.fold(&changed)
+	s.applyToHistory(changed, clock, &effects)
+	for _, ic := range changed {
+		s.step(ic, &effects)
 	}
-	touched := e.remember(ed, changes, es.list)
-	if e.node.Feeds() && len(changes) > 0 {
-		e.node.Revoked(e.update(changes, es.list, touched, next != nil))
-	}
-	for key := range touched.Groups {
-		now := e.options.Clock()
-		e.keepReading(ed, key, ed.history.Read(key, now), now)
-	}
-	e.uses.watches.wake(changes, es.list, touched)
-	for _, effect := range es.list {
-		e.follow(effect)
-		effect.effect = nil
-	}
-	e.reached(head)
+	return effects
 }
 
-func (e *Engine) fold(ed *edition, es *effects) {
-	spread := map[*kin]bool{}
-	for _, effect := range es.list {
-		if len(effect.records) == 0 {
+// fold appends each instance's new records. If a constraint spans processes, a change to who did what bears on the
+// instance's whole family.
+func (s *State) fold(changed *instanceChanges) {
+	d, spread := s.Deployment, map[*family]bool{}
+	for _, ic := range *changed {
+		if len(ic.records) == 0 {
 			continue
 		}
-		before := effect.change
-		effect.change = effect.Append(ed.catalog.definition, effect.records...)
-		effect.change.All, effect.change.Duties = effect.change.All || before.All, effect.change.Duties || before.Duties
-		effect.version = e.position
-		e.worklists.update(effect.resident, effect.change.Tasks)
-		c := &effect.change
-		if effect.kin != nil && len(ed.catalog.spanned) > 0 && (c.All || c.Duties || len(c.Tallied) > 0) && !spread[effect.kin] {
-			spread[effect.kin] = true
-			for _, member := range effect.members() {
-				es.on(member).change.Duties, member.version = true, e.position
+		in, before := ic.instance, ic.Change
+		ic.Change = in.Append(d.DefinitionFor, ic.records...)
+		ic.All = ic.All || before.All || slices.ContainsFunc(ic.Variables, d.Rules.ComparesVariable)
+		ic.Duties = ic.Duties || before.Duties
+		in.version = s.Position
+		s.Worklists.update(in, ic.Tasks)
+		if in.family != nil && len(d.catalog.spanned) > 0 && (ic.All || ic.Duties || len(ic.Tallied) > 0) && !spread[in.family] {
+			spread[in.family] = true
+			for _, member := range in.Family() {
+				changed.of(member).Duties = true
+				member.version = s.Position
 			}
 		}
 	}
 }
 
-// revoke removes the entries that the effect outdates.
-func (f *effect) revoke(ed *edition) {
-	if f.change.All = f.change.All || slices.ContainsFunc(f.change.Variables, ed.rules.ComparesVariable); f.change.All {
-		ed.memory.RevokeInstance(f.ID)
-		return
-	}
-	if !f.Live() {
-		return
-	}
-	p, objects := ed.catalog.byDef[f.Definition], false
-	outdate := func(task *workflow.Task) {
-		if task == nil {
-			return
-		}
-		if key := (cache.Key{Kind: cache.Task, Instance: f.ID, ID: task.ID}); len(f.outdated) == 0 || f.outdated[len(f.outdated)-1] != key {
-			f.outdated = append(f.outdated, key)
-		}
-		objects = objects || len(usesOf(task)) > 0
-	}
-	for _, change := range f.change.Tasks {
-		outdate(change.Before)
-		outdate(change.After)
-	}
-	if f.change.Duties || len(f.change.Tallied) > 0 || len(f.change.Variables) > 0 {
-		slices.Sort(f.change.Tallied)
-		tallied := slices.Compact(f.change.Tallied)
-		for _, task := range f.Active {
-			if f.change.Duties && (len(p.constraints[task.Name]) > 0 || ed.catalog.isSpanned(&f.Instance, task)) ||
-				slices.ContainsFunc(tallied, func(name string) bool { return p.tied(task.Name, name) }) {
-				outdate(task)
-			}
-			objects = objects || slices.ContainsFunc(usesOf(task), func(use workflow.Use) bool {
-				return use.Variable != "" && slices.Contains(f.change.Variables, use.Variable)
-			})
+// step asks the relations what an instance's change revokes and fills, and lets go of a family that has ended.
+func (s *State) step(ic *instanceChange, effects *Effects) {
+	in := ic.instance
+	in.change = nil
+	effects.Wake = append(effects.Wake, Topic{Instance: in.ID()})
+	if in.Start() != nil {
+		step := s.Deployment.Plan(in).Step(&in.Instance, ic.Change)
+		effects.Revoke = append(effects.Revoke, step.Revoke...)
+		// Rules that only OPA can evaluate may read any variable, so new variables call for pre-evaluation too.
+		if len(step.Fill) > 0 || in.Live() && len(step.Revoke)+len(ic.Variables) > 0 {
+			effects.Fill = append(effects.Fill, instanceFills{instance: in, fills: step.Fill})
 		}
 	}
-	if objects || slices.ContainsFunc(f.records, func(r *workflow.Record) bool { return p.plan.Touches(&f.Instance, r) }) {
-		f.outdated = append(f.outdated, cache.Key{Kind: cache.Objects, Instance: f.ID})
-	}
-	for _, key := range f.outdated {
-		ed.memory.Revoke(key)
+	if s.Instances[in.ID()] != nil && !in.FamilyIsLive() {
+		for _, member := range in.Family() {
+			delete(s.Instances, member.ID())
+		}
 	}
 }
 
-// usesOf returns the business objects that the task's owner, if it has one, may use.
-func usesOf(task *workflow.Task) []workflow.Use {
-	if task.Status != workflow.Claimed || task.Definition == nil {
-		return nil
-	}
-	return task.Definition.Uses
+// changeSubject outdates no entry: entries say which roles count, and a check looks up who holds them.
+func (effects *Effects) changeSubject(d *Deployment, subject *store.Subject, position int64) {
+	effects.Subjects = append(effects.Subjects, d.Rules.Data().Visible(d.putSubject(subject, position)))
+	effects.Wake = append(effects.Wake, Topic{Subject: subject.ID})
 }
 
-// follow lets go of a family that has ended. For a live instance it puts back the entries that need no
-// evaluation, so that they are there when the change returns, and leaves the rest to the background.
-func (e *Engine) follow(f *effect) {
-	const most = 32 // entries of one instance; more would hold up the writer
-	switch {
-	case e.residents[f.ID] == nil:
-	case !f.familyIsLive():
-		for _, member := range f.members() {
-			delete(e.residents, member.ID)
+// activate replaces the deployment, and moves instances to the definitions that they follow from now on.
+func (s *State) activate(d *Deployment, effects *Effects) {
+	if d.inheritsHistory {
+		d.History = s.Deployment.History
+	}
+	s.Deployment = d
+	d.fillDirectory(s.subjects)
+	effects.Fill = append(effects.Fill, instanceFills{instance: newInstance(definitions), later: true})
+	for _, in := range s.Instances {
+		if in.Start() != nil && d.DefinitionFor(in.Start()) != in.Definition() {
+			s.Worklists.update(in, in.Refold(d.DefinitionFor).Tasks)
 		}
-	case f.Live() && (f.change.All || len(f.outdated) > 0 || len(f.change.Variables) > 0):
-		filler, filled := e.filler(f.resident), true
-		switch {
-		case f.change.All && len(f.Active) <= most:
-			filler.fillDue()
-		case !f.change.All && len(f.outdated) <= most:
-			for _, key := range f.outdated {
-				filler.fillIfDue(key)
-			}
-		default:
-			filled = false
-		}
-		if !filled || len(filler.missing) > 0 || filler.rules.Memoizes() || filler.process().worthForeseeing() {
-			e.backlog.add(f.ID)
-		}
+		effects.Fill = append(effects.Fill, instanceFills{instance: in, later: true})
 	}
 }

@@ -16,8 +16,10 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/audit"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/proptest"
@@ -41,7 +43,7 @@ constraints:
 
 // An audited is an engine with a decision log, and a test that reports events to it.
 type audited struct {
-	*engine.Engine
+	*assembly.Assembly
 	t      testing.TB
 	events int
 }
@@ -56,10 +58,10 @@ func newAudited(t testing.TB, location string, level decisionlog.Level, more map
 	testenv.Must(t, problems.Err())
 	s, err := store.Open(t.Context(), location)
 	testenv.Must(t, err)
-	e, err := engine.Open(t.Context(), p, s, engine.Options{Log: slog.New(slog.DiscardHandler), Decisions: decisionlog.Options{Level: level}})
+	e, err := assembly.Open(t.Context(), p, s, assembly.Options{Options: engine.Options{Log: slog.New(slog.DiscardHandler)}, Decisions: decisionlog.Options{Level: level}})
 	testenv.Must(t, err)
 	t.Cleanup(func() { testenv.Must(t, e.Close()) })
-	return &audited{Engine: e, t: t}
+	return &audited{Assembly: e, t: t}
 }
 
 // event reads "type key=value…". A task's id is its name, with or without a digit.
@@ -110,9 +112,9 @@ func findingOf(r access.Request, reasons []access.Reason) string {
 
 func (a *audited) findings(instance string) (found []string) {
 	decisionlog.Await(a.t.Context(), func() bool {
-		return a.AuditCounts().Pending == 0 && a.DecisionLog().Counts(decisionlog.Event).Queued == 0
+		return a.Audit.EventCounts().Pending == 0 && a.Audit.Log.Counts(decisionlog.Event).Queued == 0
 	})
-	page, err := a.FindDecisions(a.t.Context(), decisionlog.Query{Classes: decisionlog.Findings, Keys: decisionlog.Keys{Instance: instance}})
+	page, err := a.Audit.Find(a.t.Context(), decisionlog.Query{Classes: decisionlog.Findings, Keys: decisionlog.Keys{Instance: instance}})
 	testenv.Must(a.t, err)
 	for _, body := range slices.Backward(page.Records) {
 		var r decisionlog.Record
@@ -170,7 +172,7 @@ func TestEventsThatThePolicyWouldHaveDeniedAreFound(t *testing.T) {
 		a.finds(instance, c.want...)
 	}
 	a.finds("child", "ann claim separation")
-	if counts := a.AuditCounts(); counts.Unjudged != 0 || counts.Judged != 18 {
+	if counts := a.Audit.EventCounts(); counts.Unjudged != 0 || counts.Judged != 18 {
 		t.Errorf("the counts are %+v", counts)
 	}
 }
@@ -215,9 +217,9 @@ func TestARoleCountsForTheEventsThatShareItsCommit(t *testing.T) {
 	all.Wait()
 	for i := range 50 {
 		id := "new" + strconv.Itoa(i)
-		subject, err := a.Subject(t.Context(), id)
+		subject, err := a.Query.Subject(t.Context(), id)
 		testenv.Must(t, err)
-		events, err := a.Events(t.Context(), id)
+		events, err := a.Query.Events(t.Context(), id)
 		testenv.Must(t, err)
 		if found := a.findings(id); (found == nil) != (subject.Version < events[0].Position) {
 			t.Errorf("the role is at %d and the start at %d, but the findings are %q", subject.Version, events[0].Position, found)
@@ -243,7 +245,7 @@ func TestHistoryCountsAndWhatCannotBeJudgedIsCounted(t *testing.T) {
 	a.finds("1")
 	a.finds("2", "ann complete owned separation")
 	a.finds("3", "ann complete policy")
-	if counts := a.AuditCounts(); counts != (engine.AuditCounts{Judged: 4, Unjudged: 2}) {
+	if counts := a.Audit.EventCounts(); counts != (audit.Counts{Judged: 4, Unjudged: 2}) {
 		t.Errorf("the counts are %+v", counts)
 	}
 }
@@ -258,7 +260,7 @@ func TestAnEventIsNotBlamedForHavingNoContext(t *testing.T) {
 	a.finds("ann")
 	a.finds("ben", "ben claim policy")
 	a.finds("cleo", "cleo claim not_candidate")
-	if counts := a.AuditCounts(); counts != (engine.AuditCounts{Judged: 2, Unjudged: 1}) {
+	if counts := a.Audit.EventCounts(); counts != (audit.Counts{Judged: 2, Unjudged: 1}) {
 		t.Errorf("the counts are %+v", counts)
 	}
 }
@@ -282,7 +284,7 @@ func TestFindingsAreTheChecksThatWouldHaveFailed(t *testing.T) {
 		var batch []workflow.Event
 		var want []string
 		state := func() string {
-			in, _ := twin.Instance(ctx, id)
+			in, _ := twin.Query.Instance(ctx, id)
 			if in == nil {
 				return ""
 			}
@@ -339,7 +341,7 @@ func BenchmarkEventsWithTheAudit(b *testing.B) {
 				testenv.Must(b, a.Wait(b.Context()))
 			}
 			b.ReportMetric(float64(4*instances)/time.Since(began).Seconds(), "events/s")
-			b.ReportMetric(float64(a.AuditCounts().Unjudged), "unjudged")
+			b.ReportMetric(float64(a.Audit.EventCounts().Unjudged), "unjudged")
 		})
 	}
 }

@@ -92,21 +92,3 @@ func (b *backlog) len() int {
 	defer b.mu.Unlock()
 	return int(b.added - b.done)
 }
-
-// Wait returns once everything that the changes so far call for has been pre-evaluated.
-func (e *Engine) Wait(ctx context.Context) error {
-	if err := e.complete(ctx); err != nil {
-		return err
-	}
-	if drained := e.backlog.drained(); drained != nil {
-		select {
-		case <-drained:
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-e.ctx.Done():
-			return ErrClosed
-		}
-	}
-	e.node.Flush(ctx)
-	return nil
-}

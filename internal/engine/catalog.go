@@ -7,13 +7,12 @@ import (
 
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
 
 // A catalog has every version of every process that was ever deployed. It is never changed.
 type catalog struct {
-	versions map[string][]deployment // oldest first
+	versions map[string][]processVersion // oldest first
 	byDef    map[*workflow.Definition]*process
 	// spanned holds the tasks that some process constrains from outside.
 	spanned map[workflow.TaskRef]bool
@@ -21,7 +20,7 @@ type catalog struct {
 	files string
 }
 
-type deployment struct {
+type processVersion struct {
 	position int64
 	*process
 	// followed is the version that an instance which started under this one follows now.
@@ -33,51 +32,30 @@ type process struct {
 	def     *workflow.Definition
 	version string
 	plan    *dependency.Plan
-	// constraints lists, for each task, the indexes of the definition's constraints that name it.
-	constraints map[string][]int
-	// calm counts the changes to its instances since one needed a row that was not known.
-	calm atomic.Int64
+	// sinceMiss counts the changes to its instances since one needed a row that was not known.
+	sinceMiss atomic.Int64
 }
 
-// worthForeseeing spares a process whose rows all seem to be known most of the looking ahead.
-func (p *process) worthForeseeing() bool {
-	calm := p.calm.Add(1)
-	return calm <= 256 || calm%64 == 0
+// worthLookingAhead spares a process whose rows all seem to be known most of the looking ahead.
+func (p *process) worthLookingAhead() bool {
+	n := p.sinceMiss.Add(1)
+	return n <= 256 || n%64 == 0
 }
 
-func newProcess(p *project.Process, version string) *process {
-	made := &process{def: p.Definition, version: version, plan: dependency.NewPlan(p.Definition, p.Relations), constraints: map[string][]int{}}
-	for i, constraint := range p.Definition.Constraints {
-		for _, ref := range constraint.Tasks {
-			if ref.Process == "" || ref.Process == p.Definition.Process { // an instance is in its own family
-				made.constraints[ref.Task] = append(made.constraints[ref.Task], i)
-			}
-		}
-	}
-	return made
-}
-
-// tied reports whether a constraint names both tasks.
-func (p *process) tied(a, b string) bool {
-	return slices.ContainsFunc(p.constraints[a], func(i int) bool { return slices.Contains(p.constraints[b], i) })
-}
-
-// with returns the catalog after the deployments among the changes.
-func (c catalog) with(changes []store.Change) catalog {
-	next := catalog{map[string][]deployment{}, map[*workflow.Definition]*process{}, map[workflow.TaskRef]bool{}, c.files}
+// with returns the catalog after some more projects have been deployed.
+func (c catalog) with(projects []Deployed) catalog {
+	next := catalog{map[string][]processVersion{}, map[*workflow.Definition]*process{}, map[workflow.TaskRef]bool{}, c.files}
 	maps.Copy(next.byDef, c.byDef)
 	maps.Copy(next.spanned, c.spanned)
 	for name, versions := range c.versions {
 		next.versions[name] = slices.Clone(versions)
 	}
-	for _, change := range changes {
-		if change.Project != nil {
-			if !projectOf(change).Origin.Uploaded {
-				next.files = projectOf(change).Version()
-			}
-			for _, p := range projectOf(change).Processes {
-				next.add(change.Position, p)
-			}
+	for _, deployed := range projects {
+		if !deployed.Origin.Uploaded {
+			next.files = deployed.Version()
+		}
+		for _, p := range deployed.Processes {
+			next.add(deployed.Position, p)
 		}
 	}
 	return next
@@ -89,13 +67,13 @@ func (c catalog) add(position int64, p *project.Process) {
 	if len(versions) > 0 && versions[len(versions)-1].version == version {
 		return
 	}
-	made := newProcess(p, version)
+	made := &process{def: p.Definition, version: version, plan: dependency.NewPlan(p.Definition, p.Relations)}
 	for i := range versions {
 		if made.def.Covers(versions[i].followed.def) {
 			versions[i].followed = made
 		}
 	}
-	c.versions[made.def.Process] = append(versions, deployment{position, made, made})
+	c.versions[made.def.Process] = append(versions, processVersion{position, made, made})
 	c.byDef[made.def] = made
 	for _, constraint := range made.def.Constraints {
 		for _, ref := range constraint.Tasks {
@@ -112,20 +90,43 @@ func (c catalog) latest(name string) *process {
 	return versions[len(versions)-1].process
 }
 
-// definition is a [workflow.Catalog]. A start is stored only after its process has been deployed.
-func (c catalog) definition(start *workflow.Record) *workflow.Definition {
-	versions := c.versions[start.Process]
-	at := len(versions) - 1
-	for at > 0 && versions[at].position > start.Position {
-		at--
-	}
-	return versions[at].followed.def
-}
-
+// isSpanned reports whether another process constrains a task.
 func (c catalog) isSpanned(in *workflow.Instance, task *workflow.Task) bool {
 	if len(c.spanned) == 0 || task == nil || task.Definition == nil {
 		return false
 	}
-	named := func(name string) bool { return c.spanned[workflow.TaskRef{Process: in.Definition.Process, Task: name}] }
+	named := func(name string) bool {
+		return c.spanned[workflow.TaskRef{Process: in.Definition().Process, Task: name}]
+	}
 	return named(task.Name) || slices.ContainsFunc(task.Definition.Aliases, named)
+}
+
+// tasks yields those of every version of every process.
+func (c catalog) tasks(yield func(*workflow.TaskDefinition) bool) {
+	for def := range c.byDef {
+		for _, task := range def.Tasks {
+			if !yield(task) {
+				return
+			}
+		}
+	}
+}
+
+// usedTypes returns the types of business object that some task uses, sorted.
+func (c catalog) usedTypes() (types []string) {
+	for task := range c.tasks {
+		for _, permission := range task.Uses {
+			types = append(types, permission.Resource)
+		}
+	}
+	slices.Sort(types)
+	return slices.Compact(types)
+}
+
+// userLists returns the users that each task names as candidates.
+func (c catalog) userLists() (lists [][]string) {
+	for task := range c.tasks {
+		lists = append(lists, task.Candidates.Users)
+	}
+	return lists
 }

@@ -4,119 +4,133 @@ import (
 	"context"
 	"time"
 
+	"go.opentelemetry.io/otel/trace"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // Check decides a request. With an error comes a deny that says so.
 func (e *Engine) Check(ctx context.Context, r *access.Request) (access.Decision, error) {
-	if e.node.Current() {
-		if decision, ok := e.edition.Load().memory.Check(r); ok {
+	if e.Node.Current() {
+		if decision, ok := e.Deployment().Memory.Check(r); ok {
 			return decision, nil
 		}
 	}
-	return e.evaluate(ctx, *r, memoized)
+	return e.evaluate(ctx, *r, &Timing{})
 }
 
-// CheckFor is [Engine.Check] for a caller whose decisions are logged.
-func (e *Engine) CheckFor(ctx context.Context, origin decisionlog.Origin, r *access.Request) (decision access.Decision, err error) {
-	log := e.journal.log
-	if log == nil {
-		return e.Check(ctx, r)
+// CheckTimed is Check, and also says where the time went.
+func (e *Engine) CheckTimed(ctx context.Context, r *access.Request, t *Timing) (decision access.Decision, err error) {
+	t.began = time.Now()
+	current, hit := e.Node.Current(), false
+	t.Deployment = e.Deployment() // only now can it be known to be the current one
+	if current {
+		decision, hit = t.Deployment.Memory.Check(r)
 	}
-	t, hit := trail{began: time.Now(), edition: e.edition.Load()}, false
-	if e.node.Current() {
-		t.edition = e.edition.Load() // only now is it known to be the current one
-		decision, hit = t.edition.memory.Check(r)
+	t.end(&t.Cache)
+	if hit {
+		return decision, nil
 	}
-	if t.end(&t.Cache); !hit {
-		decision, err = e.evaluateOn(ctx, *r, memoized, &t)
-	}
-	if len(decision.Notes().Obligations) > 0 {
-		decision = met(ctx, decision)
-	}
-	if log.Wants(decision) {
-		e.record(decisionlog.Record{Origin: origin, Request: *r, Source: decision.Source()}, decision, &t)
-	}
-	return decision, err
+	return e.evaluate(ctx, *r, t)
 }
 
-// CheckUncached decides a request with OPA alone, using no entry and nothing that was worked out before.
-func (e *Engine) CheckUncached(ctx context.Context, r *access.Request) (access.Decision, error) {
-	return e.evaluate(ctx, *r, uncached)
-}
-
-// Uncached takes the state for a request now, and returns a function that decides it later as
-// [Engine.CheckUncached] would have.
-func (e *Engine) Uncached(ctx context.Context, r access.Request) (func() (access.Decision, error), error) {
-	q, err := e.askWhenReady(ctx, &r)
-	return func() (access.Decision, error) { return q.decide(ctx, uncached) }, err
-}
-
-func (e *Engine) askWhenReady(ctx context.Context, r *access.Request) (*question, error) {
-	if err := wellformed.Request(r); err != nil {
-		return nil, err
-	}
-	if e.edition.Load().history != nil {
-		if err := plainJSON(r); err != nil {
-			return nil, err
-		}
-	}
-	ready := e.current
-	if e.needsEveryInstance(r) {
-		ready = e.complete
-	}
-	if err := ready(ctx); err != nil {
-		return nil, err
-	}
-	q, err := e.ask(ctx, r, e.options.Clock())
-	if err != nil {
-		return nil, err
-	}
-	return q, e.node.Await(ctx, q.version)
-}
-
-func (e *Engine) evaluate(ctx context.Context, r access.Request, how method) (access.Decision, error) {
-	return e.evaluateOn(ctx, r, how, &trail{})
-}
-
-func (e *Engine) evaluateOn(ctx context.Context, r access.Request, how method, t *trail) (decision access.Decision, err error) {
-	defer func() {
-		if err != nil {
-			decision = access.Failed(err)
-		}
-	}()
+// evaluate decides a request that the cache could not.
+func (e *Engine) evaluate(ctx context.Context, r access.Request, t *Timing) (access.Decision, error) {
 	ctx, span := startSpan(ctx, "evaluate")
 	defer span.End()
-	q, err := e.askWhenReady(ctx, &r)
-	if t.end(&t.State); err != nil {
-		return decision, err
+	q, err := e.Ask(ctx, r)
+	t.end(&t.State)
+	if err != nil {
+		return access.Failed(err), err
 	}
-	t.edition = q.edition
+	t.Deployment = q.Deployment
 	defer t.end(&t.Policy)
 	e.urgent.Add(1)
 	defer e.urgent.Add(-1)
-	if decision, err = q.decide(ctx, how); err == nil && how == memoized && !q.entered {
-		e.fillAfterMiss(cache.KeyOf(&r.Resource))
+	lacksEntry := !q.cached
+	decision, err := q.Decide(ctx)
+	if err != nil {
+		return access.Failed(err), err
 	}
-	return decision, err
+	if lacksEntry {
+		e.refill(cache.KeyOf(&r.Resource))
+	}
+	return decision, nil
 }
 
-// needsEveryInstance reports whether the request cannot be decided from one family of instances.
-func (e *Engine) needsEveryInstance(r *access.Request) bool {
-	return r.Resource.IsObject() && r.Resource.Instance == "" || overrideReason(r) != "" || e.edition.Load().mayFollow(r)
+// Ask takes the state that bears on a request. It returns once an answer from that state may be shown.
+func (e *Engine) Ask(ctx context.Context, r access.Request) (*Question, error) {
+	return e.ask(ctx, r, false)
 }
 
-func (e *Engine) fillAfterMiss(key cache.Key) {
-	e.mu.RLock()
-	defer e.mu.RUnlock()
-	f := e.filler(e.residents[key.Instance])
-	if f.resident == nil && key.Kind != cache.Definition {
-		return
+func (e *Engine) ask(ctx context.Context, r access.Request, forReference bool) (*Question, error) {
+	err := wellformed.Request(&r)
+	if err == nil && e.Deployment().History != nil { // event sets compare values in the form that the store has
+		err = Normalize(&r)
 	}
-	if f.fill(key); len(f.missing) > 0 {
-		e.backlog.add(key.Instance)
+	if err == nil {
+		err = e.readyFor(ctx, &r)
 	}
+	if err != nil {
+		return nil, err
+	}
+	q := newQuestion(&r, e.Options.Clock())
+	q.forReference = forReference
+	if err := e.gather(ctx, q); err != nil {
+		return nil, err
+	}
+	return q, e.Node.Await(ctx, q.version)
+}
+
+// AskAgain is Ask for a normalized request that has been permitted. If it is that of a use, ownUse is the use's start.
+// It does not wait for changes to settle, since a permit that ends early lets nobody in.
+func (e *Engine) AskAgain(ctx context.Context, r *access.Request, ownUse *history.Fact) (*Question, error) {
+	if err := e.readyFor(ctx, r); err != nil {
+		return nil, err
+	}
+	q := newQuestion(r, e.Options.Clock())
+	q.ownUse = ownUse
+	return q, e.gather(ctx, q)
+}
+
+func (e *Engine) readyFor(ctx context.Context, r *access.Request) error {
+	if e.Deployment().needsEveryInstance(r) {
+		return e.Complete(ctx)
+	}
+	return e.Current(ctx)
+}
+
+// needsEveryInstance reports whether a request cannot be decided from one family of instances.
+func (d *Deployment) needsEveryInstance(r *access.Request) bool {
+	return r.Resource.IsObject() && r.Resource.Instance == "" || decide.OverrideReason(r) != "" || d.mayFollow(r)
+}
+
+// A Timing follows one decision through its stages, in nanoseconds.
+type Timing struct {
+	Cache, State, Policy, Commit, Revoke, Total int64
+	// Deployment is the one that decided. It is nil for the repeat of a perform.
+	Deployment *Deployment
+	// While began is zero, nothing is timed.
+	began time.Time
+}
+
+// end gives a stage the time since the stage before.
+func (t *Timing) end(stage *int64) {
+	if !t.began.IsZero() {
+		total := int64(time.Since(t.began))
+		*stage, t.Total = total-t.Total, total
+	}
+}
+
+// startSpan traces a stage if its caller is traced.
+func startSpan(ctx context.Context, name string) (context.Context, trace.Span) {
+	caller := trace.SpanFromContext(ctx)
+	if !caller.IsRecording() {
+		return ctx, trace.SpanFromContext(context.Background())
+	}
+	return caller.TracerProvider().Tracer("github.com/forecheck/forecheck").Start(ctx, name)
 }

@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"maps"
 	"math"
-	"slices"
 	"time"
+
+	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/project"
@@ -19,109 +22,151 @@ import (
 // change afterwards.
 func (e *Engine) Deploy(ctx context.Context, p *project.Project) error {
 	version := p.Version()
-	return e.deploy(ctx, p, project.Origin{}, func(ed *edition) (bool, error) {
-		return ed.version != "" && ed.catalog.files == version && (ed.project.Origin.Uploaded || ed.hasFilesOf(p)), nil
+	return e.deploy(ctx, *p, project.Origin{}, func(d *Deployment) (bool, error) {
+		return d.Version != "" && d.catalog.files == version && (d.Project.Origin.Uploaded || d.hasFilesOf(p)), nil
 	})
 }
 
 // Upload is Deploy for a project that someone has sent. If it names the version that it replaces, that must be in effect.
 func (e *Engine) Upload(ctx context.Context, p *project.Project, by, replaces string) error {
 	version := p.Version()
-	return e.deploy(ctx, p, project.Origin{Uploaded: true, By: by}, func(ed *edition) (bool, error) {
-		done := ed.version == version && ed.hasFilesOf(p)
-		if !done && replaces != "" && replaces != ed.version {
-			return false, access.Conflict.Errorf("version %s has taken effect since this edit of %.100s began; start again from it", ed.version, replaces)
+	return e.deploy(ctx, *p, project.Origin{Uploaded: true, By: by}, func(d *Deployment) (bool, error) {
+		done := d.Version == version && d.hasFilesOf(p)
+		if !done && replaces != "" && replaces != d.Version {
+			return false, access.Conflict.Errorf("version %s has taken effect since this edit of %.100s began; start again from it", d.Version, replaces)
 		}
 		return done, nil
 	})
 }
 
-func (ed *edition) hasFilesOf(p *project.Project) bool {
-	return p.Files == nil || maps.EqualFunc(p.Files, ed.project.Files, bytes.Equal)
+func (d *Deployment) hasFilesOf(p *project.Project) bool {
+	return p.Files == nil || maps.EqualFunc(p.Files, d.Project.Files, bytes.Equal)
 }
 
-// Deployed returns a version as it was last deployed. With none named, it is the one in effect.
-func (e *Engine) Deployed(ctx context.Context, version string) (*project.Project, string, error) {
-	if err := e.current(ctx); err != nil {
-		return nil, "", err
+func (e *Engine) deploy(ctx context.Context, p project.Project, origin project.Origin, isDone func(*Deployment) (bool, error)) error {
+	if err := e.Current(ctx); err != nil {
+		return err
 	}
-	if ed := e.edition.Load(); version == "" || version == ed.version {
-		return ed.project, ed.version, e.node.Await(ctx, ed.position)
+	present := e.Deployment()
+	if done, err := isDone(present); done || err != nil {
+		return cmp.Or(err, e.Node.Await(ctx, present.Position))
 	}
-	changes, err := e.deployed(ctx)
-	for _, c := range slices.Backward(changes) {
-		if projectOf(c).Version() == version {
-			return projectOf(c), version, nil
-		}
-	}
-	return nil, "", cmp.Or(err, access.NotFound.Errorf("no version %.100q has been deployed", version))
-}
-
-// RollBack makes an earlier version take effect again, as an upload.
-func (e *Engine) RollBack(ctx context.Context, version, by string) error {
-	if version == "" {
-		return access.Invalid.Errorf("version is missing")
-	}
-	p, _, err := e.Deployed(ctx, version)
+	p.Origin, p.Origin.At = origin, e.Options.Clock().UTC().Truncate(time.Second)
+	text, err := json.Marshal(&p)
 	if err != nil {
 		return err
 	}
-	return e.Upload(ctx, p, by, "")
-}
-
-// A Deployment is a version taking effect.
-type Deployment struct {
-	Version string `json:"version"`
-	project.Origin
-	Active bool `json:"active,omitzero"`
-}
-
-// Deployments returns them all, the latest first.
-func (e *Engine) Deployments(ctx context.Context) (all []Deployment, _ error) {
-	changes, err := e.deployed(ctx)
-	for _, c := range slices.Backward(changes) {
-		all = append(all, Deployment{projectOf(c).Version(), projectOf(c).Origin, all == nil})
-	}
-	return all, err
-}
-
-func (e *Engine) deployed(ctx context.Context) ([]store.Change, error) {
-	if err := e.current(ctx); err != nil {
-		return nil, err
-	}
-	return e.store.All(ctx, store.Projects, e.node.Settled())
-}
-
-func (e *Engine) deploy(ctx context.Context, given *project.Project, origin project.Origin, isDone func(*edition) (bool, error)) error {
-	if err := e.current(ctx); err != nil {
-		return err
-	}
-	ed := e.edition.Load()
-	if done, err := isDone(ed); done || err != nil {
-		return cmp.Or(err, e.node.Await(ctx, ed.position))
-	}
-	p := *given
-	p.Origin, p.Origin.At = origin, e.options.Clock().UTC().Truncate(time.Second)
 	next, err := e.compile(ctx, &p)
 	if err != nil {
 		return err
 	}
-	prepare := func(position int64) error {
-		return e.prepare(ctx, next, []store.Change{{Position: math.MaxInt64, Project: projectText(&p)}}, position)
-	}
 	// Most of a new history is read here, so that the writer is left with little.
-	if err := prepare(e.node.Settled()); err != nil {
+	if err := e.prepare(ctx, next, []Deployed{{math.MaxInt64, &p}}, e.Node.Settled()); err != nil {
 		return err
 	}
-	return e.submit(ctx, &op{plan: func(b *batch) error {
-		if done, err := isDone(e.edition.Load()); done || err != nil {
+	return e.Submit(ctx, &Op{Plan: func(b *Batch) error {
+		if done, err := isDone(b.State.Deployment); done || err != nil {
 			return err
 		}
-		if err := prepare(e.position); err != nil {
+		position := b.head.Position + int64(len(b.Changes)) + 1
+		if err := e.prepare(ctx, next, []Deployed{{position, &p}}, b.State.Position); err != nil {
 			return err
 		}
-		b.add(store.Change{Project: projectText(&p)})
-		b.edition, b.closed = next, true
+		next.Position = b.Add(store.Change{Project: text})
+		b.deployment, b.Closed = next, true
 		return nil
 	}})
+}
+
+// A Deployed is a project as the log has it.
+type Deployed struct {
+	Position int64
+	*project.Project
+}
+
+// ProjectsIn reads the projects among some changes.
+func ProjectsIn(changes []store.Change) (projects []Deployed, _ error) {
+	for _, change := range changes {
+		if change.Project == nil {
+			continue
+		}
+		p := new(project.Project)
+		if err := json.Unmarshal(change.Project, p); err != nil {
+			return nil, fmt.Errorf("reading change %d of the store: %w", change.Position, err)
+		}
+		projects = append(projects, Deployed{change.Position, p})
+	}
+	return projects, nil
+}
+
+// deploymentAfter returns the last project among another server's changes, ready to take effect, or nil.
+func (w *writer) deploymentAfter(ctx context.Context, changes []store.Change) (*Deployment, error) {
+	projects, err := ProjectsIn(changes)
+	if len(projects) == 0 {
+		return nil, err
+	}
+	last := projects[len(projects)-1]
+	next, err := w.compile(ctx, last.Project)
+	if err != nil {
+		return nil, err
+	}
+	next.Position = last.Position
+	return next, w.prepare(ctx, next, projects, w.state.Position)
+}
+
+var denyingAll = &project.Project{Rules: map[string]string{
+	"stand-in.rego": `package policy
+deny contains "the project's rules no longer compile; deploy it again"`,
+}}
+
+// restore reads all that the store has but events, which are read instance by instance.
+func (e *Engine) restore(ctx context.Context, p *project.Project) error {
+	head, err := e.Store.Head(ctx)
+	if err != nil {
+		return err
+	}
+	subjects, err := e.Store.All(ctx, store.Subjects, head.Position)
+	if err != nil {
+		return err
+	}
+	for _, change := range subjects {
+		e.state.subjects[change.Subject.ID] = change
+	}
+	projects, err := e.Projects(ctx, head.Position)
+	if err != nil {
+		return err
+	}
+	// Stored rules are compiled only if they are the ones to serve, so that rules which an upgrade has broken
+	// can still be replaced. Otherwise an empty project stands in until p is deployed.
+	last := Deployed{Project: &project.Project{}}
+	if n := len(projects); n > 0 && (p == nil || (catalog{}).with(projects).files == p.Version()) {
+		last = projects[n-1]
+	}
+	d, err := e.compile(ctx, last.Project)
+	if _, broken := errors.AsType[rulesError](err); broken && p == nil {
+		e.Options.Log.Error("the stored rules no longer compile; every request is denied until a project is deployed", "error", err)
+		d, err = e.compile(ctx, denyingAll)
+	}
+	if err != nil {
+		return err
+	}
+	d.Position = last.Position
+	if last.Position == 0 {
+		d.Version = ""
+	}
+	if err := e.prepare(ctx, d, projects, head.Position); err != nil {
+		return err
+	}
+	e.state.Position = head.Position
+	e.takeEffect(head, committedChanges{deployment: d})
+	return nil
+}
+
+// Projects returns every project that was deployed up to a position, oldest first.
+func (e *Engine) Projects(ctx context.Context, upTo int64) ([]Deployed, error) {
+	changes, err := e.Store.All(ctx, store.Projects, upTo)
+	if err != nil {
+		return nil, err
+	}
+	return ProjectsIn(changes)
 }

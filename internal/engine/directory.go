@@ -44,50 +44,54 @@ func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) erro
 	if err := wellformed.ID("the subject's id", subject.ID); err != nil {
 		return err
 	}
-	return e.submit(ctx, &op{plan: func(b *batch) error {
-		if slices.Contains(b.subjects, subject.ID) || !reflect.DeepEqual(e.overrides[subject.ID].Subject, subject) {
-			b.add(store.Change{Subject: subject})
-			b.subjects = append(b.subjects, subject.ID)
+	return e.Submit(ctx, &Op{Plan: func(b *Batch) error {
+		if slices.Contains(b.subjects, subject.ID) || !reflect.DeepEqual(b.State.subjects[subject.ID].Subject, subject) {
+			b.Add(store.Change{Subject: subject})
 		}
 		return nil
 	}})
 }
 
-// Subject returns the directory's entry for an id, with inherited roles.
-func (e *Engine) Subject(ctx context.Context, id string) (*decide.Subject, error) {
-	if err := wellformed.ID("the subject's id", id); err != nil {
-		return nil, err
+// fillDirectory gives a new deployment its subjects: the project's seed, the changes that hide it, and those whom
+// only event rules know.
+func (d *Deployment) fillDirectory(changes map[string]store.Change) {
+	for id, seed := range d.Project.Subjects {
+		if _, hidden := changes[id]; !hidden {
+			d.putSubject(&store.Subject{ID: id, Entry: seed}, d.Position)
+		}
 	}
-	if err := e.current(ctx); err != nil {
-		return nil, err
+	for _, change := range changes {
+		d.putSubject(change.Subject, change.Position)
 	}
-	subject := e.edition.Load().memory.Subject(id)
-	if err := e.awaitAll(ctx); err != nil {
-		return nil, err
+	if d.History != nil {
+		d.History.Subjects(func(id string) {
+			if d.Memory.Subject(id) == nil {
+				d.putSubject(d.givenOf(id), d.Position)
+			}
+		})
 	}
-	if subject == nil || subject.Deleted {
-		return nil, access.NotFound.Errorf("the directory has no subject %q", id)
-	}
-	return subject, nil
 }
 
-// putSubject outdates no entry: entries say which roles count, and a check looks up who holds them.
-func (ed *edition) putSubject(s *store.Subject, position int64) {
-	if old := ed.memory.Subject(s.ID); old != nil {
+// putSubject works out a subject's inherited roles and the effects of event rules, and returns its new entry.
+func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subject {
+	if old := d.Memory.Subject(s.ID); old != nil {
 		for _, role := range old.Roles {
-			if delete(ed.members[role], s.ID); len(ed.members[role]) == 0 {
-				delete(ed.members, role)
+			delete(d.members[role], s.ID)
+			if len(d.members[role]) == 0 {
+				delete(d.members, role)
 			}
 		}
 	}
-	now := history.Standing{Roles: ed.withImplied(s.Entry.Roles)}
-	if ed.history != nil && len(ed.history.Rules) > 0 {
-		if delete(ed.lapses, s.ID); !s.Deleted {
-			now = ed.history.StandingOf(s.ID, s.Entry.Roles, ed.withImplied)
+	now := history.Standing{Roles: d.withImplied(s.Entry.Roles)}
+	if d.History != nil && len(d.History.Rules) > 0 {
+		delete(d.lapses, s.ID)
+		if !s.Deleted {
+			now = d.History.StandingOf(s.ID, s.Entry.Roles, d.withImplied)
 		}
-		if ed.given[s.ID] = s; !now.Until.IsZero() {
-			ed.lapses[s.ID] = now.Until
-			ed.due.Store(min(ed.due.Load(), now.Until.UnixNano()))
+		d.given[s.ID] = s
+		if !now.Until.IsZero() {
+			d.lapses[s.ID] = now.Until
+			d.nextTimer.Store(min(d.nextTimer.Load(), now.Until.UnixNano()))
 		}
 	}
 	roles, kind := now.Roles, cmp.Or(s.Entry.Type, access.User)
@@ -95,41 +99,43 @@ func (ed *edition) putSubject(s *store.Subject, position int64) {
 		kind = ""
 	}
 	for _, role := range roles {
-		if ed.members[role] == nil {
-			ed.members[role] = map[string]struct{}{}
+		if d.members[role] == nil {
+			d.members[role] = map[string]struct{}{}
 		}
-		ed.members[role][s.ID] = struct{}{}
+		d.members[role][s.ID] = struct{}{}
 	}
-	ed.memory.PutSubject(&decide.Subject{
+	entry := &decide.Subject{
 		ID: s.ID, Type: kind, Roles: roles, Properties: s.Entry.Properties,
 		Deleted: s.Deleted, Version: position, Effects: now.Effects, Until: now.Until,
-	})
+	}
+	d.Memory.PutSubject(entry)
+	return entry
 }
 
 // givenOf returns a subject as it is before event rules. One that only events name has nothing.
-func (ed *edition) givenOf(id string) *store.Subject {
-	return cmp.Or(ed.given[id], &store.Subject{ID: id, Unlisted: true})
+func (d *Deployment) givenOf(id string) *store.Subject {
+	return cmp.Or(d.given[id], &store.Subject{ID: id, Unlisted: true})
 }
 
-func (ed *edition) withImplied(given []string) []string {
+func (d *Deployment) withImplied(given []string) []string {
 	roles := slices.Clone(given)
 	for _, role := range given {
-		roles = append(roles, ed.implied[role]...)
+		roles = append(roles, d.Implied[role]...)
 	}
 	slices.Sort(roles)
 	return slices.Compact(roles)
 }
 
-// people yields who holds one of the roles or is one of the users, some perhaps twice. The caller holds mu.
-func (ed *edition) people(roles, users []string) iter.Seq[string] {
+// People yields who holds one of the roles or is one of the users, some perhaps twice. The caller holds the engine's lock.
+func (d *Deployment) People(roles, users []string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for _, id := range users {
-			if entry := ed.memory.Subject(id); (entry == nil || !entry.Deleted) && !yield(id) {
+			if entry := d.Memory.Subject(id); (entry == nil || !entry.Deleted) && !yield(id) {
 				return
 			}
 		}
 		for _, role := range roles {
-			for id := range ed.members[role] {
+			for id := range d.members[role] {
 				if !yield(id) {
 					return
 				}

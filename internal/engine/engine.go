@@ -1,9 +1,15 @@
-// Package engine joins the parts: it appends changes to the store, folds them, revokes what they outdate,
-// works out what comes next, and answers requests.
+// Package engine is the core: it appends changes to the store, applies them, keeps the cache in step, and decides
+// requests.
 //
-// The engine is a replica of the store's log. One goroutine, the writer, plans changes against the state
-// without touching it, commits them, and only then applies them. So there is never anything to undo, and
+// An engine is a replica of the store's log. One goroutine, the writer, plans changes against the state without
+// touching it, commits them, applies them, and carries out their effects. So there is never anything to undo, and
 // readers never see what is not durable.
+//
+// # Locks
+//
+// The engine has one lock for its state, Engine.mu, and the backlog has one for its queue. Locks are taken in this
+// order: the store's transaction, Engine.mu, and then any lock of the backlog, the memory, the cluster node or a
+// [Follower]. None of those last ones is held while the engine is called.
 package engine
 
 import (
@@ -16,12 +22,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/cluster"
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
-	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 )
@@ -30,7 +34,7 @@ import (
 const DefaultMaxEntries = 4_000_000
 
 // ErrClosed is returned by an engine that has been closed.
-var ErrClosed = errors.New("the engine is closed")
+var ErrClosed = cluster.ErrClosed
 
 // A Store is the log of changes: a [store.SQL] or a [store.Discard].
 type Store interface {
@@ -61,55 +65,44 @@ type Options struct {
 	Confined bool
 	// Lease is how long a dead reader can delay changes.
 	Lease time.Duration
-	// Archive keeps records before they are purged.
-	Archive func([]store.Change) error
-	// Outside says which outside services rules may call, and Decisions what is logged.
-	Outside   outside.Options
-	Decisions decisionlog.Options
 }
+
+// Parts are what the engine knows of the parts around it. Any may be left out.
+type Parts struct {
+	Followers []Follower
+	// Committed is shown each batch that this server has committed, before the state changes.
+	Committed func(*Batch)
+	// Calling returns the context in which the project's rules reach outside services.
+	Calling func(context.Context) context.Context
+	// Holding returns a context that keeps the outcomes of calls, or nil if there is no service to call.
+	Holding func(context.Context) context.Context
+}
+
+// A Follower keeps state of its own in step with the log. The writer calls it under the engine's lock, before the
+// changes are acknowledged. It must not call the engine.
+type Follower interface{ Follow(*Effects) }
 
 // An Engine decides requests for one project. It is safe for concurrent use.
 type Engine struct {
-	store   Store
-	library *evaluate.Library
-	options Options
-	node    *cluster.Node
+	// These do not change after Start. Options has its defaults filled in.
+	Store   Store
+	Options Options
+	Node    *cluster.Node
+	parts   Parts
 
-	// edition is replaced only under mu. Hits read it without.
-	edition atomic.Pointer[edition]
-
-	// mu guards the state below and all residents. Only the writer changes them, so it reads them freely.
+	// mu guards state. Only the writer changes that, so the writer reads it without the lock.
 	// An entry is built and stored under one hold of mu, which is why none can be stored stale.
-	mu        sync.RWMutex
-	position  int64                   // of the last change applied
-	overrides map[string]store.Change // the latest change to each subject, which hides the seed
-	residents map[string]*resident
-	worklists worklists
-
-	// Only the writer touches these. Sum is the head's at position. Once the store has diverged, the state is
-	// wrong for good.
-	sum      uint32
-	diverged bool
-
-	// behind is set while the store may hold changes that are not applied, as after a failed commit.
-	behind atomic.Bool
-	// showing orders the changes to what the memory serves, and guards applied: the position up to which
-	// the memory has been brought.
-	showing sync.Mutex
-	applied int64
-	// loaded is closed once every live instance is resident.
+	mu    sync.RWMutex
+	state State
+	// deployment is state.Deployment, for cache hits, which take no lock.
+	deployment atomic.Pointer[Deployment]
+	// loaded is closed once every live instance is in memory.
 	loaded chan struct{}
 
-	ops      chan *op
-	backlog  backlog
-	urgent   atomic.Int32 // requests that are being evaluated on the spot
-	stranded strandedCount
-	purging  sync.Mutex
-	counts   counts
-
-	uses     uses
-	services services
-	journal  journal
+	ops     chan *Op
+	backlog backlog
+	urgent  atomic.Int32 // requests that are being evaluated on the spot
+	counts  counts
 
 	ctx     context.Context // ends with Close
 	stop    context.CancelFunc
@@ -117,132 +110,118 @@ type Engine struct {
 	close   func() error
 }
 
-// Open starts an engine, which owns the store from then on. It answers correctly as soon as it returns, and
-// rebuilds the entries of live instances in the background. Without a project, it goes on with the last one deployed.
-func Open(ctx context.Context, p *project.Project, s Store, options Options) (_ *Engine, err error) {
+// New reads a store, which the engine owns from then on. The project is the one that Start will be given.
+func New(ctx context.Context, p *project.Project, s Store, options Options) (_ *Engine, err error) {
 	options.MaxEntries = cmp.Or(max(options.MaxEntries, 0), DefaultMaxEntries)
-	options.Log = cmp.Or(options.Log, slog.Default())
+	options.Log, options.Lease = cmp.Or(options.Log, slog.Default()), cmp.Or(options.Lease, cluster.DefaultLease)
 	if options.Clock == nil {
 		options.Clock = time.Now
 	}
-	e := &Engine{
-		store: s, options: options, overrides: map[string]store.Change{}, residents: map[string]*resident{},
-		worklists: worklists{}, loaded: make(chan struct{}), ops: make(chan *op, queuedOps),
-	}
+	e := &Engine{Store: s, Options: options, state: newState(), loaded: make(chan struct{}), ops: make(chan *Op, queuedOps)}
 	e.backlog.init()
-	e.node, err = cluster.New(e.host(), cluster.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
+	e.Node, err = cluster.New(cluster.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	e.ctx, e.stop = context.WithCancel(context.WithoutCancel(ctx))
 	e.close = sync.OnceValue(func() error {
-		e.node.Leave()
+		e.Node.Leave()
 		e.stop()
 		e.workers.Wait()
-		e.hide()
-		return errors.Join(e.node.Close(), s.Close())
+		return errors.Join(e.Node.Close(), s.Close())
 	})
-	defer func() {
-		if err != nil {
-			_ = e.Close() // the first error says more
-		}
-	}()
 	if options.Library != nil {
-		e.library = options.Library.Twin()
-	} else if e.library, err = evaluate.NewLibrary(); err != nil {
+		e.Options.Library = options.Library.Twin()
+	} else {
+		e.Options.Library, err = evaluate.NewLibrary()
+	}
+	if err == nil {
+		err = e.restore(ctx, p)
+	}
+	if err != nil {
+		_ = e.Close() // the first error says more
 		return nil, err
 	}
-	if err := e.restore(ctx, p); err != nil {
-		return nil, err
-	}
-	for _, open := range []func(context.Context) error{e.openServices, e.openUses, e.openJournal} {
-		if err := open(ctx); err != nil {
-			return nil, err
-		}
-	}
-	e.workers.Go(e.write)
-	e.workers.Go(e.preEvaluate)
-	if err := e.node.Start(ctx); err != nil {
-		return nil, err
-	}
-	if p != nil {
-		if err := e.Deploy(ctx, p); err != nil {
-			return nil, err
-		}
-	}
-	e.workers.Go(e.admitLive)
-	e.workers.Go(e.keepPurging)
 	return e, nil
 }
 
-var denyingAll = &project.Project{Rules: map[string]string{
-	"stand-in.rego": `package policy
-deny contains "the project's rules no longer compile; deploy it again"`,
-}}
-
-// restore reads all that the store has but events, which are read instance by instance.
-func (e *Engine) restore(ctx context.Context, p *project.Project) error {
-	head, err := e.store.Head(ctx)
-	if err != nil {
-		return err
+// Start joins the other servers and deploys a project. Without one, the engine goes on with the last one deployed.
+// It answers correctly as soon as Start returns, and rebuilds the entries of live instances in the background.
+func (e *Engine) Start(ctx context.Context, p *project.Project, parts Parts) error {
+	e.parts = parts
+	e.Go((&writer{Engine: e}).run)
+	e.Go(preEvaluator{e}.run)
+	err := e.Node.Start(ctx)
+	if err == nil && p != nil {
+		err = e.Deploy(ctx, p)
 	}
-	e.position = head.Position
-	subjects, err := e.store.All(ctx, store.Subjects, e.position)
-	if err != nil {
-		return err
+	if err == nil {
+		e.Go(e.loadLive)
 	}
-	for _, change := range subjects {
-		e.overrides[change.Subject.ID] = change
-	}
-	projects, err := e.store.All(ctx, store.Projects, e.position)
-	if err != nil {
-		return err
-	}
-	// Stored rules are compiled only if they are the ones to serve, so that rules which an upgrade has broken
-	// can still be replaced. Otherwise an empty edition stands in until p is deployed.
-	stored, position, c := &project.Project{}, int64(0), catalog{}.with(projects)
-	if n := len(projects); n > 0 && (p == nil || c.files == p.Version()) {
-		stored, position = projectOf(projects[n-1]), projects[n-1].Position
-	}
-	ed, err := e.compile(ctx, stored)
-	if _, broken := errors.AsType[rulesError](err); broken && p == nil {
-		e.options.Log.Error("the stored rules no longer compile; every request is denied until a project is deployed", "error", err)
-		ed, err = e.compile(ctx, denyingAll)
-	}
-	if err != nil {
-		return err
-	}
-	if position == 0 {
-		ed.version = ""
-	}
-	if err := e.backfill(ctx, ed, c, e.position); err != nil {
-		return err
-	}
-	e.activate(ed, c, position)
-	e.reached(head)
-	return nil
+	return err
 }
+
+// Go runs background work. Close ends its context and waits for it.
+func (e *Engine) Go(work func(context.Context)) { e.workers.Go(func() { work(e.ctx) }) }
+
+// Context ends with Close.
+func (e *Engine) Context() context.Context { return e.ctx }
 
 // Close stops the engine and closes its store. Every later request is denied.
 func (e *Engine) Close() error { return e.close() }
 
-// complete returns once the state is current and has every live instance.
-func (e *Engine) complete(ctx context.Context) error {
+// Deployment returns the deployed project that is in effect.
+func (e *Engine) Deployment() *Deployment { return e.deployment.Load() }
+
+// Current returns once the state is no older than any change that has returned, or than the clock.
+func (e *Engine) Current(ctx context.Context) error {
+	if e.Node.Behind() || !e.Node.Current() {
+		if err := e.Submit(ctx, &Op{}); err != nil {
+			return err
+		}
+	}
+	if !e.Deployment().timerDue(e.Options.Clock) {
+		return nil
+	}
+	return e.Submit(ctx, &Op{Plan: func(b *Batch) error {
+		b.tick()
+		return nil
+	}})
+}
+
+// Complete returns once the state is current and has every live instance.
+func (e *Engine) Complete(ctx context.Context) error {
+	if err := e.Await(ctx, e.loaded); err != nil {
+		return fmt.Errorf("waiting for the live instances to load: %w", err)
+	}
+	return e.Current(ctx)
+}
+
+// Await returns once a channel is closed, unless the context ends or the engine is closed first.
+func (e *Engine) Await(ctx context.Context, done <-chan struct{}) error {
 	select {
-	case <-e.loaded:
-		return e.current(ctx)
+	case <-done:
+		return nil
 	case <-e.ctx.Done():
 		return ErrClosed
 	case <-ctx.Done():
-		return fmt.Errorf("waiting for the live instances to load: %w", ctx.Err())
+		return ctx.Err()
 	}
+}
+
+// Settled returns once all that has been read from the state so far may be shown, because no other process can
+// still answer from before it.
+func (e *Engine) Settled(ctx context.Context) error {
+	var position int64
+	e.Read(func(s *State) { position = s.Position })
+	return e.Node.Await(ctx, position)
 }
 
 // Ready returns an error if the engine cannot reach its store.
 func (e *Engine) Ready(ctx context.Context) error {
-	if err := e.current(ctx); err != nil {
+	if err := e.Current(ctx); err != nil {
 		return err
 	}
-	_, err := e.store.Head(ctx)
+	_, err := e.Store.Head(ctx)
 	return err
 }

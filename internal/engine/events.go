@@ -5,8 +5,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/input/suggest"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/store"
@@ -42,18 +44,14 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 		}
 	}
 	var accepted int
-	err := e.submit(ctx, &op{instances: instances, business: business, plan: func(b *batch) error {
-		if b.obscures(records) {
-			return errNextBatch
+	err := e.Submit(ctx, &Op{Instances: instances, business: business, Plan: func(b *Batch) error {
+		if b.changesRoles() { // whoever acted is judged by the roles before the batch
+			return ErrNextBatch
 		}
-		fresh, err := b.sift(records)
+		fresh, err := b.dropRepeats(records)
 		b.Changes = slices.Grow(b.Changes, len(fresh))
 		for _, record := range fresh {
-			if record.Type.OfLifeCycle() {
-				b.addEvent(record)
-			} else {
-				b.addBusiness(record)
-			}
+			b.addEvent(record)
 		}
 		accepted = len(fresh)
 		return err
@@ -83,8 +81,8 @@ func atEvent(i int, event *workflow.Event, err error) error {
 	return fmt.Errorf("events[%d] (id %q): %w", i, event.ID, err)
 }
 
-// sift drops repeats. If one event cannot be taken, it returns none.
-func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err error) {
+// dropRepeats returns the records that are new. If one event cannot be taken, it returns none.
+func (b *Batch) dropRepeats(records []*workflow.Record) (_ []*workflow.Record, err error) {
 	fresh := make([]*workflow.Record, 0, len(records))
 	defer func() {
 		for i := 0; err != nil && i < len(fresh); i++ {
@@ -96,7 +94,7 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 	numbered := map[string]bool{} // of the instances that have no event yet
 	business := map[string]*workflow.Record{}
 	for i, record := range records {
-		event, in := &record.Event, b.instance(record.Instance)
+		event, in := &record.Event, b.Instance(record.Instance)
 		if !event.Type.OfLifeCycle() {
 			if news, err := b.isNews(record, business); err != nil {
 				return nil, atEvent(i, event, err)
@@ -117,12 +115,11 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 		}
 		isNumbered := in.Numbered()
 		if in.Len() == 0 {
-			var known bool
-			if touched := b.touched[event.Instance]; touched.reported {
-				isNumbered = touched.numbered
-			} else if isNumbered, known = numbered[event.Instance]; !known {
-				isNumbered, numbered[event.Instance] = event.Seq != nil, event.Seq != nil
+			if _, known := numbered[event.Instance]; !known {
+				touched := b.touched[event.Instance]
+				numbered[event.Instance] = touched.numbered || !touched.reported && event.Seq != nil
 			}
+			isNumbered = numbered[event.Instance]
 		}
 		if err := b.admissible(event, isNumbered); err != nil {
 			return nil, atEvent(i, event, err)
@@ -132,16 +129,16 @@ func (b *batch) sift(records []*workflow.Record) (_ []*workflow.Record, err erro
 	return fresh, nil
 }
 
-func (b *batch) admissible(event *workflow.Event, numbered bool) error {
-	ed := b.engine.edition.Load()
+func (b *Batch) admissible(event *workflow.Event, numbered bool) error {
+	d := b.State.Deployment
 	switch {
 	case numbered && event.Seq == nil:
 		return access.Invalid.Errorf("seq is missing, but the other events of instance %q have one; put it on all or none", event.Instance)
 	case !numbered && event.Seq != nil:
 		return access.Invalid.Errorf("seq is set, but the other events of instance %q have none; put it on all or none", event.Instance)
-	case event.Type == workflow.ProcessStarted && ed.definition(event.Process) == nil:
+	case event.Type == workflow.ProcessStarted && d.Definition(event.Process) == nil:
 		var names []string
-		for _, p := range ed.project.Processes {
+		for _, p := range d.Project.Processes {
 			names = append(names, p.Definition.Process)
 		}
 		return access.Unknown.Errorf("process %q is not in the project%s", event.Process, suggest.Choices(event.Process, names))
@@ -149,18 +146,20 @@ func (b *batch) admissible(event *workflow.Event, numbered bool) error {
 	return nil
 }
 
-func (b *batch) addEvent(record *workflow.Record) {
-	record.Arrived = b.now
-	b.add(store.Change{Event: record})
-	if h := b.engine.edition.Load().history; h != nil && !b.historic {
-		b.historic = h.ReadsLifeCycles()
+func (b *Batch) addEvent(record *workflow.Record) {
+	record.Arrived = b.Now
+	if !record.Type.OfLifeCycle() {
+		b.Add(store.Change{Business: record})
+		b.business[store.BusinessKey(&record.Event)] = record
+		return
 	}
+	b.Add(store.Change{Event: record})
 	t := b.touched[record.Instance]
 	if !record.Performed {
 		t.reported, t.numbered = true, record.Seq != nil
 	}
 	t.started = t.started || record.Type == workflow.ProcessStarted
-	t.ended = t.ended || endsProcess(record)
+	t.ended = t.ended || EndsProcess(record)
 	b.touched[record.Instance] = t
 	if record.Parent != "" {
 		parent := b.touched[record.Parent]
@@ -168,23 +167,34 @@ func (b *batch) addEvent(record *workflow.Record) {
 	}
 }
 
-func endsProcess(r *workflow.Record) bool {
+// EndsProcess reports whether a record completes or cancels its instance.
+func EndsProcess(r *workflow.Record) bool {
 	return r.Type == workflow.ProcessCompleted || r.Type == workflow.ProcessCancelled
 }
 
-// markLive keeps the store's list of live instances, from which a restart loads them.
-func (b *batch) markLive() {
-	for id, t := range b.touched {
-		if !t.started && !t.ended {
-			continue
-		}
-		in := b.instance(id)
-		ended := t.ended || in.Status.Ended() || in.Start == nil && slices.ContainsFunc(in.Waiting(), endsProcess)
-		if live := (t.started || in.Start != nil) && !ended; live != in.Live() {
-			if b.Live == nil {
-				b.Live = map[string]bool{}
-			}
-			b.Live[id] = live
-		}
+// isNews reports whether a business event has yet to be recorded. Own has the business events of the same call.
+func (b *Batch) isNews(record *workflow.Record, own map[string]*workflow.Record) (bool, error) {
+	key, h := store.BusinessKey(&record.Event), b.State.Deployment.History
+	earlier, known := own[key]
+	if !known {
+		earlier, known = b.business[key]
 	}
+	if known {
+		if earlier != nil && !wellformed.Same(&earlier.Event, &record.Event) {
+			return false, access.Conflict.Errorf("there is an event of the type %s with this id and other content", record.Type)
+		}
+		return false, nil
+	}
+	if err := h.Check(&record.Event); err != nil {
+		return false, err
+	}
+	own[key], record.Arrived = record, b.Now
+	return !b.mayBeForgotten(&record.Event) || h.Keeps(new(history.EventFact(record)), b.Now), nil
+}
+
+// mayBeForgotten reports whether an event is so old that it could have been purged, and its tombstone too.
+func (b *Batch) mayBeForgotten(event *workflow.Event) bool {
+	h := b.State.Deployment.History
+	return h != nil && h.Retention != nil && !event.Time.IsZero() && !event.Time.After(h.PurgedUpTo) &&
+		b.Now.Sub(event.Time) > time.Duration(h.Retention.RememberNanos)
 }

@@ -15,7 +15,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -109,7 +111,7 @@ func TestPermitThatStraddlesARevocationIsNotServedAgain(t *testing.T) {
 		"in a rule": func(t *testing.T, pause *rigPause) (*rig, access.Request) {
 			service := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { pause.here() }))
 			t.Cleanup(service.Close)
-			r := newRig(t, rigSetup{options: engine.Options{MaxEntries: 1}, rules: fmt.Sprintf(`deny contains "the service objects" if {
+			r := newRig(t, rigSetup{options: assembly.Options{Options: engine.Options{MaxEntries: 1}}, rules: fmt.Sprintf(`deny contains "the service objects" if {
 				input.context.consult == true
 				http.send({"method": "GET", "url": %q}).status_code != 200
 			}`, service.URL)})
@@ -149,10 +151,12 @@ func TestPermitThatStraddlesARevocationIsNotServedAgain(t *testing.T) {
 
 func TestHitThatStraddlesARevocationIsNotServedAgain(t *testing.T) {
 	pause := newRigPause()
-	r := newRig(t, rigSetup{options: engine.Options{Clock: func() time.Time {
-		pause.here()
-		return time.Now()
-	}}})
+	r := newRig(t, rigSetup{options: assembly.Options{
+		Options: engine.Options{Clock: func() time.Time {
+			pause.here()
+			return time.Now()
+		}},
+	}})
 	r.open("po")
 	r.apply(rigClaimed("ann", "po", "approve"))
 	r.must(r.Wait(t.Context()))
@@ -217,9 +221,9 @@ func TestLargeWorklistEqualsTheSingleChecks(t *testing.T) {
 		{"ann", "claim", 36 * each}, {"ann", "complete", 37 * each}, {"ben", "claim", 36 * each}, {"ben", "complete", 37 * each},
 		{"cleo", "claim", 19 * each}, {"guest", "claim", each}, {"stranger", "claim", 0},
 	} {
-		found, err := r.SearchResources(t.Context(), rigAsk(c.subject, c.action, "", ""))
+		found, err := r.Query.SearchResources(t.Context(), rigAsk(c.subject, c.action, "", ""))
 		r.must(err)
-		var want []engine.Found
+		var want []query.Found
 		for i, id := range ids {
 			for _, task := range []string{"approve", "extra", "request"} {
 				check := r.Check
@@ -228,7 +232,7 @@ func TestLargeWorklistEqualsTheSingleChecks(t *testing.T) {
 				}
 				decision, err := check(t.Context(), new(rigAsk(c.subject, c.action, id, task)))
 				if r.must(err); decision.Permit {
-					want = append(want, engine.Found{Instance: id, ID: task})
+					want = append(want, query.Found{Instance: id, ID: task})
 				}
 			}
 		}
@@ -271,7 +275,7 @@ func TestOneOfRacingClaimsWins(t *testing.T) {
 			permits := r.race(len(claims), func(i int) (string, access.Request) {
 				return fmt.Sprint(instance, "/", i), rigAsk(claims[i][0], "claim", instance, claims[i][1])
 			})
-			state, err := r.Instance(t.Context(), instance)
+			state, err := r.Query.Instance(t.Context(), instance)
 			if r.must(err); permits != 1 || state.Events != 4 || len(state.Violations) > 0 {
 				t.Fatalf("%s: %d permits, leaving %+v", name, permits, state)
 			}
@@ -286,7 +290,7 @@ func TestRacingRetriesOfOnePerformRecordItOnce(t *testing.T) {
 		instance := fmt.Sprint("po-", round)
 		r.open(instance)
 		permits := r.race(retries, func(int) (string, access.Request) { return instance, rigAsk("ann", "claim", instance, "approve") })
-		state, err := r.Instance(t.Context(), instance)
+		state, err := r.Query.Instance(t.Context(), instance)
 		if r.must(err); permits != retries || state.Events != 4 {
 			t.Fatalf("%d of %d retries are permitted, leaving %+v", permits, retries, state)
 		}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
@@ -105,7 +106,7 @@ func TestAnEffectNamesItsEvents(t *testing.T) {
 		r.apply(workflow.Event{ID: id, Type: "praised", Subject: "ann"})
 	}
 	r.expectHit(true, rigRelease("ann"))
-	if earned := r.Earned(new(rigRelease("ann"))); len(earned) != 1 || earned[0].Rule != "trust" || !slices.Equal(earned[0].Events, []string{"2", "3"}) {
+	if earned := r.Query.Earned(new(rigRelease("ann"))); len(earned) != 1 || earned[0].Rule != "trust" || !slices.Equal(earned[0].Events, []string{"2", "3"}) {
 		t.Errorf("earned is %+v", earned)
 	}
 }
@@ -114,9 +115,9 @@ func TestAHitOnASetInAnApplicationAllocatesNothing(t *testing.T) {
 	redis := testenv.StartRedis(t).URL
 	r := newPastRig(t, rigSetup{
 		rules: limitRule, history: "sets: {paid: {of: {action: pay}, by: [subject, resource], window: 30d, sum: amount}}",
-		options: engine.Options{Redis: redis, Lease: 20 * time.Second},
+		options: assembly.Options{Options: engine.Options{Redis: redis, Lease: 20 * time.Second}},
 	})
-	service := httptest.NewServer(server.New(r.Engine, server.Options{Log: slog.New(slog.DiscardHandler)}))
+	service := httptest.NewServer(server.New(r.Assembly, server.Options{Log: slog.New(slog.DiscardHandler)}))
 	defer service.Close()
 	client, err := pep.Connect(t.Context(), pep.Options{URLs: []string{service.URL}, Redis: redis, Clock: r.now})
 	r.must(err)

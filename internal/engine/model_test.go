@@ -183,7 +183,7 @@ func (v modelView) permitsObject(s modelSetting) bool {
 	return !used && v.allows(s) && !v.denies(s)
 }
 
-func modelUses(use workflow.Use, in *modelInstance, r access.Request) bool {
+func modelUses(use workflow.Permission, in *modelInstance, r access.Request) bool {
 	if use.Action != r.Action.Name || use.Resource != r.Resource.Type {
 		return false
 	}

@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -27,36 +28,61 @@ func (e UndecidedError) Unwrap() error { return e.error }
 // Perform decides a request and, if it is permitted, records the action, as one atomic step. The same subject
 // and id get the first answer again.
 func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
-	if err := cmp.Or(wellformed.ID("id", id), prepareRequest(&r)); err != nil {
-		return access.Failed(err), err
-	}
-	ctx = e.Warm(ctx, r)
+	return e.PerformTimed(ctx, id, r, &Timing{})
+}
+
+// PerformTimed is Perform, and also says where the time went.
+func (e *Engine) PerformTimed(ctx context.Context, id string, r access.Request, t *Timing) (access.Decision, error) {
+	t.began = time.Now()
 	var answer *store.Answer
-	o := &op{answer: store.AnswerKey(r.Subject.ID, id), plan: func(b *batch) (err error) {
-		answer, err = b.perform(ctx, id, &r)
-		return err
-	}}
-	if err := e.submitRequest(ctx, &r, o); err != nil {
+	var decidedBy *Deployment
+	o := &Op{answer: store.AnswerKey(r.Subject.ID, id)}
+	err := cmp.Or(wellformed.ID("id", id), Normalize(&r))
+	if err == nil {
+		err = e.SubmitRequest(ctx, &r, o, func(ctx context.Context, b *Batch) (err error) {
+			if b.answers[o.answer] == nil {
+				decidedBy = b.State.Deployment
+			}
+			answer, err = b.perform(ctx, id, &r)
+			return err
+		})
+	}
+	if err != nil {
+		t.Deployment = e.Deployment()
+		t.end(&t.Commit)
 		return access.Failed(err), err
 	}
+	t.Deployment, t.Commit = decidedBy, int64(o.committed.Sub(t.began))
+	t.Total = t.Commit
+	t.end(&t.Revoke)
 	return answer.Decision(), nil
 }
 
-// submitRequest submits an op whose plan decides a request.
-func (e *Engine) submitRequest(ctx context.Context, r *access.Request, o *op) error {
-	if instance := cache.KeyOf(&r.Resource).Instance; instance != "" {
-		o.instances = []string{instance}
+// SubmitRequest submits an op whose plan decides a normalized request. The calls to outside services that the request
+// needs are made first, and the plan's context holds their outcomes, so that the writer does not wait for a service.
+func (e *Engine) SubmitRequest(ctx context.Context, r *access.Request, o *Op, plan func(context.Context, *Batch) error) error {
+	if e.parts.Holding != nil {
+		if holding := e.parts.Holding(ctx); holding != nil {
+			ctx = holding
+			if q, err := e.Ask(ctx, *r); err == nil {
+				_, _ = q.Decide(ctx) // the plan will meet the error again
+			}
+		}
 	}
-	if e.needsEveryInstance(r) { // the writer loads them, so it cannot be the one to wait
-		if err := e.complete(ctx); err != nil {
+	if e.Deployment().needsEveryInstance(r) { // the writer loads them, so it cannot be the one to wait
+		if err := e.Complete(ctx); err != nil {
 			return err
 		}
 	}
-	return e.submit(ctx, o)
+	if instance := cache.KeyOf(&r.Resource).Instance; instance != "" {
+		o.Instances = []string{instance}
+	}
+	o.Plan = func(b *Batch) error { return plan(ctx, b) }
+	return e.Submit(ctx, o)
 }
 
-// prepareRequest gives the request the form that it has after a round trip through the store.
-func prepareRequest(r *access.Request) (err error) {
+// Normalize checks a request, and gives it the form that it has after a round trip through the store.
+func Normalize(r *access.Request) (err error) {
 	if err := wellformed.Request(r); err != nil {
 		return err
 	}
@@ -71,48 +97,47 @@ func prepareRequest(r *access.Request) (err error) {
 	return nil
 }
 
-func (b *batch) perform(ctx context.Context, id string, r *access.Request) (*store.Answer, error) {
+func (b *Batch) perform(ctx context.Context, id string, r *access.Request) (*store.Answer, error) {
 	key := store.AnswerKey(r.Subject.ID, id)
 	if first := b.answers[key]; first != nil {
-		if cmp.Or(b.digests[key], digestOf(first.Request)) != digestOf(*r) {
+		if cmp.Or(b.digests[key], RequestDigest(first.Request)) != RequestDigest(*r) {
 			return nil, access.Conflict.Errorf("subject %q has used the id %q for another request", r.Subject.ID, id)
 		}
 		return first, nil
 	}
-	q, decision, err := b.decide(ctx, r)
+	q, decision, err := b.Decide(ctx, r)
 	if err != nil {
 		return nil, err
 	}
-	answer := &store.Answer{ID: id, Request: *r, At: b.now, Permit: decision.Permit, Reasons: decision.Reasons(), Notes: decision.Notes()}
+	answer := &store.Answer{ID: id, Request: *r, At: b.Now, Permit: decision.Permit, Reasons: decision.Reasons(), Notes: decision.Notes()}
 	if r.Resource.IsObject() && r.Resource.Instance == "" {
-		answer.Instance = q.through
+		answer.Instance = q.Through
 	}
 	b.answers[key] = answer
-	b.add(store.Change{Answer: answer})
-	fact, _ := factOf(&b.Changes[len(b.Changes)-1])
-	b.noteFact(fact)
-	if record := recordOf(id, r, q.overridden); decision.Permit && record != nil {
+	b.Add(store.Change{Answer: answer})
+	if record := recordOf(id, r, q.Overridden); decision.Permit && record != nil {
 		b.addEvent(record)
 	}
 	return answer, nil
 }
 
-// decide decides a request on all that comes before it in the log.
-func (b *batch) decide(ctx context.Context, r *access.Request) (q *question, decision access.Decision, err error) {
-	if b.tick(); b.bearsOn(r) {
-		return nil, decision, errNextBatch
+// Decide decides a request on all that comes before it in the log.
+func (b *Batch) Decide(ctx context.Context, r *access.Request) (q *Question, decision access.Decision, err error) {
+	if b.bearsOn(r) {
+		return nil, decision, ErrNextBatch
 	}
-	if q, err = b.engine.ask(ctx, r, b.now); err == nil { // the time from which it will count
-		decision, err = q.decide(ctx, memoized)
+	q = newQuestion(r, b.Now) // the time from which the request will count
+	if err = b.engine.gather(ctx, q); err == nil {
+		decision, err = q.Decide(ctx)
 	}
 	if err != nil {
 		return nil, decision, UndecidedError{err}
 	}
-	return q, met(ctx, decision), nil
+	return q, Met(ctx, decision), nil
 }
 
-// digestOf is the same for equal requests. It outlasts a purge, so that an old permit is given for no other request.
-func digestOf(r access.Request) string {
+// RequestDigest is the same for equal requests. It outlasts a purge, so that an old permit is given for no other request.
+func RequestDigest(r access.Request) string {
 	r.Resource.Properties = r.Resource.AllProperties()
 	for _, p := range []*access.Properties{&r.Subject.Properties, &r.Action.Properties, &r.Resource.Properties, &r.Context} {
 		if len(*p) == 0 {
@@ -120,21 +145,21 @@ func digestOf(r access.Request) string {
 		}
 	}
 	hash := sha256.New()
-	_ = json.MarshalWrite(hash, &r, json.Deterministic(true)) // prepareRequest has made it plain JSON
+	_ = json.MarshalWrite(hash, &r, json.Deterministic(true)) // Normalize has made it plain JSON
 	return base64.RawStdEncoding.EncodeToString(hash.Sum(nil))
 }
 
 // bearsOn reports whether the batch so far could change the decision on a request.
-func (b *batch) bearsOn(r *access.Request) bool {
+func (b *Batch) bearsOn(r *access.Request) bool {
 	id := cache.KeyOf(&r.Resource).Instance
 	switch {
-	case len(b.subjects) > 0 || b.historic || b.ticked:
+	case b.changesRoles() || b.historic:
 		return true
-	case id == "" || b.engine.edition.Load().mayFollow(r):
+	case id == "" || b.State.Deployment.mayFollow(r):
 		return r.Resource.IsObject() && len(b.touched) > 0
 	}
-	return slices.ContainsFunc(b.instance(id).members(), func(member *resident) bool {
-		_, touched := b.touched[member.ID]
+	return slices.ContainsFunc(b.Instance(id).Family(), func(member *Instance) bool {
+		_, touched := b.touched[member.ID()]
 		return touched
 	})
 }
@@ -152,7 +177,7 @@ func recordOf(id string, r *access.Request, overridden bool) *workflow.Record {
 		record.Subject, record.By = r.Recipient(), r.Subject.ID
 	}
 	if overridden {
-		record.Override = overrideReason(r)
+		record.Override = decide.OverrideReason(r)
 	}
 	return record
 }

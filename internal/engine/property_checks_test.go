@@ -6,8 +6,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/testing/proptest"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // check compares a cached check with the model.
@@ -70,13 +71,13 @@ func (w *propWorld) sweep(v modelView) {
 
 func (w *propWorld) checkWorklist(v modelView) {
 	r := propAsk(proptest.Pick(w.t, propPeople...), proptest.Pick(w.t, "claim", "complete"), access.Resource{Type: access.Task}, nil)
-	got, err := w.engine.SearchResources(w.t.Context(), r)
+	got, err := w.engine.Query.SearchResources(w.t.Context(), r)
 	w.must(err)
-	var want []engine.Found
+	var want []query.Found
 	for _, in := range propValues(v.all) {
 		for _, task := range propValues(in.tasks) {
 			if r.Resource.ID, r.Resource.Instance = task.id, in.id; w.check(v, r).Permit {
-				want = append(want, engine.Found{Instance: in.id, ID: task.id})
+				want = append(want, query.Found{Instance: in.id, ID: task.id})
 			}
 		}
 	}
@@ -89,7 +90,7 @@ func (w *propWorld) checkEntries(v modelView) {
 	live := false
 	for _, in := range propValues(v.all) {
 		if live = live || in.def != nil && !modelEnded(in.status); modelEnded(in.status) {
-			entries, err := w.engine.Entries(w.t.Context(), in.id)
+			entries, err := w.engine.Query.Entries(w.t.Context(), in.id)
 			if w.must(err); len(entries) > 0 {
 				w.t.Fatalf("%s has ended, but has the entries %s", in.id, propJSON(entries))
 			}
@@ -101,58 +102,72 @@ func (w *propWorld) checkEntries(v modelView) {
 	}
 }
 
-// wait lets pre-evaluation finish, after which every request that a relation foresees must be a hit.
+// wait lets pre-evaluation finish. After that, a request is a hit if a relation calls for it, and otherwise it stays a
+// miss, however often it is asked.
 func (w *propWorld) wait() {
 	w.log("wait", nil)
 	w.must(w.engine.Wait(w.t.Context()))
-	if w.maxEntries > 0 {
-		return
-	}
 	v := w.model.view()
 	for _, subject := range propPeople {
-		for _, r := range v.foreseen(subject) {
+		due, notDue := v.expected(subject)
+		for _, r := range due {
 			// A rule that needs OPA is evaluated ahead when the instance changes, not when the directory does.
-			excused := r.Action.Name == "claim" && v.project().Rules[modelOpaqueRule] != "" && len(v.changed) > 0
+			excused := w.maxEntries > 0 || r.Action.Name == "claim" && v.project().Rules[modelOpaqueRule] != "" && len(v.changed) > 0
 			if !w.check(v, r).Cached && !excused {
-				w.t.Fatalf("%s is foreseen, but was not a hit", propJSON(r))
+				w.t.Fatalf("a relation calls for %s, but it was not a hit", propJSON(r))
+			}
+		}
+		for _, r := range notDue {
+			if w.check(v, r).Cached || w.check(v, r).Cached {
+				w.t.Fatalf("no relation calls for %s, but it was a hit", propJSON(r))
 			}
 		}
 	}
 }
 
-func (v modelView) foreseen(subject string) (requests []access.Request) {
-	add := func(resource access.Resource, actions ...string) {
+// expected sorts some of a subject's requests by whether a relation calls for them.
+func (v modelView) expected(subject string) (due, notDue []access.Request) {
+	add := func(isDue bool, resource access.Resource, actions ...string) {
 		for _, action := range actions {
-			requests = append(requests, propAsk(subject, action, resource, access.Properties{"to": "ben", "amount": 20}))
+			if r := propAsk(subject, action, resource, access.Properties{"to": "ben", "amount": 20}); isDue {
+				due = append(due, r)
+			} else {
+				notDue = append(notDue, r)
+			}
 		}
 	}
-	add(access.Resource{Type: access.Definition, ID: "main"}, "start")
+	add(true, access.Resource{Type: access.Definition, ID: "main"}, "start")
+	who := v.subject(access.Subject{ID: subject})
 	for _, in := range propValues(v.all) {
 		if in.def == nil || modelEnded(in.status) {
 			continue
 		}
-		add(access.Resource{Type: access.Process, ID: in.id}, "cancel", "suspend", "resume")
+		add(true, access.Resource{Type: access.Process, ID: in.id}, "cancel", "suspend", "resume")
+		order, named := access.Resource{Type: "order", ID: "7", Instance: in.id}, map[string]bool{}
 		for _, task := range propValues(in.tasks) {
-			if task.def == nil || modelEnded(task.status) {
+			if task.def == nil {
 				continue
 			}
 			resource := access.Resource{Type: access.Task, ID: task.id, Instance: in.id}
-			if add(resource, "complete", "release", "assign", "delegate"); task.offeredTo(v.subject(access.Subject{ID: subject})) {
-				add(resource, "claim")
+			add(!modelEnded(task.status), resource, "complete", "assign")
+			add(task.owner() != "", resource, "release", "delegate")
+			if task.offeredTo(who) {
+				add(true, resource, "claim")
 			}
 			for _, use := range task.def.Uses {
-				if task.owner() == subject {
-					add(access.Resource{Type: use.Resource, ID: "7", Instance: in.id}, use.Action)
-				}
+				named[use.Action] = named[use.Action] || task.owner() == subject && modelUses(use, in, propAsk(subject, use.Action, order, nil))
 			}
 		}
 		for _, relation := range v.relations(in) {
-			if v.due(in, relation) {
-				add(access.Resource{Type: relation.Request.Resource, ID: "7", Instance: in.id}, relation.Request.Action)
-			}
+			request := relation.Request
+			named[request.Action] = named[request.Action] || v.due(in, relation) && who.holds(request.Subjects.Roles) &&
+				modelUses(workflow.Permission{Action: request.Action, Resource: request.Resource, Variable: request.Variable}, in, propAsk(subject, request.Action, order, nil))
+		}
+		for _, action := range propObjectActions[:2] {
+			add(named[action], order, action)
 		}
 	}
-	return requests
+	return due, notDue
 }
 
 func (m *model) relations(in *modelInstance) []dependency.Relation {

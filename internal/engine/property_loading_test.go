@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -38,11 +39,11 @@ func TestInstanceIsTheSameWhileLiveOnesLoad(t *testing.T) {
 	}, nil} {
 		s, err := store.Open(t.Context(), path)
 		must(err)
-		e, err := engine.Open(t.Context(), p, propLoadingStore{s}, engine.Options{})
+		e, err := assembly.Open(t.Context(), p, propLoadingStore{s}, assembly.Options{})
 		must(err)
 		_, err = e.Apply(t.Context(), events)
 		must(err)
-		in, err := e.Instance(t.Context(), "i")
+		in, err := e.Query.Instance(t.Context(), "i")
 		must(err)
 		if !in.Tasks[0].Stranded {
 			t.Errorf("after %d restarts, the task is not shown as stranded", restarts)

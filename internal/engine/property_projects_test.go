@@ -96,9 +96,12 @@ func propProcess(t *rapid.T, name, other string, names map[string][]string) *pro
 		}
 		process.Relations = append(process.Relations, dependency.Relation{
 			Trigger: proptest.Pick(t, trigger(), dependency.Trigger{Event: workflow.ProcessStarted}),
-			Request: dependency.Request{Subjects: dependency.Subjects{Roles: propRoles}, Action: "read", Resource: "order"},
-			Revoke:  []dependency.Trigger{trigger(), {Event: workflow.ProcessCompleted}, {Event: workflow.ProcessCancelled}},
-			Source:  dependency.Declared,
+			Request: dependency.Request{
+				Subjects: dependency.Subjects{Roles: proptest.Pick(t, propRoles, propRoles[:1])}, Action: "read",
+				Resource: proptest.Pick(t, propObjectTypes...), Variable: proptest.Pick(t, "", "order_id"),
+			},
+			Revoke: []dependency.Trigger{trigger(), {Event: workflow.ProcessCompleted}, {Event: workflow.ProcessCancelled}},
+			Source: dependency.Declared,
 		})
 	}
 	return process
@@ -124,7 +127,7 @@ func propTask(t *rapid.T, name string, names []string) *workflow.TaskDefinition 
 		task.WithinNanos = int64(30 * time.Minute)
 	}
 	for range proptest.Below(t, 3) {
-		task.Uses = append(task.Uses, workflow.Use{
+		task.Uses = append(task.Uses, workflow.Permission{
 			Action: proptest.Pick(t, propObjectActions[:2]...), Resource: "order", Variable: proptest.Pick(t, "order_id", "order_id", ""),
 			Bounds: propSome(t, 3, []workflow.Bound{{Property: "amount", Max: true, Limit: "100"}, {Property: "amount", Limit: "10"}}),
 		})

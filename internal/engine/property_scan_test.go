@@ -15,6 +15,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/proptest"
@@ -81,8 +82,9 @@ func (w *scanWorld) load() *project.Project {
 func (w *scanWorld) start() {
 	s, err := store.Open(w.t.Context(), w.path)
 	w.must(err)
-	w.engine, err = engine.Open(w.t.Context(), w.load(), s, engine.Options{
-		Log: slog.New(slog.DiscardHandler), Clock: w.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond, Archive: w.archive,
+	w.engine, err = assembly.Open(w.t.Context(), w.load(), s, assembly.Options{
+		Options: engine.Options{Log: slog.New(slog.DiscardHandler), Clock: w.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond},
+		Archive: w.archive,
 	})
 	w.must(err)
 	w.serve()
@@ -100,7 +102,7 @@ func (w *scanWorld) grow() {
 }
 
 func (w *scanWorld) purge() {
-	purged, err := w.engine.Purge(w.t.Context())
+	purged, err := w.engine.Retention.Purge(w.t.Context())
 	w.must(err)
 	w.log("purge", purged)
 }

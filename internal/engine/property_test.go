@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/testing/proptest"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
@@ -89,13 +89,13 @@ func TestPropertyAnyDeliveryOrderEndsInTheSameState(t *testing.T) {
 
 // state describes an instance, less what goes by arrival.
 func (w *propWorld) state(id string) string {
-	in, err := w.engine.Instance(w.t.Context(), id)
+	in, err := w.engine.Query.Instance(w.t.Context(), id)
 	if errors.Is(err, access.NotFound) {
 		return "not started"
 	}
 	w.must(err)
 	slices.Sort(in.Waiting)
-	slices.SortFunc(in.Violations, func(a, b engine.Violation) int {
+	slices.SortFunc(in.Violations, func(a, b query.Violation) int {
 		return slices.Compare([]string{a.Event, a.TaskID, a.Message}, []string{b.Event, b.TaskID, b.Message})
 	})
 	return propJSON(in)

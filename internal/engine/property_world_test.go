@@ -15,6 +15,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/proptest"
@@ -28,7 +29,7 @@ var propEpoch = time.Date(2026, time.March, 28, 9, 0, 0, 0, time.UTC)
 type propWorld struct {
 	t          *rapid.T
 	model      *model
-	engine     *engine.Engine
+	engine     *assembly.Assembly
 	path       string
 	maxEntries int
 	clock      atomic.Int64
@@ -65,9 +66,8 @@ func propOpen(t *rapid.T, p *project.Project, sources []*propSource, maxEntries 
 func (w *propWorld) open() {
 	s, err := store.Open(w.t.Context(), w.path)
 	w.must(err)
-	opened, err := engine.Open(w.t.Context(), w.model.project(), s, engine.Options{
-		MaxEntries: w.maxEntries, Log: slog.New(slog.DiscardHandler),
-		Clock: w.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond,
+	opened, err := assembly.Open(w.t.Context(), w.model.project(), s, assembly.Options{
+		Options: engine.Options{MaxEntries: w.maxEntries, Log: slog.New(slog.DiscardHandler), Clock: w.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond},
 	})
 	w.must(err)
 	w.engine = opened

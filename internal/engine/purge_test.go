@@ -27,7 +27,7 @@ const (
 func (r *pastRig) purgeAfter(d time.Duration, want int) {
 	r.t.Helper()
 	r.pass(d)
-	if purged, err := r.Purge(r.t.Context()); purged != want || err != nil {
+	if purged, err := r.Retention.Purge(r.t.Context()); purged != want || err != nil {
 		r.t.Fatalf("%d records are purged, not %d; error %v", purged, want, err)
 	}
 }
@@ -121,7 +121,7 @@ func TestNothingIsPurgedIfArchivingFails(t *testing.T) {
 	r.apply(workflow.Event{ID: "1", Type: "noted"})
 	r.pass(day)
 	r.must(errors.Join(os.Remove(r.archive), os.WriteFile(r.archive, nil, 0o600)))
-	if _, err := r.Purge(t.Context()); err == nil {
+	if _, err := r.Retention.Purge(t.Context()); err == nil {
 		t.Error("the purge has succeeded")
 	}
 	r.must(os.Remove(r.archive))
@@ -179,7 +179,7 @@ func TestAPurgeDuringADeploymentLeavesWhatARestartWouldFind(t *testing.T) {
 	r.must(problems.Err())
 	deploying.Store(true)
 	r.must(r.Deploy(t.Context(), p))
-	if report, err := r.History(t.Context()); err != nil || report.Sets[0].Members != 0 || !report.PurgedUpTo.Equal(propEpoch) {
+	if report, err := r.Query.History(t.Context()); err != nil || report.Sets[0].Members != 0 || !report.PurgedUpTo.Equal(propEpoch) {
 		t.Errorf("the report is %+v, %v", report, err)
 	}
 }

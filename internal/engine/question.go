@@ -14,178 +14,209 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// A question is a request with all the state that bears on it, taken at one moment. Deciding it needs no lock.
-type question struct {
-	engine  *Engine
-	edition *edition
-	request *access.Request
-	verb    decide.Verb
-	// own is the start of the use under way that asks, if one does.
-	own *history.Fact
+// A Question is a request with all the state that bears on it, taken at one moment. Deciding it needs no lock.
+type Question struct {
+	decide.Question
+	Deployment *Deployment
+	// SubjectVersion is the version of the subject's directory entry, or -1 if there is none.
+	SubjectVersion int64
+	// Through is the instance in which Decide has found the request permitted.
+	Through string
 
-	standing, recipient decide.Standing
-	// grounds are the ways in which it might be granted. There is at least one, and the first gives the
-	// reasons for a deny.
-	grounds []ground
-	// history is the readings for the request as it is. If one of the sources is permitted, that grants it.
+	now time.Time
+	// people has the directory entries of those whom the question is about. An unknown person has nil.
+	people []*decide.Subject
+	// scopes has at least one.
+	scopes []*scope
+	// history has the readings for the request as it is. If one of the sources is permitted, that grants the request.
 	history access.Properties
-	sources []*question
-	// entered is set if the memory held an entry for every ground.
-	entered bool
-	// version is the position of the last change that bears on it.
+	sources []*Question
+	// newReadings are those that the cache lacked.
+	newReadings []*decide.Entry
+	// ownUse is the start of the use under way that asks, if one does. Its own count must not end it.
+	ownUse *history.Fact
+	// version is the position of the last change that bears on the question.
 	version int64
-	// subjectVersion is that of the subject's entry, or -1.
-	subjectVersion int64
-	now            time.Time
-
-	// Set by decide.
-	evaluated  bool   // OPA ran
-	overridden bool   // it is permitted only as an override
-	through    string // the instance of the ground that permits it
+	// cached is set while the cache holds an entry for every scope, and OPA has not run.
+	cached bool
+	// withoutRules leaves the project's rules out, and forReference has each scope keep the input for plain OPA.
+	withoutRules, forReference bool
 }
 
-// A ground is one task, process or definition through which a request might be granted.
-type ground struct {
-	instance string // to be named in the request, if it names none
-	task     string // its id, if it is one
-	table    decide.Table
-	facts    evaluate.Facts
-	setting  evaluate.Setting
-
-	// For assigning and delegating.
-	recipient evaluate.Facts
-	override  []string         // the roles that may override, if the subject has one and asks to
-	holders   []evaluate.Facts // of the task's candidates, for an override
+func newQuestion(r *access.Request, now time.Time) *Question {
+	verb := decide.VerbOf(cache.KeyOf(&r.Resource).Kind, r.Action.Name)
+	return &Question{Question: decide.Question{Request: *r, Verb: verb, Clock: func() time.Time { return now }}, now: now, cached: true}
 }
 
-// ask gathers the state for a normalized request.
-func (e *Engine) ask(ctx context.Context, r *access.Request, now time.Time) (*question, error) {
-	return e.askDuring(ctx, nil, r, now)
-}
-
-// askDuring is ask for the request of a use under way, which its own count must not end.
-func (e *Engine) askDuring(ctx context.Context, own *history.Fact, r *access.Request, now time.Time) (*question, error) {
-	key := cache.KeyOf(&r.Resource)
-	q := &question{engine: e, request: r, own: own, verb: decide.VerbOf(key.Kind, r.Action.Name), entered: true, now: now}
-	begin := func(ed *edition) {
-		q.edition, q.version = ed, ed.position
-		entry := q.subject(r.Subject.ID)
-		if q.standing, q.subjectVersion = decide.StandingOf(entry, r.Subject.Type), -1; entry != nil {
-			q.subjectVersion = entry.Version
+// gather takes the state for a question whose request is normalized.
+func (e *Engine) gather(ctx context.Context, q *Question) error {
+	key := cache.KeyOf(&q.Request.Resource)
+	anyInstance := key.Kind == cache.Objects && key.Instance == ""
+	var position int64
+	begin := func(s *State) {
+		position = s.Position
+		q.findPeople(s.Deployment)
+		if anyInstance {
+			q.addEveryInstance(s)
 		}
-		q.recipient = decide.RecipientStanding(q.subject(r.Recipient()))
-		if key.Kind == cache.Objects && key.Instance == "" {
-			q.inAnyInstance()
+		q.consultHistory(s)
+		for _, reading := range q.newReadings {
+			e.put(s.Deployment, reading)
 		}
-		q.consultHistory()
 	}
-	return q, e.view(ctx, key.Instance, begin, func(ed *edition, in *resident) {
-		if key.Kind == cache.Objects && key.Instance == "" {
+	return e.readInstance(ctx, key.Instance, begin, func(d *Deployment, in *Instance) {
+		if anyInstance {
 			return
 		}
-		q.depend(in, key)
+		q.dependOn(in, key)
 		switch key.Kind {
 		case cache.Definition:
-			q.add(evaluate.DefinitionScene(key.ID, ed.definition(key.ID)), in, nil)
+			q.add(evaluate.DefinitionScene(key.ID, d.Definition(key.ID)), &in.Instance, nil, nil)
 		case cache.Process:
-			q.add(evaluate.ProcessScene(&in.Instance), in, nil)
+			q.add(evaluate.ProcessScene(&in.Instance), &in.Instance, nil, nil)
 		case cache.Task:
-			q.addTask(in, key.ID)
+			q.addTask(in, key.ID, position)
 		default:
-			for _, task := range in.Active {
-				q.addUses(in, task)
+			for _, task := range in.Active() {
+				q.addPermissions(in, task)
 			}
-			if len(q.grounds) == 0 {
-				q.add(evaluate.UnboundScene(), in, nil)
+			if len(q.scopes) == 0 {
+				q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
 			}
 		}
 	})
 }
 
-func (q *question) subject(id string) *decide.Subject {
-	entry := q.edition.memory.Subject(id)
-	if entry != nil {
-		q.version = max(q.version, entry.Version)
+func (q *Question) findPeople(d *Deployment) {
+	subject, recipient := d.Memory.Subject(q.Request.Subject.ID), d.Memory.Subject(q.Request.Recipient())
+	q.Deployment, q.version, q.SubjectVersion = d, d.Position, -1
+	q.Subject, q.Recipient = decide.StandingOf(subject, q.Request.Subject.Type), decide.RecipientStanding(recipient)
+	if subject != nil {
+		q.SubjectVersion = subject.Version
 	}
-	return entry
+	if recipient != nil {
+		q.version = max(q.version, recipient.Version)
+	}
+	q.version = max(q.version, q.SubjectVersion)
+	q.people = []*decide.Subject{subject, recipient}
 }
 
-func (q *question) depend(in *resident, key cache.Key) {
+func (q *Question) dependOn(in *Instance, key cache.Key) {
+	entry := q.Deployment.Memory.Entry(key)
 	q.version = max(q.version, in.version)
-	q.entered = q.entered && q.verb != decide.Other && q.edition.memory.Entry(key) != nil
+	q.cached = q.cached && entry != nil && entry.Answers(&q.Question)
 }
 
-func (q *question) add(scene evaluate.Scene, in *resident, task *workflow.Task) *ground {
-	q.grounds = append(q.grounds, ground{
-		instance: in.ID, table: scene.Table(), facts: scene.Facts(q.request.Subject.ID), setting: evaluate.SettingOf(&in.Instance, task),
-	})
-	q.grounds[len(q.grounds)-1].setting.History = q.history // an instance that the request names is added after the readings
-	return &q.grounds[len(q.grounds)-1]
-}
-
-func (q *question) addTask(in *resident, id string) {
+func (q *Question) addTask(in *Instance, id string, position int64) {
 	task := in.Task(id)
-	scene := in.taskScene(q.edition.catalog, id, task)
-	g := q.add(scene, in, task)
-	if to := q.request.Recipient(); to != "" {
-		g.recipient = scene.Facts(to)
+	var override *override
+	// A live instance is in memory, so the engine's lock is held and the directory can be read.
+	if decide.OverrideReason(&q.Request) != "" && in.Live() && task != nil && q.Subject.HoldsAny(in.Definition().Override) {
+		override = q.newOverride(in, task)
+		q.version = position
 	}
-	// A live instance is resident, so the engine's lock is held and the directory can be read.
-	if overrideReason(q.request) != "" && in.Live() && task != nil && q.standing.HoldsAny(in.Definition.Override) {
-		g.override, g.holders = in.Definition.Override, q.edition.holders(&scene, task)
-		q.version = q.engine.position
-	}
+	q.add(q.Deployment.taskScene(in, id, task), &in.Instance, task, nil).override = override
 }
 
-func (q *question) addUses(in *resident, task *workflow.Task) {
-	r := q.request
+func (q *Question) addPermissions(in *Instance, task *workflow.Task) {
+	r := &q.Request
 	if task.Owner() != r.Subject.ID {
 		return
 	}
-	for _, use := range usesOf(task) {
-		object, set := objectOf(&use, in.Variables)
-		if set && use.Action == r.Action.Name && use.Resource == r.Resource.Type && (object == "" || object == r.Resource.ID) {
-			q.add(in.taskScene(q.edition.catalog, task.ID, task).Using(&use), in, task).task = task.ID
+	for permission, object := range in.Permissions(task) {
+		if target := (decide.Target{Action: permission.Action, Resource: permission.Resource, ID: object}); target.Covers(r) {
+			q.add(q.Deployment.taskScene(in, task.ID, task).Using(permission), &in.Instance, task, permission)
 		}
 	}
 }
 
-// inAnyInstance gathers the grounds for a business object when no instance is named: the subject's tasks that
+// addEveryInstance gathers the scopes for a business object when no instance is named: the subject's tasks that
 // use it, or else no instance at all; and every live instance, if an allow rule asks about one.
-func (q *question) inAnyInstance() {
-	q.version = q.engine.position
-	objects := func(in *resident) cache.Key { return cache.Key{Kind: cache.Objects, Instance: in.ID} }
-	covered := map[*resident]bool{}
-	for task, in := range q.engine.worklists.owned(q.request.Subject.ID) {
-		before := len(q.grounds)
-		if q.addUses(in, task); len(q.grounds) > before {
+func (q *Question) addEveryInstance(s *State) {
+	q.version = s.Position
+	covered := map[*Instance]bool{}
+	for task, in := range s.Worklists.Owned(q.Request.Subject.ID) {
+		before := len(q.scopes)
+		q.addPermissions(in, task)
+		if len(q.scopes) > before {
 			covered[in] = true
-			q.depend(in, objects(in))
+			q.dependOn(in, cache.Key{Kind: cache.Objects, Instance: in.ID()})
 		}
 	}
-	slices.SortStableFunc(q.grounds, func(a, b ground) int {
-		return cmp.Or(cmp.Compare(a.instance, b.instance), a.table.Since.Compare(b.table.Since), cmp.Compare(a.task, b.task))
+	slices.SortStableFunc(q.scopes, func(a, b *scope) int {
+		return cmp.Or(cmp.Compare(a.instance, b.instance), a.table.Since.Compare(b.table.Since), cmp.Compare(a.task.ID, b.task.ID))
 	})
-	if len(q.grounds) == 0 {
-		q.add(evaluate.UnboundScene(), &resident{}, nil)
+	if len(q.scopes) == 0 {
+		q.add(evaluate.UnboundScene(), workflow.NewInstance(""), nil, nil)
 	}
-	if !q.edition.rules.Data().MayGrantInInstance(q.ruled(""), q.standing) {
+	rules := q.Deployment.Rules
+	if !rules.Data().MayGrantInInstance(q.ForRules(""), q.Subject) {
 		return
 	}
-	q.entered = false
-	for _, in := range q.engine.residents {
-		if in.Live() && !covered[in] && q.edition.rules.MayAllow(q.ruled(in.ID), q.standing, new(evaluate.SettingOf(&in.Instance, nil))) {
-			q.add(evaluate.UnboundScene(), in, nil)
+	q.cached = false
+	for _, in := range s.Instances {
+		if in.Live() && !covered[in] && (q.forReference || rules.MayAllow(q.ForRules(in.ID()), q.Subject, new(evaluate.SettingOf(&in.Instance, nil)))) {
+			q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
 		}
 	}
 }
 
 // named returns the request as it would be with the instance named.
-func (q *question) named(instance string) *access.Request {
-	if !q.request.Resource.IsObject() || q.request.Resource.Instance == instance {
-		return q.request
+func (q *Question) named(instance string) *access.Request {
+	if !q.Request.Resource.IsObject() || q.Request.Resource.Instance == instance {
+		return &q.Request
 	}
-	named := *q.request
+	named := q.Request
 	named.Resource.Instance = instance
 	return &named
+}
+
+// ForRules returns the request as the project's rules see it in an instance: with its resource's stored properties.
+// Event sets must not be read with it, since a perform joins them as it was sent.
+func (q *Question) ForRules(instance string) *access.Request {
+	return q.Deployment.Project.Resources.Complete(q.named(instance))
+}
+
+// Decide puts the question to the one decision function, with OPA at hand for what the cache could not tell.
+func (q *Question) Decide(ctx context.Context) (access.Decision, error) {
+	if len(q.scopes)+len(q.sources) > 1 { // the limit is for the decision, however many instances it has to try
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, evaluate.RuleTimeout, evaluate.ErrTooSlow)
+		defer cancel()
+	}
+	var failure error
+	for _, source := range q.sources {
+		decision, err := source.Decide(ctx)
+		q.Follows, failure = q.Follows || decision.Permit, cmp.Or(failure, err)
+	}
+	scopes := make([]decide.Scope, len(q.scopes))
+	for i, s := range q.scopes {
+		s.ctx = ctx
+		scopes[i] = decide.Scope{Table: &s.table, Evaluator: s}
+	}
+	decision, err := q.Question.Decide(scopes)
+	decision.Cached = q.cached
+	if decision.Permit {
+		q.Through = q.scopes[q.Granted].instance
+		return decision, nil
+	}
+	return decision, cmp.Or(failure, err)
+}
+
+// Topics returns what a permit rests on. Of its scopes, only the one that permits it matters.
+func (q *Question) Topics() []Topic {
+	topics := []Topic{{Subject: q.Request.Subject.ID}}
+	if to := q.Request.Recipient(); to != "" {
+		topics = append(topics, Topic{Subject: to})
+	}
+	if q.Through != "" {
+		topics = append(topics, Topic{Instance: q.Through})
+	}
+	for _, set := range q.Deployment.ReadSets {
+		topics = append(topics, Topic{Group: q.Deployment.History.KeyOf(set, new(history.RequestFact(q.named(q.Through))))})
+	}
+	for _, source := range q.sources {
+		topics = append(topics, source.Topics()...)
+	}
+	return topics
 }

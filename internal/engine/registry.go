@@ -32,22 +32,21 @@ func (d Directory) All() iter.Seq[*decide.Subject] {
 
 // Directory returns one that has every change that has returned, on any server.
 func (e *Engine) Directory(ctx context.Context) (Directory, error) {
-	if err := e.current(ctx); err != nil {
+	if err := e.Current(ctx); err != nil {
 		return Directory{}, err
 	}
-	return Directory{e.edition.Load().memory}, nil
+	return Directory{e.Deployment().Memory}, nil
 }
 
 // EditDirectory makes the changes that edit returns, all or none. Nobody changes the directory in between.
 func (e *Engine) EditDirectory(ctx context.Context, edit func(Directory) ([]store.Subject, error)) error {
-	return e.submit(ctx, &op{plan: func(b *batch) error {
+	return e.Submit(ctx, &Op{Plan: func(b *Batch) error {
 		if len(b.subjects) > 0 {
-			return errNextBatch
+			return ErrNextBatch
 		}
-		subjects, err := edit(Directory{e.edition.Load().memory})
+		subjects, err := edit(Directory{b.State.Deployment.Memory})
 		for i := 0; i < len(subjects) && err == nil; i++ {
-			b.add(store.Change{Subject: &subjects[i]})
-			b.subjects = append(b.subjects, subjects[i].ID)
+			b.Add(store.Change{Subject: &subjects[i]})
 		}
 		return err
 	}})

@@ -87,7 +87,7 @@ func TestClosedEngineDenies(t *testing.T) {
 		}
 	}
 	_, applyErr := r.Apply(ctx, rigOpening("other"))
-	_, searchErr := r.SearchResources(ctx, request)
+	_, searchErr := r.Query.SearchResources(ctx, request)
 	for call, err := range map[string]error{
 		"Check": checkErr, "Perform": performErr, "Apply": applyErr, "SearchResources": searchErr,
 		"DeleteSubject": r.DeleteSubject(ctx, "ann"), "Wait": r.Wait(ctx), "Ready": r.Ready(ctx),

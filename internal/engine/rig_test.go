@@ -10,6 +10,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -35,7 +36,7 @@ cleo: {roles: [head]}
 
 // A rig is an engine on a real store whose calls a test can hold up or break.
 type rig struct {
-	*engine.Engine
+	*assembly.Assembly
 	t     *testing.T
 	setup rigSetup
 }
@@ -44,7 +45,7 @@ type rigSetup struct {
 	rules          string // the body of a policy
 	history, roles string
 	path           string // of the store; empty for a temporary one
-	options        engine.Options
+	options        assembly.Options
 	// Each hook stands in for a call to the store, which it makes by calling next.
 	onBegin, onCommit, onFind, onLive, onPage rigHook
 }
@@ -141,7 +142,7 @@ func newRig(t *testing.T, setup rigSetup) *rig {
 	s, err := store.Open(t.Context(), setup.path)
 	r.must(err)
 	setup.options.Log = slog.New(slog.DiscardHandler)
-	r.Engine, err = engine.Open(t.Context(), p, rigStore{s, setup}, setup.options)
+	r.Assembly, err = assembly.Open(t.Context(), p, rigStore{s, setup}, setup.options)
 	r.must(err)
 	t.Cleanup(func() { r.must(r.Close()) })
 	return r

@@ -16,7 +16,9 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cluster/wire"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
@@ -28,7 +30,7 @@ func TestAStoreThatWentBackIsNeverTrustedAgain(t *testing.T) {
 	for written := range 3 { // so that the log is shorter than it was, as long, and longer
 		t.Run(fmt.Sprint(written, " changes since"), func(t *testing.T) {
 			database := testenv.Database(t)
-			r := newRig(t, rigSetup{path: database, options: engine.Options{Lease: 20 * time.Second}})
+			r := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Lease: 20 * time.Second}}})
 			r.open("po")
 			sql, err := pgx.Connect(t.Context(), database)
 			r.must(err)
@@ -66,12 +68,12 @@ func TestAStoreThatWentBackIsNeverTrustedAgain(t *testing.T) {
 
 func TestARenewalNeverShortensALease(t *testing.T) {
 	database, redis := testenv.Database(t), testenv.StartRedis(t).URL
-	long := newRig(t, rigSetup{path: database, options: engine.Options{Redis: redis, Lease: 10 * time.Second}})
-	short := newRig(t, rigSetup{path: database, options: engine.Options{Redis: redis, Lease: time.Second}})
+	long := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Redis: redis, Lease: 10 * time.Second}}})
+	short := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Redis: redis, Lease: time.Second}}})
 	snapshot, err := long.Snapshot(t.Context())
 	long.must(err)
 	for _, r := range []*rig{long, short} {
-		_, err := r.Node().Grant(t.Context(), "reader", wire.Renewal{Stamp: snapshot.Stamp})
+		_, err := r.Node.Grant(t.Context(), "reader", wire.Renewal{Stamp: snapshot.Stamp})
 		r.must(err)
 	}
 	log, err := store.Open(t.Context(), database)
@@ -104,17 +106,17 @@ func TestATaskIDThatIsUsedTwiceIsReported(t *testing.T) {
 	r.open("po")
 	_, err := r.Apply(t.Context(), []workflow.Event{{ID: "again", Type: workflow.TaskCreated, Instance: "po", Task: "request", TaskID: "approve"}})
 	r.must(err)
-	instance, err := r.Instance(t.Context(), "po")
-	if r.must(err); !slices.ContainsFunc(instance.Violations, func(v engine.Violation) bool { return v.Code == "reused_task_id" && v.Event == "again" }) {
+	instance, err := r.Query.Instance(t.Context(), "po")
+	if r.must(err); !slices.ContainsFunc(instance.Violations, func(v query.Violation) bool { return v.Code == "reused_task_id" && v.Event == "again" }) {
 		t.Errorf("the violations are %+v", instance.Violations)
 	}
 }
 
 func TestAnUploadAndItsRollbackReachEveryServerAtOnce(t *testing.T) {
-	setup := rigSetup{path: testenv.Database(t), options: engine.Options{Redis: testenv.StartRedis(t).URL}}
+	setup := rigSetup{path: testenv.Database(t), options: assembly.Options{Options: engine.Options{Redis: testenv.StartRedis(t).URL}}}
 	first, second := newRig(t, setup), newRig(t, setup)
 	first.open("po")
-	request, before := rigAsk("ann", "claim", "po", "approve"), first.Project()
+	request, before := rigAsk("ann", "claim", "po", "approve"), first.Deployment().Project
 	second.expect(true, request)
 	denying := *before
 	denying.Rules = map[string]string{"all.rego": "package policy\ndeny contains \"no\" if true"}
@@ -123,7 +125,7 @@ func TestAnUploadAndItsRollbackReachEveryServerAtOnce(t *testing.T) {
 	newRig(t, setup).expect(false, request) // it starts with the files from before
 	second.must(second.RollBack(t.Context(), before.Version(), "operator"))
 	first.expect(true, request)
-	if all, err := first.Deployments(t.Context()); err != nil || len(all) != 3 || !all[0].Active || all[0].Version != before.Version() || all[1].By != "operator" {
+	if all, err := first.Query.Deployments(t.Context()); err != nil || len(all) != 3 || !all[0].Active || all[0].Version != before.Version() || all[1].By != "operator" {
 		t.Errorf("got %+v, %v", all, err)
 	}
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
@@ -51,7 +52,7 @@ func newBarring(t *testing.T, cacheSeconds int) *barring {
 }
 
 func (s *barring) registerWith(r *rig, timeoutMillis int64) {
-	r.must(r.PutService(r.t.Context(), "hr", outside.Endpoint{URL: s.URL, TimeoutMillis: timeoutMillis}, false))
+	r.must(r.Services.Put(r.t.Context(), "hr", outside.Endpoint{URL: s.URL, TimeoutMillis: timeoutMillis}, false))
 }
 
 func (r *rig) expectFailure(request access.Request, want string) {
@@ -64,7 +65,7 @@ func (r *rig) expectFailure(request access.Request, want string) {
 
 func TestServicesAndTheirReportsReachEveryServerAtOnce(t *testing.T) {
 	s := newBarring(t, 3600)
-	setup := rigSetup{rules: barringRules, path: testenv.Database(t), options: engine.Options{Redis: testenv.StartRedis(t).URL, Outside: s.allowed}}
+	setup := rigSetup{rules: barringRules, path: testenv.Database(t), options: assembly.Options{Options: engine.Options{Redis: testenv.StartRedis(t).URL}, Outside: s.allowed}}
 	first, second := newRig(t, setup), newRig(t, setup)
 	first.open("po")
 	request := rigAsk("ann", "complete", "po", "approve")
@@ -72,13 +73,13 @@ func TestServicesAndTheirReportsReachEveryServerAtOnce(t *testing.T) {
 	s.registerWith(first, 1500)
 	changes := []outside.Change{{}, {Function: "barred"}, {Function: "barred", Arguments: []byte(`["ann"]`)}}
 	for i := range 12 {
-		before := second.ServiceChanges()
+		before := second.Services.Changes()
 		s.barred.Store(i%2 == 0)
-		first.must(first.ReportChanges(t.Context(), "hr", changes[i%3:][:1]))
+		first.must(first.Services.Report(t.Context(), "hr", changes[i%3:][:1]))
 		for _, r := range []*rig{second, first, second} {
 			r.expect(i%2 == 1, request)
 		}
-		if second.ServiceChanges() == before {
+		if second.Services.Changes() == before {
 			t.Error("the report is not counted")
 		}
 	}
@@ -86,19 +87,19 @@ func TestServicesAndTheirReportsReachEveryServerAtOnce(t *testing.T) {
 		t.Errorf("there were %d calls, want one for each server and change", s.calls.Load())
 	}
 	newRig(t, setup).expect(true, request)
-	second.must(second.DeleteService(t.Context(), "hr"))
+	second.must(second.Services.Delete(t.Context(), "hr"))
 	first.expectFailure(request, `no service "hr" is registered`)
 	newRig(t, setup).expectFailure(request, `no service "hr" is registered`)
 }
 
 func TestADeadServiceDeniesOnlyWhatNeedsIt(t *testing.T) {
 	s := newBarring(t, 3600)
-	r := newRig(t, rigSetup{rules: barringRules, options: engine.Options{Outside: s.allowed}})
+	r := newRig(t, rigSetup{rules: barringRules, options: assembly.Options{Outside: s.allowed}})
 	r.open("po")
 	s.registerWith(r, 1500)
 	r.expect(true, rigAsk("ann", "complete", "po", "approve"))
 	s.Close()
-	if err := r.PutService(t.Context(), "hr", outside.Endpoint{URL: s.URL}, false); err == nil || !strings.Contains(err.Error(), "cannot be reached") {
+	if err := r.Services.Put(t.Context(), "hr", outside.Endpoint{URL: s.URL}, false); err == nil || !strings.Contains(err.Error(), "cannot be reached") {
 		t.Errorf("registering gives %v", err)
 	}
 	r.expect(true, rigAsk("ann", "complete", "po", "approve"))
@@ -110,10 +111,10 @@ func TestADeadServiceDeniesOnlyWhatNeedsIt(t *testing.T) {
 	r.must(r.Ready(t.Context()))
 }
 
-func TestAWarmedPerformMakesNoCallInTheWriter(t *testing.T) {
+func TestAPerformMakesNoCallInTheWriter(t *testing.T) {
 	s := newBarring(t, 0)
 	var before int64
-	r := newRig(t, rigSetup{rules: barringRules, options: engine.Options{Outside: s.allowed}, onBegin: func(_ context.Context, next func() error) error {
+	r := newRig(t, rigSetup{rules: barringRules, options: assembly.Options{Outside: s.allowed}, onBegin: func(_ context.Context, next func() error) error {
 		before = int64(s.calls.Load())
 		return next()
 	}, onCommit: func(_ context.Context, next func() error) error {
@@ -127,7 +128,7 @@ func TestAWarmedPerformMakesNoCallInTheWriter(t *testing.T) {
 	for _, hangs := range []bool{true, false} {
 		s.hangs.Store(hangs)
 		s.registerWith(r, 400)
-		if decision, err := r.Perform(r.Warm(t.Context(), request), "1", request); decision.Permit == hangs || (err != nil) != hangs {
+		if decision, err := r.Perform(t.Context(), "1", request); decision.Permit == hangs || (err != nil) != hangs {
 			t.Errorf("the perform gives %t, %v", decision.Permit, err)
 		}
 	}
@@ -136,15 +137,16 @@ func TestAWarmedPerformMakesNoCallInTheWriter(t *testing.T) {
 func TestTheLogKeepsADayOfReports(t *testing.T) {
 	s, path := newBarring(t, 3600), filepath.Join(t.TempDir(), "store.db")
 	var hours atomic.Int64
-	setup := rigSetup{rules: barringRules, path: path, options: engine.Options{
-		Outside: s.allowed, Clock: func() time.Time { return time.Unix(1_800_000_000+3600*hours.Load(), 0) },
+	setup := rigSetup{rules: barringRules, path: path, options: assembly.Options{
+		Options: engine.Options{Clock: func() time.Time { return time.Unix(1_800_000_000+3600*hours.Load(), 0) }},
+		Outside: s.allowed,
 	}}
 	r := newRig(t, setup)
 	r.open("po")
 	s.registerWith(r, 1500)
 	for range 60 {
 		for range 2 {
-			r.must(r.ReportChanges(t.Context(), "hr", []outside.Change{{}}))
+			r.must(r.Services.Report(t.Context(), "hr", []outside.Change{{}}))
 		}
 		hours.Add(1)
 	}

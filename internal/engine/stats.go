@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/cache"
 )
 
 type counts struct {
@@ -25,14 +25,14 @@ func (c *counts) waited(d time.Duration) {
 // Stats are an engine's counts. Hits are not among them, since counting would slow them; whoever asks can
 // count by [access.Decision.Cached].
 type Stats struct {
-	decide.Usage // since the last deployment
-	Instances    int
-	Backlog      int
-	Events       int64
-	Duplicates   int64
-	Commits      int64
-	Evaluations  int64 // runs of OPA
-	Position     int64
+	cache.Usage // since the last deployment
+	Instances   int
+	Backlog     int
+	Events      int64
+	Duplicates  int64
+	Commits     int64
+	Evaluations int64 // runs of OPA
+	Position    int64
 	// Waits counts changes by how long they waited for readers: up to each of WaitBounds, and longer.
 	Waits  [len(WaitBounds) + 1]int64
 	Waited time.Duration
@@ -42,11 +42,11 @@ type Stats struct {
 func (e *Engine) Stats() Stats {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
-	ed := e.edition.Load()
+	d := e.Deployment()
 	stats := Stats{
-		Usage: ed.memory.Usage(), Instances: len(e.residents), Backlog: e.backlog.len(), Position: e.position,
+		Usage: d.Memory.Usage(), Instances: len(e.state.Instances), Backlog: e.backlog.len(), Position: e.state.Position,
 		Events: e.counts.events.Load(), Duplicates: e.counts.duplicates.Load(), Commits: e.counts.commits.Load(),
-		Evaluations: e.library.Evaluations() + ed.rules.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
+		Evaluations: d.library.Evaluations() + d.Rules.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
 	}
 	for i := range stats.Waits {
 		stats.Waits[i] = e.counts.waits[i].Load()

@@ -12,8 +12,10 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
+	"github.com/forecheck/forecheck/internal/usage/control"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -26,16 +28,16 @@ const (
 
 var playThing = scanAsk("ann", "play", "1", nil)
 
-func (r *rig) startUse(permit bool, request access.Request) *engine.Watch {
+func (r *rig) startUse(permit bool, request access.Request) *control.Watch {
 	r.t.Helper()
-	w, decision, err := r.StartUse(r.t.Context(), request)
+	w, decision, err := r.Uses.Start(r.t.Context(), request)
 	if r.must(err); decision.Permit != permit || (w != nil) != permit {
 		r.t.Fatalf("%v: permit is %t (%v)", request, decision.Permit, decision.Reasons())
 	}
 	return w
 }
 
-func (r *rig) awaitEnd(w *engine.Watch, why string) {
+func (r *rig) awaitEnd(w *control.Watch, why string) {
 	r.t.Helper()
 	testenv.Eventually(r.t, func() error {
 		if w.Context.Err() == nil {
@@ -49,7 +51,7 @@ func (r *rig) awaitEnd(w *engine.Watch, why string) {
 }
 
 func (r *rig) uploadRules(rules string) {
-	next := *r.Project()
+	next := *r.Deployment().Project
 	next.Rules = map[string]string{"rules.rego": "package policy\n" + rules}
 	r.must(r.Upload(r.t.Context(), &next, "", ""))
 }
@@ -105,8 +107,8 @@ func TestAWatchEndsWhenTheStoreGoesSilent(t *testing.T) {
 	testenv.Must(t, err)
 	link := testenv.NewLink(t, database.Host)
 	database.Host = link.Addr
-	r := newRig(t, rigSetup{path: database.String(), rules: "allow := true", options: engine.Options{Lease: 200 * time.Millisecond}})
-	w, _, err := r.Watch(t.Context(), playThing)
+	r := newRig(t, rigSetup{path: database.String(), rules: "allow := true", options: assembly.Options{Options: engine.Options{Lease: 200 * time.Millisecond}}})
+	w, _, err := r.Uses.Watch(t.Context(), playThing)
 	r.must(err)
 	link.Cut(true)
 	defer link.Cut(false)
@@ -119,10 +121,10 @@ func TestExactlySoManyOfRacingStartsWin(t *testing.T) {
 	setup.path, setup.options.Redis = testenv.Database(t), testenv.StartRedis(t).URL
 	for _, servers := range [][]*rig{alone, {newRig(t, setup), newRig(t, setup)}} {
 		var racers sync.WaitGroup
-		won := make(chan *engine.Watch, 40)
+		won := make(chan *control.Watch, 40)
 		for i := range cap(won) {
 			racers.Go(func() {
-				if w, _, err := servers[i%len(servers)].StartUse(t.Context(), playThing); err != nil {
+				if w, _, err := servers[i%len(servers)].Uses.Start(t.Context(), playThing); err != nil {
 					t.Error(err)
 				} else if w != nil {
 					won <- w
@@ -134,7 +136,7 @@ func TestExactlySoManyOfRacingStartsWin(t *testing.T) {
 		}
 		first, last := servers[0], servers[len(servers)-1]
 		w := <-won
-		first.must(first.EndUse(t.Context(), w.Use))
+		first.must(first.Uses.End(t.Context(), w.Use))
 		first.awaitEnd(w, "ended")
 		w = last.startUse(true, playThing)
 		first.uploadRules(`deny contains "closed" if true`)
@@ -145,7 +147,7 @@ func TestExactlySoManyOfRacingStartsWin(t *testing.T) {
 func TestALowerLimitEndsTheNewestUses(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigSetup{history: playingSet, rules: threeSeats})
-	watches := []*engine.Watch{r.startUse(true, playThing), r.startUse(true, playThing), r.startUse(true, playThing)}
+	watches := []*control.Watch{r.startUse(true, playThing), r.startUse(true, playThing), r.startUse(true, playThing)}
 	r.uploadRules(`allow if input.history.playing.count < 2`)
 	r.awaitEnd(watches[2], "no rule allows")
 	time.Sleep(1200 * time.Millisecond) // the others are decided again meanwhile
@@ -157,19 +159,19 @@ func TestALowerLimitEndsTheNewestUses(t *testing.T) {
 
 func TestUsesCountAfterARestartUntilTheyLapse(t *testing.T) {
 	t.Parallel()
-	r := newPastRig(t, rigSetup{history: playingSet, rules: threeSeats, options: engine.Options{Lease: 300 * time.Millisecond}})
+	r := newPastRig(t, rigSetup{history: playingSet, rules: threeSeats, options: assembly.Options{Options: engine.Options{Lease: 300 * time.Millisecond}}})
 	kept, revoked := r.startUse(true, playThing).Use, r.startUse(true, playThing).Use
-	r.must(r.EndUse(t.Context(), r.startUse(true, playThing).Use))
+	r.must(r.Uses.End(t.Context(), r.startUse(true, playThing).Use))
 	r.startUse(true, playThing)
-	r.must(r.RevokeUse(t.Context(), revoked, access.Reason{Code: "revoked"}))
+	r.must(r.Uses.Revoke(t.Context(), revoked, access.Reason{Code: "revoked"}))
 	r.reopen()
 	r.startUse(false, playThing)
 	testenv.Eventually(t, func() error {
-		lost, err := r.RenewUses(t.Context(), []string{kept, revoked})
+		lost, err := r.Uses.Renew(t.Context(), []string{kept, revoked})
 		if r.must(err); len(lost) != 1 || lost[0] != revoked {
 			t.Fatalf("lost are %v", lost)
 		}
-		uses, err := r.Uses(t.Context(), "", "")
+		uses, err := r.Uses.List(t.Context(), "", "")
 		if r.must(err); len(uses) != 1 {
 			time.Sleep(100 * time.Millisecond)
 			return fmt.Errorf("under way are %v", uses)
@@ -182,22 +184,22 @@ func TestUsesCountAfterARestartUntilTheyLapse(t *testing.T) {
 func TestAPurgeTakesWholeUsesThatNothingNeeds(t *testing.T) {
 	r := newPastRig(t, rigSetup{
 		history: "sets: {playing: {of: {use: running}}, played: {of: {use: ended}, window: 3d, sum: seconds}}\nretention: {max_age: 1d}",
-		rules:   "allow if input.history.played.sum < 90.5\nallow if input.history.playing.count > 9", options: engine.Options{Lease: longLease},
+		rules:   "allow if input.history.played.sum < 90.5\nallow if input.history.playing.count > 9", options: assembly.Options{Options: engine.Options{Lease: longLease}},
 	})
 	forged := scanAsk("ann", "play", "1", access.Properties{"seconds": 0})
 	long, short := r.startUse(true, playThing).Use, r.startUse(true, forged).Use
-	_, err := r.RenewUses(t.Context(), []string{long, short})
+	_, err := r.Uses.Renew(t.Context(), []string{long, short})
 	r.must(err)
-	r.must(r.RevokeUse(t.Context(), short, access.Reason{Code: "revoked"}))
+	r.must(r.Uses.Revoke(t.Context(), short, access.Reason{Code: "revoked"}))
 	r.pass(90500 * time.Millisecond)
-	r.must(r.EndUse(t.Context(), short))
+	r.must(r.Uses.End(t.Context(), short))
 	r.purgeAfter(2*day, 0)
 	r.reopen()
 	r.expect(false, playThing)
 	r.purgeAfter(2*day, 1)
 	r.reopen()
 	r.expect(true, playThing)
-	report, err := r.History(t.Context())
+	report, err := r.Query.History(t.Context())
 	if r.must(err); fmt.Sprint(report.Sets) != "[{played 0 0} {playing 1 1}]" {
 		t.Errorf("the sets are %v", report.Sets)
 	}

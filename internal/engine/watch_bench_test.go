@@ -7,10 +7,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
+	"github.com/forecheck/forecheck/internal/usage/control"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -27,17 +28,17 @@ func BenchmarkWatches(b *testing.B) {
 			testenv.Must(b, writeFiles(dir, map[string]string{"processes/purchase.yaml": rigProcess, "subjects.yaml": rigSubjects}))
 			p, problems := project.Load(dir)
 			testenv.Must(b, problems.Err())
-			e, err := engine.Open(b.Context(), p, &store.Discard{}, engine.Options{})
+			e, err := assembly.Open(b.Context(), p, &store.Discard{}, assembly.Options{})
 			testenv.Must(b, err)
 			defer e.Close()
 			apply := func(events ...workflow.Event) {
 				_, err := e.Apply(b.Context(), events)
 				testenv.Must(b, err)
 			}
-			watches := make([]*engine.Watch, n)
+			watches := make([]*control.Watch, n)
 			for i := range 10_000 {
 				if apply(rigOpening(fmt.Sprint(i))...); i < n {
-					watches[i], _, err = e.Watch(b.Context(), rigAsk("ann", "claim", fmt.Sprint(i), "approve"))
+					watches[i], _, err = e.Uses.Watch(b.Context(), rigAsk("ann", "claim", fmt.Sprint(i), "approve"))
 					testenv.Must(b, err)
 				}
 			}

@@ -8,8 +8,8 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// worklists index the active tasks by who might do them, so that a search visits only those.
-type worklists map[listing]map[*workflow.Task]*resident
+// Worklists index the active tasks by who might do them, so that a search visits only those.
+type Worklists map[listing]map[*workflow.Task]*Instance
 
 // A listing is one list of tasks. A claimed task is on its owner's. An open one is on the lists of the users
 // and roles that its event named, or else on the one list of its definition, however many candidates that has.
@@ -35,44 +35,44 @@ func listingsOf(task *workflow.Task, yield func(listing)) {
 	}
 }
 
-func (w worklists) update(in *resident, changes []workflow.TaskChange) {
+func (w Worklists) update(in *Instance, changes []workflow.TaskChange) {
 	for _, change := range changes {
 		listingsOf(change.Before, func(l listing) {
-			if delete(w[l], change.Before); len(w[l]) == 0 {
+			delete(w[l], change.Before)
+			if len(w[l]) == 0 {
 				delete(w, l)
 			}
 		})
 		listingsOf(change.After, func(l listing) {
 			if w[l] == nil {
-				w[l] = map[*workflow.Task]*resident{}
+				w[l] = map[*workflow.Task]*Instance{}
 			}
 			w[l][change.After] = in
 		})
 	}
 }
 
-func (w worklists) owned(subject string) iter.Seq2[*workflow.Task, *resident] {
+// Owned yields the tasks that a subject has claimed.
+func (w Worklists) Owned(subject string) iter.Seq2[*workflow.Task, *Instance] {
 	return w.on(listing{owner: subject})
 }
 
-// open yields the unclaimed tasks that the subject is a candidate for, some perhaps twice.
-func (w worklists) open(c catalog, subject string, standing decide.Standing) iter.Seq2[*workflow.Task, *resident] {
+// Open yields the unclaimed tasks that the subject is a candidate for, some perhaps twice.
+func (w Worklists) Open(d *Deployment, subject string, standing decide.Standing) iter.Seq2[*workflow.Task, *Instance] {
 	listings := []listing{{user: subject}}
 	for _, role := range standing.Roles() {
 		listings = append(listings, listing{role: role})
 	}
-	for def := range c.byDef {
-		for _, task := range def.Tasks {
-			if _, named := slices.BinarySearch(task.Candidates.Users, subject); named || standing.HoldsAny(task.Candidates.Roles) {
-				listings = append(listings, listing{definition: task})
-			}
+	for task := range d.catalog.tasks {
+		if _, named := slices.BinarySearch(task.Candidates.Users, subject); named || standing.HoldsAny(task.Candidates.Roles) {
+			listings = append(listings, listing{definition: task})
 		}
 	}
 	return w.on(listings...)
 }
 
-func (w worklists) on(listings ...listing) iter.Seq2[*workflow.Task, *resident] {
-	return func(yield func(*workflow.Task, *resident) bool) {
+func (w Worklists) on(listings ...listing) iter.Seq2[*workflow.Task, *Instance] {
+	return func(yield func(*workflow.Task, *Instance) bool) {
 		for _, l := range listings {
 			for task, in := range w[l] {
 				if !yield(task, in) {
@@ -81,4 +81,14 @@ func (w worklists) on(listings ...listing) iter.Seq2[*workflow.Task, *resident] 
 			}
 		}
 	}
+}
+
+// Owners returns everyone who has claimed an active task.
+func (w Worklists) Owners() (ids []string) {
+	for l := range w {
+		if l.owner != "" {
+			ids = append(ids, l.owner)
+		}
+	}
+	return ids
 }

@@ -26,7 +26,8 @@ func decideBothWays(t rapid.TB, rules *evaluate.Rules, r *access.Request, librar
 	quick, _, quickErr := rules.Decide(context.Background(), r, decide.Standing{}, &evaluate.Setting{}, time.Time{})
 	slow, slowErr := rules.Evaluate(context.Background(), r, decide.Standing{}, &evaluate.Setting{}, time.Time{})
 	for i, ruling := range []decide.Ruling{quick, slow} {
-		if decisions[i] = ruling.Decide(library, decide.Standing{}, r); []error{quickErr, slowErr}[i] != nil {
+		decisions[i] = decided(r, library, ruling)
+		if []error{quickErr, slowErr}[i] != nil {
 			decisions[i] = access.Failed([]error{quickErr, slowErr}[i])
 		}
 	}

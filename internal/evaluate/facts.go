@@ -1,5 +1,5 @@
-// Package evaluate evaluates Rego with an embedded OPA: Forecheck's library of roles, duties, times and
-// bounds, and a project's own rules. It evaluates each distinct input once.
+// Package evaluate evaluates Rego with an embedded OPA: Forecheck's built-in grants (the library), with their
+// duties, times and bounds, and a project's own rules. It evaluates each distinct input once.
 package evaluate
 
 import (
@@ -11,16 +11,18 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// Facts are the library's input, less the action and the subject's class. They are relative to one subject
-// and name nobody. Get them from a [Scene].
+// Facts are the input of the built-in Rego, less the action and the subject's class. They have no user ids, only facts
+// such as "this user did request", so one result serves many users. Get them from a [Scene].
 type Facts struct {
-	kind     cache.Kind
-	defined  bool // the definition has the process, or the task
-	inDoubt  bool
-	instance workflow.Status
-	task     taskFacts
-	duties   []dutyFacts
-	bounds   []workflow.Bound
+	kind    cache.Kind
+	defined bool // the definition has the process, or the task
+	inDoubt bool
+	// noRecipient is set if a request to hand a task over names nobody.
+	noRecipient bool
+	instance    workflow.Status
+	task        taskFacts
+	duties      []dutyFacts
+	bounds      []workflow.Bound
 }
 
 type taskFacts struct {
@@ -28,6 +30,7 @@ type taskFacts struct {
 	Owner       string          `json:"owner"` // "nobody", "subject" or "other"
 	Waived      bool            `json:"waived,omitzero"`
 	Stranded    bool            `json:"stranded,omitzero"`
+	ToSelf      bool            `json:"to_self,omitzero"`
 	Hours       *workflow.Hours `json:"hours,omitzero"`
 	WithinNanos int64           `json:"within_ns,omitzero"`
 	Within      string          `json:"within,omitzero"` // worded from WithinNanos
@@ -54,21 +57,24 @@ type memberFacts struct {
 	BySubject int              `json:"by_subject"`
 }
 
+// NoRecipient returns the facts about the recipient of a task if the request names none.
+func NoRecipient() Facts { return Facts{kind: cache.Task, noRecipient: true} }
+
 // Waived returns the facts as they would be after an override.
 func (f Facts) Waived() Facts {
 	f.task.Waived = true
 	return f
 }
 
-// Stranded returns the facts with the finding that nobody may hold the task.
-func (f Facts) Stranded() Facts {
-	f.task.Stranded = true
+// Overriding returns the facts about someone who asks for an override.
+func (f Facts) Overriding(stranded, toSelf bool) Facts {
+	f.task.Stranded, f.task.ToSelf = stranded, toSelf
 	return f
 }
 
 // appendKey encodes everything that the library can read, so that equal keys mean equal verdicts.
 func (f *Facts) appendKey(key []byte) []byte {
-	key = append(key, byte(f.kind), bits(f.defined, f.inDoubt, f.task.Waived, f.task.Stranded, f.task.Hours != nil))
+	key = append(key, byte(f.kind), bits(f.defined, f.inDoubt, f.noRecipient, f.task.Waived, f.task.Stranded, f.task.ToSelf, f.task.Hours != nil))
 	key = appendTexts(key, string(f.instance), string(f.task.Status), f.task.Owner)
 	key = binary.AppendVarint(key, f.task.WithinNanos)
 	if hours := f.task.Hours; hours != nil {
@@ -123,25 +129,26 @@ type libraryInput struct {
 		Candidate bool `json:"candidate"`
 		Manager   bool `json:"manager"`
 	} `json:"subject"`
-	Defined  bool             `json:"defined"`
-	InDoubt  bool             `json:"in_doubt"`
-	Instance workflow.Status  `json:"instance,omitzero"`
-	Task     taskFacts        `json:"task,omitzero"`
-	Duties   []dutyFacts      `json:"duties"`
-	Bounds   []workflow.Bound `json:"bounds"`
+	Defined     bool             `json:"defined"`
+	InDoubt     bool             `json:"in_doubt"`
+	NoRecipient bool             `json:"no_recipient"`
+	Instance    workflow.Status  `json:"instance,omitzero"`
+	Task        taskFacts        `json:"task,omitzero"`
+	Duties      []dutyFacts      `json:"duties"`
+	Bounds      []workflow.Bound `json:"bounds"`
 }
 
 func (f *Facts) input(verb decide.Verb, class decide.Class) *libraryInput {
 	resources := map[cache.Kind]string{cache.Definition: "definition", cache.Process: "process", cache.Task: "task", cache.Objects: "object"}
 	in := &libraryInput{
-		Resource: resources[f.kind], Action: verb.String(), Defined: f.defined, InDoubt: f.inDoubt,
+		Resource: resources[f.kind], Action: verb.String(), Defined: f.defined, InDoubt: f.inDoubt, NoRecipient: f.noRecipient,
 		Instance: f.instance, Task: f.task, Bounds: f.bounds,
 	}
 	in.Subject.Outsider = class == decide.Outsider
 	in.Subject.Candidate = class&decide.Candidate != 0
 	in.Subject.Manager = class&decide.Manager != 0
 	if f.task.WithinNanos > 0 {
-		in.Task.Within = wordDuration(time.Duration(f.task.WithinNanos))
+		in.Task.Within = WordDuration(time.Duration(f.task.WithinNanos))
 	}
 	for _, duty := range f.duties {
 		duty.Tasks = append([]memberFacts(nil), duty.Tasks...)
@@ -155,8 +162,8 @@ func (f *Facts) input(verb decide.Verb, class decide.Class) *libraryInput {
 	return in
 }
 
-// wordDuration writes 30m rather than 30m0s.
-func wordDuration(d time.Duration) string {
+// WordDuration writes 30m rather than 30m0s.
+func WordDuration(d time.Duration) string {
 	text := d.String()
 	if d%time.Minute == 0 {
 		text = text[:len(text)-len("0s")]

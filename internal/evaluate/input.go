@@ -33,10 +33,10 @@ type Setting struct {
 
 // SettingOf returns the setting of a task in an instance. Either may be nil.
 func SettingOf(in *workflow.Instance, task *workflow.Task) Setting {
-	if in == nil || in.Start == nil {
+	if in == nil || in.Start() == nil {
 		return Setting{}
 	}
-	return Setting{nil, in.ID, in.Status, in.Start, in.Variables, task}
+	return Setting{nil, in.ID(), in.Status(), in.Start(), in.Variables(), task}
 }
 
 // document is JSON on its way to OPA.
@@ -54,6 +54,12 @@ func (s *Setting) document() document {
 		doc["task"] = withoutEmpty(document{"id": s.task.ID, "name": s.task.Name, "status": string(s.task.Status), "owner": s.task.Owner()})
 	}
 	return doc
+}
+
+// Instance returns input.instance, or nil if there is none.
+func (s *Setting) Instance() access.Properties {
+	instance, _ := s.document()["instance"].(document)
+	return instance
 }
 
 func withoutEmpty(doc document) document {

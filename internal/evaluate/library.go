@@ -3,8 +3,11 @@ package evaluate
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	stdjson "encoding/json"
 	"fmt"
+	"maps"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,7 +20,7 @@ import (
 	"github.com/forecheck/forecheck/policies"
 )
 
-// A Library evaluates Forecheck's own Rego. It is safe for concurrent use.
+// A Library evaluates the built-in grants, in policies/builtin. It is safe for concurrent use.
 type Library struct {
 	*queries
 	*results
@@ -33,13 +36,15 @@ type queries struct{ ahead, settled, implied rego.PreparedEvalQuery }
 
 // compiled is shared by all libraries, since the source never changes.
 var compiled = sync.OnceValues(func() (*queries, error) {
-	compiler, err := ast.CompileModules(policies.Modules())
+	modules := policies.Modules()
+	maps.DeleteFunc(modules, func(path, _ string) bool { return !strings.HasPrefix(path, "builtin/") })
+	compiler, err := ast.CompileModules(modules)
 	if err != nil {
 		return nil, err
 	}
 	var q queries
 	for name, query := range map[string]*rego.PreparedEvalQuery{"ahead": &q.ahead, "settled": &q.settled, "implied": &q.implied} {
-		if *query, err = prepare(compiler, "data.forecheck."+name); err != nil {
+		if *query, err = prepare(compiler, "data.forecheck.builtin."+name); err != nil {
 			return nil, err
 		}
 	}
@@ -62,7 +67,7 @@ func NewLibrary() (*Library, error) {
 }
 
 // Twin returns a library that shares its results with this one, and counts its own evaluations. A result follows from
-// its whole input, which names nobody, so tenants can share it.
+// its whole input, which has no user ids, so tenants can share it.
 func (l *Library) Twin() *Library { return &Library{queries: l.queries, results: l.results} }
 
 // Evaluations returns how often the library has run OPA.
@@ -95,41 +100,49 @@ func (l *Library) Verdict(ctx context.Context, facts *Facts, verb decide.Verb, c
 	return verdict, false, nil
 }
 
-// KnownRow returns the row for the facts if it has been worked out, or else nil. It never runs OPA.
-func (l *Library) KnownRow(facts *Facts) *decide.Row {
-	row, _ := l.rows.get(facts.appendKey(make([]byte, 0, 256)))
+// KnownRow returns a row with the verdicts for some verbs, or nil if the facts' row has not been worked out. It never
+// runs OPA.
+func (l *Library) KnownRow(facts *Facts, verbs decide.VerbSet) *decide.Row {
+	key := binary.AppendUvarint(facts.appendKey(make([]byte, 0, 256)), uint64(verbs))
+	if row, found := l.rows.get(key); found || verbs == decide.EveryVerb {
+		return row
+	}
+	whole := l.KnownRow(facts, decide.EveryVerb)
+	if whole == nil {
+		return nil
+	}
+	row := new(decide.Row)
+	for verb := range row {
+		if verbs&(1<<verb) != 0 {
+			row[verb] = whole[verb]
+		}
+	}
+	l.rows.put(key, row)
 	return row
 }
 
 // Row works out the verdicts for every action and class. It calls pause before each, so that its caller can
 // give way to more urgent work.
-func (l *Library) Row(ctx context.Context, facts *Facts, pause func()) (*decide.Row, error) {
-	if row := l.KnownRow(facts); row != nil {
+func (l *Library) Row(ctx context.Context, facts *Facts, pause func()) (_ *decide.Row, err error) {
+	if row := l.KnownRow(facts, decide.EveryVerb); row != nil {
 		return row, nil
 	}
 	row := new(decide.Row)
 	for _, verb := range decide.VerbsOf(facts.kind) {
 		for class := range decide.Class(decide.Classes) {
 			pause()
-			var err error
 			if row[verb][class], _, err = l.Verdict(ctx, facts, verb, class); err != nil {
 				return nil, err
 			}
 		}
 	}
-	l.rows.put(facts.appendKey(nil), row)
+	l.rows.put(binary.AppendUvarint(facts.appendKey(nil), uint64(decide.EveryVerb)), row)
 	return row, nil
 }
 
-// A Question is a whole request to the library, parsed and ready to be evaluated.
-type Question struct {
-	library *Library
-	input   ast.Value
-}
-
-// Ask prepares a question that includes what open constraints need: the clock, since when the task has been
-// held, and the action's properties.
-func (l *Library) Ask(facts *Facts, verb decide.Verb, class decide.Class, now, since time.Time, properties access.Properties) (Question, error) {
+// Settled runs OPA with what open constraints need as well: the clock, since when the task has been held, and the
+// action's properties. The verdict has no open constraints, and is not remembered.
+func (l *Library) Settled(ctx context.Context, facts *Facts, verb decide.Verb, class decide.Class, now, since time.Time, properties access.Properties) (*decide.Verdict, error) {
 	type request struct {
 		NowNanos   int64             `json:"now_ns"`
 		HeldNanos  time.Duration     `json:"held_ns"`
@@ -139,18 +152,10 @@ func (l *Library) Ask(facts *Facts, verb decide.Verb, class decide.Class, now, s
 		*libraryInput
 		Request request `json:"request"`
 	}{facts.input(verb, class), request{now.UnixNano(), now.Sub(since), properties}})
-	return Question{l, input}, err
-}
-
-// Evaluate runs OPA, remembering nothing. The verdict has no open constraints.
-func (q Question) Evaluate(ctx context.Context) (*decide.Verdict, error) {
-	return run[*decide.Verdict](ctx, q.library, &q.library.settled, q.input)
-}
-
-// Run runs OPA and discards the result, which makes it the baseline for measurements.
-func (q Question) Run(ctx context.Context) error {
-	_, err := q.library.settled.Eval(ctx, rego.EvalParsedInput(q.input))
-	return err
+	if err != nil {
+		return nil, err
+	}
+	return run[*decide.Verdict](ctx, l, &l.settled, input)
 }
 
 func parse[T any](document T) (ast.Value, error) {

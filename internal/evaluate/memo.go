@@ -33,7 +33,8 @@ func (m *memo[V]) get(key []byte) (V, bool) {
 func (m *memo[V]) put(key []byte, v V) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.bytes += len(key) + memoOverhead; m.newer == nil || m.bytes > memoBytes {
+	m.bytes += len(key) + memoOverhead
+	if m.newer == nil || m.bytes > memoBytes {
 		m.newer, m.older, m.bytes = map[string]V{}, m.newer, 0
 	}
 	m.newer[string(key)] = v

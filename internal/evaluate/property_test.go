@@ -74,9 +74,9 @@ func (s situation) setting() evaluate.Setting {
 	if s.Instance == nil {
 		return evaluate.Setting{}
 	}
-	in := workflow.Instance{ID: s.Instance.Instance}
+	in := workflow.NewInstance(s.Instance.Instance)
 	in.Append(func(*workflow.Record) *workflow.Definition { return &workflow.Definition{} }, &workflow.Record{Event: *s.Instance})
-	return evaluate.SettingOf(&in, s.Task)
+	return evaluate.SettingOf(in, s.Task)
 }
 
 // input is the document that rules are promised, built without the package's help.

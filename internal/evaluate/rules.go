@@ -199,7 +199,7 @@ func (r *Rules) run(ctx context.Context, req *access.Request, input ast.Value, n
 	if req.Resource.IsObject() {
 		query = &r.denyAndAllow
 	}
-	results, err := inTime(ctx, func(ctx context.Context) (rego.ResultSet, error) {
+	results, err := InTime(ctx, func(ctx context.Context) (rego.ResultSet, error) {
 		return query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(now))
 	})
 	switch {

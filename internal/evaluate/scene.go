@@ -14,7 +14,7 @@ import (
 type Scene struct {
 	base   Facts
 	task   *workflow.Task
-	duties []workflow.Duty
+	duties []Duty
 	table  decide.Table
 }
 
@@ -29,9 +29,9 @@ func DefinitionScene(name string, def *workflow.Definition) Scene {
 
 // ProcessScene is the scene of an instance.
 func ProcessScene(in *workflow.Instance) Scene {
-	s := Scene{base: Facts{kind: cache.Process, instance: in.Status}}
-	if in.Definition != nil {
-		s.table.Managers = in.Definition.Manage
+	s := Scene{base: Facts{kind: cache.Process, instance: in.Status()}}
+	if def := in.Definition(); def != nil {
+		s.table.Managers = def.Manage
 	}
 	return s
 }
@@ -41,7 +41,7 @@ func UnboundScene() Scene { return Scene{base: Facts{kind: cache.Objects}} }
 
 // TaskScene is the scene of the task with the given id, which is nil if the instance lacks it. If spanned is
 // set, some process in the project constrains this task from outside, so the whole family must be known.
-func TaskScene(family workflow.Family, in *workflow.Instance, id string, task *workflow.Task, spanned bool) Scene {
+func TaskScene(family Family, in *workflow.Instance, id string, task *workflow.Task, spanned bool) Scene {
 	s := ProcessScene(in)
 	s.base.kind, s.table.Name, s.task = cache.Task, id, task
 	if task == nil {
@@ -71,7 +71,7 @@ func TaskScene(family workflow.Family, in *workflow.Instance, id string, task *w
 }
 
 // Using turns the scene of a task into that of a business object which the task uses.
-func (s Scene) Using(use *workflow.Use) Scene {
+func (s Scene) Using(use *workflow.Permission) Scene {
 	s.base.kind, s.base.bounds = cache.Objects, use.Bounds
 	return s
 }
@@ -79,20 +79,30 @@ func (s Scene) Using(use *workflow.Use) Scene {
 // Table returns a table for the scene that has no rows yet.
 func (s *Scene) Table() decide.Table { return s.table }
 
-// own is how many of a tally's performances are those of the task itself, which its duties do not count.
-func (s *Scene) own(duty workflow.Duty, member int, subject string) int {
+// Duties returns the constraints on the scene's task, and whether events are missing that they need.
+func (s *Scene) Duties() (_ []Duty, inDoubt bool) { return s.duties, s.base.inDoubt }
+
+// own is 1 if a subject is the performer of the task itself, which the task's duties do not count.
+func (s *Scene) own(duty Duty, member int, subject string) int {
 	if member == duty.Self && s.task.Performer != "" && s.task.Performer == subject {
 		return 1
 	}
 	return 0
 }
 
-func (s *Scene) performers(duty workflow.Duty) []string {
-	var names []string
+// performs counts the other tasks of one of a duty's names whose performer a subject is.
+func (s *Scene) performs(duty Duty, member int, subject string) (n int) {
+	for _, tally := range duty.Tallies[member] {
+		n += int(tally.People[subject].Performs)
+	}
+	return n - s.own(duty, member, subject)
+}
+
+func (s *Scene) performers(duty Duty) (names []string) {
 	for i, tallies := range duty.Tallies {
 		for _, tally := range tallies {
-			for name, part := range tally.People {
-				if len(tallies) > 1 && part.Performs > 0 || int(part.Performs) > s.own(duty, i, name) {
+			for name := range tally.People {
+				if s.performs(duty, i, name) > 0 {
 					names = append(names, name)
 				}
 			}
@@ -141,14 +151,14 @@ func (s *Scene) Facts(subject string) Facts {
 	return facts
 }
 
-func (s *Scene) member(duty workflow.Duty, i int, subject string) memberFacts {
+func (s *Scene) member(duty Duty, i int, subject string) memberFacts {
 	m := memberFacts{Ref: duty.Shown(i), Self: i == duty.Self}
-	bySubject, byAnyone := -s.own(duty, i, subject), -s.own(duty, i, s.task.Performer)
+	bySubject, byAnyone := s.performs(duty, i, subject), -s.own(duty, i, s.task.Performer)
 	involved, kept := false, false
 	for _, tally := range duty.Tallies[i] {
 		part, tookPart := tally.People[subject]
 		involved, kept = involved || tookPart, kept || part.Kept > 0
-		bySubject, byAnyone = bySubject+int(part.Performs), byAnyone+tally.Performed
+		byAnyone += tally.Performed
 		m.Unknown = m.Unknown || tally.Unknown > 0
 	}
 	switch {
@@ -163,7 +173,7 @@ func (s *Scene) member(duty workflow.Duty, i int, subject string) memberFacts {
 }
 
 // Ahead returns the facts that an unclaimed task's entries need now, and will need once someone has claimed it.
-func (s *Scene) Ahead(uses []workflow.Use) []Facts {
+func (s *Scene) Ahead(uses []workflow.Permission) []Facts {
 	var ahead []Facts
 	for _, subject := range append(s.Named(), "") {
 		open := s.Facts(subject)

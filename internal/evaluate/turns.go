@@ -46,9 +46,9 @@ func (t *turn) give() {
 	}
 }
 
-// inTime returns when its context ends, even if OPA does not: most built-ins never look at the context. An
+// InTime gives an evaluation [RuleTimeout]. It returns when its context ends, even if OPA does not: most built-ins never look at the context. An
 // evaluation that is left behind keeps its turn until it is through, which bounds how many there can be.
-func inTime[T any](ctx context.Context, evaluate func(context.Context) (T, error)) (none T, _ error) {
+func InTime[T any](ctx context.Context, evaluate func(context.Context) (T, error)) (none T, _ error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, RuleTimeout, ErrTooSlow)
 	defer cancel()
 	mine := &turn{}

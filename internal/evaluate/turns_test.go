@@ -14,20 +14,20 @@ func quick(context.Context) (bool, error) { return true, nil }
 func TestABuiltinThatIgnoresItsContextIsLeftBehindWithItsTurn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, began := make(Turns, 1).Taking(t.Context()), time.Now()
-		permit, err := inTime(ctx, func(context.Context) (bool, error) {
+		permit, err := InTime(ctx, func(context.Context) (bool, error) {
 			time.Sleep(5 * time.Second)
 			return true, nil
 		})
 		if permit || !errors.Is(err, ErrTooSlow) || time.Since(began) != RuleTimeout {
 			t.Errorf("it gives %v, %v after %v", permit, err, time.Since(began))
 		}
-		if permit, err := inTime(make(Turns, 1).Taking(t.Context()), quick); !permit {
+		if permit, err := InTime(make(Turns, 1).Taking(t.Context()), quick); !permit {
 			t.Errorf("another tenant gets %v", err)
 		}
-		if permit, err := inTime(ctx, quick); permit || !errors.Is(err, ErrTooSlow) {
+		if permit, err := InTime(ctx, quick); permit || !errors.Is(err, ErrTooSlow) {
 			t.Errorf("beside it, another gives %v, %v", permit, err)
 		}
-		if permit, err := inTime(ctx, quick); !permit || time.Since(began) != 5*time.Second {
+		if permit, err := InTime(ctx, quick); !permit || time.Since(began) != 5*time.Second {
 			t.Errorf("once it is through, another gives %v after %v", err, time.Since(began))
 		}
 	})
@@ -35,8 +35,8 @@ func TestABuiltinThatIgnoresItsContextIsLeftBehindWithItsTurn(t *testing.T) {
 
 func TestWaitingForAServiceTakesNoTurn(t *testing.T) {
 	ctx := make(Turns, 1).Taking(t.Context())
-	permit, err := inTime(ctx, func(own context.Context) (permit bool, err error) {
-		failure := outOfTurn(own, func() { permit, err = inTime(ctx, quick) })
+	permit, err := InTime(ctx, func(own context.Context) (permit bool, err error) {
+		failure := outOfTurn(own, func() { permit, err = InTime(ctx, quick) })
 		return permit, errors.Join(err, failure)
 	})
 	if !permit || err != nil {
@@ -46,7 +46,7 @@ func TestWaitingForAServiceTakesNoTurn(t *testing.T) {
 
 func TestACrashDeniesAndGivesItsTurnBack(t *testing.T) {
 	turns := make(Turns, 1)
-	permit, err := inTime(turns.Taking(t.Context()), func(context.Context) (bool, error) { panic("boom") })
+	permit, err := InTime(turns.Taking(t.Context()), func(context.Context) (bool, error) { panic("boom") })
 	if permit || err == nil || !strings.Contains(err.Error(), "boom") || len(turns) != 0 {
 		t.Errorf("it gives %v, %v, with %d turns taken", permit, err, len(turns))
 	}

@@ -62,13 +62,23 @@ func EventFact(r *workflow.Record) Fact {
 
 // InstanceFacts has a fact for each step that took effect in an instance.
 func InstanceFacts(in *workflow.Instance) (facts []Fact) {
-	for _, step := range in.Steps() {
+	completions := map[string]int{} // the place of each task's in facts
+	catalog := func(*workflow.Record) *workflow.Definition { return in.Definition() }
+	workflow.Retrace(catalog, slices.Collect(in.Records()), func(step workflow.Step) {
 		f := EventFact(step.Record)
-		if f.Process, f.Data = in.Start.Process, step.Variables; step.Task != nil {
-			f.Task, f.ID, f.Subject = step.Task.Name, step.Task.ID, step.Performer
+		f.Process, f.Data = in.Start().Process, step.Variables
+		if task := step.After; task != nil {
+			f.Task, f.ID, f.Subject = task.Name, task.ID, cmp.Or(task.Performer, cmp.Or(step.Before, task).Performer)
+		}
+		if step.Record.Type == workflow.TaskCompleted {
+			if step.Before.Status == workflow.Completed { // a second completion only says who it was
+				facts[completions[f.ID]].Subject = f.Subject
+				return
+			}
+			completions[f.ID] = len(facts)
 		}
 		facts = append(facts, f)
-	}
+	})
 	return facts
 }
 

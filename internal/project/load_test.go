@@ -21,7 +21,7 @@ func TestEveryKeyOfADefinition(t *testing.T) {
 			{
 				Name: "approve", Candidates: workflow.Candidates{Roles: []string{"clerk"}, Users: []string{"007", "no"}}, Next: []string{"ask"},
 				Hours: &workflow.Hours{From: 22 * 60, To: 6*60 + 30, Zone: "Europe/Berlin", Days: []int{5, 0}}, WithinNanos: 26 * 3600e9,
-				Uses: []workflow.Use{{Action: "pay", Resource: "order", Variable: "order_id", Bounds: []workflow.Bound{
+				Uses: []workflow.Permission{{Action: "pay", Resource: "order", Variable: "order_id", Bounds: []workflow.Bound{
 					{Property: "amount", Limit: "0.10"}, {Property: "amount", Max: true, Limit: "1000"},
 				}}},
 			},

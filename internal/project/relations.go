@@ -63,7 +63,7 @@ func readRequest(n yamlfile.Node) (r dependency.Request) {
 		"id":       yamlfile.Into(&r.Variable, yamlfile.Node.Name),
 	}, "action", "resource")
 	if resource := (access.Resource{Type: r.Resource}); cache.KeyOf(&resource).Kind != cache.Objects {
-		n.Warnf("every request about a %s is worked out ahead already, so this relation adds nothing", r.Resource)
+		n.Warnf("every request about a %s that can be permitted is worked out ahead already, so this relation adds nothing", r.Resource)
 	}
 	return r
 }

@@ -83,7 +83,7 @@ func readDays(n yamlfile.Node) (days []int) {
 	return days
 }
 
-func readUse(n yamlfile.Node) (use workflow.Use) {
+func readUse(n yamlfile.Node) (use workflow.Permission) {
 	bounds := func(upper bool) func(yamlfile.Node) {
 		return func(n yamlfile.Node) {
 			if n.Absent() {

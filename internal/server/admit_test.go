@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/store"
@@ -26,7 +27,7 @@ type guarded struct {
 
 func newGuarded(t *testing.T) guarded {
 	log, path := slog.New(slog.DiscardHandler), filepath.Join(t.TempDir(), "tokens.yaml")
-	e, err := engine.Open(t.Context(), &project.Project{}, &store.Discard{}, engine.Options{Log: log})
+	e, err := assembly.Open(t.Context(), &project.Project{}, &store.Discard{}, assembly.Options{Options: engine.Options{Log: log}})
 	testenv.Must(t, err)
 	t.Cleanup(func() { testenv.Must(t, e.Close()) })
 	tokens, err := token.Keep(t.Context(), path, false, log)

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
@@ -28,13 +29,13 @@ const (
 var quiet = slog.New(slog.DiscardHandler)
 
 // newHandler is the one place where these tests build the API.
-func newHandler(t testing.TB) (http.Handler, *engine.Engine) {
+func newHandler(t testing.TB) (http.Handler, *assembly.Assembly) {
 	t.Helper()
 	p, problems := project.Load("testdata/project")
 	must(t, problems.Err())
 	s, err := store.Open(t.Context(), "")
 	must(t, err)
-	e, err := engine.Open(t.Context(), p, s, engine.Options{Log: quiet})
+	e, err := assembly.Open(t.Context(), p, s, assembly.Options{Options: engine.Options{Log: quiet}})
 	must(t, err)
 	t.Cleanup(func() { must(t, e.Close()) })
 	return server.New(e, server.Options{Log: quiet}), e
@@ -44,7 +45,7 @@ func newHandler(t testing.TB) (http.Handler, *engine.Engine) {
 type api struct {
 	t      *testing.T
 	url    string
-	engine *engine.Engine
+	engine *assembly.Assembly
 }
 
 func newAPI(t *testing.T) api {

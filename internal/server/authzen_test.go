@@ -12,6 +12,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
@@ -26,7 +27,7 @@ func load(t *testing.T, dir string) *project.Project {
 
 func serveProject(t *testing.T, p *project.Project, options server.Options) api {
 	t.Helper()
-	e, err := engine.Open(t.Context(), p, &store.Discard{}, engine.Options{Log: quiet})
+	e, err := assembly.Open(t.Context(), p, &store.Discard{}, assembly.Options{Options: engine.Options{Log: quiet}})
 	must(t, err)
 	t.Cleanup(func() { must(t, e.Close()) })
 	options.Log = quiet

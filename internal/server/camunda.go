@@ -34,7 +34,7 @@ func (s *server) camunda(w http.ResponseWriter, r *http.Request, records []json.
 }
 
 func (s *server) camundaScope(r *http.Request) camunda.Scope {
-	project := s.engine.Project()
+	project := s.engine.Deployment().Project
 	return camunda.Scope{
 		Tenants: r.URL.Query()["tenant"],
 		Definition: func(name string) *workflow.Definition {
@@ -44,7 +44,7 @@ func (s *server) camundaScope(r *http.Request) camunda.Scope {
 			return nil
 		},
 		ProcessOf: func(id string) (string, error) {
-			instance, err := s.engine.Instance(r.Context(), id)
+			instance, err := s.engine.Query.Instance(r.Context(), id)
 			switch {
 			case errors.Is(err, access.NotFound):
 				return "", nil

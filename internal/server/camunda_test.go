@@ -111,7 +111,7 @@ func TestCamundaEndsGrantsOfProcessesThatTheProjectLacks(t *testing.T) {
 
 	a = newAPI(t)
 	a.post(camundaPath, array(untilApproval...)).ok()
-	must(t, a.engine.Deploy(t.Context(), &project.Project{Subjects: a.engine.Project().Subjects}))
+	must(t, a.engine.Deploy(t.Context(), &project.Project{Subjects: a.engine.Deployment().Project.Subjects}))
 	a.mayClaim("cleo").decides(true)
 	a.post(camundaPath, approval(8, "CANCELED")).is(receipt(1, 0, 0))
 	a.mayClaim("cleo").decides(false)

@@ -50,7 +50,7 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request, body performBod
 	if err = cmp.Or(err, checkRequest(&body.Request)); err != nil {
 		return err
 	}
-	decision, err := s.engine.PerformFor(withObligations(r), s.originOf(r), body.ID, body.Request)
+	decision, err := s.engine.Audit.Perform(withObligations(r), s.originOf(r), body.ID, body.Request)
 	if _, undecided := errors.AsType[engine.UndecidedError](err); err != nil && !undecided {
 		return err
 	}
@@ -79,6 +79,6 @@ func (s *server) deleteSubject(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) purge(w http.ResponseWriter, r *http.Request) error {
-	purged, err := s.engine.Purge(r.Context())
+	purged, err := s.engine.Retention.Purge(r.Context())
 	return respondAs(w, "purged", purged, err)
 }

@@ -16,7 +16,7 @@ import (
 	cloudhttp "github.com/cloudevents/sdk-go/v2/protocol/http"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/query"
 )
 
 const (
@@ -66,7 +66,7 @@ func TestCloudEventsFromTheSDK(t *testing.T) {
 			}
 		}
 		a.post(evaluationPath, object(user("cleo"), action("release", `"amount": 5`), resource("order", bigKey))).decides(true)
-		if since := decode[engine.Instance](a.get("/v1/instances/po")).Tasks[0].Since; !since.Equal(at) {
+		if since := decode[query.Instance](a.get("/v1/instances/po")).Tasks[0].Since; !since.Equal(at) {
 			t.Errorf("%s: claimed at %s, want %s", encoding, since, at)
 		}
 		batch, err := cloudhttp.NewHTTPRequestFromEvents(t.Context(), a.url+eventsPath, events)
@@ -102,7 +102,7 @@ func TestCloudEventsInTheirManyForms(t *testing.T) {
 	a.postAs(eventsPath, "", "", ceHeaders("process.completed")...).is(fresh)
 	a.postAs(eventsPath, structured, envelope("/e", "process.completed", "process.completed", `"data": null`)).is(repeated)
 	for id, want := range map[string]string{"po": "completed", "other": "running"} {
-		if got := decode[engine.Instance](a.get("/v1/instances/" + id)).Status; string(got) != want {
+		if got := decode[query.Instance](a.get("/v1/instances/" + id)).Status; string(got) != want {
 			t.Errorf("%s is %s, want %s", id, got, want)
 		}
 	}

@@ -8,8 +8,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/forecheck/forecheck/internal/audit"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 )
 
 const requestID = "X-Request-Id"
@@ -17,7 +18,7 @@ const requestID = "X-Request-Id"
 // withTransaction gives a request a transaction id if it has none, and returns that id in the response's header.
 func withTransaction(handle handler) handler {
 	return func(s *server, w http.ResponseWriter, r *http.Request) error {
-		if s.engine.DecisionLog() != nil && r.Header.Get(requestID) == "" {
+		if s.engine.Audit.Log != nil && r.Header.Get(requestID) == "" {
 			id := []string{decisionlog.NewTransaction()}
 			r.Header[requestID], w.Header()[requestID] = id, id
 		}
@@ -26,7 +27,7 @@ func withTransaction(handle handler) handler {
 }
 
 func (s *server) originOf(r *http.Request) (origin decisionlog.Origin) {
-	if s.engine.DecisionLog() == nil {
+	if s.engine.Audit.Log == nil {
 		return origin
 	}
 	origin.Transaction = r.Header.Get(requestID)
@@ -42,7 +43,7 @@ func (s *server) findDecisions(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	log := s.engine.DecisionLog()
+	log := s.engine.Audit.Log
 	return reply(w, struct {
 		Decisions []jsontext.Value `json:"decisions"`
 		Next      string           `json:"next,omitempty"`
@@ -61,8 +62,8 @@ func (s *server) findFindings(w http.ResponseWriter, r *http.Request) error {
 		Findings []jsontext.Value `json:"findings"`
 		Next     string           `json:"next,omitempty"`
 		decisionlog.Counts
-		Events engine.AuditCounts `json:"events"`
-	}{page.Records, page.Next, s.engine.DecisionLog().Counts(decisionlog.Findings...), s.engine.AuditCounts()})
+		Events audit.Counts `json:"events"`
+	}{page.Records, page.Next, s.engine.Audit.Log.Counts(decisionlog.Findings...), s.engine.Audit.EventCounts()})
 }
 
 func (s *server) find(r *http.Request, class string, classes []decisionlog.Class) (decisionlog.Page, error) {
@@ -70,14 +71,14 @@ func (s *server) find(r *http.Request, class string, classes []decisionlog.Class
 	if err != nil {
 		return decisionlog.Page{}, err
 	}
-	return s.engine.FindDecisions(r.Context(), query)
+	return s.engine.Audit.Find(r.Context(), query)
 }
 
 type shipmentBody = decisionlog.Shipment[batch[decisionlog.Record]]
 
 func (s *server) takeDecisions(w http.ResponseWriter, r *http.Request, body shipmentBody) error {
 	shipment := decisionlog.Shipment[[]decisionlog.Record]{Since: body.Since, Decisions: body.Decisions, Dropped: body.Dropped}
-	return acknowledge(w, s.engine.LogShipment(r.Context(), s.callerOf(r), shipment))
+	return acknowledge(w, s.engine.Audit.LogShipment(r.Context(), s.callerOf(r), shipment))
 }
 
 func (s *server) takeEnforcements(w http.ResponseWriter, r *http.Request, data []byte) error {
@@ -85,7 +86,7 @@ func (s *server) takeEnforcements(w http.ResponseWriter, r *http.Request, data [
 	if err != nil {
 		return err
 	}
-	differing, err := s.engine.Enforced(r.Context(), s.callerOf(r), reports)
+	differing, err := s.engine.Audit.Enforced(r.Context(), s.callerOf(r), reports)
 	return respond(w, struct {
 		Accepted  int `json:"accepted"`
 		Differing int `json:"differing"`
@@ -93,13 +94,13 @@ func (s *server) takeEnforcements(w http.ResponseWriter, r *http.Request, data [
 }
 
 // decisionLogMetrics collects nothing while the log is off.
-func decisionLogMetrics(e *engine.Engine) prometheus.CollectorFunc {
+func decisionLogMetrics(e *assembly.Assembly) prometheus.CollectorFunc {
 	written := prometheus.NewDesc("forecheck_decision_log_written_total", "Records written to the decision log.", []string{"class"}, nil)
 	dropped := prometheus.NewDesc("forecheck_decision_log_dropped_total", "Records that the decision log or an application had no room for.", []string{"class"}, nil)
 	queued := prometheus.NewDesc("forecheck_decision_log_queued", "Records that wait to be written.", []string{"class"}, nil)
 	audited := prometheus.NewDesc("forecheck_audited_events_total", "Events that name who acted, by whether they could be judged.", []string{"result"}, nil)
 	return func(collected chan<- prometheus.Metric) {
-		log, events := e.DecisionLog(), e.AuditCounts()
+		log, events := e.Audit.Log, e.Audit.EventCounts()
 		if log == nil {
 			return
 		}

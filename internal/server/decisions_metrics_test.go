@@ -12,6 +12,7 @@ import (
 
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
@@ -20,10 +21,10 @@ import (
 func TestDroppedRecordsAreAMetric(t *testing.T) {
 	s, err := store.Open(t.Context(), "")
 	testenv.Must(t, err)
-	e, err := engine.Open(t.Context(), &project.Project{}, s, engine.Options{Log: slog.New(slog.DiscardHandler), Decisions: decisionlog.Options{Level: decisionlog.All}})
+	e, err := assembly.Open(t.Context(), &project.Project{}, s, assembly.Options{Options: engine.Options{Log: slog.New(slog.DiscardHandler)}, Decisions: decisionlog.Options{Level: decisionlog.All}})
 	testenv.Must(t, err)
 	testenv.Must(t, e.Close())
-	e.DecisionLog().Add(decisionlog.Record{Outcome: "deny"})
+	e.Audit.Log.Add(decisionlog.Record{Outcome: "deny"})
 	registry, w := prometheus.NewPedanticRegistry(), httptest.NewRecorder()
 	registry.MustRegister(decisionLogMetrics(e))
 	promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))

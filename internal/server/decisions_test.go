@@ -14,6 +14,7 @@ import (
 
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/server/token"
@@ -34,7 +35,7 @@ func newLoggingAPI(t *testing.T) api {
 	must(t, err)
 	masks, err := decisionlog.ParseMasks(decisionlog.DefaultMasks)
 	must(t, err)
-	e, err := engine.Open(t.Context(), p, s, engine.Options{Log: quiet, Decisions: decisionlog.Options{Level: decisionlog.All, Masks: masks, Budget: 1}})
+	e, err := assembly.Open(t.Context(), p, s, assembly.Options{Options: engine.Options{Log: quiet}, Decisions: decisionlog.Options{Level: decisionlog.All, Masks: masks, Budget: 1}})
 	must(t, err)
 	t.Cleanup(func() { must(t, e.Close()) })
 	path := filepath.Join(t.TempDir(), "tokens.yaml")
@@ -66,7 +67,7 @@ func (a api) postIn(transaction, path, body string) response {
 // logged checks an answer against the OpenAPI document too.
 func (a api) logged(path, query string) []decisionlog.Record {
 	a.t.Helper()
-	a.engine.DecisionLog().Flush(a.t.Context(), slices.Concat(decisionlog.Decisions, decisionlog.Findings)...) // a query gives up after a second
+	a.engine.Audit.Log.Flush(a.t.Context(), slices.Concat(decisionlog.Decisions, decisionlog.Findings)...) // a query gives up after a second
 	got := a.get(path + "?" + query)
 	var document any
 	must(a.t, yaml.Unmarshal([]byte(a.get("/openapi.yaml").body), &document))
@@ -105,7 +106,7 @@ func TestEveryDecisionIsLogged(t *testing.T) {
 		"xacml xacml portal ann deny", "proxy forward-auth portal eve not_applicable", "perform perform portal cleo permit", "again perform portal cleo permit")
 
 	ben := a.logged(decisionsPath, "subject=ben&outcome=deny,not_applicable&instance=po&from=2020-01-01T00:00:00+01:00")[0]
-	if madeUp == "" || ben.Reasons[0].Code != "separation" || ben.Version != a.engine.Project().Version() || ben.Source == "" || ben.Request.Context["access_token"] != "***" {
+	if madeUp == "" || ben.Reasons[0].Code != "separation" || ben.Version != a.engine.Deployment().Project.Version() || ben.Source == "" || ben.Request.Context["access_token"] != "***" {
 		t.Errorf("ben's record is %+v", ben)
 	}
 	for transaction, want := range map[string]string{"proxy": "cache total", "perform": "commit revoke total", "again": "commit total"} {
@@ -163,7 +164,7 @@ func TestShippedDecisionsAreMaskedAndCannotPoseAsTheServers(t *testing.T) {
 	describe := func(r decisionlog.Record) []string {
 		return []string{r.Via, r.Caller, r.Version, r.Request.Context["password"].(string)}
 	}
-	want := "application portal " + a.engine.Project().Version() + " ***"
+	want := "application portal " + a.engine.Deployment().Project.Version() + " ***"
 	a.lists(decisionsPath, "to=2998-01-01T00:00:00Z", describe, want)
 	a.lists(transparencyPath, "owner=legal&policy=privacy", describe, want)
 	a.get(decisionsPath + "?subject=nobody").is(`{"decisions": [], "level": "all", "written": 1, "queued": 0, "dropped": 0, "dropped_by_applications": 7}`)

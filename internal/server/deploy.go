@@ -9,7 +9,7 @@ import (
 )
 
 func (s *server) deployments(w http.ResponseWriter, r *http.Request) error {
-	all, err := s.engine.Deployments(r.Context())
+	all, err := s.engine.Query.Deployments(r.Context())
 	return respondAs(w, "deployments", all, err)
 }
 
@@ -30,7 +30,7 @@ type Project struct {
 }
 
 func (s *server) project(w http.ResponseWriter, r *http.Request) error {
-	p, version, err := s.engine.Deployed(r.Context(), r.URL.Query().Get("version"))
+	p, version, err := s.engine.Query.Deployed(r.Context(), r.URL.Query().Get("version"))
 	if err != nil {
 		return err
 	}

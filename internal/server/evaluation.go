@@ -44,7 +44,7 @@ func (s *server) answerOf(r *access.Request, decision access.Decision, err error
 		a.Context.Reasons, a.Context.Source = append([]access.Reason{}, decision.Reasons()...), decision.Source()
 	}
 	if explain && decision.Permit {
-		a.Context.Earned = s.engine.Earned(r)
+		a.Context.Earned = s.engine.Query.Earned(r)
 	} else if explain {
 		a.Context.Outcome = decision.Outcome()
 	}
@@ -117,7 +117,7 @@ func (s *server) evaluations(w http.ResponseWriter, r *http.Request, body evalua
 			return err
 		} else {
 			decision = access.Failed(err)
-			s.engine.LogMalformed(s.originOf(r), &request, decision)
+			s.engine.Audit.LogMalformed(s.originOf(r), &request, decision)
 		}
 		s.metrics.checks.count(decision, err)
 		answers = append(answers, s.answerOf(&request, decision, err, explain))
@@ -134,7 +134,7 @@ func (s *server) check(r *http.Request, request *access.Request) (access.Decisio
 		s.Speculation.Note(request)
 	}
 	origin, began := s.originOf(r), time.Now()
-	decision, err := s.engine.CheckFor(r.Context(), origin, request)
+	decision, err := s.engine.Audit.Check(r.Context(), origin, request)
 	s.metrics.latency.Observe(time.Since(began).Seconds())
 	return decision, err
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
@@ -71,9 +72,10 @@ allow if {
 func formatSite(t *testing.T, store string, allowed ...string) *site {
 	addresses, err := outside.Allow(allowed)
 	testenv.Must(t, err)
-	return newSite(t, siteOptions{store: store, engine: engine.Options{
-		Outside: addresses, Decisions: decisionlog.Options{Level: decisionlog.All, Budget: 1},
-		Clock: func() time.Time { return time.Date(2026, 3, 2, 9, 0, 0, 0, time.UTC) },
+	return newSite(t, siteOptions{store: store, engine: assembly.Options{
+		Options:   engine.Options{Clock: func() time.Time { return time.Date(2026, 3, 2, 9, 0, 0, 0, time.UTC) }},
+		Outside:   addresses,
+		Decisions: decisionlog.Options{Level: decisionlog.All, Budget: 1},
 	}})
 }
 

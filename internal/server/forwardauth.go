@@ -35,7 +35,7 @@ func (s *server) forwardAuth(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Cache-Control", "no-store")
 	request, err := forwarded(r.Header)
 	if errors.Is(err, access.Forbidden) {
-		s.engine.LogMalformed(s.originOf(r), &request, access.Failed(err))
+		s.engine.Audit.LogMalformed(s.originOf(r), &request, access.Failed(err))
 	}
 	if err != nil {
 		return err

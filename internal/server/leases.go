@@ -6,6 +6,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cluster/wire"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/internal/speculate/warm"
 )
 
 func (s *server) snapshot(w http.ResponseWriter, r *http.Request) error {
@@ -17,7 +18,7 @@ func (s *server) renewLease(w http.ResponseWriter, r *http.Request, renewal wire
 	if err := wellformed.ID("the lease's id", r.PathValue("id")); err != nil {
 		return err
 	}
-	grant, err := s.engine.Node().Grant(r.Context(), r.PathValue("id"), renewal)
+	grant, err := s.engine.Node.Grant(r.Context(), r.PathValue("id"), renewal)
 	if err != nil {
 		return err
 	}
@@ -29,14 +30,14 @@ func (s *server) renewLease(w http.ResponseWriter, r *http.Request, renewal wire
 }
 
 func (s *server) releaseLease(w http.ResponseWriter, r *http.Request) error {
-	return acknowledge(w, s.engine.Node().Release(r.Context(), r.PathValue("id")))
+	return acknowledge(w, s.engine.Node.Release(r.Context(), r.PathValue("id")))
 }
 
 // speculate decides requests that a pep client has predicted.
 func (s *server) speculate(w http.ResponseWriter, r *http.Request, requests batch[access.Request]) error {
 	decisions := make([]*wire.Foreseen, len(requests))
 	for i := 0; i < len(requests) && r.Context().Err() == nil; i++ {
-		decisions[i] = s.engine.Foresee(r.Context(), requests[i])
+		decisions[i] = warm.Cache{Engine: s.engine.Engine}.Evaluate(r.Context(), requests[i])
 	}
 	return reply(w, decisions)
 }

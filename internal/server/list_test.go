@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
@@ -36,10 +36,10 @@ func TestPagesOfInstancesLeaveNoneOut(t *testing.T) {
 							want = append(want, id)
 						}
 					}
-					for page, first := (engine.Listing{}), true; first || page.Next != ""; first = false {
-						query := url.Values{"search": {search}, "ended": {fmt.Sprint(ended)}, "limit": {"3"}, "after": {page.Next}}
-						page = engine.Listing{}
-						testenv.Must(t, json.Unmarshal(u.gets(200, "GET /v1/instances?"+query.Encode(), "").Body.Bytes(), &page))
+					for page, first := (query.Listing{}), true; first || page.Next != ""; first = false {
+						values := url.Values{"search": {search}, "ended": {fmt.Sprint(ended)}, "limit": {"3"}, "after": {page.Next}}
+						page = query.Listing{}
+						testenv.Must(t, json.Unmarshal(u.gets(200, "GET /v1/instances?"+values.Encode(), "").Body.Bytes(), &page))
 						for _, in := range page.Instances {
 							got = append(got, in.ID)
 						}
@@ -62,9 +62,9 @@ func TestTheGridKeepsWhoTookPartAmongManyPeople(t *testing.T) {
 	}
 	u.gets(200, "PUT /v1/subjects/zoe", `{"roles": ["approver"]}`)
 	u.gets(200, "POST /v1/events", requested("zoe", ""))
-	grid := func(query string) (partial bool, answers map[string]string) {
-		var g engine.Grid
-		testenv.Must(t, json.Unmarshal(u.gets(200, "GET /v1/instances/x/grid"+query, "").Body.Bytes(), &g))
+	grid := func(parameters string) (partial bool, answers map[string]string) {
+		var g query.Grid
+		testenv.Must(t, json.Unmarshal(u.gets(200, "GET /v1/instances/x/grid"+parameters, "").Body.Bytes(), &g))
 		answers = map[string]string{}
 		for _, row := range g.People {
 			answers[row.ID] = fmt.Sprint(row.Decisions[0].Outcome, row.Decisions[0].Reasons)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 )
 
 type metrics struct {
@@ -67,7 +68,7 @@ func newMetrics(s *server) *metrics {
 		factory.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(read(e.Stats())) })
 	}
 	if s.tenant != "" {
-		gauge("stored_bytes", "The size of the tenant's log.", func(engine.Stats) int { return int(e.Node().Bytes()) })
+		gauge("stored_bytes", "The size of the tenant's log.", func(engine.Stats) int { return int(e.Node.Bytes()) })
 	} else { // tenants do not see the metrics of the process
 		registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 		if s.Tenants != nil {
@@ -83,9 +84,9 @@ func newMetrics(s *server) *metrics {
 	counter("duplicate_events_total", "Events skipped as repeats.", func(s engine.Stats) int64 { return s.Duplicates })
 	counter("commits_total", "Group commits.", func(s engine.Stats) int64 { return s.Commits })
 	counter("opa_evaluations_total", "Runs of OPA.", func(s engine.Stats) int64 { return s.Evaluations })
-	gauge("leases", "Other processes that answer from their own memory.", func(engine.Stats) int { return e.Node().Readers() })
-	if e.Node().Feeds() {
-		gauge("feed_up", "1 while the feed in Redis is heard.", func(engine.Stats) int { return index(e.Node().FeedWorks()) })
+	gauge("leases", "Other processes that answer from their own memory.", func(engine.Stats) int { return e.Node.Readers() })
+	if e.Node.Feeds() {
+		gauge("feed_up", "1 while the feed in Redis is heard.", func(engine.Stats) int { return index(e.Node.FeedWorks()) })
 	}
 	registry.MustRegister(revocationWaits(e), decisionLogMetrics(e))
 	if speculator != nil {
@@ -97,7 +98,7 @@ func newMetrics(s *server) *metrics {
 	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "stranded_tasks", Help: "Active tasks that no candidate may hold."}, func() float64 {
 		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 		defer cancel()
-		if count, err := e.StrandedCount(ctx); err == nil {
+		if count, err := e.Query.StrandedCount(ctx); err == nil {
 			return float64(count)
 		}
 		return math.NaN()
@@ -117,7 +118,7 @@ func newMetrics(s *server) *metrics {
 	}
 }
 
-func revocationWaits(e *engine.Engine) prometheus.CollectorFunc {
+func revocationWaits(e *assembly.Assembly) prometheus.CollectorFunc {
 	description := prometheus.NewDesc("forecheck_revocation_wait_seconds", "How long changes waited for readers to confirm them.", nil, nil)
 	return func(collected chan<- prometheus.Metric) {
 		stats, buckets := e.Stats(), map[float64]uint64{}

@@ -10,8 +10,8 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/internal/query"
 )
 
 type searchBody struct {
@@ -28,7 +28,7 @@ func readSearch(r *http.Request) (searchBody, error) {
 }
 
 func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request, body searchBody) error {
-	ids, err := s.engine.SearchSubjects(r.Context(), body.Request)
+	ids, err := s.engine.Query.SearchSubjects(r.Context(), body.Request)
 	if err != nil {
 		return err
 	}
@@ -36,7 +36,7 @@ func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request, body sea
 }
 
 func (s *server) searchActions(w http.ResponseWriter, r *http.Request, body searchBody) error {
-	names, err := s.engine.SearchActions(r.Context(), body.Request)
+	names, err := s.engine.Query.SearchActions(r.Context(), body.Request)
 	if err != nil {
 		return err
 	}
@@ -53,23 +53,23 @@ type foundResource struct {
 }
 
 func (s *server) searchResources(w http.ResponseWriter, r *http.Request, body searchBody) error {
-	found, err := s.engine.SearchResources(r.Context(), body.Request)
+	found, err := s.engine.Query.SearchResources(r.Context(), body.Request)
 	if err != nil {
 		return err
 	}
-	return replyPage(w, &body, found, func(f engine.Found) engine.Found { return f }, func(f engine.Found) foundResource {
+	return replyPage(w, &body, found, func(f query.Found) query.Found { return f }, func(f query.Found) foundResource {
 		resource := foundResource{Type: body.Resource.Type, ID: f.ID}
 		resource.Properties.Instance = f.Instance
 		return resource
 	})
 }
 
-func byID(id string) engine.Found { return engine.Found{ID: id} }
+func byID(id string) query.Found { return query.Found{ID: id} }
 
 // A cursor is what a page token holds. It names the last result rather than an offset, so that results which
 // come and go between pages make none repeat or go missing.
 type cursor struct {
-	After  engine.Found
+	After  query.Found
 	Limit  int
 	Search []byte
 }
@@ -80,7 +80,7 @@ type page struct {
 	Total     int    `json:"total"`
 }
 
-func replyPage[T, R any](w http.ResponseWriter, body *searchBody, all []T, key func(T) engine.Found, result func(T) R) error {
+func replyPage[T, R any](w http.ResponseWriter, body *searchBody, all []T, key func(T) query.Found, result func(T) R) error {
 	var answer struct {
 		Page    *page `json:"page,omitzero"`
 		Results []R   `json:"results"`

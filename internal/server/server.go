@@ -16,7 +16,7 @@ import (
 	"github.com/puzpuzpuz/xsync/v4"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/server/tenant"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/speculate"
@@ -44,7 +44,7 @@ type Options struct {
 // A server answers for one engine.
 type server struct {
 	Options
-	engine  *engine.Engine
+	engine  *assembly.Assembly
 	metrics *metrics
 	// uploading lets one upload at a time run its scenarios, and playing one sandbox be open.
 	uploading, playing sync.Mutex
@@ -143,7 +143,7 @@ func routes() []route {
 }
 
 // New returns the API of the default tenant's engine, and of the other tenants.
-func New(e *engine.Engine, options Options) http.Handler {
+func New(e *assembly.Assembly, options Options) http.Handler {
 	s := &server{Options: options, engine: e, servers: xsync.NewMap[*tenant.Running, *server]()}
 	s.metrics = newMetrics(s)
 	mux := http.NewServeMux()

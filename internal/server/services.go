@@ -8,12 +8,12 @@ import (
 )
 
 func (s *server) listServices(w http.ResponseWriter, r *http.Request) error {
-	all, err := s.engine.Services(r.Context())
+	all, err := s.engine.Services.List(r.Context())
 	return respondAs(w, "services", all, err)
 }
 
 func (s *server) getService(w http.ResponseWriter, r *http.Request) error {
-	summary, err := s.engine.Service(r.Context(), r.PathValue("name"))
+	summary, err := s.engine.Services.Get(r.Context(), r.PathValue("name"))
 	return respond(w, summary, err)
 }
 
@@ -28,14 +28,14 @@ func (s *server) putService(w http.ResponseWriter, r *http.Request, body service
 	if body.Token != nil {
 		at.Token = *body.Token
 	}
-	if err := s.engine.PutService(r.Context(), r.PathValue("name"), at, body.Token == nil); err != nil {
+	if err := s.engine.Services.Put(r.Context(), r.PathValue("name"), at, body.Token == nil); err != nil {
 		return err
 	}
 	return s.getService(w, r)
 }
 
 func (s *server) deleteService(w http.ResponseWriter, r *http.Request) error {
-	return acknowledge(w, s.engine.DeleteService(r.Context(), r.PathValue("name")))
+	return acknowledge(w, s.engine.Services.Delete(r.Context(), r.PathValue("name")))
 }
 
 func (s *server) reportChanges(w http.ResponseWriter, r *http.Request, data []byte) error {
@@ -44,7 +44,7 @@ func (s *server) reportChanges(w http.ResponseWriter, r *http.Request, data []by
 	}
 	changes, err := decodeOneOrMany[outside.Change]("changes", data)
 	if err == nil {
-		err = s.engine.ReportChanges(r.Context(), r.PathValue("name"), changes)
+		err = s.engine.Services.Report(r.Context(), r.PathValue("name"), changes)
 	}
 	return acknowledge(w, err)
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
@@ -25,7 +26,7 @@ func TestAdministeringServices(t *testing.T) {
 	defer hr.Close()
 	allowed, err := outside.Allow([]string{hr.Listener.Addr().String()})
 	must(t, err)
-	e, err := engine.Open(t.Context(), &project.Project{}, &store.Discard{}, engine.Options{Log: quiet, Outside: allowed})
+	e, err := assembly.Open(t.Context(), &project.Project{}, &store.Discard{}, assembly.Options{Options: engine.Options{Log: quiet}, Outside: allowed})
 	must(t, err)
 	defer e.Close()
 	running := httptest.NewServer(server.New(e, server.Options{Log: quiet}))

@@ -17,7 +17,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/server/tenant"
@@ -48,7 +48,7 @@ type siteOptions struct {
 	store, redis string
 	rest         time.Duration
 	open         bool
-	engine       engine.Options
+	engine       assembly.Options
 }
 
 func newSite(t *testing.T, o siteOptions) *site {
@@ -65,7 +65,7 @@ func newSite(t *testing.T, o siteOptions) *site {
 	testenv.Must(t, err)
 	options := o.engine
 	options.Log, options.Redis, options.Lease = log, o.redis, 500*time.Millisecond
-	e, err := engine.Open(t.Context(), cmp.Or(o.project, &project.Project{}), s.store, options)
+	e, err := assembly.Open(t.Context(), cmp.Or(o.project, &project.Project{}), s.store, options)
 	testenv.Must(t, err)
 	s.tenants, err = tenant.Open(t.Context(), s.store, tenant.Options{Engine: options, Rest: o.rest, Tokens: s.tokens})
 	testenv.Must(t, err)

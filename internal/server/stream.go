@@ -10,8 +10,8 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/server/token"
+	"github.com/forecheck/forecheck/internal/usage/control"
 )
 
 var errStopping = errors.New("the server is shutting down")
@@ -32,8 +32,8 @@ type closing struct {
 }
 
 // stream answers with server-sent events: the decision and, if there is a watch, heartbeats until its end.
-func (s *server) stream(w http.ResponseWriter, r *http.Request, scopes token.Scopes, first answer, watch *engine.Watch) {
-	silence := s.engine.Term() / 2
+func (s *server) stream(w http.ResponseWriter, r *http.Request, scopes token.Scopes, first answer, watch *control.Watch) {
+	silence := s.engine.Uses.Term() / 2
 	events := eventWriter{w, http.NewResponseController(w), silence}
 	w.Header().Set("Content-Type", "text/event-stream")
 	w.Header().Set("Cache-Control", "no-store")
@@ -45,7 +45,7 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request, scopes token.Sco
 	_ = events.control.SetReadDeadline(time.Time{}) // it fails only for a writer that has no deadlines
 	opened := opening{answer: first, Use: watch.Use, SilenceMillis: silence.Milliseconds()}
 	if watch.Use != "" {
-		opened.TermMillis = s.engine.Term().Milliseconds()
+		opened.TermMillis = s.engine.Uses.Term().Milliseconds()
 	}
 	heartbeat := time.NewTicker(silence / 3)
 	defer heartbeat.Stop()

@@ -14,19 +14,21 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
+	"github.com/forecheck/forecheck/internal/usage/control"
 )
 
 const playFilm = `{"subject": {"type": "user", "id": "ann"}, "action": {"name": "play"}, "resource": {"type": "film", "id": "7"}}`
 
-func newFilms(t *testing.T, lease time.Duration, tokens *token.Keeper) (http.Handler, *engine.Engine) {
+func newFilms(t *testing.T, lease time.Duration, tokens *token.Keeper) (http.Handler, *assembly.Assembly) {
 	p, problems := project.Load("../../examples/usage")
 	must(t, problems.Err())
-	e, err := engine.Open(t.Context(), p, &store.Discard{}, engine.Options{Log: quiet, Lease: lease})
+	e, err := assembly.Open(t.Context(), p, &store.Discard{}, assembly.Options{Options: engine.Options{Log: quiet, Lease: lease}})
 	must(t, err)
 	t.Cleanup(func() { must(t, e.Close()) })
 	return server.New(e, server.Options{Log: quiet, Tokens: tokens}), e
@@ -102,7 +104,7 @@ func TestAUseCountsUntilItsCallerEndsIt(t *testing.T) {
 	}
 	a.call(http.MethodDelete, "/v1/uses/"+first.Use, "").ok()
 	a.call(http.MethodDelete, "/v1/uses/"+first.Use, "").ok()
-	if listed := decode[struct{ Uses []engine.UseSummary }](a.get("/v1/uses?subject=ann")).Uses; len(listed) != 1 || listed[0].ID != second.Use || listed[0].Revoked == nil {
+	if listed := decode[struct{ Uses []control.Summary }](a.get("/v1/uses?subject=ann")).Uses; len(listed) != 1 || listed[0].ID != second.Use || listed[0].Revoked == nil {
 		t.Errorf("got %+v", listed)
 	}
 	a.get("/v1/uses?subject=ben").is(`{"uses": []}`)
@@ -113,7 +115,7 @@ func TestAUseCountsUntilItsCallerEndsIt(t *testing.T) {
 	a.refuses(http.MethodPost, "/v1/uses/renew", `{"uses": [""]}`, 400, "id")
 	for _, path := range []string{"/v1/uses", "/access/v1/watch"} {
 		a.refuses(http.MethodPost, path, `{"subject": {"type": "user"}}`, 400, "subject.id")
-		a.refuses(http.MethodPost, path, `{"context": {"x": "`+strings.Repeat("x", engine.MaxWatched)+`"}, `+playFilm[1:], 413, "64 KiB")
+		a.refuses(http.MethodPost, path, `{"context": {"x": "`+strings.Repeat("x", control.MaxWatched)+`"}, `+playFilm[1:], 413, "64 KiB")
 	}
 }
 

@@ -128,7 +128,7 @@ func TestTerminatedAndTimedOutWorkflowsLeaveNothing(t *testing.T) {
 	r.must(err)
 	r.must(r.TerminateWorkflow(t.Context(), terminated.GetID(), "", "a test"))
 	testenv.Eventually(t, func() error {
-		if running, err := r.engine.Running(t.Context(), "purchase", ""); len(running) != 1 {
+		if running, err := r.engine.Query.Running(t.Context(), "purchase", ""); len(running) != 1 {
 			return errors.Join(err, fmt.Errorf("still running: %+v", running))
 		}
 		return nil
@@ -228,7 +228,7 @@ func TestAResetTakesVariablesBack(t *testing.T) {
 	r.await("approve")
 	r.reset(run.GetID(), 2, enumspb.RESET_REAPPLY_EXCLUDE_TYPE_UPDATE)
 	r.await("request", first)
-	if instance, err := r.engine.Instance(t.Context(), first.Instance); err != nil || instance.Variables["order_id"] != nil {
+	if instance, err := r.engine.Query.Instance(t.Context(), first.Instance); err != nil || instance.Variables["order_id"] != nil {
 		t.Errorf("got %+v, %v", instance, err)
 	}
 }

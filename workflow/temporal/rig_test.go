@@ -26,6 +26,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/store"
@@ -83,7 +84,7 @@ type rig struct {
 	*temporal.Client
 	server    *testenv.Temporal
 	queue     string
-	engine    *engine.Engine
+	engine    *assembly.Assembly
 	forecheck *pep.Client
 	url       string
 	// down has Forecheck take each request and then lose its answer.
@@ -107,7 +108,7 @@ func newIdleRig(t *testing.T) *rig {
 	r.must(problems.Err())
 	log, err := store.Open(t.Context(), "")
 	r.must(err)
-	r.engine, err = engine.Open(t.Context(), p, log, engine.Options{Log: quiet})
+	r.engine, err = assembly.Open(t.Context(), p, log, assembly.Options{Options: engine.Options{Log: quiet}})
 	r.must(err)
 	t.Cleanup(func() { r.must(r.engine.Close()) })
 	api := server.New(r.engine, server.Options{Log: quiet})
@@ -158,7 +159,7 @@ func (r *rig) startWith(subject string, options client.StartWorkflowOptions, ste
 func (r *rig) await(name string, but ...access.Resource) (found access.Resource) {
 	r.t.Helper()
 	testenv.Eventually(r.t, func() error {
-		instances, err := r.engine.Running(r.t.Context(), "", "")
+		instances, err := r.engine.Query.Running(r.t.Context(), "", "")
 		for _, instance := range instances {
 			for _, id := range instance.Active {
 				found = access.Resource{Type: access.Task, ID: id, Instance: instance.ID}
@@ -223,7 +224,7 @@ func (r *rig) leavesNothing() {
 // recorded checks how many events of a type an instance has.
 func (r *rig) recorded(instance string, kind facts.EventType, want int) {
 	r.t.Helper()
-	records, err := r.engine.Events(r.t.Context(), instance)
+	records, err := r.engine.Query.Events(r.t.Context(), instance)
 	r.must(err)
 	if got := slices.DeleteFunc(records, func(e facts.Record) bool { return e.Type != kind }); len(got) != want {
 		r.t.Errorf("want %d of %s, got %+v", want, kind, got)

@@ -14,6 +14,7 @@ import (
 	"github.com/forecheck/forecheck"
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server"
@@ -49,7 +50,7 @@ func TestTheProjectWithItsService(t *testing.T) {
 	testenv.Must(t, err)
 	allowed, err := outside.Allow([]string{trust.Listener.Addr().String()})
 	testenv.Must(t, err)
-	e, err := engine.Open(t.Context(), p, log, engine.Options{Log: quiet, Outside: allowed})
+	e, err := assembly.Open(t.Context(), p, log, assembly.Options{Options: engine.Options{Log: quiet}, Outside: allowed})
 	testenv.Must(t, err)
 	defer e.Close()
 	api := httptest.NewServer(server.New(e, server.Options{Log: quiet}))

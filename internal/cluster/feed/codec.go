@@ -84,15 +84,16 @@ func (t *Tier) ShareUsers(lists [][]string) {
 }
 
 type wireEntry struct {
-	Key     cache.Key       `json:"key"`
-	Version int64           `json:"version"`
-	Process string          `json:"process"`
-	Table   wireTable       `json:"table,omitzero"`
-	Uses    []wireUse       `json:"uses,omitempty"`
-	Reading *decide.Reading `json:"reading,omitzero"`
+	Key      cache.Key         `json:"key"`
+	Version  int64             `json:"version"`
+	Process  string            `json:"process"`
+	Table    wireTable         `json:"table,omitzero"`
+	Uses     []wirePermission  `json:"uses,omitempty"`
+	Expected []decide.Expected `json:"expected,omitempty"`
+	Reading  *decide.Reading   `json:"reading,omitzero"`
 }
 
-type wireUse struct {
+type wirePermission struct {
 	Action   string    `json:"action"`
 	Resource string    `json:"resource"`
 	Object   string    `json:"object,omitempty"`
@@ -136,10 +137,10 @@ func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
 		return w
 	}
 	p.mu.Lock()
-	w := wireEntry{Key: entry.Key, Version: entry.Version, Process: entry.Process, Table: table(&entry.Table)}
-	for i := range entry.Uses {
-		use := &entry.Uses[i]
-		w.Uses = append(w.Uses, wireUse{use.Action, use.Resource, use.Object, table(&use.Table)})
+	w := wireEntry{Key: entry.Key, Version: entry.Version, Process: entry.Process, Table: table(&entry.Table), Expected: entry.Expected}
+	for i := range entry.Permissions {
+		use := &entry.Permissions[i]
+		w.Uses = append(w.Uses, wirePermission{use.Action, use.Resource, use.ID, table(&use.Table)})
 	}
 	p.mu.Unlock()
 	if err != nil {
@@ -198,10 +199,10 @@ func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *decide.Entry, err 
 		}
 		return t
 	}
-	entry := &decide.Entry{Key: w.Key, Version: w.Version, Process: shared(w.Process), Table: table(&w.Table)}
+	entry := &decide.Entry{Key: w.Key, Version: w.Version, Process: shared(w.Process), Table: table(&w.Table), Expected: w.Expected}
 	for i := range w.Uses {
 		use := &w.Uses[i]
-		entry.Uses = append(entry.Uses, decide.Use{Action: shared(use.Action), Resource: shared(use.Resource), Object: use.Object, Table: table(&use.Table)})
+		entry.Permissions = append(entry.Permissions, decide.Permission{Target: decide.Target{Action: shared(use.Action), Resource: shared(use.Resource), ID: use.Object}, Table: table(&use.Table)})
 	}
 	if err != nil {
 		return nil, err

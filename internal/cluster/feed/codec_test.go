@@ -29,7 +29,7 @@ func sample() (task, history *decide.Entry) {
 	task.Table.Facts = access.Properties{"branch": "north"}
 	task.Table.Bound = []string{"cy"}
 	task.Table.Others[decide.Claim][decide.Candidate].Open = []*decide.Open{{WithinNanos: 60, Reason: access.Reason{Code: "late"}}}
-	task.Uses = []decide.Use{{Action: "release", Resource: "order", Object: "o-1", Table: decide.Table{Users: []string{"dee"}, Others: task.Table.Others}}}
+	task.Permissions = []decide.Permission{{Target: decide.Target{Action: "release", Resource: "order", ID: "o-1"}, Table: decide.Table{Users: []string{"dee"}, Others: task.Table.Others}}}
 	reading := &decide.Reading{Values: access.Properties{"last": "x"}, From: time.Unix(3, 0).UTC(), Until: time.Unix(4, 0).UTC()}
 	return task, &decide.Entry{Key: cache.Key{Kind: cache.History, Instance: "=3:ann", ID: "approvals"}, Version: 6, Reading: reading}
 }
@@ -42,7 +42,7 @@ func setEveryField(v reflect.Value) {
 		v.Set(reflect.ValueOf(time.Unix(5, 6).UTC()))
 	case v.Kind() == reflect.Struct:
 		for field, value := range v.Fields() {
-			if field.IsExported() && field.Name != "Reading" { // only an entry of a history set has a reading
+			if field.IsExported() && field.Name != "Reading" && field.Name != "Role" { // only a history set has a reading, and no right a role
 				setEveryField(value)
 			}
 		}

@@ -1,230 +1,134 @@
 package decide
 
 import (
-	"slices"
-
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
-// Check answers a request from memory. If ok is false, the memory cannot tell. A hit allocates nothing,
-// unless one of the project's rules objects or adds a note, or a recipient is refused.
-func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) {
-	// Most checks are of a user in the directory who wants to claim or complete a task. Those are answered here
-	// from two cards, as CheckWith would answer them.
-	verb := Claim
-	if r.Action.Name == "complete" {
-		verb = Complete
-	} else if r.Action.Name != "claim" {
-		return m.CheckWith(nil, r)
-	}
-	if r.Resource.Type != access.Task || r.Subject.Type != "" && r.Subject.Type != access.User || len(r.Resource.Properties) > 0 || m.rulesOnTasks {
-		return m.CheckWith(nil, r)
-	}
-	shown := m.shown.Load()
-	task, _ := m.entries.find(cache.Task, r.Resource.Instance, r.Resource.ID)
-	who, _ := m.subjects.find(subjectKind, "", r.Subject.ID)
-	if task == nil || who == nil || !who.plain || max(task.version, who.version) > shown {
-		return m.CheckWith(nil, r)
-	}
-	row, class := task.others, Class(0)
-	if task.named&bitOf(who.hash) != 0 {
-		row = task.entry.Table.Row(r.Subject.ID)
-	}
-	if !task.plain {
-		class = task.entry.Table.Class(r.Subject.ID, Standing{Entry: who.subject})
-	}
-	if who.roles&task.roles != 0 {
-		class |= Candidate
-	}
-	if who.roles&task.managers != 0 {
-		class |= Manager
-	}
-	verdict := row[verb][class]
-	if verdict == nil {
-		return access.Decision{}, false
-	}
-	var failed uint32
-	if len(verdict.Open) > 0 {
-		if failed, ok = verdict.Settle(r.Action.Properties, task.entry.Table.Since, m.clock); !ok {
-			return access.Decision{}, false
-		}
-	}
-	if failed == 0 && len(verdict.Reasons) == 0 {
-		return access.Decision{Permit: true, Cached: true}, true
-	}
-	return access.DenyLazily(&task.entry.Table, r.Subject.ID, detail(verb, class, failed)), true
-}
+// Check finds a request's people and scopes in the memory, and puts the question to [Question.Decide]. If ok is false,
+// the memory cannot tell. A hit allocates nothing, unless one of the project's rules objects or adds a note, or a
+// recipient is refused.
+func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) { return m.CheckWith(nil, r) }
 
 // CheckWith is Check with the request's entry given instead of looked up. The caller must know that no change
-// which the memory has seen outdates it.
-func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, ok bool) {
-	// Read first: whatever is found afterwards and is no newer was true at this very moment.
-	shown := m.shown.Load()
-	entry := m.Subject(r.Subject.ID)
-	if shown < 0 || entry != nil && (entry.Version > shown || entry.lapsed(m.clock)) || !wellFormed(r, entry != nil) {
+// which the memory has seen outdates the entry.
+func (m *Memory) CheckWith(given *Entry, r *access.Request) (decision access.Decision, ok bool) {
+	// The position is read first: whatever is found afterwards and is no newer was true at this very moment.
+	key := cache.KeyOf(&r.Resource)
+	q := Question{Request: *r, Verb: VerbOf(key.Kind, r.Action.Name), Clock: m.clock, memory: m, shown: m.entries.Shown()}
+	found := m.entries.Get(key)
+	if q.shown < 0 || !m.findPeople(&q) || !wellFormed(r, key.Kind, q.Subject.Entry != nil) || contains(m.policy.Stored, r.Resource.Type) {
 		return access.Decision{}, false
 	}
-	if contains(m.policy.Stored, r.Resource.Type) {
-		return access.Decision{}, false
+	switch {
+	case key.Kind == cache.Objects && key.Instance == "":
+		decision, ok = m.inAnyInstance(&q)
+	case given != nil:
+		decision, ok = q.decideFrom(given.Version, &indexed{entry: given, table: &given.Table})
+	case found != nil:
+		decision, ok = q.decideFrom(found.Version, &found.Value)
 	}
-	c := check{Env: Env{Request: r, Standing: StandingOf(entry, r.Subject.Type)}, shown: shown}
-	var decision access.Decision
-	if key := cache.KeyOf(&r.Resource); key.Kind == cache.Objects && key.Instance == "" {
-		decision, ok = m.anyInstance(&c)
-	} else if given != nil {
-		decision, ok = m.entry(&c, given)
-	} else {
-		decision, ok = m.entry(&c, m.Entry(key))
-	}
-	if !decision.Permit && slices.ContainsFunc(m.policy.Followers, func(t Target) bool { return t.Covers(r) }) {
-		ok = false
+	for i := 0; !decision.Permit && i < len(m.policy.Followers); i++ {
+		ok = ok && !m.policy.Followers[i].Covers(r)
 	}
 	decision.Permit, decision.Cached = decision.Permit && ok, ok
 	return decision, ok
 }
 
+// findPeople reports whether what the directory says of the subject and the recipient may be served.
+func (m *Memory) findPeople(q *Question) bool {
+	subject := &q.Request.Subject
+	found := m.subjects.Get(subjectKey(subject.ID))
+	switch {
+	case found == nil:
+		q.Subject = StandingOf(nil, subject.Type)
+	case !m.serves(found, q.shown):
+		return false
+	case found.Value.plain && (subject.Type == access.User || subject.Type == ""):
+		q.Subject = found.Value
+	default:
+		q.Subject = StandingOf(found.Value.Entry, subject.Type)
+	}
+	if q.Verb != Assign && q.Verb != Delegate {
+		return true
+	}
+	to := q.Request.Recipient()
+	found = m.subjects.Get(subjectKey(to))
+	if found == nil {
+		return wellformed.ID("", to) == nil
+	}
+	q.Recipient = RecipientStanding(found.Value.Entry)
+	return m.serves(found, q.shown)
+}
+
+// serves reports whether a subject's entry is true at a position, and at present.
+func (m *Memory) serves(subject *cache.Entry[Standing], shown int64) bool {
+	return subject.Version <= shown && (subject.Value.plain || !subject.Value.Entry.lapsed(m.clock))
+}
+
 // wellFormed leaves requests that wellformed.Request would refuse or change to the slow path. Ids
 // that are found in memory need no checking.
-func wellFormed(r *access.Request, knownSubject bool) bool {
-	if len(r.Resource.Properties) > 0 && r.Resource.Properties["instance"] != nil {
-		return false
-	}
+func wellFormed(r *access.Request, kind cache.Kind, knownSubject bool) bool {
 	valid := func(id string) bool { return wellformed.ID("", id) == nil }
 	switch {
+	case len(r.Resource.Properties) > 0 && r.Resource.Properties["instance"] != nil:
+		return false
 	case !knownSubject && !valid(r.Subject.ID):
 		return false
 	case r.Subject.Type != access.User && r.Subject.Type != "" && !valid(r.Subject.Type):
 		return false
-	case r.Resource.IsObject():
+	case kind == cache.Objects:
 		return valid(r.Action.Name) && valid(r.Resource.Type) && valid(r.Resource.ID)
 	}
-	return r.Resource.Type == access.Task || r.Resource.Instance == "" || valid(r.Resource.Instance)
+	return kind == cache.Task || r.Resource.Instance == "" || valid(r.Resource.Instance)
 }
 
-// check is one request on its way through a memory. With a pointer to the memory in it, the compiler would move
-// the caller's request to the heap.
-type check struct {
-	Env
-	shown int64
-}
-
-func (m *Memory) entry(c *check, entry *Entry) (access.Decision, bool) {
-	if entry == nil || entry.Version > c.shown {
+// decideFrom decides in the scopes that an entry has for the question: the subject's tasks that use a business
+// object, or else the entry's own table.
+func (q *Question) decideFrom(version int64, found *indexed) (_ access.Decision, ok bool) {
+	if version > q.shown {
 		return access.Decision{}, false
 	}
-	var first access.Decision
-	covered := false
-	for i := range entry.Uses {
-		if use := &entry.Uses[i]; use.Covers(c.Request) {
-			decision, ok := m.table(c, &use.Table, UseObject)
-			if !ok || decision.Permit {
-				return decision, ok
-			}
-			if !covered {
-				first, covered = decision, true
-			}
+	var room [2]Scope
+	scopes := room[:0]
+	for i := 0; q.Verb == UseObject && i < len(found.entry.Permissions); i++ {
+		if permission := &found.entry.Permissions[i]; permission.Covers(&q.Request) {
+			scopes = append(scopes, Scope{Table: &permission.Table})
 		}
 	}
-	if covered {
-		return first, true
+	if len(scopes) == 0 {
+		if q.Verb == UseObject && !found.entry.Answers(q) {
+			return access.Decision{}, false
+		}
+		scopes = append(scopes, Scope{Table: found.table, summary: found.summary})
 	}
-	return m.table(c, &entry.Table, VerbOf(entry.Key.Kind, c.Request.Action.Name))
+	decision, err := q.Decide(scopes)
+	return decision, err == nil
 }
 
-// anyInstance decides about a business object when no instance is named. One entry is enough to permit, but
+// inAnyInstance decides about a business object when no instance is named. One entry is enough to permit, but
 // to deny one must know them all, which a memory cannot be sure of.
-func (m *Memory) anyInstance(c *check) (access.Decision, bool) {
-	r := c.Request
-	if contains(m.policy.Used, r.Resource.Type) {
-		if m.policy.Rules.notesVary(r, c.Standing) {
-			return access.Decision{}, false
-		}
-		for _, object := range [...]string{r.Resource.ID, ""} {
-			held, _ := m.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
-			for _, entry := range held {
-				if decision, ok := m.named(c, entry); ok && decision.Permit {
-					return decision, true
-				}
+func (m *Memory) inAnyInstance(q *Question) (_ access.Decision, ok bool) {
+	r := &q.Request
+	if !contains(m.policy.Used, r.Resource.Type) {
+		decision, err := q.Decide([]Scope{{Table: &m.unbound}})
+		return decision, err == nil && (decision.Permit || !m.policy.Rules.MayGrantInInstance(r, q.Subject))
+	}
+	if m.policy.Rules.notesVary(r, q.Subject) {
+		return access.Decision{}, false
+	}
+	for _, object := range [...]string{r.Resource.ID, ""} {
+		held, _ := m.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
+		for _, entry := range held {
+			r.Resource.Instance = entry.Key.Instance
+			if decision, ok := q.decideFrom(entry.Version, &indexed{entry: entry, table: &entry.Table}); ok && decision.Permit {
+				return decision, true
 			}
 		}
-		// An allow rule is enough only if it holds, and no deny rule does, whatever the instance is.
-		env := Env{Request: r, Standing: c.Standing, anyInstance: true}
-		ruling, ok := m.settle(&env, c.shown)
-		decision := ruling.Decide(access.Decision{}, c.Standing, r)
-		return decision, ok && decision.Permit
 	}
-	decision, ok := m.table(c, &m.unbound, UseObject)
-	return decision, ok && (decision.Permit || !m.policy.Rules.MayGrantInInstance(c.Request, c.Standing))
-}
-
-// named decides as if the request named the entry's instance.
-func (m *Memory) named(c *check, entry *Entry) (access.Decision, bool) {
-	named := *c.Request
-	named.Resource.Instance = entry.Key.Instance
-	in := check{Env: Env{Request: &named, Standing: c.Standing}, shown: c.shown}
-	return m.entry(&in, entry)
-}
-
-func (m *Memory) table(c *check, t *Table, verb Verb) (access.Decision, bool) {
-	decision, ok := m.verdict(c, t, verb, c.Request.Subject.ID, c.Standing)
-	if ok && (verb == Assign || verb == Delegate) {
-		decision, ok = m.recipient(c, t, decision)
-	}
-	if !ok || len(m.policy.Rules) == 0 && len(c.Standing.Effects()) == 0 {
-		return decision, ok
-	}
-	c.Facts = t.Facts
-	ruling, ok := m.settle(&c.Env, c.shown)
-	return ruling.Decide(decision, c.Standing, c.Request), ok
-}
-
-func (m *Memory) verdict(c *check, t *Table, verb Verb, subject string, standing Standing) (access.Decision, bool) {
-	class := t.Class(subject, standing)
-	verdict := t.Row(subject)[verb][class]
-	if verdict == nil {
-		return access.Decision{}, false
-	}
-	var failed uint32
-	if len(verdict.Open) > 0 {
-		var ok bool
-		if failed, ok = verdict.Settle(c.Request.Action.Properties, t.Since, m.clock); !ok {
-			return access.Decision{}, false
-		}
-	}
-	if failed == 0 && len(verdict.Reasons) == 0 {
-		return access.Decision{Permit: true}, true
-	}
-	return access.DenyLazily(t, subject, detail(verb, class, failed)), true
-}
-
-// recipient adds the verdict on whoever is to receive the task. A reason asks for an override, which
-// depends on the whole directory.
-func (m *Memory) recipient(c *check, t *Table, giver access.Decision) (access.Decision, bool) {
-	to := c.Request.Recipient()
-	entry := m.Subject(to)
-	if wellformed.ID("", to) != nil || entry != nil && (entry.Version > c.shown || entry.lapsed(m.clock)) {
-		return access.Decision{}, false
-	}
-	receiver, ok := m.verdict(c, t, Receive, to, RecipientStanding(entry))
-	both := Both(giver, receiver)
-	return both, ok && (both.Permit || c.Request.Action.Properties["reason"] == nil)
-}
-
-// Both permits if a and b do, and gives the reasons of both without repeating one.
-func Both(a, b access.Decision) access.Decision {
-	switch {
-	case a.Permit:
-		return b
-	case b.Permit:
-		return a
-	}
-	reasons := a.Reasons()
-	for _, reason := range b.Reasons() {
-		if !slices.Contains(reasons, reason) {
-			reasons = append(reasons, reason)
-		}
-	}
-	return access.Deny(reasons...)
+	// An allow rule is enough only if it holds, and no deny rule does, whatever the instance is.
+	r.Resource.Instance, q.unknown = "", ofInstance
+	decision, err := q.Decide([]Scope{{Table: &m.unbound}})
+	return decision, err == nil && decision.Permit
 }

@@ -76,19 +76,30 @@ type Env struct {
 	readings [4]*Entry
 	wanted   string
 
-	anyInstance bool // the instance could be any
-	anyRequest  bool // all but the action's name and the resource's type could be anything
+	// unknown has the origins whose values could be anything.
+	unknown originSet
 }
+
+type originSet uint32
+
+func origins(list ...Origin) (set originSet) {
+	for _, origin := range list {
+		set |= 1 << origin
+	}
+	return set
+}
+
+// ofInstance has the origins that differ from one instance to the next.
+const ofInstance originSet = 1<<Fact | 1<<ResourceInstance
 
 // AnyInstance returns an environment in which the instance and the history could be any.
 func AnyInstance(r *access.Request, standing Standing) Env {
-	return Env{Request: r, Standing: standing, anyInstance: true}
+	return Env{Request: r, Standing: standing, unknown: ofInstance}
 }
 
 func (o *Operand) value(env *Env) value {
 	r := env.Request
-	if env.anyInstance && (o.From == Fact || o.From == ResourceInstance) ||
-		env.anyRequest && o.From != Constant && o.From != ActionName && o.From != ResourceType {
+	if env.unknown&(1<<o.From) != 0 {
 		return value{kind: foreign}
 	}
 	switch o.From {
@@ -149,8 +160,12 @@ func (c *Condition) holds(env *Env) answer {
 		return yes
 	case c.Op == Truthy:
 		return answerOf(left.kind != boolean || left.float == 1)
-	case c.Op == In && c.Right.From == SubjectRoles && !env.anyRequest:
-		return answerOf(left.kind == text && contains(env.Standing.Roles(), left.text))
+	case c.Op == In && c.Right.From == SubjectRoles:
+		held := left.kind == text && contains(env.Standing.Roles(), left.text)
+		if !held && env.unknown&(1<<SubjectRoles) != 0 {
+			return unsure
+		}
+		return answerOf(held)
 	}
 	right := c.Right.value(env)
 	if right.kind == undefined {

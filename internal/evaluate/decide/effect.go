@@ -42,7 +42,7 @@ func (e *Effect) objection(subject string) access.Reason {
 
 // Effects returns those on the subject.
 func (s Standing) Effects() []Effect {
-	if s.Entry == nil {
+	if s.plain || s.Entry == nil {
 		return nil
 	}
 	return s.Entry.Effects
@@ -50,3 +50,17 @@ func (s Standing) Effects() []Effect {
 
 // lapsed reports whether the subject's effects may have changed with time.
 func (s *Subject) lapsed(clock Clock) bool { return !s.Until.IsZero() && !clock().Before(s.Until) }
+
+// effectsOn reports whether an event rule grants a request, and returns the objections of those that suspend it.
+func (s *Standing) effectsOn(r *access.Request) (earned bool, objections []access.Reason) {
+	for i := range s.Effects() {
+		switch effect := &s.Entry.Effects[i]; {
+		case !effect.Covers(r):
+		case effect.Verb == "grant":
+			earned = true
+		case effect.Verb == "suspend":
+			objections = append(objections, effect.objection(r.Subject.ID))
+		}
+	}
+	return earned, objections
+}

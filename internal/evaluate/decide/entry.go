@@ -1,5 +1,3 @@
-// Package decide holds pre-evaluated decisions as plain data and answers requests from them, with no policy
-// engine. It is the same in a server and in an application.
 package decide
 
 import (
@@ -11,32 +9,59 @@ import (
 	"github.com/forecheck/forecheck/cache"
 )
 
-// An Entry holds the decisions about one resource in one instance, for every subject and action.
+// An Entry holds the decisions about one resource in one instance, for the actions that relations name.
 // It is never changed once it is stored.
 type Entry struct {
 	Key cache.Key
 	// Version is the position in the store's log from which on the entry is true.
 	Version int64
 	Process string
-	// Table decides about a definition, process or task. For objects it decides what no use covers.
+	// Table decides about a definition, process or task. For objects it decides what no permission covers.
 	Table Table
-	Uses  []Use
+	// Permissions and Expected are what an entry of the kind Objects answers: the requests of task owners, and those
+	// that declared relations name.
+	Permissions []Permission
+	Expected    []Expected
 	// Reading is all that an entry of the kind History has.
 	Reading *Reading
 }
 
-// A Use is a task owner's right to a business object.
-type Use struct {
-	Action, Resource string
-	// Object is the object's id. If it is empty, any object of the type is meant.
-	Object string
-	Table  Table
+// A Permission is a task owner's right to a business object. Its table decides for the owner alone.
+type Permission struct {
+	Target
+	Table Table
 }
 
-// Covers reports whether the use is about the request's subject, action and object.
-func (u *Use) Covers(r *access.Request) bool {
-	return u.Table.Owner == r.Subject.ID && u.Action == r.Action.Name && u.Resource == r.Resource.Type &&
-		(u.Object == "" || u.Object == r.Resource.ID)
+// Covers reports whether the permission is about the request's subject, action and object.
+func (p *Permission) Covers(r *access.Request) bool {
+	return p.Table.Owner == r.Subject.ID && p.Target.Covers(r)
+}
+
+// Expected is the request of a declared relation. With neither roles nor users, it is expected of everyone.
+type Expected struct {
+	Target
+	Roles []string `json:"roles,omitempty"`
+	Users []string `json:"users,omitempty"`
+}
+
+// Answers reports whether a relation has called for the entry to answer a question.
+func (e *Entry) Answers(q *Question) bool {
+	if q.Verb != UseObject {
+		return e.Table.Others[q.Verb][0] != nil
+	}
+	for i := range e.Permissions {
+		if e.Permissions[i].Covers(&q.Request) {
+			return true
+		}
+	}
+	for i := range e.Expected {
+		x := &e.Expected[i]
+		named := len(x.Roles)+len(x.Users) == 0 || q.Subject.HoldsAny(x.Roles) || slices.Contains(x.Users, q.Request.Subject.ID)
+		if named && x.Covers(&q.Request) {
+			return true
+		}
+	}
+	return false
 }
 
 // A Table finds a subject's verdict. The few subjects with a past in the instance have rows of their own,
@@ -65,87 +90,14 @@ type Named struct {
 	Row     *Row
 }
 
-// A Row holds the verdicts of subjects with the same past. Entries share rows.
+// A Row holds the verdicts of subjects with the same past. It has none for an action that no relation names.
+// Entries share rows.
 type Row [verbs][Classes]*Verdict
 
 // A Verdict is what the policy library said. It permits if it has no reasons and its open constraints hold.
 type Verdict struct {
 	Reasons []access.Reason `json:"reasons,omitempty"`
 	Open    []*Open         `json:"open,omitempty"`
-}
-
-// A Verb is an action as the policy library knows it.
-type Verb uint8
-
-// The verbs. Receive is being the recipient of an assignment or a delegation, UseObject is any action on a
-// business object, and Other is an action that the resource does not have.
-const (
-	Other Verb = iota
-	Claim
-	Complete
-	Release
-	Assign
-	Delegate
-	Receive
-	Start
-	Cancel
-	Suspend
-	Resume
-	UseObject
-	Override
-	verbs
-)
-
-func (v Verb) String() string {
-	return [...]string{
-		"other", "claim", "complete", "release", "assign", "delegate", "receive", "start", "cancel", "suspend", "resume", "use", "override",
-	}[v]
-}
-
-// VerbsOf returns the verbs that an entry of a kind can have verdicts for.
-func VerbsOf(k cache.Kind) []Verb {
-	switch k {
-	case cache.Task:
-		return []Verb{Claim, Complete, Release, Assign, Delegate, Receive}
-	case cache.Process:
-		return []Verb{Cancel, Suspend, Resume}
-	case cache.Definition:
-		return []Verb{Start}
-	}
-	return []Verb{UseObject}
-}
-
-// VerbOf returns the verb for an action on a kind of resource.
-func VerbOf(k cache.Kind, action string) Verb {
-	if k == cache.Objects {
-		return UseObject
-	}
-	var verb Verb
-	of := cache.Task
-	switch action {
-	case "claim":
-		verb = Claim
-	case "complete":
-		verb = Complete
-	case "release":
-		verb = Release
-	case "assign":
-		verb = Assign
-	case "delegate":
-		verb = Delegate
-	case "start":
-		verb, of = Start, cache.Definition
-	case "cancel":
-		verb, of = Cancel, cache.Process
-	case "suspend":
-		verb, of = Suspend, cache.Process
-	case "resume":
-		verb, of = Resume, cache.Process
-	}
-	if of != k {
-		return Other
-	}
-	return verb
 }
 
 // Row returns the row of a subject.

@@ -61,11 +61,12 @@ func groupOf(key []byte, by []Operand, env *Env) (_ []byte, ok bool) {
 	return key, len(key) <= maxGroup
 }
 
-// settle applies the project's rules, and brings in the readings that they turn out to need.
-func (m *Memory) settle(env *Env, shown int64) (ruling Ruling, ok bool) {
+// settle applies some of the project's rules, and brings in the readings that they turn out to need.
+func (m *Memory) settle(rules Rules, env *Env, shown int64) (ruling Ruling, ok bool) {
 	for loaded := 0; ; loaded++ {
 		env.wanted = ""
-		if ruling, ok = m.policy.Rules.Settle(env); ok || env.wanted == "" || loaded == len(env.readings) {
+		ruling, ok = rules.Settle(env)
+		if ok || env.wanted == "" || loaded == len(env.readings) {
 			return ruling, ok
 		}
 		var room [maxGroup]byte
@@ -73,17 +74,17 @@ func (m *Memory) settle(env *Env, shown int64) (ruling Ruling, ok bool) {
 		if !plain {
 			return ruling, false
 		}
-		found, _ := m.entries.find(cache.History, unsafe.String(unsafe.SliceData(key), len(key)), env.wanted)
-		if found == nil || found.version > shown || !found.entry.Reading.TrueAt(m.clock()) {
+		found := m.entries.Get(cache.Key{Kind: cache.History, Instance: unsafe.String(unsafe.SliceData(key), len(key)), ID: env.wanted})
+		if found == nil || found.Version > shown || !found.Value.entry.Reading.TrueAt(m.clock()) {
 			return ruling, false
 		}
-		env.readings[loaded] = found.entry
+		env.readings[loaded] = found.Value.entry
 	}
 }
 
 // Unread returns the keys of the readings that a request may need, and that the memory lacks.
 func (m *Memory) Unread(r *access.Request) (keys []cache.Key) {
-	env := Env{Request: r, Standing: StandingOf(m.Subject(r.Subject.ID), r.Subject.Type), anyInstance: true}
+	env := Env{Request: r, Standing: StandingOf(m.Subject(r.Subject.ID), r.Subject.Type), unknown: ofInstance}
 	for i := range m.policy.Rules {
 		env.wanted = ""
 		if _, settled := m.policy.Rules[i].Applies(&env); settled || env.wanted == "" {

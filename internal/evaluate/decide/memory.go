@@ -1,10 +1,11 @@
 package decide
 
 import (
+	"hash/maphash"
 	"iter"
+	"math"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/puzpuzpuz/xsync/v4"
 
@@ -27,53 +28,68 @@ type Policy struct {
 	Followers []Target `json:"followers,omitempty"`
 }
 
-// Memory is the tier of the cache that lives in a process. Checks take no lock.
-//
-// Its owner makes a change in three steps: revoke what it outdates, put what replaces that, and show its
-// position. What is newer than the shown position is not served, so no check mixes two states.
+// A Memory is all that a process needs to answer checks by itself: entries, the directory and the project's rules.
+// Checks take no lock. It is changed in the three steps of a [cache.Memory].
 type Memory struct {
-	policy  Policy
-	unbound Table
-	clock   Clock
-	limit   int
-	// rulesOnTasks is set if one of the project's rules might object to claiming or completing a task.
-	rulesOnTasks bool
+	policy Policy
+	// rulesFor has, for each verb, the project's rules that might apply to it.
+	rulesFor [verbs]Rules
+	unbound  Table
+	clock    Clock
 
-	shown             atomic.Int64
-	entries, subjects index
+	entries  *cache.Memory[indexed]
+	subjects *cache.Memory[Standing]
 	// holders finds the entries that could permit a request which names no instance. Its slices are
 	// never changed.
 	holders *xsync.Map[holder, []*Entry]
 
 	mu sync.Mutex // serializes changes
-	// roleBits numbers the roles as they turn up, for as long as there are bits.
-	roleBits   map[string]uint64
-	byInstance map[string][]*Entry
-	usage      Usage
+	// roleBits gives each role a bit as it turns up, for as long as there are bits.
+	roleBits map[string]uint64
 }
 
-// Usage counts a memory's entries.
-type Usage struct {
-	Entries int // now
-	Peak    int
-	Written int64
-	Evicted int64 // to stay within the limit
+// indexed is an entry as a lookup finds it. Most checks need no more than this, and so never touch the entry itself.
+type indexed struct {
+	entry *Entry
+	table *Table
+	summary
 }
+
+// A summary has the parts of a table that most checks need. The zero value leaves all to the table.
+type summary struct {
+	others *Row
+	// roles and managers have the bit of each role. They count only if roles also has the bit numbered, which says that
+	// every role has a bit and that the table lists no users.
+	roles, managers uint64
+	// named has a bit for each subject that has a row of its own. Subjects can share a bit.
+	named uint64
+}
+
+const numbered = 1 << 63
 
 type holder struct{ subject, resource, object string }
+
+func (p *Permission) holder() holder { return holder{p.Table.Owner, p.Resource, p.ID} }
+
+func subjectKey(id string) cache.Key { return cache.Key{ID: id} }
+
+var seed = maphash.MakeSeed()
+
+func idBit(id string) uint64 { return 1 << (maphash.String(seed, id) % 64) }
 
 // NewMemory returns an empty memory that holds at most limit entries. It serves nothing until Show is called.
 func NewMemory(policy Policy, limit int, clock Clock) *Memory {
 	m := &Memory{
-		policy: policy, unbound: Table{Others: policy.Unbound}, clock: clock, limit: limit,
-		rulesOnTasks: policy.Rules.mayObjectTo(access.Task, "claim") || policy.Rules.mayObjectTo(access.Task, "complete"),
-		roleBits:     map[string]uint64{},
-		holders:      xsync.NewMap[holder, []*Entry](),
-		byInstance:   map[string][]*Entry{},
+		policy: policy, unbound: Table{Others: policy.Unbound}, clock: clock, roleBits: map[string]uint64{},
+		subjects: cache.NewMemory[Standing](math.MaxInt, nil), holders: xsync.NewMap[holder, []*Entry](),
 	}
-	m.entries.init()
-	m.subjects.init()
-	m.Hide()
+	m.entries = cache.NewMemory(limit, m.forget)
+	m.rulesFor[UseObject] = policy.Rules
+	for _, resource := range []string{access.Definition, access.Process, access.Task} {
+		for _, verb := range VerbsOf(cache.KeyOf(&access.Resource{Type: resource}).Kind) {
+			m.rulesFor[verb] = policy.Rules.bearingOn(resource, verb.String())
+		}
+	}
 	return m
 }
 
@@ -81,32 +97,35 @@ func NewMemory(policy Policy, limit int, clock Clock) *Memory {
 func (m *Memory) Policy() Policy { return m.policy }
 
 // Show serves what is true at the given position of the log.
-func (m *Memory) Show(position int64) { m.shown.Store(position) }
+func (m *Memory) Show(position int64) { m.entries.Show(position) }
 
 // Hide serves nothing until the next Show.
-func (m *Memory) Hide() { m.shown.Store(-1) }
+func (m *Memory) Hide() { m.entries.Hide() }
+
+// Usage counts the entries.
+func (m *Memory) Usage() cache.Usage { return m.entries.Usage() }
 
 // Subject returns the directory's entry for an id, or nil.
 func (m *Memory) Subject(id string) *Subject {
-	if c, _ := m.subjects.find(subjectKind, "", id); c != nil {
-		return c.subject
+	if found := m.subjects.Get(subjectKey(id)); found != nil {
+		return found.Value.Entry
 	}
 	return nil
 }
 
 // Shows reports whether a version of a subject's entry, or -1 for none, is the one that checks are answered from.
 func (m *Memory) Shows(id string, version int64) bool {
-	shown, subject := m.shown.Load(), m.Subject(id)
-	if subject == nil {
+	shown, found := m.entries.Shown(), m.subjects.Get(subjectKey(id))
+	if found == nil {
 		return shown >= 0 && version == -1
 	}
-	return subject.Version == version && version <= shown && !subject.lapsed(m.clock)
+	return found.Version == version && m.serves(found, shown)
 }
 
 // Subjects yields the whole directory.
 func (m *Memory) Subjects() iter.Seq2[string, *Subject] {
 	return func(yield func(string, *Subject) bool) {
-		m.subjects.all(func(c *card) bool { return yield(c.subject.ID, c.subject) })
+		m.subjects.All()(func(found *cache.Entry[Standing]) bool { return yield(found.Value.Entry.ID, found.Value.Entry) })
 	}
 }
 
@@ -114,19 +133,17 @@ func (m *Memory) Subjects() iter.Seq2[string, *Subject] {
 func (m *Memory) PutSubject(subject *Subject) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	key := cache.Key{Kind: subjectKind, ID: subject.ID}
-	c := newCard(key)
-	c.subject, c.version, c.plain = subject, subject.Version, subject.Type == access.User && !subject.Deleted &&
-		len(subject.Effects) == 0 && subject.Until.IsZero()
-	c.roles, _ = m.bitsOf(subject.Roles) // a role with no bit is on no plain card of an entry
-	m.subjects.put(key, c)
+	standing := Standing{Entry: subject, idBit: idBit(subject.ID)}
+	standing.plain = subject.Type == access.User && !subject.Deleted && len(subject.Effects) == 0 && subject.Until.IsZero()
+	standing.roles, _ = m.bitsOf(subject.Roles) // no numbered summary has a role without a bit
+	m.subjects.Put(subjectKey(subject.ID), subject.Version, standing)
 }
 
-// bitsOf is called with mu held.
+// bitsOf also reports whether every role has a bit. The caller holds mu.
 func (m *Memory) bitsOf(roles []string) (bits uint64, all bool) {
 	all = true
 	for _, role := range roles {
-		if n := len(m.roleBits); m.roleBits[role] == 0 && n < 64 {
+		if n := len(m.roleBits); m.roleBits[role] == 0 && n < 63 {
 			m.roleBits[role] = 1 << n
 		}
 		bits, all = bits|m.roleBits[role], all && m.roleBits[role] != 0
@@ -134,69 +151,38 @@ func (m *Memory) bitsOf(roles []string) (bits uint64, all bool) {
 	return bits, all
 }
 
-// cardOf is called with mu held.
-func (m *Memory) cardOf(entry *Entry) *card {
-	c, t := newCard(entry.Key), &entry.Table
-	c.entry, c.version, c.others = entry, entry.Version, t.Others
-	var roles, managers bool
-	c.roles, roles = m.bitsOf(t.Roles)
-	c.managers, managers = m.bitsOf(t.Managers)
-	c.plain = roles && managers && len(t.Users) == 0
-	for _, named := range t.Named {
-		c.named |= bitOf(hashOf(subjectKind, "", named.Subject))
-	}
-	return c
-}
-
 // Entry returns the entry with the given key, or nil.
 func (m *Memory) Entry(key cache.Key) *Entry {
-	if c, _ := m.entries.find(key.Kind, key.Instance, key.ID); c != nil {
-		return c.entry
+	if found := m.entries.Get(key); found != nil {
+		return found.Value.entry
 	}
 	return nil
 }
 
 // All yields every entry.
-func (m *Memory) All() iter.Seq2[cache.Key, *Entry] {
-	return func(yield func(cache.Key, *Entry) bool) {
-		m.entries.all(func(c *card) bool { return yield(c.entry.Key, c.entry) })
+func (m *Memory) All() iter.Seq[*Entry] {
+	return func(yield func(*Entry) bool) {
+		m.entries.All()(func(found *cache.Entry[indexed]) bool { return yield(found.Value.entry) })
 	}
-}
-
-// Entries returns the entries of an instance.
-func (m *Memory) Entries(instance string) []*Entry {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return slices.DeleteFunc(slices.Clone(m.byInstance[instance]), func(e *Entry) bool { return e.Key.Kind == cache.History })
-}
-
-// Usage returns the counts so far.
-func (m *Memory) Usage() Usage {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.usage
 }
 
 // Put stores an entry. The caller must know that no change has outdated it since it was computed.
-// At the limit, an entry of a random instance makes room.
 func (m *Memory) Put(entry *Entry) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.revoke(entry.Key)
-	if m.usage.Entries >= m.limit {
-		for _, entries := range m.byInstance {
-			m.revoke(entries[len(entries)-1].Key)
-			m.usage.Evicted++
-			break
-		}
+	t := &entry.Table
+	roles, allRoles := m.bitsOf(t.Roles)
+	managers, allManagers := m.bitsOf(t.Managers)
+	s := summary{others: t.Others, roles: roles, managers: managers}
+	if allRoles && allManagers && len(t.Users) == 0 {
+		s.roles |= numbered
 	}
-	m.usage.Entries++
-	m.usage.Written++
-	m.usage.Peak = max(m.usage.Peak, m.usage.Entries)
-	m.byInstance[entry.Key.Instance] = append(m.byInstance[entry.Key.Instance], entry)
-	m.entries.put(entry.Key, m.cardOf(entry))
-	for i := range entry.Uses {
-		key := entry.Uses[i].holder()
+	for _, named := range t.Named {
+		s.named |= idBit(named.Subject)
+	}
+	m.entries.Put(entry.Key, entry.Version, indexed{entry, t, s})
+	for i := range entry.Permissions {
+		key := entry.Permissions[i].holder()
 		if held, _ := m.holders.Load(key); len(held) == 0 || held[len(held)-1] != entry {
 			m.holders.Store(key, append(held, entry)) // readers of the shorter slice never see the new item
 		}
@@ -207,46 +193,18 @@ func (m *Memory) Put(entry *Entry) {
 func (m *Memory) Revoke(key cache.Key) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.revoke(key)
+	m.entries.Revoke(key)
 }
 
-// RevokeInstance removes every entry of an instance.
-func (m *Memory) RevokeInstance(instance string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, entry := range m.byInstance[instance] {
-		m.unlink(entry)
-	}
-	delete(m.byInstance, instance)
-}
-
-func (m *Memory) revoke(key cache.Key) {
-	entry := m.Entry(key)
-	if entry == nil {
-		return
-	}
-	m.unlink(entry)
-	entries := m.byInstance[key.Instance]
-	if len(entries) == 1 {
-		delete(m.byInstance, key.Instance)
-		return
-	}
-	at := slices.Index(entries, entry)
-	m.byInstance[key.Instance] = slices.Delete(entries, at, at+1)
-}
-
-func (m *Memory) unlink(entry *Entry) {
-	m.usage.Entries--
-	m.entries.remove(entry.Key)
-	for i := range entry.Uses {
-		key := entry.Uses[i].holder()
+// forget takes an entry that has been dropped out of holders.
+func (m *Memory) forget(dropped indexed) {
+	for i := range dropped.entry.Permissions {
+		key := dropped.entry.Permissions[i].holder()
 		held, _ := m.holders.Load(key)
-		if at := slices.Index(held, entry); at >= 0 && len(held) == 1 {
+		if at := slices.Index(held, dropped.entry); at >= 0 && len(held) == 1 {
 			m.holders.Delete(key)
 		} else if at >= 0 {
 			m.holders.Store(key, slices.Concat(held[:at], held[at+1:]))
 		}
 	}
 }
-
-func (u *Use) holder() holder { return holder{u.Table.Owner, u.Resource, u.Object} }

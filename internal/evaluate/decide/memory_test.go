@@ -37,8 +37,8 @@ func taskEntry(instance string, open ...*decide.Open) *decide.Entry {
 
 func objectsEntry(instance string) *decide.Entry {
 	most := &decide.Open{Bound: &workflow.Bound{Property: "amount", Max: true, Limit: "100"}}
-	use := decide.Use{Action: "pay", Resource: "order", Object: instance, Table: decide.Table{Roles: []string{"clerk"}, Owner: "ann", Others: row(most)}}
-	return &decide.Entry{Key: cache.Key{Kind: cache.Objects, Instance: instance}, Table: decide.Table{Others: row()}, Uses: []decide.Use{use, use}}
+	use := decide.Permission{Target: decide.Target{Action: "pay", Resource: "order", ID: instance}, Table: decide.Table{Roles: []string{"clerk"}, Owner: "ann", Others: row(most)}}
+	return &decide.Entry{Key: cache.Key{Kind: cache.Objects, Instance: instance}, Table: decide.Table{Others: row()}, Permissions: []decide.Permission{use, use}}
 }
 
 func claim(subject, instance string) *access.Request {
@@ -83,7 +83,7 @@ func TestMemoryStaysWithinItsLimit(t *testing.T) {
 			served++
 		}
 	}
-	if want := (decide.Usage{Entries: limit, Peak: limit, Written: written, Evicted: written - limit}); m.Usage() != want || served != limit {
+	if want := (cache.Usage{Entries: limit, Peak: limit, Written: written, Evicted: written - limit}); m.Usage() != want || served != limit {
 		t.Errorf("the usage is %+v with %d served, want %+v", m.Usage(), served, want)
 	}
 }
@@ -93,7 +93,8 @@ func TestRevokingLeavesOtherInstancesAlone(t *testing.T) {
 	for _, entry := range []*decide.Entry{taskEntry("1"), objectsEntry("1"), objectsEntry("1"), taskEntry("2"), objectsEntry("2")} {
 		m.Put(entry)
 	}
-	m.RevokeInstance("1")
+	m.Revoke(taskEntry("1").Key)
+	m.Revoke(objectsEntry("1").Key)
 	expect(t, m, claim("ann", "1"), "miss")
 	expect(t, m, pay("1", "", 1), "miss")
 	expect(t, m, pay("2", "", 1), "permit")

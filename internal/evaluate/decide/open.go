@@ -107,7 +107,8 @@ func (o *Open) inHours(now time.Time) bool {
 	minute, day := local.Hour()*60+local.Minute(), int(local.Weekday())
 	open := minute >= o.Hours.From && minute < o.Hours.To
 	if o.Hours.To < o.Hours.From {
-		if open = minute >= o.Hours.From || minute < o.Hours.To; minute < o.Hours.To {
+		open = minute >= o.Hours.From || minute < o.Hours.To
+		if minute < o.Hours.To {
 			day = (day + 6) % 7
 		}
 	}

@@ -12,11 +12,11 @@ import (
 // hoursTwins returns whether the hours are open, as an entry sees it and as the Rego library does.
 func hoursTwins(t *testing.T, hours workflow.Hours) func(time.Time) (cached, evaluated bool) {
 	def := &workflow.Definition{Tasks: []*workflow.TaskDefinition{{Name: "a", Hours: &hours}}}
-	in := &workflow.Instance{ID: "1"}
+	in := workflow.NewInstance("1")
 	in.Append(func(*workflow.Record) *workflow.Definition { return def },
 		&workflow.Record{Event: workflow.Event{Type: workflow.ProcessStarted}},
 		&workflow.Record{Event: workflow.Event{Type: workflow.TaskCreated, Task: "a", TaskID: "t"}})
-	scene := evaluate.TaskScene(workflow.Family{in}, in, "t", in.Task("t"), false)
+	scene := evaluate.TaskScene(evaluate.Family{in}, in, "t", in.Task("t"), false)
 	facts := scene.Facts("ann")
 	library, err := evaluate.NewLibrary()
 	if err != nil {
@@ -28,13 +28,9 @@ func hoursTwins(t *testing.T, hours workflow.Hours) func(time.Time) (cached, eva
 	}
 	return func(now time.Time) (bool, bool) {
 		failed, ok := ahead.Settle(nil, time.Time{}, func() time.Time { return now })
-		question, err := library.Ask(&facts, decide.Claim, decide.Candidate, now, time.Time{}, nil)
+		whole, err := library.Settled(t.Context(), &facts, decide.Claim, decide.Candidate, now, time.Time{}, nil)
 		if err != nil || !ok {
 			t.Fatalf("settled: %v, error: %v", ok, err)
-		}
-		whole, err := question.Evaluate(t.Context())
-		if err != nil {
-			t.Fatal(err)
 		}
 		return failed == 0, len(whole.Reasons) == 0
 	}

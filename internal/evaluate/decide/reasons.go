@@ -43,7 +43,8 @@ func (t *Table) fill(template, subject string) string {
 		if !found {
 			return message.String()
 		}
-		if template, found = strings.CutPrefix(rest, "{"); found {
+		template, found = strings.CutPrefix(rest, "{")
+		if found {
 			message.WriteByte('{')
 			continue
 		}

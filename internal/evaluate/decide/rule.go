@@ -95,7 +95,7 @@ func (rules Rules) Visible(subject *Subject) *Subject {
 
 // MayGrantInInstance reports whether naming some instance could make an allow rule grant the request.
 func (rules Rules) MayGrantInInstance(r *access.Request, standing Standing) bool {
-	env := Env{Request: r, Standing: standing, anyInstance: true}
+	env := Env{Request: r, Standing: standing, unknown: ofInstance}
 	for i := range rules {
 		if rule := &rules[i]; rule.Allow && rule.ReadsInstance && rule.When.holds(&env) != no {
 			return true
@@ -104,8 +104,8 @@ func (rules Rules) MayGrantInInstance(r *access.Request, standing Standing) bool
 	return false
 }
 
-// mayObjectTo reports whether a rule other than an allow might apply to some request for an action on a type of resource.
-func (rules Rules) mayObjectTo(resource, action string) bool {
-	env := Env{Request: &access.Request{Action: access.Action{Name: action}, Resource: access.Resource{Type: resource}}, anyRequest: true}
-	return slices.ContainsFunc(rules, func(rule Rule) bool { return !rule.Allow && rule.When.holds(&env) != no })
+// bearingOn returns the rules that might apply to some request for an action on a definition, process or task.
+func (rules Rules) bearingOn(resource, action string) Rules {
+	env := Env{Request: &access.Request{Action: access.Action{Name: action}, Resource: access.Resource{Type: resource}}, unknown: ^origins(Constant, ActionName, ResourceType)}
+	return slices.DeleteFunc(slices.Clone(rules), func(rule Rule) bool { return rule.Allow || rule.When.holds(&env) == no })
 }

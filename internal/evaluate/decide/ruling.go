@@ -58,16 +58,19 @@ func nextVote(fired []*Rule) (_ vote, rest []*Rule) {
 }
 
 // Combine returns the ruling when the given rules apply. Those of one policy must lie together.
+// It is the quick twin of policies/rules.rego.
 func Combine(fired []*Rule) (ruling Ruling) {
 	var v, best vote
 	for rest := fired; len(rest) > 0; {
-		if v, rest = nextVote(rest); v.rules[0].Note == nil && (best.policy == nil || v.rank() < best.rank()) {
+		v, rest = nextVote(rest)
+		if v.rules[0].Note == nil && (best.policy == nil || v.rank() < best.rank()) {
 			best = v
 		}
 	}
 	ruling.Allow = slices.ContainsFunc(fired, func(rule *Rule) bool { return rule.Allow })
 	for rest := fired; len(rest) > 0; {
-		switch v, rest = nextVote(rest); {
+		v, rest = nextVote(rest)
+		switch {
 		case v.rules[0].Note != nil:
 			for _, rule := range v.rules {
 				ruling.Notes = append(ruling.Notes, rule.Note)
@@ -100,41 +103,17 @@ func compareNotes(a, b *Note) int {
 	return bytes.Compare(first, second)
 }
 
-// Decide joins the ruling with the library's decision and the effects of event rules: something must grant, and
-// nothing may object.
-func (r Ruling) Decide(library access.Decision, standing Standing, request *access.Request) access.Decision {
-	var objections []access.Reason
-	for i := range standing.Effects() {
-		switch effect := &standing.Entry.Effects[i]; {
-		case !effect.Covers(request):
-		case effect.Verb == "grant":
-			r.Allow = r.Allow || request.Resource.IsObject()
-		case effect.Verb == "suspend":
-			objections = append(objections, effect.objection(request.Subject.ID))
-		}
-	}
-	decision := library
-	if r.Allow && !standing.Barred {
-		decision = access.Decision{Permit: true}
-	}
-	for _, message := range r.Deny {
-		objections = append(objections, access.Reason{Code: "policy", Message: message})
-	}
-	if objections != nil {
-		decision = access.Deny(append(decision.Reasons(), objections...)...)
-	}
-	if r.Notes == nil && r.Overruled == nil {
-		return decision
-	}
+// notesFor returns the notes that go with a permit, or else with a deny.
+func (r *Ruling) notesFor(permit bool) access.Notes {
 	notes := access.Notes{Overruled: r.Overruled}
 	for _, note := range r.Notes {
 		switch {
-		case note.OnDeny == decision.Permit:
+		case note.OnDeny == permit:
 		case note.Advice:
 			notes.Advice = append(notes.Advice, note.Obligation)
 		default:
 			notes.Obligations = append(notes.Obligations, note.Obligation)
 		}
 	}
-	return decision.With(notes)
+	return notes
 }

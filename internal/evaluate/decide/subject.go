@@ -30,6 +30,11 @@ type Standing struct {
 	// Barred is set if the project's rules grant it nothing either: it was deleted, or its type is not
 	// that of its entry.
 	Barred bool
+
+	// A memory sets these, so that most checks need not follow Entry. Plain means a user who was not deleted and on
+	// whom no event rule has an effect.
+	plain        bool
+	roles, idBit uint64
 }
 
 // StandingOf returns the standing of a subject of the given type. The entry is nil if the directory lacks it.
@@ -94,17 +99,37 @@ const (
 	Classes         = 5
 )
 
-// Class returns the class of a subject.
-func (t *Table) Class(subject string, standing Standing) Class {
+// class matches a subject's roles against those of a scope. It is the quick twin of policies/people.rego.
+func (s *Scope) class(subject string, standing *Standing) (class Class) {
 	if standing.Outsider {
 		return Outsider
 	}
-	var class Class
-	if standing.HoldsAny(t.Roles) || contains(t.Users, subject) {
+	candidate, manager := standing.roles&s.roles != 0, standing.roles&s.managers != 0
+	if !standing.plain || s.roles&numbered == 0 {
+		candidate = standing.HoldsAny(s.Table.Roles) || contains(s.Table.Users, subject)
+		manager = standing.HoldsAny(s.Table.Managers)
+	}
+	if candidate {
 		class = Candidate
 	}
-	if standing.HoldsAny(t.Managers) {
+	if manager {
 		class |= Manager
 	}
 	return class
+}
+
+// row returns the row of a subject, mostly without a look at the table.
+func (s *Scope) row(subject string, standing *Standing) *Row {
+	if s.others != nil && standing.plain && s.named&standing.idBit == 0 {
+		return s.others
+	}
+	return s.Table.Row(subject)
+}
+
+// Subject returns the subject that has this standing when it is named by its id alone.
+func (s Standing) Subject(id string) access.Subject {
+	if s.Entry == nil || s.Entry.Type == "" {
+		return access.Subject{Type: access.User, ID: id}
+	}
+	return access.Subject{Type: s.Entry.Type, ID: id}
 }

@@ -212,7 +212,7 @@ func TestATaskEndsAsItsLastRecordShowsItInAnyOrder(t *testing.T) {
 				add(intent, "candidateGroupsList")
 			}
 		}
-		in := workflow.Instance{ID: "1"}
+		in := workflow.NewInstance("1")
 		for _, i := range random.Perm(len(records)) {
 			events, _, err := scope.Events(raw(strings.Replace(records[i], `"position": 7`, fmt.Sprintf(`"position": %d`, i+1), 1)))
 			if err != nil {

@@ -745,8 +745,10 @@ components:
         task: {type: string}
     Entry:
       type: object
-      required: [subjects, action, resource]
+      required: [subject, subjects, action, resource, instance, decision]
       properties:
+        subject: {type: string, description: 'An id, or a group such as "role:approver".'}
+        relation: {type: object, description: 'The relation that made the entry: its trigger, request, revoke triggers and source.'}
         subjects: {type: object}
         action: {type: string}
         resource: {type: object}

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/forecheck/forecheck/internal/cluster/lease"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/store"
@@ -33,7 +33,7 @@ type host struct {
 
 // Running is a tenant's engine, from when it is opened until it is closed.
 type Running struct {
-	Engine *engine.Engine
+	Engine *assembly.Assembly
 	Name   string
 	Log    *slog.Logger
 	// Life ends just before the engine is closed.
@@ -90,7 +90,7 @@ func (h *host) open(t *Tenant) error {
 	if r.options.Archive != "" {
 		options.Archive = store.ArchiveIn(filepath.Join(r.options.Archive, "tenants", t.Name+"."+t.ID))
 	}
-	e, err := engine.Open(h.turns.Taking(r.ctx), nil, r.store.Tenant(t.ID), options)
+	e, err := assembly.Open(h.turns.Taking(r.ctx), nil, r.store.Tenant(t.ID), options)
 	if err == nil {
 		r.running.Add(1)
 		life, end := context.WithCancel(context.Background())

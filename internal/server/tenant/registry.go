@@ -17,6 +17,7 @@ import (
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/server/token"
@@ -33,7 +34,7 @@ const (
 // Options adjust a registry.
 type Options struct {
 	// Engine is what every tenant's engine gets, but for the bound on entries and the archive.
-	Engine engine.Options
+	Engine assembly.Options
 	// Archive is the folder below which each tenant has its own.
 	Archive string
 	Rest    time.Duration
@@ -47,7 +48,7 @@ type Registry struct {
 	options Options
 	store   *store.SQL
 	tier    *feed.Tier // nil without Redis
-	records *engine.Engine
+	records *assembly.Assembly
 	// hosts has, by id, the tenants that have been visited on this server.
 	hosts *xsync.Map[string, *host]
 	// running counts the tenants' engines that are open.
@@ -73,8 +74,8 @@ func Open(ctx context.Context, s *store.SQL, options Options) (_ *Registry, err 
 	}
 	log, err := s.Registry(ctx)
 	if err == nil {
-		r.records, err = engine.Open(ctx, ownProject, log, engine.Options{
-			Log: options.Engine.Log.With("part", "registry"), Lease: options.Engine.Lease, Tier: r.tierIn("registry"),
+		r.records, err = assembly.Open(ctx, ownProject, log, assembly.Options{
+			Options: engine.Options{Log: options.Engine.Log.With("part", "registry"), Lease: options.Engine.Lease, Tier: r.tierIn("registry")},
 		})
 	}
 	if err != nil {

@@ -78,6 +78,6 @@ func (r *Registry) purge(name string) error {
 		return err
 	}
 	defer h.visits.Add(-1)
-	_, err = running.Engine.Purge(r.ctx)
+	_, err = running.Engine.Retention.Purge(r.ctx)
 	return err
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/store"
@@ -48,8 +49,8 @@ func TestRestingTenantIsPurgedIntoItsOwnArchive(t *testing.T) {
 	p, problems := project.Load(dir)
 	testenv.Must(t, problems.Err())
 	var later atomic.Int64
-	r := newRegistry(t, Options{Archive: archive, Rest: time.Millisecond, Engine: engine.Options{
-		Clock: func() time.Time { return time.Now().Add(time.Duration(later.Load())) },
+	r := newRegistry(t, Options{Archive: archive, Rest: time.Millisecond, Engine: assembly.Options{
+		Options: engine.Options{Clock: func() time.Time { return time.Now().Add(time.Duration(later.Load())) }},
 	}})
 	acme, visit := create(t, r, "acme")
 	testenv.Must(t, visit.Engine.Upload(t.Context(), p, "", ""))

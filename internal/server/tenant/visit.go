@@ -93,7 +93,7 @@ func (v *Visit) CheckStorageQuota(reserve bool) error {
 	if reserve {
 		limit += limit/4 + int64(v.limiter.Quotas.Concurrent)*access.MaxBody
 	}
-	if v.Engine.Node().Bytes() >= limit {
+	if v.Engine.Node.Bytes() >= limit {
 		return access.TooMany.Errorf("the tenant is over its quota of %d MiB stored; purge, or ask the operator for more", quota)
 	}
 	return nil

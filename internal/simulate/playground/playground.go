@@ -11,9 +11,10 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/simulate/scenario"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -53,9 +54,9 @@ type Result struct {
 	Story    []Moment  `json:"story"`
 	Now      time.Time `json:"now"`
 	// Instance is nil if the start was refused.
-	Instance *engine.Instance `json:"instance,omitzero"`
-	Grid     engine.Grid      `json:"grid"`
-	Entries  []engine.Entry   `json:"entries"`
+	Instance *query.Instance        `json:"instance,omitzero"`
+	Grid     query.Grid             `json:"grid"`
+	Entries  []query.CachedDecision `json:"entries"`
 	// Choices are the tasks that can come next, where the control flow leaves that open.
 	Choices []string `json:"choices"`
 	// Scenario is a file for forecheck test that expects the same answers.
@@ -64,16 +65,16 @@ type Result struct {
 
 // A Moment is one thing that happened, with its answer if it was a request.
 type Moment struct {
-	Text   string         `json:"text"`
-	Answer *engine.Answer `json:"answer,omitzero"`
+	Text   string        `json:"text"`
+	Answer *query.Answer `json:"answer,omitzero"`
 }
 
 // Play runs on the project of a live engine and some of its people, which it only reads.
-func Play(ctx context.Context, live *engine.Engine, run Run) (_ *Result, err error) {
+func Play(ctx context.Context, live *assembly.Assembly, run Run) (_ *Result, err error) {
 	if len(run.Steps) > maxSteps {
 		return nil, access.TooLarge.Errorf("steps has %d items, over the limit of %d", len(run.Steps), maxSteps)
 	}
-	p := *live.Project()
+	p := *live.Deployment().Project
 	process := p.Process(run.Process)
 	if process == nil {
 		return nil, access.Unknown.Errorf("process %.100q is not in the project", run.Process)
@@ -107,7 +108,7 @@ func Play(ctx context.Context, live *engine.Engine, run Run) (_ *Result, err err
 type sandbox struct {
 	Result
 	ctx     context.Context
-	engine  *engine.Engine
+	engine  *assembly.Assembly
 	def     *workflow.Definition
 	now     atomic.Pointer[time.Time]
 	created map[string]int
@@ -116,7 +117,7 @@ type sandbox struct {
 
 // selectPeople returns the people for the sandbox. Those whom the run names also go into the script, so that the saved
 // scenario does not depend on the directory.
-func (s *sandbox) selectPeople(live *engine.Engine, run Run) map[string]project.Subject {
+func (s *sandbox) selectPeople(live *assembly.Assembly, run Run) map[string]project.Subject {
 	named, roles := []string{run.Starter}, slices.Concat(s.def.Start, s.def.Manage)
 	for _, step := range run.Steps {
 		if r := cmp.Or(step.Perform, step.Check); r != nil {
@@ -127,11 +128,11 @@ func (s *sandbox) selectPeople(live *engine.Engine, run Run) map[string]project.
 		roles = append(roles, task.Candidates.Roles...)
 	}
 	all, acting := map[string]project.Subject{}, map[string]project.Subject{}
-	for _, person := range live.People(named, roles, "", maxPeople+len(named)) {
+	for _, person := range live.Query.People(named, roles, "", maxPeople+len(named)) {
 		if person.Version == 0 || person.Deleted { // it is not in the directory
 			continue
 		}
-		subject := project.Subject{Roles: uninherited(person.Roles, live.Implied()), Properties: person.Properties}
+		subject := project.Subject{Roles: uninherited(person.Roles, live.Deployment().Implied), Properties: person.Properties}
 		if person.Type != access.User {
 			subject.Type = person.Type
 		} else if (decide.Standing{Entry: person}).HoldsAny(s.def.Start) {
@@ -163,13 +164,13 @@ func (s *sandbox) readState() (err error) {
 	if err = s.engine.Wait(s.ctx); err != nil {
 		return err
 	}
-	if s.Instance, err = s.engine.Instance(s.ctx, Instance); err != nil {
+	if s.Instance, err = s.engine.Query.Instance(s.ctx, Instance); err != nil {
 		return err
 	}
-	if s.Entries, err = s.engine.Entries(s.ctx, Instance); err != nil {
+	if s.Entries, err = s.engine.Query.Entries(s.ctx, Instance); err != nil {
 		return err
 	}
 	write(&s.script, "state", map[string]workflow.Status{"status": s.Instance.Status})
-	s.Grid, err = s.engine.Grid(s.ctx, Instance, "")
+	s.Grid, err = s.engine.Query.Grid(s.ctx, Instance, "")
 	return err
 }

@@ -8,9 +8,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -60,11 +60,11 @@ func (s *sandbox) perform(r access.Request) error {
 	if !permit || r.Resource.Type != access.Task || r.Action.Name != "complete" {
 		return err
 	}
-	in, err := s.engine.Instance(s.ctx, Instance)
+	in, err := s.engine.Query.Instance(s.ctx, Instance)
 	if err != nil {
 		return err
 	}
-	done := in.Tasks[slices.IndexFunc(in.Tasks, func(t engine.Task) bool { return t.ID == r.Resource.ID })]
+	done := in.Tasks[slices.IndexFunc(in.Tasks, func(t query.Task) bool { return t.ID == r.Resource.ID })]
 	return s.proceed(s.def.Task(done.Name).Next)
 }
 
@@ -113,7 +113,7 @@ func (s *sandbox) ask(how string, r access.Request) (permit bool, _ error) {
 		decision, _ = s.engine.Perform(s.ctx, s.nextID(), r)
 		text = fmt.Sprintf("%s tries to %s %s %s", r.Subject.ID, r.Action.Name, r.Resource.Type, r.Resource.ID)
 	}
-	s.Story = append(s.Story, Moment{text, new(engine.AnswerOf(decision))})
+	s.Story = append(s.Story, Moment{text, new(query.AnswerOf(decision))})
 	s.script.request(how, r, decision)
 	return decision.Permit, nil
 }

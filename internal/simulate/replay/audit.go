@@ -1,18 +1,26 @@
 package replay
 
 import (
+	"context"
+	"crypto/sha256"
 	"runtime"
 	"slices"
 	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/evaluate/reference"
 )
 
-// An auditor evaluates every check again with OPA alone. That is most of a replay's work, so it uses all cores.
+// An auditor decides every check again with the reference, plain OPA. That is most of a replay's work, so it uses all
+// cores, and asks once about each distinct input.
 type auditor struct {
+	opa     *reference.Reference
 	checks  chan audited
 	workers sync.WaitGroup
+	known   *lru.Cache[[sha256.Size]byte, access.Decision]
 
 	mu sync.Mutex
 	audit
@@ -20,7 +28,7 @@ type auditor struct {
 
 type audited struct {
 	answer   access.Decision
-	uncached func() (access.Decision, error)
+	question *reference.Question
 }
 
 type audit struct {
@@ -28,32 +36,38 @@ type audit struct {
 	times      []time.Duration
 }
 
-func startAuditor() *auditor {
-	a := &auditor{checks: make(chan audited, 256)}
+func startAuditor(ctx context.Context, opa *reference.Reference) *auditor {
+	a := &auditor{opa: opa, checks: make(chan audited, 256)}
+	a.known, _ = lru.New[[sha256.Size]byte, access.Decision](100_000) // fails only on a size below one
 	for range runtime.GOMAXPROCS(0) {
-		a.workers.Go(a.work)
+		a.workers.Go(func() {
+			for check := range a.checks {
+				a.compare(ctx, check)
+			}
+		})
 	}
 	return a
 }
 
-func (a *auditor) compare(answer access.Decision, uncached func() (access.Decision, error)) {
-	a.checks <- audited{answer, uncached}
-}
-
-func (a *auditor) work() {
-	for check := range a.checks {
-		began := time.Now()
-		want, err := check.uncached()
-		took := time.Since(began)
-		if err != nil {
+func (a *auditor) compare(ctx context.Context, check audited) {
+	input := sha256.Sum256(check.question.Scopes[0]) // a request about a task has one scope
+	want, known := a.known.Get(input)
+	began := time.Now()
+	if !known {
+		var err error
+		if want, err = a.opa.Decide(ctx, check.question); err != nil {
 			want = access.Failed(err)
 		}
-		same := want.Permit == check.answer.Permit && slices.Equal(want.Reasons(), check.answer.Reasons())
-		a.mu.Lock()
-		if a.times = append(a.times, took); !same {
-			a.mismatches++
-		}
-		a.mu.Unlock()
+		a.known.Add(input, want)
+	}
+	took := time.Since(began)
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if !known {
+		a.times = append(a.times, took)
+	}
+	if want.Permit != check.answer.Permit || !slices.Equal(want.Reasons(), check.answer.Reasons()) {
+		a.mismatches++
 	}
 }
 

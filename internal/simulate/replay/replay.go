@@ -11,6 +11,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/simulate/eventlog"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -20,7 +21,7 @@ type player struct {
 	ctx     context.Context
 	log     *eventlog.Log
 	process string
-	engine  *engine.Engine
+	engine  *assembly.Assembly
 	now     atomic.Int64
 	// played and length count each case's steps.
 	played, length []int32
@@ -40,14 +41,18 @@ func Run(ctx context.Context, log *eventlog.Log, processFile string, progress fu
 		played: make([]int32, len(log.Cases)), length: make([]int32, len(log.Cases)),
 	}
 	clock := func() time.Time { return time.Unix(0, play.now.Load()) }
-	if play.engine, err = engine.Open(ctx, p, &store.Discard{}, engine.Options{Clock: clock}); err != nil {
+	if play.engine, err = assembly.Open(ctx, p, &store.Discard{}, assembly.Options{Options: engine.Options{Clock: clock}}); err != nil {
 		return nil, err
 	}
 	defer func() { _ = play.engine.Close() }() // the store holds nothing to lose
 	for _, step := range log.Steps {
 		play.length[step.Case]++
 	}
-	play.auditor = startAuditor()
+	opa, err := play.engine.Deployment().Reference()
+	if err != nil {
+		return nil, err
+	}
+	play.auditor = startAuditor(ctx, opa)
 	for _, step := range log.Steps {
 		if err = play.step(step); err != nil {
 			err = fmt.Errorf("case %q, activity %q: %w", log.Cases[step.Case], log.Activities[step.Activity], err)
@@ -109,9 +114,9 @@ func (p *player) applyAndCheck(step eventlog.Step, events []workflow.Event, requ
 	began := time.Now()
 	decision, _ := p.engine.Check(p.ctx, request) // an error is a deny, and is counted by its reason
 	p.tally.add(step, request.Action.Name, decision, time.Since(began))
-	uncached, err := p.engine.Uncached(p.ctx, *request)
+	_, question, err := p.engine.AskReference(p.ctx, *request)
 	if err == nil {
-		p.auditor.compare(decision, uncached)
+		p.auditor.checks <- audited{decision, question}
 	}
 	return err
 }

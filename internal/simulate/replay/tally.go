@@ -9,6 +9,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/simulate/eventlog"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -43,7 +44,8 @@ func newTally(log *eventlog.Log, def *workflow.Definition) *tally {
 
 func (t *tally) add(step eventlog.Step, action string, decision access.Decision, took time.Duration) {
 	t.checks = append(t.checks, check{checkKey{step.Case, step.Activity, step.Person, action == "complete"}, decision.Permit})
-	if t.times = append(t.times, took); decision.Cached {
+	t.times = append(t.times, took)
+	if decision.Cached {
 		t.hits++
 	}
 	var codes []string
@@ -52,7 +54,7 @@ func (t *tally) add(step eventlog.Step, action string, decision access.Decision,
 			codes = append(codes, reason.Code)
 			t.denied[reason.Code]++
 		}
-		if engine.IsViolation(reason.Code) {
+		if decide.IsViolation(reason.Code) {
 			if t.broken[reason.Constraint] == nil {
 				t.broken[reason.Constraint] = map[int32]bool{}
 			}
@@ -65,7 +67,7 @@ func (t *tally) report(stats engine.Stats, audit audit) *Report {
 	r := &Report{
 		Cases: len(t.log.Cases), Events: t.log.Events, Steps: len(t.log.Steps), Checks: len(t.checks), Hits: t.hits,
 		Entries: stats.Written, PeakEntries: stats.Peak, Mismatches: audit.mismatches, Denied: t.denied,
-		CheckNanos: median(t.times), UncachedNanos: median(audit.times), Evaluations: stats.Evaluations - int64(len(audit.times)),
+		CheckNanos: median(t.times), UncachedNanos: median(audit.times), Evaluations: stats.Evaluations,
 		Notes: []string{"The replay lets pre-evaluation finish before each check, so a high hit rate is true by construction: it shows that the relations foresee every check, not that they are quick enough under load."},
 	}
 	r.LRUHits, r.LRUStale = t.lru(stats.Peak)
@@ -90,7 +92,8 @@ func (t *tally) lru(size int) (hits, stale int) {
 			cache.Add(c.key, c.permit)
 			continue
 		}
-		if hits++; permit != c.permit {
+		hits++
+		if permit != c.permit {
 			stale++
 		}
 	}

@@ -65,7 +65,7 @@ func (r *reader) purge(n yamlfile.Node, _ *expectation) func(*run) error {
 	want := n.Text()
 	r.expectations++
 	return func(run *run) error {
-		purged, err := run.Engine.Purge(run.ctx)
+		purged, err := run.Engine.Retention.Purge(run.ctx)
 		if got := strconv.Itoa(purged); err == nil && got != want {
 			return &Mismatch{Step: "purge", Want: want + " records", Got: got}
 		}

@@ -14,7 +14,7 @@ func setOutsideAnswers(_ *reader, n yamlfile.Node, _ *expectation) func(*run) er
 	}
 	return func(run *run) error {
 		run.canned = slices.Concat(run.canned, answers)
-		run.Engine.UseCanned(run.canned)
+		run.Engine.Services.UseCanned(run.canned)
 		return nil
 	}
 }

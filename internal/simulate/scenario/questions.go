@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
+	"github.com/forecheck/forecheck/internal/query"
 )
 
 // request reads a request in the short form of scenarios, and also returns it as text for a report.
@@ -101,7 +101,7 @@ func (r *reader) worklist(n yamlfile.Node, want *expectation) func(*run) error {
 	}
 	tasks := expected.Names()
 	return func(run *run) error {
-		found, err := run.Engine.SearchResources(run.ctx, request)
+		found, err := run.Engine.Query.SearchResources(run.ctx, request)
 		got := make([]string, len(found))
 		for i, task := range found {
 			got[i] = task.ID
@@ -117,7 +117,7 @@ func (r *reader) worklist(n yamlfile.Node, want *expectation) func(*run) error {
 func (r *reader) state(n yamlfile.Node, _ *expectation) func(*run) error {
 	id, want := r.instance, map[string][]string{}
 	fields := yamlfile.Fields{"instance": yamlfile.Into(&id, yamlfile.Node.Name)}
-	for key := range stateOf(&engine.Instance{}, 0) {
+	for key := range stateOf(&query.Instance{}, 0) {
 		fields[key] = func(n yamlfile.Node) {
 			r.expectations++
 			want[key] = []string{}
@@ -128,11 +128,11 @@ func (r *reader) state(n yamlfile.Node, _ *expectation) func(*run) error {
 	}
 	n.Fields(fields)
 	return func(run *run) error {
-		instance, err := run.Engine.Instance(run.ctx, id)
+		instance, err := run.Engine.Query.Instance(run.ctx, id)
 		if err != nil {
 			return err
 		}
-		entries, err := run.Engine.Entries(run.ctx, id)
+		entries, err := run.Engine.Query.Entries(run.ctx, id)
 		got := stateOf(instance, len(entries))
 		for key, values := range want {
 			err = cmp.Or(err, sameList(fmt.Sprintf("%s of %s", key, id), values, got[key]))
@@ -141,7 +141,7 @@ func (r *reader) state(n yamlfile.Node, _ *expectation) func(*run) error {
 	}
 }
 
-func stateOf(instance *engine.Instance, entries int) map[string][]string {
+func stateOf(instance *query.Instance, entries int) map[string][]string {
 	state := map[string][]string{
 		"status": {string(instance.Status)}, "outdated": {strconv.FormatBool(instance.Outdated)},
 		"cached": {strconv.FormatBool(entries > 0)}, "violations": nil, "stranded": nil,

@@ -11,6 +11,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
@@ -19,7 +20,7 @@ import (
 
 // A Rig is an engine with the ways of asking it that a scenario goes through.
 type Rig struct {
-	Engine *engine.Engine
+	Engine *assembly.Assembly
 	// Paths are asked every check after the engine itself, and must give the same answer.
 	Paths   []Path
 	Perform func(context.Context, string, access.Request) (access.Decision, error)
@@ -41,7 +42,7 @@ func Embedded(ctx context.Context, p *project.Project, clock decide.Clock, dir s
 	if err != nil {
 		return nil, err
 	}
-	e, err := engine.Open(ctx, p, s, engine.Options{Clock: clock, Archive: store.ArchiveIn(dir)})
+	e, err := assembly.Open(ctx, p, s, assembly.Options{Options: engine.Options{Clock: clock}, Archive: store.ArchiveIn(dir)})
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +70,7 @@ type run struct {
 func (r *run) open() (err error) {
 	r.Rig, err = r.setup(r.ctx, r.project, func() time.Time { return *r.now.Load() }, r.dir)
 	if err == nil {
-		r.Engine.UseCanned(r.canned)
+		r.Engine.Services.UseCanned(r.canned)
 	}
 	return err
 }

@@ -1,0 +1,195 @@
+package audit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+var errNotTaken = errors.New("the state that it needs was not taken")
+
+// A judgement is what the policy says of an event, given the history as it was before the commit.
+type judgement struct {
+	record   *workflow.Record
+	request  access.Request
+	decision access.Decision
+	// reasons are those of the decision's that do not come of what the event leaves unsaid.
+	reasons []access.Reason
+}
+
+// judgeAll judges the commit's events.
+func (v *review) judgeAll(ctx context.Context) {
+	if ctx.Err() != nil {
+		v.unjudged.Add(v.acts)
+		return
+	}
+	var judgements []judgement
+	instances := workflow.Retrace(v.deployment.DefinitionFor, v.pasts, func(step workflow.Step) {
+		if !v.fresh[step.Record] {
+			return
+		}
+		switch justifications := justificationsOf(step.Record, cmp.Or(step.Before, &workflow.Task{}).Owner()); {
+		case justifications == nil:
+		case echoes(step.Instance, step.Record):
+			v.judged.Add(1)
+		default:
+			if j, err := v.judge(ctx, step, justifications); err != nil {
+				v.unjudged.Add(1)
+			} else if j.decision.Permit && v.deployment.History == nil {
+				v.judged.Add(1)
+			} else {
+				judgements = append(judgements, j)
+			}
+		}
+	})
+	moved, starts := v.historyMoved(instances), performedStarts{review: v}
+	for _, j := range judgements {
+		r := j.record
+		stale := r.Position > moved
+		finding := decisionlog.Record{
+			Time: r.Arrived, Request: j.request, Version: v.deployment.Version, Source: "evaluated",
+			Event: decisionlog.EventRef{ID: r.ID, Type: string(r.Type), Instance: r.Instance, Time: r.At()},
+		}
+		finding.Decided(j.decision)
+		finding.Reasons = slices.DeleteFunc(j.reasons, func(reason access.Reason) bool { return stale && v.mayHangOnHistory(reason.Code) })
+		switch performed, err := starts.cover(ctx, &j); {
+		case performed || j.decision.Permit && !stale:
+			v.judged.Add(1)
+		case err != nil || len(finding.Reasons) == 0:
+			v.unjudged.Add(1)
+		default:
+			v.judged.Add(1)
+			v.Log.Report(decisionlog.Event, finding, v.known(v.deployment, &finding)...)
+		}
+	}
+}
+
+// judge permits if one of the justifications does. An event from before the last change to a subject may also rest on the entry
+// that it had then.
+func (v *review) judge(ctx context.Context, step workflow.Step, justifications []justification) (j judgement, _ error) {
+	for i := range justifications {
+		for _, then := range [...]time.Time{{}, step.Record.At()} {
+			q, err := v.question(step, &justifications[i], then)
+			if err != nil {
+				return j, err
+			} else if q == nil {
+				continue
+			}
+			decision, err := q.Decide(ctx)
+			// Some reasons may be owed to missing events, or to an event's having no context.
+			certain := slices.DeleteFunc(decision.Reasons(), func(reason access.Reason) bool {
+				return reason.Code == "incomplete" || reason.Code == "policy" && q.MightWithdraw(reason.Message)
+			})
+			found := judgement{step.Record, q.Request, decision, certain}
+			if err != nil || len(found.reasons) == 0 {
+				return found, err
+			}
+			if j.record == nil {
+				j = found
+			}
+		}
+	}
+	return j, nil
+}
+
+// question takes the subjects as they were at the commit, or else at a time. It is nil if that makes no difference.
+func (v *review) question(step workflow.Step, j *justification, then time.Time) (*engine.Question, error) {
+	r, d, differs := &j.request, v.deployment, then.IsZero()
+	var entries [2]*decide.Subject
+	for i, id := range [...]string{r.Subject.ID, r.Recipient()} {
+		who, known := v.people[id]
+		if !known && id != "" {
+			return nil, errNotTaken
+		}
+		entries[i] = who.entry
+		if !then.IsZero() && then.Before(who.former.until) {
+			entries[i], differs = who.former.entry, true
+		}
+	}
+	if !differs {
+		return nil, nil
+	}
+	readings := access.Properties{}
+	for _, set := range d.ReadSets {
+		reading := v.readings[d.History.KeyOf(set, new(history.RequestFact(r)))]
+		if reading == nil {
+			return nil, errNotTaken
+		}
+		readings[set] = map[string]any(reading.Values)
+	}
+	return d.AskAbout(engine.Past{Step: step, Request: *r, Holding: j.holding, Subject: entries[0], Recipient: entries[1], History: readings}), nil
+}
+
+// historyMoved returns the position of the commit's first change that bears on decisions through the history. Later
+// events were judged without it.
+func (v *review) historyMoved(instances []*workflow.Instance) int64 {
+	first, state := int64(math.MaxInt64), v.deployment.History
+	if state == nil || len(v.deployment.ReadSets)+len(state.Rules) == 0 {
+		return first
+	}
+	var facts []history.Fact
+	for i := range v.changes {
+		if f, _ := history.FactOf(&v.changes[i]); f != nil {
+			facts = append(facts, *f)
+		}
+	}
+	for i := 0; i < len(instances) && state.ReadsLifeCycles(); i++ {
+		facts = append(facts, history.InstanceFacts(instances[i])...)
+	}
+	for i := range facts {
+		if f := &facts[i]; f.Position >= v.changes[0].Position && state.Reads(f) {
+			first = min(first, f.Position)
+		}
+	}
+	return first
+}
+
+func (v *review) mayHangOnHistory(code string) bool {
+	return code == "policy" || len(v.deployment.History.Rules) > 0 && slices.Contains([]string{"suspended", "not_candidate", "not_manager", "not_owner"}, code)
+}
+
+// performedStarts finds the starts that were permitted as a perform. That leaves no record in the instance, which does
+// not exist yet, and the perform itself may have used up the permission.
+type performedStarts struct {
+	*review
+	covered map[int64]bool
+}
+
+func (p *performedStarts) cover(ctx context.Context, j *judgement) (bool, error) {
+	const reach = 1000 // changes, which is one page
+	if j.decision.Permit || j.record.Type != workflow.ProcessStarted {
+		return false, nil
+	}
+	d, last := p.deployment, p.changes[0].Position-1
+	entry := p.people[j.request.Subject.ID].entry
+	if d.History == nil && len(d.Rules.Data()) == 0 && d.Position <= last-reach && (entry == nil || entry.Version <= last-reach) {
+		return false, nil // a perform would have been denied just so
+	}
+	if p.covered == nil {
+		earlier, err := p.engine.Store.Page(ctx, last-reach, last)
+		if err != nil {
+			return false, err
+		}
+		p.covered = map[int64]bool{}
+		unused := map[[2]string]int{}
+		for _, c := range append(earlier, p.changes...) {
+			if a := c.Answer; a != nil && a.Permit && a.Request.Resource.Type == access.Definition {
+				unused[[2]string{a.Request.Subject.ID, a.Request.Resource.ID}]++
+			} else if r := c.Event; r != nil && r.Type == workflow.ProcessStarted && unused[[2]string{r.Subject, r.Process}] > 0 {
+				unused[[2]string{r.Subject, r.Process}]--
+				p.covered[c.Position] = true
+			}
+		}
+	}
+	return p.covered[j.record.Position], nil
+}

@@ -1,0 +1,51 @@
+package engine
+
+import (
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// A Past is a request that would have justified a step of an instance, with what was known of its people then.
+type Past struct {
+	Step    workflow.Step
+	Request access.Request
+	// Holding asks only whether the subject may hold the task, whatever the request's action is.
+	Holding            bool
+	Subject, Recipient *decide.Subject
+	// History has the readings of the event sets. WithoutRules leaves the project's rules out.
+	History      access.Properties
+	WithoutRules bool
+}
+
+// AskAbout returns the question as it stood just before the step.
+func (d *Deployment) AskAbout(p Past) *Question {
+	standing := decide.RecipientStanding(p.Subject)
+	p.Request.Subject = standing.Subject(p.Request.Subject.ID) // an event names no type
+	q := newQuestion(&p.Request, p.Step.Record.At())
+	q.Deployment, q.Subject, q.Recipient = d, standing, decide.RecipientStanding(p.Recipient)
+	q.history, q.withoutRules = p.History, p.WithoutRules
+	if p.Holding {
+		q.Verb = decide.Receive
+	}
+	switch in, task, resource := p.Step.Instance, p.Step.Before, p.Request.Resource; resource.Type {
+	case access.Definition:
+		q.add(evaluate.DefinitionScene(resource.ID, d.Definition(resource.ID)), workflow.NewInstance(""), nil, nil)
+	case access.Process:
+		q.add(evaluate.ProcessScene(in), in, nil, nil)
+	default:
+		if task.Status == workflow.Completed { // the step only says who it was
+			task = new(*task)
+			task.Status = workflow.Open
+		}
+		q.add(evaluate.TaskScene(p.Step.Family, in, task.ID, task, d.catalog.isSpanned(in, task)), in, task, nil)
+	}
+	return q
+}
+
+// MightWithdraw reports whether a rule's objection to a bare request might be different if the request had a context,
+// or properties on its action or resource.
+func (q *Question) MightWithdraw(message string) bool {
+	return q.Deployment.Rules.MightWithdraw(message, &q.Request, q.Subject, &q.scopes[0].setting)
+}

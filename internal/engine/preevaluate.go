@@ -1,0 +1,171 @@
+package engine
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// The preEvaluator runs OPA for the instances in the backlog, so that their entries can be built.
+type preEvaluator struct{ *Engine }
+
+func (p preEvaluator) run(ctx context.Context) {
+	p.backlog.work(ctx, func(id string) {
+		if err := p.evaluate(ctx, id); err != nil && ctx.Err() == nil {
+			p.Options.Log.Error("pre-evaluation failed", "instance", id, "error", err)
+		}
+	})
+}
+
+// evaluate runs OPA outside the lock, on facts that cannot go stale. What OPA finds is used in the next round, on the
+// state as it is then. If the instance keeps changing, it is in the backlog again anyway.
+func (p preEvaluator) evaluate(ctx context.Context, id string) error {
+	const rounds = 3
+	for range rounds {
+		missing := p.fill(id)
+		if len(missing) == 0 {
+			break
+		}
+		for i := range missing {
+			if _, err := p.Options.Library.Row(ctx, &missing[i], p.giveWay); err != nil {
+				return err
+			}
+		}
+	}
+	if d := p.Deployment(); d.Rules.Memoizes() {
+		for _, r := range p.requests(id) {
+			p.giveWay()
+			d.Rules.Prepare(ctx, d.Project.Resources.Complete(&r.request), r.standing, &r.setting)
+		}
+	}
+	return nil
+}
+
+// giveWay lets real requests go first, but not for so long that a steady stream of misses could keep the
+// entries that would end it from being made.
+func (p preEvaluator) giveWay() {
+	for turn := 0; turn < 4 && p.urgent.Load() > 0; turn++ {
+		time.Sleep(50 * time.Microsecond)
+	}
+}
+
+// fill stores the entries that are due, and returns the facts that these and the next ones lack rows for.
+func (p preEvaluator) fill(id string) []evaluate.Facts {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	f := filler{Engine: p.Engine, Deployment: p.state.Deployment, instance: p.state.Instances[id]}
+	if id == definitions {
+		f.instance = newInstance(definitions)
+		for _, process := range f.Project.Processes {
+			f.fill(dependency.Fill{Key: cache.Key{Kind: cache.Definition, ID: process.Definition.Process}})
+		}
+	} else if f.instance != nil && f.instance.Live() {
+		f.fill(f.due(f.instance)...)
+		if len(f.missing) == 0 {
+			f.lookAhead()
+		}
+		if len(f.missing) > 0 {
+			f.process(f.instance).sinceMiss.Store(0)
+		}
+	}
+	return f.missing
+}
+
+// due returns every entry that the relations call for in an instance that has started.
+func (d *Deployment) due(in *Instance) []dependency.Fill {
+	return d.Plan(in).Step(&in.Instance, workflow.Change{All: true}).Fill
+}
+
+// lookAhead looks up the rows that will be needed when an open task is claimed and when a coming task is
+// created. With them known, those entries are made at once.
+func (f *filler) lookAhead() {
+	names := f.Plan(f.instance).Coming(&f.instance.Instance)
+	for _, task := range f.instance.Active() {
+		if task.Status == workflow.Open && task.Definition != nil && !slices.Contains(names, task.Name) {
+			names = append(names, task.Name)
+		}
+	}
+	for _, name := range names {
+		def := f.instance.Definition().Task(name)
+		scene := f.taskScene(f.instance, "", &workflow.Task{Name: name, Definition: def, Candidates: &def.Candidates, Status: workflow.Open})
+		for _, facts := range scene.Ahead(def.Uses) {
+			f.row(facts, decide.EveryVerb)
+		}
+	}
+}
+
+// An expectedRequest is one person's successor request, for the project's rules to evaluate ahead.
+type expectedRequest struct {
+	request  access.Request
+	standing decide.Standing
+	setting  evaluate.Setting
+}
+
+// requests spells out the relations that are due, person by person. Only rules that are not plain data
+// need this. It is bounded: whoever is left out is evaluated when they ask.
+func (p preEvaluator) requests(id string) (all []expectedRequest) {
+	const perRelation, perInstance = 256, 4096
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	d, in := p.state.Deployment, p.state.Instances[id]
+	if in == nil || !in.Live() {
+		return nil
+	}
+	for _, fill := range d.due(in) {
+		for _, successor := range fill.Successors {
+			asked := successor.Relation.Request
+			request := access.Request{Action: access.Action{Name: asked.Action}, Resource: access.Resource{Type: asked.Resource, ID: successor.Object, Instance: id}}
+			switch fill.Key.Kind {
+			case cache.Process:
+				request.Resource.ID, request.Resource.Instance = id, ""
+			case cache.Task:
+				request.Resource.ID = fill.Key.ID
+			}
+			limit := min(len(all)+perRelation, perInstance)
+			for person := range d.People(whoAsks(successor)) {
+				if len(all) >= limit {
+					break
+				}
+				standing := decide.RecipientStanding(d.Memory.Subject(person))
+				request.Subject = standing.Subject(person)
+				all = append(all, expectedRequest{request, standing, evaluate.SettingOf(&in.Instance, successor.Task)})
+			}
+		}
+	}
+	return all
+}
+
+func whoAsks(s dependency.Successor) (roles, users []string) {
+	switch subjects := s.Relation.Request.Subjects; {
+	case subjects.Candidates:
+		return s.Task.Candidates.Roles, s.Task.Candidates.Users
+	case subjects.Owner:
+		return subjects.Roles, []string{s.Task.Owner()}
+	default:
+		return subjects.Roles, subjects.Users
+	}
+}
+
+// Busy reports whether real requests or the relations have work for OPA.
+func (e *Engine) Busy() bool { return e.urgent.Load() > 0 || e.backlog.len() > 0 }
+
+// Wait returns once everything that the changes so far call for has been pre-evaluated.
+func (e *Engine) Wait(ctx context.Context) error {
+	if err := e.Complete(ctx); err != nil {
+		return err
+	}
+	if drained := e.backlog.drained(); drained != nil {
+		if err := e.Await(ctx, drained); err != nil {
+			return err
+		}
+	}
+	e.Node.Flush(ctx)
+	return nil
+}

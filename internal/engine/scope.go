@@ -1,0 +1,112 @@
+package engine
+
+import (
+	"context"
+	"slices"
+
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// A scope is one task, instance or definition within which a question might be granted, with the facts that OPA
+// needs to tell. It is a [decide.Evaluator].
+type scope struct {
+	question *Question
+	ctx      context.Context // of the call that decides
+	instance string          // to be named in the request, if that names none
+	task     *workflow.Task
+	table    decide.Table
+	setting  evaluate.Setting
+	// facts are about the subject, and recipient about whom the subject hands a task to.
+	facts, recipient evaluate.Facts
+	// override is set if the subject asks for one and holds a role for it.
+	override *override
+	// input is set for the reference.
+	input *referenceInput
+}
+
+// add adds a scope. The task and the permission may be nil.
+func (q *Question) add(scene evaluate.Scene, in *workflow.Instance, task *workflow.Task, permission *workflow.Permission) *scope {
+	s := &scope{
+		question: q, instance: in.ID(), task: task, table: scene.Table(), setting: evaluate.SettingOf(in, task),
+		facts: scene.Facts(q.Request.Subject.ID), recipient: evaluate.NoRecipient(),
+	}
+	s.setting.History = q.history
+	if to := q.Request.Recipient(); to != "" {
+		s.recipient = scene.Facts(to)
+	}
+	if q.forReference {
+		s.input = q.describe(&scene, in, task, permission)
+	}
+	q.scopes = append(q.scopes, s)
+	return s
+}
+
+// Verdict uses remembered verdicts, unless only OPA can settle their open constraints.
+func (s *scope) Verdict(verb decide.Verb, class decide.Class) (*decide.Verdict, error) {
+	q, facts := s.question, &s.facts
+	if verb == decide.Receive && q.Verb != decide.Receive {
+		facts = &s.recipient
+	}
+	library, properties := q.Deployment.library, q.Request.Action.Properties
+	verdict, known, err := library.Verdict(s.ctx, facts, verb, class)
+	q.cached = q.cached && known
+	if err != nil {
+		return nil, err
+	}
+	if _, settled := verdict.Settle(properties, s.table.Since, q.Clock); settled {
+		return verdict, nil
+	}
+	q.cached = false
+	return library.Settled(s.ctx, facts, verb, class, q.now, s.table.Since, properties)
+}
+
+// Ruling asks the project's rules.
+func (s *scope) Ruling() (decide.Ruling, error) {
+	q, d := s.question, s.question.Deployment
+	if q.withoutRules {
+		return decide.Ruling{}, nil
+	}
+	if s.ctx.Err() != nil {
+		return decide.Ruling{}, context.Cause(s.ctx)
+	}
+	ruling, known, err := d.Rules.Decide(d.Calling(s.ctx), q.ForRules(s.instance), q.Subject, &s.setting, q.now)
+	q.cached = q.cached && known
+	return ruling, err
+}
+
+// Override returns the scope as it is for an override: the override roles manage it, and the recipient's duties are waived.
+func (s *scope) Override() (*decide.Scope, error) {
+	if s.override == nil {
+		return nil, nil
+	}
+	q := s.question
+	q.cached = false
+	stranded, err := s.override.stranding.Decide(s.ctx)
+	if err != nil {
+		return nil, err
+	}
+	overriding := *s
+	overriding.table.Managers = s.override.roles
+	overriding.facts = s.facts.Overriding(stranded, q.Request.Recipient() == q.Request.Subject.ID)
+	overriding.recipient = s.recipient.Waived()
+	return &decide.Scope{Table: &overriding.table, Evaluator: &overriding}, nil
+}
+
+// Prepare has the project's rules evaluate the question ahead of time, as far as their results can be remembered.
+// It reports false, and does nothing, if the question has more scopes than that is worth.
+func (q *Question) Prepare(ctx context.Context) bool {
+	const most = 16
+	for i := 0; i < len(q.scopes) && len(q.scopes) <= most; i++ {
+		q.Deployment.Rules.Prepare(ctx, q.ForRules(q.scopes[i].instance), q.Subject, &q.scopes[i].setting)
+	}
+	return len(q.scopes) <= most
+}
+
+// IsSelfContained reports whether the answer depends on nothing but the project, the request and the subject's entry.
+func (q *Question) IsSelfContained() bool {
+	d, r := q.Deployment, &q.Request
+	return r.Resource.IsObject() && r.Resource.Instance == "" && !slices.Contains(d.Memory.Policy().Used, r.Resource.Type) &&
+		!d.mayFollow(r) && d.Rules.IsSelfContained(q.ForRules(""), q.Subject)
+}

@@ -1,0 +1,132 @@
+package engine
+
+import (
+	"context"
+	"iter"
+	"slices"
+
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// State is what the log adds up to. Outside this package it is only read, within [Engine.Read].
+type State struct {
+	// Position is that of the last change applied, and sum the store's checksum there.
+	Position   int64
+	sum        uint32
+	Deployment *Deployment
+	// Instances has each family of instances for as long as one member is live. Any other instance is read from
+	// the store when it is needed.
+	Instances map[string]*Instance
+	Worklists Worklists
+	// subjects has the latest change to each subject, which hides the project's seed.
+	subjects map[string]store.Change
+}
+
+func newState() State {
+	return State{Instances: map[string]*Instance{}, Worklists: Worklists{}, subjects: map[string]store.Change{}}
+}
+
+// An Instance is a process instance with its family: the instances that it calls or is called by, directly or not.
+type Instance struct {
+	workflow.Instance
+	// family is shared by its members, and nil for an instance on its own.
+	family *family
+	// version is the position of the last change that bears on decisions about the instance.
+	version int64
+	// purged is set if all that is left of the instance is a tombstone.
+	purged bool
+	// change is set only while changes are applied.
+	change *instanceChange
+}
+
+type family struct {
+	members []*Instance
+	folds   evaluate.Family // parallel to members
+}
+
+func newInstance(id string) *Instance { return &Instance{Instance: *workflow.NewInstance(id)} }
+
+// Family returns the members of the instance's family, the instance included.
+func (in *Instance) Family() []*Instance {
+	if in.family == nil {
+		return []*Instance{in}
+	}
+	return in.family.members
+}
+
+func (in *Instance) folds() evaluate.Family {
+	if in.family == nil {
+		return evaluate.Family{&in.Instance}
+	}
+	return in.family.folds
+}
+
+// FamilyIsLive reports whether some member of the instance's family is live.
+func (in *Instance) FamilyIsLive() bool {
+	return in.Live() || slices.ContainsFunc(in.Family(), func(member *Instance) bool { return member.Live() })
+}
+
+// join makes one family of two.
+func (in *Instance) join(other *Instance) {
+	if in.family == nil {
+		in.family = &family{in.Family(), in.folds()}
+	}
+	if other.family == in.family {
+		return
+	}
+	for _, member := range other.Family() {
+		member.family = in.family
+		in.family.members = append(in.family.members, member)
+		in.family.folds = append(in.family.folds, &member.Instance)
+	}
+}
+
+// Read calls read with the state, which does not change meanwhile. Nothing of it may be kept.
+func (e *Engine) Read(read func(*State)) {
+	e.mu.RLock()
+	defer e.mu.RUnlock()
+	read(&e.state)
+}
+
+// ReadInstance calls read with an instance and the deployment, as they are at one moment. An unknown instance has no
+// records. The instance must not be kept.
+func (e *Engine) ReadInstance(ctx context.Context, id string, read func(*Deployment, *Instance)) error {
+	return e.readInstance(ctx, id, func(*State) {}, read)
+}
+
+// readInstance first calls begin, under the lock. The lock is held for read too if the instance is in memory.
+func (e *Engine) readInstance(ctx context.Context, id string, begin func(*State), read func(*Deployment, *Instance)) error {
+	e.mu.RLock()
+	d, position, in := e.state.Deployment, e.state.Position, e.state.Instances[id]
+	begin(&e.state)
+	if in != nil {
+		defer e.mu.RUnlock()
+		read(d, in)
+		return nil
+	}
+	e.mu.RUnlock()
+	if id == "" {
+		read(d, newInstance(""))
+		return nil
+	}
+	loaded, err := e.Load(ctx, d, []string{id}, position)
+	if err == nil {
+		read(d, loaded[id])
+	}
+	return err
+}
+
+// Permissions yields the items of a claimed task's "uses", each with the id of its object, which is empty for any
+// object. An item whose variable is not set grants nothing, and is left out.
+func (in *Instance) Permissions(task *workflow.Task) iter.Seq2[*workflow.Permission, string] {
+	return func(yield func(*workflow.Permission, string) bool) {
+		for i := 0; task.Status == workflow.Claimed && task.Definition != nil && i < len(task.Definition.Uses); i++ {
+			permission := &task.Definition.Uses[i]
+			if object, set := in.ObjectID(permission.Variable); set && !yield(permission, object) {
+				return
+			}
+		}
+	}
+}

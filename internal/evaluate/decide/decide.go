@@ -1,0 +1,196 @@
+// Package decide holds the one decision function, and the plain data that it decides from: cache entries, the
+// directory, and rules compiled to conditions. It runs no policy engine, so it is the same in a server and in an
+// application.
+//
+// What is permitted is said by the Rego in the folder policies. This package is its quick twin, and tests hold the
+// two to the same answers.
+package decide
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/forecheck/forecheck/access"
+)
+
+// A Question is a request with what the directory says of the people in it.
+type Question struct {
+	Request            access.Request
+	Verb               Verb
+	Subject, Recipient Standing
+	// Follows is set if the subject's right on a related object grants the request.
+	Follows bool
+	Clock   Clock
+
+	// Granted is the index of the scope that permits the request, once Decide has found one. Overridden is set if it
+	// does so only as an override.
+	Granted    int
+	Overridden bool
+
+	// A question that is put to a memory has that, and the position that it showed when the check began.
+	memory *Memory
+	shown  int64
+	// unknown has the values that the answer must not depend on.
+	unknown originSet
+}
+
+// A Scope is one task, instance or definition within which a request might be granted.
+type Scope struct {
+	Table *Table
+	// Evaluator is nil in a cache hit, where the table's rows and the rules' conditions must do.
+	Evaluator Evaluator
+	summary
+}
+
+// An Evaluator asks OPA what a cache hit reads from an entry.
+type Evaluator interface {
+	// Verdict returns what the built-in Rego says of the subject or, for Receive, of the recipient of a task.
+	Verdict(verb Verb, class Class) (*Verdict, error)
+	// Ruling returns what the project's rules say of the request.
+	Ruling() (Ruling, error)
+	// Override returns the scope in which the subject may override the task's duties, or nil if it holds no role for that.
+	Override() (*Scope, error)
+}
+
+// errMiss says that only an evaluation can tell.
+var errMiss = errors.New("the cache cannot tell")
+
+// Decide is the one decision function. A request is permitted if it is in one of its scopes; the first scope gives the
+// reasons for a deny. An error in one scope does not matter if another permits, since a request that named that
+// other scope's instance would be permitted.
+func (q *Question) Decide(scopes []Scope) (denial access.Decision, failure error) {
+	for i := range scopes {
+		decision, err := q.decideIn(&scopes[i])
+		switch {
+		case err != nil && scopes[i].Evaluator == nil:
+			return access.Decision{}, err
+		case err == nil && decision.Permit:
+			q.Granted = i
+			return decision, nil
+		case i == 0:
+			denial = decision
+		}
+		failure = cmp.Or(failure, err)
+	}
+	return denial, failure
+}
+
+// decideIn permits a request if something grants it and nothing objects. It is the twin of policies/decision.rego.
+func (q *Question) decideIn(s *Scope) (access.Decision, error) {
+	decision, err := q.builtIn(s, q.Verb, q.Request.Subject.ID, &q.Subject)
+	if err == nil && (q.Verb == Assign || q.Verb == Delegate) {
+		decision, err = q.handOver(s, decision)
+	}
+	if err != nil || q.memory != nil && len(q.memory.rulesFor[q.Verb])+len(q.Subject.Effects()) == 0 {
+		return decision, err
+	}
+	ruling, err := q.ruling(s)
+	if err != nil {
+		return access.Decision{}, err
+	}
+	earned, objections := q.Subject.effectsOn(&q.Request)
+	if (ruling.Allow || earned || q.Follows) && q.Verb == UseObject && !q.Subject.Barred {
+		decision = access.Decision{Permit: true}
+	}
+	for _, message := range ruling.Deny {
+		objections = append(objections, access.Reason{Code: "policy", Message: message})
+	}
+	if objections != nil {
+		decision = access.Deny(append(decision.Reasons(), objections...)...)
+	}
+	return decision.With(ruling.notesFor(decision.Permit)), nil
+}
+
+// builtIn returns what the life cycles, roles, duties and open constraints say of one person.
+func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standing) (_ access.Decision, err error) {
+	class := s.class(subject, standing)
+	var verdict *Verdict
+	if s.Evaluator == nil {
+		verdict = s.row(subject, standing)[verb][class]
+	} else {
+		verdict, err = s.Evaluator.Verdict(verb, class)
+	}
+	if verdict == nil {
+		return access.Decision{}, cmp.Or(err, errMiss)
+	}
+	failed, settled := uint32(0), true
+	if len(verdict.Open) > 0 {
+		failed, settled = verdict.Settle(q.Request.Action.Properties, s.Table.Since, q.Clock)
+	}
+	switch {
+	case !settled:
+		return access.Decision{}, errMiss
+	case failed == 0 && len(verdict.Reasons) == 0:
+		return access.Decision{Permit: true}, nil
+	case s.Evaluator == nil:
+		return access.DenyLazily(s.Table, subject, detail(verb, class, failed)), nil
+	}
+	return access.Deny(s.Table.Word(verdict, failed, subject)...), nil
+}
+
+func (q *Question) ruling(s *Scope) (Ruling, error) {
+	if s.Evaluator != nil {
+		return s.Evaluator.Ruling()
+	}
+	env := Env{Request: &q.Request, Standing: q.Subject, Facts: s.Table.Facts, unknown: q.unknown}
+	ruling, settled := q.memory.settle(q.memory.rulesFor[q.Verb], &env, q.shown)
+	if !settled {
+		return ruling, errMiss
+	}
+	return ruling, nil
+}
+
+// handOver adds the recipient's side to the decision on who gives a task away. It is the twin of policies/handover.rego.
+func (q *Question) handOver(s *Scope, giver access.Decision) (access.Decision, error) {
+	decision, err := q.withRecipient(s, giver)
+	if err != nil || decision.Permit || OverrideReason(&q.Request) == "" {
+		return decision, err
+	}
+	if s.Evaluator == nil { // an override depends on the whole directory
+		return access.Decision{}, errMiss
+	}
+	override, err := s.Evaluator.Override()
+	if override == nil {
+		return decision, err
+	}
+	if giver, err = q.builtIn(override, Override, q.Request.Subject.ID, &q.Subject); err != nil {
+		return access.Decision{}, err
+	}
+	decision, err = q.withRecipient(override, giver)
+	q.Overridden = decision.Permit
+	return decision, err
+}
+
+// withRecipient permits if the giver's side and the recipient's do, and gives the reasons of both without repeating one.
+func (q *Question) withRecipient(s *Scope, giver access.Decision) (access.Decision, error) {
+	receiver, err := q.builtIn(s, Receive, q.Request.Recipient(), &q.Recipient)
+	switch {
+	case err != nil || giver.Permit:
+		return receiver, err
+	case receiver.Permit:
+		return giver, nil
+	}
+	reasons := giver.Reasons()
+	for _, reason := range receiver.Reasons() {
+		if !slices.Contains(reasons, reason) {
+			reasons = append(reasons, reason)
+		}
+	}
+	return access.Deny(reasons...), nil
+}
+
+// OverrideReason returns the reason that a request to assign a task gives, which is how it asks for an override.
+func OverrideReason(r *access.Request) string {
+	if r.Action.Name != "assign" || r.Recipient() == "" {
+		return ""
+	}
+	reason, _ := r.Action.Properties["reason"].(string)
+	return strings.TrimSpace(reason)
+}
+
+// IsViolation reports whether a reason's code says that a constraint is broken.
+func IsViolation(code string) bool {
+	return code == "separation" || code == "binding" || code == "cardinality"
+}

@@ -1,0 +1,78 @@
+package decide
+
+import (
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+)
+
+// An Audience is one person or, without an id, whoever holds some roles and has no past in the instance.
+type Audience struct {
+	ID    string
+	Roles []string
+}
+
+// Preview decides a request from a table before it is made, when its properties and its time are not known. Whatever
+// depends on those is returned as an open constraint, and the decision is that for a request which meets them all.
+func (m *Memory) Preview(t *Table, who Audience, r access.Request) (_ access.Decision, open []access.Reason) {
+	unknown := origins(ActionProperty, ResourceProperty, ContextProperty)
+	if r.Resource.ID == "" {
+		unknown |= origins(ResourceID)
+	}
+	standing := RecipientStanding(m.Subject(who.ID))
+	p := &preview{table: t, row: t.Row(who.ID), group: who.ID == ""}
+	if p.group {
+		standing, who.ID = Standing{Entry: &Subject{Roles: slices.Sorted(slices.Values(who.Roles))}}, "the subject"
+		unknown |= origins(SubjectID, SubjectRoles, SubjectProperty)
+	}
+	r.Subject = standing.Subject(who.ID)
+	q := Question{Request: r, Verb: VerbOf(cache.KeyOf(&r.Resource).Kind, r.Action.Name), Subject: standing}
+	p.rules, p.env = m.rulesFor[q.Verb], Env{Request: &q.Request, Standing: standing, Facts: t.Facts, unknown: unknown}
+	decision, _ := q.Decide([]Scope{{Table: t, Evaluator: p}}) // a preview has no errors
+	if !decision.Permit {
+		return decision, nil
+	}
+	return decision, p.open
+}
+
+// A preview is an [Evaluator] that takes every open constraint as met, and notes it.
+type preview struct {
+	table *Table
+	row   *Row
+	group bool
+	rules Rules
+	env   Env
+	open  []access.Reason
+}
+
+func (p *preview) Verdict(verb Verb, class Class) (*Verdict, error) {
+	switch {
+	case verb == Receive:
+		p.open = append(p.open, access.Reason{Code: "no_recipient", Message: "action.properties.to must name someone who may hold the task"})
+		return &Verdict{}, nil
+	case p.group && (verb == Claim || verb == Complete):
+		class = Candidate
+	}
+	verdict := p.row[verb][class]
+	p.open = append(p.open, p.table.Word(&Verdict{Open: verdict.Open}, 1<<MaxOpen-1, p.env.Request.Subject.ID)...)
+	return &Verdict{Reasons: verdict.Reasons}, nil
+}
+
+func (p *preview) Ruling() (Ruling, error) {
+	var fired []*Rule
+	for i := range p.rules {
+		rule := &p.rules[i]
+		applies, settled := rule.Applies(&p.env)
+		if applies && (settled || rule.Allow) {
+			fired = append(fired, rule)
+		}
+		reason := access.Reason{Code: "policy", Message: "the policy " + rule.Policy.Name + " is asked about each request"}
+		if !settled && rule.Note == nil && !slices.Contains(p.open, reason) {
+			p.open = append(p.open, reason)
+		}
+	}
+	return Combine(fired), nil
+}
+
+func (*preview) Override() (*Scope, error) { return nil, nil }

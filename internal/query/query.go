@@ -1,0 +1,78 @@
+// Package query answers what people and the console ask about an engine's state: instances, worklists, searches,
+// stranded tasks and cache entries. Wherever an answer rests on a decision, it asks the engine for that.
+package query
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/internal/project"
+)
+
+// Queries read one engine. They are safe for concurrent use.
+type Queries struct {
+	Engine   *engine.Engine
+	stranded *strandedCount
+}
+
+// New returns the queries of an engine.
+func New(e *engine.Engine) Queries { return Queries{e, &strandedCount{}} }
+
+// Subject returns the directory's entry for an id, with inherited roles.
+func (q Queries) Subject(ctx context.Context, id string) (*decide.Subject, error) {
+	if err := wellformed.ID("the subject's id", id); err != nil {
+		return nil, err
+	}
+	if err := q.Engine.Current(ctx); err != nil {
+		return nil, err
+	}
+	subject := q.Engine.Deployment().Memory.Subject(id)
+	if err := q.Engine.Settled(ctx); err != nil {
+		return nil, err
+	}
+	if subject == nil || subject.Deleted {
+		return nil, access.NotFound.Errorf("the directory has no subject %q", id)
+	}
+	return subject, nil
+}
+
+// Deployed returns a version of the project as it was last deployed. With none named, it is the one in effect.
+func (q Queries) Deployed(ctx context.Context, version string) (*project.Project, string, error) {
+	if err := q.Engine.Current(ctx); err != nil {
+		return nil, "", err
+	}
+	if d := q.Engine.Deployment(); version == "" || version == d.Version {
+		return d.Project, d.Version, q.Engine.Node.Await(ctx, d.Position)
+	}
+	projects, err := q.Engine.Projects(ctx, q.Engine.Node.Settled())
+	for _, p := range slices.Backward(projects) {
+		if p.Version() == version {
+			return p.Project, version, nil
+		}
+	}
+	return nil, "", cmp.Or(err, access.NotFound.Errorf("no version %.100q has been deployed", version))
+}
+
+// A Deployment is a version taking effect.
+type Deployment struct {
+	Version string `json:"version"`
+	project.Origin
+	Active bool `json:"active,omitzero"`
+}
+
+// Deployments returns them all, the latest first.
+func (q Queries) Deployments(ctx context.Context) (all []Deployment, _ error) {
+	if err := q.Engine.Current(ctx); err != nil {
+		return nil, err
+	}
+	projects, err := q.Engine.Projects(ctx, q.Engine.Node.Settled())
+	for _, p := range slices.Backward(projects) {
+		all = append(all, Deployment{p.Version(), p.Origin, all == nil})
+	}
+	return all, err
+}

@@ -1,0 +1,92 @@
+# The built-in grants: who may act on a definition, a process or a task, and which business objects a task's
+# owner may use.
+#
+# This package never sees user ids. It gets facts such as "this user did request" (see ../facts.rego), so one
+# result serves many users and instances, and can be cached.
+#
+# Messages are templates. Whoever shows one fills in {subject}, {name}, {owner}, {candidates}, {managers} and
+# {0}, {1} … (the people to whom the duty with that index is bound).
+package forecheck.builtin
+
+# What can be said ahead of the request. It is a permit if there are no reasons and every open
+# constraint holds.
+ahead := {"reasons": sort(reasons), "open": open}
+
+# The whole decision, given input.request as well.
+settled := {"reasons": array.concat(sort(reasons), [constraint.reason | some constraint in open; not holds(constraint)])}
+
+# What must be true to hold a task, besides the duties and the hours.
+to_hold := {"member", "running", "task_active", "candidate"}
+
+to_complete := to_hold | {"not_taken"}
+
+# What each action needs. An action that is not listed is granted to nobody.
+actions := {
+	"definition": {"start": {"member", "starter"}},
+	"process": {
+		"cancel": {"member", "manager", "live"},
+		"suspend": {"member", "manager", "running"},
+		"resume": {"member", "manager", "suspended"},
+	},
+	"task": {
+		"claim": to_hold | {"no_owner"},
+		"complete": to_complete,
+		"release": {"member", "running", "claimed", "owner_or_manager"},
+		"assign": {"member", "manager"},
+		"delegate": {"member", "owner"},
+		# The recipient's side of assign and delegate.
+		"receive": to_hold | {"not_owner"},
+		# Assigning a stranded task. Here the managers are the override roles.
+		"override": {"member", "manager", "stranded", "other_recipient"},
+	},
+	"object": {"use": to_complete | {"owner"}},
+}
+
+needs := actions[input.resource][input.action]
+
+# The action makes the subject hold the task, so duties and hours apply.
+holding if {
+	not missing
+	"candidate" in needs
+}
+
+reasons contains missing
+
+reasons contains unmet[need] if {
+	not missing
+	some need in needs
+	not met[need]
+}
+
+reasons contains objected if {
+	holding
+	not input.task.waived
+	some objected in objections
+}
+
+# When the thing asked about is not there, that is the only reason worth giving.
+missing := reason("no_grant", "nothing grants {subject} this action on this resource") if {
+	not needs
+} else := reason("no_recipient", "action.properties.to must name who is to get the task") if {
+	input.no_recipient
+} else := reason("no_grant", "{subject} owns no task that uses this object for this action, and no rule allows it") if {
+	input.resource == "object"
+	not input.task
+} else := reason("unknown_process", "the project has no process {name}") if {
+	input.resource == "definition"
+	not input.defined
+} else := reason("unknown_instance", "no instance with this id has started; a task's goes in resource.properties.instance") if {
+	input.resource != "definition"
+	not input.instance
+} else := reason("unknown_task", "the instance has no task with the id {name}") if {
+	input.resource == "task"
+	not input.task
+} else := reason("unknown_task", "the process defines no task {name}, so nobody may do it") if {
+	input.task
+	not input.defined
+}
+
+reason(code, message) := {"code": code, "message": message}
+
+# A name from a definition, made safe to put in a template.
+text(name) := replace(name, "{", "{{")

@@ -1,0 +1,67 @@
+# Duties: separation, binding and cardinality. Each of input.duties names the task at hand, and sums up
+# the other tasks of each name that it lists.
+package forecheck.builtin
+
+objections contains objection(duty, "separation", sprintf("{subject} %s, so someone else must do {name}", [did(other)])) if {
+	some duty in input.duties
+	duty.kind == "separate"
+	some other in duty.tasks
+	not other.self
+	took_part(duty, other)
+}
+
+objections contains objection(duty, "binding", sprintf("{name} is bound to whoever did %s: {%d}, not {subject}", [names, i])) if {
+	some i, duty in input.duties
+	duty.kind == "bind"
+	done := [task | some task in duty.tasks; task.performed]
+	count(done) > 0
+	every task in done {
+		task.by_subject == 0
+	}
+	names := concat(" and ", [label(task) | some task in done])
+}
+
+objections contains objection(duty, "cardinality", message) if {
+	some duty in input.duties
+	duty.kind == "limit"
+	duty.tasks[0].by_subject >= duty.times
+	message := sprintf("{subject} has done {name} %s in this instance, which is the limit, so someone else must", [times(duty.times)])
+}
+
+objections contains objection(duty, "incomplete", message) if {
+	some duty in input.duties
+	some task in duty.tasks
+	task.unknown
+	message := sprintf("it is unknown who did %s, so the duties on {name} cannot be checked; report who it was", [label(task)])
+}
+
+objections contains reason("incomplete", message) if {
+	input.in_doubt
+	message := "events are missing (a task.created or a calling process's start), so the duties on {name} cannot be checked yet"
+}
+
+objection(duty, code, message) := {"code": code, "message": message, "constraint": object.get(duty, "text", "")}
+
+took_part(duty, task) if {
+	not duty.forget_released
+	task.involved
+}
+
+took_part(duty, task) if {
+	duty.forget_released
+	task.kept
+}
+
+did(task) := "started this instance" if {
+	task.name == "$start"
+} else := sprintf("did %s in this instance", [text(task.name)]) if {
+	task.by_subject > 0
+} else := sprintf("once held %s in this instance", [text(task.name)])
+
+label(task) := "the start" if {
+	task.name == "$start"
+} else := text(task.name)
+
+times(n) := "once" if {
+	n == 1
+} else := sprintf("%d times", [n])

@@ -1,0 +1,31 @@
+# Wording: fills in the names that the messages of the built-in grants leave open. Nothing here decides anything.
+package forecheck
+
+# It is one pass over the message, so braces in anyone's name stay text.
+worded(reason, person, assumed) := object.union(reason, {"message": strings.replace_n(words, reason.message)}) if {
+	words := object.union(bound_to, {
+		"{{": "{",
+		"{subject}": person.id,
+		"{name}": name_shown,
+		"{owner}": object.get(input, ["task", "owner"], ""),
+		"{candidates}": audience(candidates.roles, candidates.users),
+		"{managers}": audience(object.get(assumed, "managers", managers), []),
+	})
+}
+
+name_shown := input.task.title if {
+	input.task
+} else := input.request.resource.id
+
+bound_to[sprintf("{%d}", [i])] := either(sort({id | some member in duty.tasks; some id in performers(member)})) if {
+	some i, duty in input.duties
+	duty.kind == "bind"
+}
+
+audience(roles, users) := "nobody" if {
+	count(roles) + count(users) == 0
+} else := concat(" and ", array.concat([concat("", ["the role ", either(roles)]) | count(roles) > 0], [either(users) | count(users) > 0]))
+
+either(names) := sprintf("%s or %d others", [concat(", ", array.slice(names, 0, 3)), count(names) - 3]) if {
+	count(names) > 4
+} else := concat(" or ", names)
