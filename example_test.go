@@ -177,8 +177,12 @@ func exitOn(err error) {
 func TestAHitAllocatesNothing(t *testing.T) {
 	engine, done := openAtApproval(t.Context())
 	defer done()
-	exitOn(engine.Wait(t.Context()))
 	for _, action := range []string{"claim", "complete", "release"} {
+		if action == "release" { // it is cached only while the task is claimed
+			_, err := engine.Apply(t.Context(), workflow.Event{ID: "claimed", Type: workflow.TaskClaimed, Instance: "po-1", TaskID: "approve-1", Subject: "cleo"})
+			exitOn(err)
+		}
+		exitOn(engine.Wait(t.Context()))
 		r := access.Request{Subject: access.Subject{ID: "ben"}, Action: access.Action{Name: action}, Resource: access.Resource{Type: access.Task, ID: "approve-1", Instance: "po-1"}}
 		if allocations := testing.AllocsPerRun(1000, func() { _, _ = engine.Check(t.Context(), r) }); allocations != 0 {
 			t.Errorf("%s allocates %v times", action, allocations)

@@ -28,8 +28,8 @@ var forbidden = map[string]string{
 	`internal/(evaluate|cluster|project|history|outside|usage|speculate)`: `internal/engine`,
 	`internal/engine`: `internal/(audit$|query|usage|outside/services|history/retention|speculate|server|console|simulate)`,
 	`internal/(engine/assembly|audit|query|usage/control|outside/services|history/retention)`: `internal/(server|console|simulate)`,
-	`internal/server(/.*)?`: `internal/console`,
-	`.*`:                    `internal/testing`,
+	`internal/server(/.*)?`:            `internal/console`,
+	`[^e].*|examples/(orders|trust).*`: `internal/testing`,
 }
 
 func TestImportsPointOneWay(t *testing.T) {

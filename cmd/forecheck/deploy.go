@@ -14,11 +14,11 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/project/validate"
 	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/server"
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
 type deployCommand struct {

@@ -5,8 +5,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/project/starter"
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
 type initCommand struct {

@@ -13,8 +13,8 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
 type commands struct {

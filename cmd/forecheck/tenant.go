@@ -7,9 +7,9 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/server/tenant"
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
 type tenantCommand struct {

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/server/token"
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
 type tokenCommand struct {

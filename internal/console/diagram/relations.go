@@ -9,8 +9,8 @@ import (
 	"text/tabwriter"
 
 	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
 	"github.com/forecheck/forecheck/workflow"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/input/textfile"
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
 )
 
 const maxProblems = 200

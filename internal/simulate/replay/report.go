@@ -10,7 +10,7 @@ import (
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
+	"github.com/forecheck/forecheck/internal/input/terminal"
 )
 
 // A Report is the outcome of a replay.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/forecheck/forecheck/internal/simulate/terminal"
+	"github.com/forecheck/forecheck/internal/input/terminal"
 )
 
 // String formats the result, with the difference if it failed.
