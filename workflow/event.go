@@ -27,11 +27,13 @@ const (
 	TaskReleased     EventType = "task.released"
 	TaskCompleted    EventType = "task.completed"
 	TaskCancelled    EventType = "task.cancelled"
+	// TaskReopened takes back a completion that the engine has rolled back or refused.
+	TaskReopened EventType = "task.reopened"
 )
 
 var lifeCycleTypes = []EventType{
 	ProcessStarted, ProcessUpdated, ProcessSuspended, ProcessResumed, ProcessCompleted, ProcessCancelled,
-	TaskCreated, TaskClaimed, TaskAssigned, TaskReleased, TaskCompleted, TaskCancelled,
+	TaskCreated, TaskClaimed, TaskAssigned, TaskReleased, TaskCompleted, TaskCancelled, TaskReopened,
 }
 
 // EventTypes returns the event types of the life cycles of a process and of a task.
@@ -89,9 +91,17 @@ type Record struct {
 	Position int64 `json:"-"`
 }
 
+// AheadOfClock reports whether the event is dated more than five minutes after its arrival. Its time is then taken to
+// be wrong, since otherwise it would sort after every event that really follows it.
+func (r *Record) AheadOfClock() bool {
+	return !r.Arrived.IsZero() && r.Time.After(r.Arrived.Add(5*time.Minute))
+}
+
+func (r *Record) untimed() bool { return r.Time.IsZero() || r.AheadOfClock() }
+
 // At returns when the event happened.
 func (r *Record) At() time.Time {
-	if r.Time.IsZero() {
+	if r.untimed() {
 		return r.Arrived
 	}
 	return r.Time

@@ -53,9 +53,14 @@ func TestFold(t *testing.T) {
 		{"seq beats time", "process.started #1, task.created #2, task.claimed ann #9 @1, task.claimed ben #5 @2", "running claimed ann"},
 		{"time beats arrival", begun + "task.claimed ann @2, task.claimed ben @1", "running claimed ann"},
 		{"ties go by arrival", begun + "task.claimed ann @1, task.claimed ben @1", "running claimed ben"},
-		{"a perform follows the future", begun + "task.released @60, task.claimed ann !", "running claimed ann"},
+		{"a perform follows the future", begun + "task.released @4, task.claimed ann !", "running claimed ann"},
 		{"a perform follows every seq", "process.started #1, task.released #9, task.created #2, task.claimed ann !, task.released #8", "running claimed ann"},
-		{"an untimed event follows a perform", begun + "task.released @60, task.claimed ann !, task.released", "running open"},
+		{"a reopened task is its owner's again", begun + "task.claimed ann, task.completed ben, task.reopened", "running claimed ann"},
+		{"only a completion is taken back", begun + "task.claimed ann, task.reopened, task.cancelled, task.reopened", "running cancelled"},
+		{"a reopened task can be completed by another", begun + "task.completed ann !, task.reopened, task.completed ben", "running completed ben"},
+		{"the engine knows better than a perform", begun + "task.completed ann !, task.completed ben, task.completed cy", "running completed ben"},
+		{"a date in the far future is ignored", begun + "task.claimed ann @20000000, task.assigned ben @1", "running claimed ben"},
+		{"an untimed event follows a perform", begun + "task.released @4, task.claimed ann !, task.released", "running open"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			in := fold(t, c.steps)
@@ -71,7 +76,7 @@ func TestFold(t *testing.T) {
 }
 
 func TestRepeatedClaimDoesNotExtendTheDeadline(t *testing.T) {
-	task := fold(t, "process.started, task.created, task.claimed ann @1, task.assigned ann @9").Task("t")
+	task := fold(t, "process.started, task.created, task.claimed ann @1, task.assigned ann @4").Task("t")
 	if want := noon.Add(time.Minute); !task.Since.Equal(want) {
 		t.Errorf("owned since %v, want %v", task.Since, want)
 	}
@@ -82,6 +87,22 @@ func TestTallyRemembersEveryOwner(t *testing.T) {
 	const want = "&{approve map[ann:{0 0} ben:{0 1} cy:{1 1}] 1 0}"
 	if got := fmt.Sprint(tally); got != want {
 		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestEveryoneWhomARecordNamesHasTakenPart(t *testing.T) {
+	for steps, want := range map[string]string{
+		"task.completed ann, task.completed ben":                         "map[ann:{1 1} ben:{0 1}] 1 0",
+		"task.cancelled, task.claimed ben":                               "map[ben:{0 1}] 0 0",
+		"task.completed ann !, task.completed ben":                       "map[ann:{0 1} ben:{1 1}] 1 0",
+		"task.completed ann, task.reopened":                              "map[ann:{0 1}] 0 0",
+		"task.completed, task.reopened":                                  "map[] 0 0",
+		"task.claimed ann, task.completed, task.reopened, task.released": "map[ann:{0 1}] 0 0",
+	} {
+		tally := fold(t, "process.started, task.created, "+steps).Tally("approve")
+		if got := fmt.Sprint(tally.People, tally.Performed, tally.Unknown); got != want {
+			t.Errorf("%s: got %s, want %s", steps, got, want)
+		}
 	}
 }
 

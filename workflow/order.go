@@ -56,7 +56,7 @@ func (o *ordered) add(r *Record) (inOrder bool) {
 	case r.Performed:
 		o.clock = later(rankOf(r.Arrived), later(o.clock, o.last))
 		at = o.clock
-	case r.Time.IsZero():
+	case r.untimed():
 		o.clock = later(rankOf(r.Arrived), o.clock)
 		at = o.clock
 	default:

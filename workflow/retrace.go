@@ -74,7 +74,7 @@ func interleave(instances []*Instance) (all []timed) {
 		in.records.sort()
 		var t timed
 		for t.Record = range in.Records() {
-			if t.Seq == nil && t.Time.IsZero() { // otherwise the order of delivery must not matter
+			if t.Seq == nil && t.untimed() { // otherwise the order of delivery must not matter
 				t.position = max(t.position, t.Position)
 			}
 			if t.At().After(t.at) {

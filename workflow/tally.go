@@ -3,7 +3,7 @@ package workflow
 // A Tally sums up who did the tasks of one name in one instance, so that constraints need not read its history.
 type Tally struct {
 	Task string `json:"task"`
-	// People has everyone who ever owned or completed one of the tasks.
+	// People has everyone whom a record has ever named as the owner or completer of one of the tasks.
 	People map[string]Part `json:"people"`
 	// Performed counts the tasks that have a performer.
 	Performed int `json:"performed"`
@@ -51,27 +51,27 @@ func (in *Instance) tallyStart(starter string) {
 }
 
 func (t *Tally) record(before, after *Task, cause EventType) {
-	if before.Status == Completed {
+	if before.unknown() {
 		t.Unknown--
 	}
-	if after.Status == Completed && after.Performer == "" {
+	if after.unknown() {
 		t.Unknown++
 	}
-	if before.Performer != "" {
-		part := t.People[before.Performer]
-		part.Performs--
-		if cause == TaskReleased {
-			part.Kept--
-		}
-		t.People[before.Performer] = part
-		t.Performed--
+	if before.Performer != "" && cause == TaskReleased {
+		t.add(before.Performer, Part{Performs: -1, Kept: -1})
+	} else if before.Performer != "" {
+		t.add(before.Performer, Part{Performs: -1})
 	}
 	if after.Performer != "" {
-		if t.People == nil {
-			t.People = map[string]Part{}
-		}
-		part := t.People[after.Performer]
-		t.People[after.Performer] = Part{Performs: part.Performs + 1, Kept: part.Kept + 1}
-		t.Performed++
+		t.add(after.Performer, Part{Performs: 1, Kept: 1})
 	}
+}
+
+func (t *Tally) add(person string, more Part) {
+	if t.People == nil {
+		t.People = map[string]Part{}
+	}
+	part := t.People[person]
+	t.People[person] = Part{part.Performs + more.Performs, part.Kept + more.Kept}
+	t.Performed += int(more.Performs)
 }

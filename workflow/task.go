@@ -22,8 +22,12 @@ type Task struct {
 	Since time.Time
 	// Waived is set while an owner holds it through an override, regardless of its duties.
 	Waived bool
-	// Cause is the type of the last event that changed the task.
+	// Cause is the type of the last event that changed the task and was not taken back.
 	Cause EventType
+
+	// reopensTo is a completed task as it was before. Unreported is set while only a perform says that it is completed.
+	reopensTo  *Task
+	unreported bool
 }
 
 // Owner returns who has claimed the task, or "".
@@ -44,23 +48,32 @@ func (in *Instance) Tasks() []*Task {
 
 func (in *Instance) applyToTask(r *Record, change *Change) {
 	before := in.tasks.get(r.TaskID)
-	switch {
-	case before == nil && r.Type == TaskCreated:
+	if before == nil && r.Type == TaskCreated {
 		in.create(r, change)
-	case before == nil:
-		in.wait(r.TaskID, r, change)
-	default:
-		if after, changed := before.after(r); changed {
-			after.Cause = r.Type
-			change.step(Step{Record: r, Before: before, After: after, Variables: in.variables})
-			if before.Performer != after.Performer || after.Status == Completed && after.Performer == "" {
-				in.tally(before.Name).record(before, after, r.Type)
-				change.Tallied = append(change.Tallied, before.Name)
-			}
-			in.replace(before, after, change)
-		}
+		return
 	}
+	if before == nil {
+		in.wait(r.TaskID, r, change)
+		return
+	}
+	after, changed := before.after(r)
+	if changed {
+		change.step(Step{Record: r, Before: before, After: after, Variables: in.variables})
+		in.replace(before, after, change)
+	}
+	switch {
+	case changed && (before.Performer != after.Performer || before.unknown() != after.unknown() || r.Type == TaskReopened):
+		in.tally(before.Name).record(before, after, r.Type)
+	case !changed && before.Status.Ended() && namesPerformer(r) && r.Subject != "" && r.Subject != before.Performer:
+		in.tally(before.Name).add(r.Subject, Part{Kept: 1}) // it came too late to change the task, but they have taken part
+	default:
+		return
+	}
+	change.Tallied = append(change.Tallied, before.Name)
 }
+
+// unknown reports whether the task was completed by nobody known.
+func (t *Task) unknown() bool { return t.Status == Completed && t.Performer == "" }
 
 func (in *Instance) create(r *Record, change *Change) {
 	task := &Task{ID: r.TaskID, Name: r.Task, Definition: in.definition.Task(r.Task), Status: Open, Cause: r.Type}
@@ -84,8 +97,11 @@ func (in *Instance) create(r *Record, change *Change) {
 func (t *Task) after(r *Record) (_ *Task, changed bool) {
 	next := *t
 	switch {
-	case t.Status == Completed && t.Performer == "" && r.Type == TaskCompleted:
-		next.Performer = r.Subject // a second completion may say who it was
+	case t.Status == Completed && r.Type == TaskReopened:
+		return t.reopensTo, true
+	case t.Status == Completed && r.Type == TaskCompleted && r.Subject != "" && (t.Performer == "" || t.unreported && r.Subject != t.Performer):
+		// A second completion may say who it was. So may the engine, if it went another way than a perform.
+		next.Performer, next.unreported = r.Subject, r.Performed
 	case t.Status.Ended():
 	case r.Type == TaskClaimed || r.Type == TaskAssigned:
 		if t.Performer != r.Subject || r.Override != "" {
@@ -97,8 +113,11 @@ func (t *Task) after(r *Record) (_ *Task, changed bool) {
 		next.Status, next.Performer = Cancelled, ""
 	case r.Type == TaskCompleted:
 		next.Status, next.Performer = Completed, cmp.Or(r.Subject, t.Performer)
+		next.reopensTo, next.unreported = t, r.Performed
 	}
-	return &next, next != *t
+	changed = next != *t
+	next.Cause = r.Type
+	return &next, changed
 }
 
 func (in *Instance) replace(before, after *Task, change *Change) {
@@ -106,8 +125,8 @@ func (in *Instance) replace(before, after *Task, change *Change) {
 	switch {
 	case in.status.Ended():
 		return
-	case before == nil:
-		in.active = append(in.active, after)
+	case before == nil || before.Status.Ended() && !after.Status.Ended():
+		in.active, before = append(in.active, after), nil
 	case before.Status.Ended():
 		return
 	case after.Status.Ended():

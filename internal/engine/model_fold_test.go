@@ -28,6 +28,14 @@ type modelRecord struct {
 	project   int
 }
 
+// dated is zero for an event with no time, or with one that cannot be true.
+func (r modelRecord) dated() time.Time {
+	if r.Time.Sub(r.arrived) > 5*time.Minute {
+		return time.Time{}
+	}
+	return r.Time
+}
+
 type modelInstance struct {
 	id, parent, starter string
 	def                 *workflow.Definition // nil until it starts
@@ -47,6 +55,9 @@ type modelTask struct {
 	since      time.Time
 	// ever owned or completed it; kept are those of them who did not release it.
 	ever, kept []string
+	// before is a completed task as it was before. Unreported is set while only a perform has completed it.
+	before     *modelTask
+	unreported bool
 }
 
 func modelEnded(s workflow.Status) bool { return s == workflow.Completed || s == workflow.Cancelled }
@@ -103,7 +114,7 @@ func (m *model) sorted(instance string) []modelRecord {
 		if r.Instance != instance {
 			continue
 		}
-		p := placed{modelRecord: r, at: cmp.Or(r.Time, r.arrived)}
+		p := placed{modelRecord: r, at: cmp.Or(r.dated(), r.arrived)}
 		if r.Seq != nil {
 			p.seq, numbered = *r.Seq, true
 		}
@@ -111,7 +122,7 @@ func (m *model) sorted(instance string) []modelRecord {
 			if r.performed {
 				p.seq = max(p.seq, earlier.seq)
 			}
-			if (r.performed || r.Time.IsZero() && earlier.Time.IsZero()) && earlier.at.After(p.at) {
+			if (r.performed || r.dated().IsZero() && earlier.dated().IsZero()) && earlier.at.After(p.at) {
 				p.at = earlier.at
 			}
 		}
@@ -196,12 +207,19 @@ func (t *modelTask) fold(r modelRecord) {
 		}
 	}
 	switch {
-	case r.Type == workflow.TaskCompleted && t.status == workflow.Completed && t.performer == "":
+	case r.Type == workflow.TaskReopened && t.status == workflow.Completed:
+		t.status, t.performer, t.since = t.before.status, t.before.performer, t.before.since
+		take(t.performer)
+	case r.Type == workflow.TaskCompleted && t.status == workflow.Completed && r.Subject != "" && (t.performer == "" || t.unreported && t.performer != r.Subject):
 		take(r.Subject)
+		t.unreported = r.performed
 	case modelEnded(t.status):
+		if modelIsDeed(r) && r.Subject != "" {
+			t.ever, t.kept = append(t.ever, r.Subject), append(t.kept, r.Subject)
+		}
 	case r.Type == workflow.TaskClaimed, r.Type == workflow.TaskAssigned:
 		if t.owner() != r.Subject {
-			t.status, t.since = workflow.Claimed, cmp.Or(r.Time, r.arrived)
+			t.status, t.since = workflow.Claimed, cmp.Or(r.dated(), r.arrived)
 			take(r.Subject)
 		}
 	case r.Type == workflow.TaskReleased:
@@ -209,6 +227,7 @@ func (t *modelTask) fold(r modelRecord) {
 			t.status, t.performer, t.kept = workflow.Open, "", t.kept[:len(t.kept)-1]
 		}
 	case r.Type == workflow.TaskCompleted:
+		t.before, t.unreported = new(*t), r.performed
 		take(cmp.Or(r.Subject, t.owner()))
 		t.status = workflow.Completed
 	case r.Type == workflow.TaskCancelled:

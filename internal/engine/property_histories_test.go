@@ -67,6 +67,9 @@ func (s *propSource) stamp(t *rapid.T, e workflow.Event, now time.Time) workflow
 	case s.order == propByTime, s.order == propBySomeTimes && proptest.OneIn(t, 2):
 		e.Time = s.time
 	}
+	if s.ties && !e.Time.IsZero() && proptest.OneIn(t, 15) { // such an event goes by arrival
+		e.Time = e.Time.AddDate(36, 0, 0)
+	}
 	return e
 }
 
@@ -96,6 +99,8 @@ func (s *propSource) content(t *rapid.T) workflow.Event {
 		return workflow.Event{Type: workflow.TaskReleased, TaskID: task}
 	case n < 42:
 		return workflow.Event{Type: workflow.TaskCompleted, TaskID: task, Subject: proptest.Pick(t, person, person, "")}
+	case n < 43 || n == 57:
+		return workflow.Event{Type: workflow.TaskReopened, TaskID: task}
 	case n < 44:
 		return workflow.Event{Type: workflow.TaskCancelled, TaskID: task}
 	case n < 45:
