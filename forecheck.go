@@ -7,9 +7,11 @@ package forecheck
 import (
 	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"maps"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -20,6 +22,9 @@ import (
 	"github.com/forecheck/forecheck/internal/outside"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
+	"github.com/forecheck/forecheck/internal/usage"
+	"github.com/forecheck/forecheck/internal/usage/control"
+	"github.com/forecheck/forecheck/pep"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -179,4 +184,78 @@ func (e *Engine) PutSubject(ctx context.Context, subject access.Subject, roles .
 // DeleteSubject takes every grant from a subject, until it is put again.
 func (e *Engine) DeleteSubject(ctx context.Context, id string) error {
 	return e.core.DeleteSubject(ctx, id)
+}
+
+// Watch decides a request, and returns a context that is cancelled when it stops being permitted, or when that can
+// no longer be told. [context.Cause] says why. A deny, at first or later, is a [*pep.DeniedError]. Call done
+// afterwards. With an error, the context is cancelled already.
+func (e *Engine) Watch(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
+	return e.during(ctx, r, e.core.Uses.Watch)
+}
+
+// Use is [Engine.Watch] for a use that event sets count. Deciding and starting it are one atomic step. It ends
+// once the context is cancelled, and done waits for that.
+func (e *Engine) Use(ctx context.Context, r access.Request) (_ context.Context, done func(), _ error) {
+	return e.during(ctx, r, e.core.Uses.Start)
+}
+
+func (e *Engine) during(parent context.Context, r access.Request, begin func(context.Context, access.Request) (*control.Watch, access.Decision, error)) (context.Context, func(), error) {
+	ctx, cancel := context.WithCancelCause(parent)
+	asked := time.Now()
+	watch, decision, err := begin(engine.Meeting(ctx, wire.Meets(e.handlers)), r)
+	release := func() {}
+	if watch != nil {
+		context.AfterFunc(watch.Context, func() {
+			cause := context.Cause(watch.Context)
+			if denial, is := errors.AsType[*usage.Denial](cause); is {
+				cause = &pep.DeniedError{Reasons: denial.Reasons}
+			}
+			cancel(cause)
+		})
+		if watch.Use != "" {
+			release = sync.OnceFunc(e.core.Uses.Hold(watch.Use, asked, cancel))
+			context.AfterFunc(ctx, release)
+		}
+	}
+	done := func() {
+		cancel(nil)
+		release()
+	}
+	if err := pep.Require(e.handlers.Enforce(ctx, &r, decision), err); err != nil {
+		cancel(err)
+		done()
+		return ctx, done, err
+	}
+	return ctx, done, nil
+}
+
+// A Service is an outside HTTP service whose functions rules call, as in outside("trust.distance", [a, b]).
+type Service struct {
+	// URL is where it describes its functions. [Options.OutsideAllow] must cover it.
+	URL string
+	// Token, if it is set, is sent as a bearer token.
+	Token string
+	// Timeout limits each call. It defaults to 500 ms, and may be up to 1.5 s.
+	Timeout time.Duration
+}
+
+// PutService reads a service's description and registers it under a name, or replaces the one of that name.
+func (e *Engine) PutService(ctx context.Context, name string, service Service) error {
+	millis := (service.Timeout + time.Millisecond - 1).Milliseconds()
+	return e.core.Services.Put(ctx, name, outside.Endpoint{URL: service.URL, Token: service.Token, TimeoutMillis: millis}, false)
+}
+
+// DeleteService makes every call of a service fail, and so deny, until it is put again.
+func (e *Engine) DeleteService(ctx context.Context, name string) error {
+	return e.core.Services.Delete(ctx, name)
+}
+
+// ReportChange drops the cached results of some of a service's functions, or of all if none is named. Once it has
+// returned, no check uses a result from before it.
+func (e *Engine) ReportChange(ctx context.Context, service string, functions ...string) error {
+	changes := make([]outside.Change, max(len(functions), 1))
+	for i, function := range functions {
+		changes[i].Function = function
+	}
+	return e.core.Services.Report(ctx, service, changes)
 }

@@ -2,11 +2,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -68,5 +71,19 @@ func printReport[T any](report T, asJSON bool) error {
 		return printJSON(report)
 	}
 	_, err := fmt.Print(report)
+	return err
+}
+
+// version is set by make dist. Otherwise the module's is taken.
+var version string
+
+type versionCommand struct{}
+
+func (versionCommand) Run() error {
+	module := "(devel)"
+	if build, ok := debug.ReadBuildInfo(); ok {
+		module = cmp.Or(build.Main.Version, module)
+	}
+	_, err := fmt.Printf("forecheck %s (%s, %s/%s)\n", cmp.Or(version, module), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return err
 }

@@ -7,7 +7,10 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/server"
 )
 
 //go:embed pages static
@@ -101,4 +104,19 @@ func static(v *visit) error {
 	v.w.Header().Set("Cache-Control", "max-age=60")
 	http.ServeFileFS(v.w, v.r, files, "static/"+v.r.PathValue("file"))
 	return nil
+}
+
+func overview(v *visit) error {
+	figures, err := get[server.Stats](v, "/v1/stats")
+	return show(v, "overview", figures, err)
+}
+
+// stats feeds the charts.
+func stats(v *visit) error {
+	figures, err := get[jsontext.Value](v, "/v1/stats")
+	if err == nil {
+		v.w.Header().Set("Content-Type", "application/json")
+		_, _ = v.w.Write(figures) // it fails only if the browser has disconnected
+	}
+	return err
 }

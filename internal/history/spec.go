@@ -195,3 +195,89 @@ func (r *Rule) reach() int64 {
 	}
 	return r.WithinNanos + r.AfterNanos + r.ForNanos
 }
+
+// A ResourceRead is a set's or a rule's use of a property that a request gives its resource.
+type ResourceRead struct {
+	Set, Rule string // one is set
+	Property  string
+	// Types are the resource types that it applies to. Nil is all.
+	Types []string
+}
+
+// ResourceReads lists every such use.
+func (s *Spec) ResourceReads() (reads []ResourceRead) {
+	add := func(read ResourceRead, of *Filter, fields ...string) {
+		if of.Event != "" {
+			return
+		}
+		for _, test := range of.Where {
+			fields = append(fields, test.Field)
+			if test.Field == "resource" {
+				read.Types = test.OneOf
+			}
+		}
+		for _, field := range fields {
+			if operand := operandOf(field); operand.From == decide.ResourceProperty {
+				read.Property = operand.Key
+				reads = append(reads, read)
+			}
+		}
+	}
+	for _, set := range s.Sets {
+		fields := []string{set.Sum, set.Min, set.Max, set.Last, set.Distinct}
+		for _, key := range set.By {
+			fields = append(fields, key.Field)
+			add(ResourceRead{Set: set.Name}, &Filter{}, key.From) // any request can read a group
+		}
+		add(ResourceRead{Set: set.Name}, &set.Of, fields...)
+	}
+	for _, rule := range s.Rules {
+		for _, pattern := range []*Pattern{rule.When, rule.Unless} {
+			pattern.leaves(func(p *Pattern) { add(ResourceRead{Rule: rule.Name}, p.Fact, rule.Who, rule.Object) })
+		}
+	}
+	return reads
+}
+
+// Calendars gives the most days that each kind of calendar window can have.
+var Calendars = map[string]int64{"day": 1, "week": 7, "month": 31, "quarter": 92, "year": 366}
+
+// reach is how long a fact can stay in the window. A day can have 25 hours.
+func (w Window) reach() int64 {
+	switch {
+	case w.Calendar != "":
+		return Calendars[w.Calendar]*int64(24*time.Hour) + int64(time.Hour)
+	case w.Nanos > 0:
+		return w.Nanos
+	}
+	return forever
+}
+
+// period returns the calendar period around a time. A week begins on Monday.
+func (w Window) period(now time.Time, zone *time.Location) (from, until time.Time) {
+	local := now.In(zone)
+	year, month, day := local.Date()
+	var months, days int
+	switch w.Calendar {
+	case "day":
+		days = 1
+	case "week":
+		day, days = day-(int(local.Weekday())+6)%7, 7
+	case "month":
+		day, months = 1, 1
+	case "quarter":
+		day, month, months = 1, month-(month-1)%3, 3
+	default:
+		day, month, months = 1, time.January, 12
+	}
+	return midnight(year, month, day, zone), midnight(year, month+time.Month(months), day+days, zone)
+}
+
+// midnight returns when a day begins, also where the clocks skip its first hour.
+func midnight(year int, month time.Month, day int, zone *time.Location) time.Time {
+	t := time.Date(year, month, day, 0, 0, 0, 0, zone)
+	if t.Hour() > 12 {
+		_, t = t.ZoneBounds()
+	}
+	return t
+}

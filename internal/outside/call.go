@@ -3,10 +3,15 @@ package outside
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/forecheck/forecheck/internal/cluster/health"
 )
 
 // A call is one request to a service. It is fixed once done is closed.
@@ -130,3 +135,71 @@ type (
 // Holding returns a context for one request. In it, a repeated call gives the same outcome, even a failure or a result
 // that may not be cached, unless the service has reported a change since.
 func Holding(ctx context.Context) context.Context { return context.WithValue(ctx, heldKey{}, held{}) }
+
+const (
+	resultBytes    = 16 << 20
+	resultOverhead = 400 // bytes reckoned for each besides its value
+)
+
+type key struct {
+	epoch  uint64
+	digest digest
+}
+
+// results caches calls from when they start. So removing a result also keeps later checks from joining a call that is
+// under way, and keeps that call's result from being stored.
+type results struct {
+	calls *simplelru.LRU[key, *call]
+	bytes int
+}
+
+func newResults() *results {
+	r := &results{}
+	r.calls, _ = simplelru.NewLRU(math.MaxInt, func(_ key, c *call) { r.bytes -= c.size }) // the size is positive
+	return r
+}
+
+func (r *results) put(k key, c *call) {
+	r.calls.Remove(k)
+	r.calls.Add(k, c)
+	c.size = resultOverhead + cap(c.value)
+	for r.bytes += c.size; r.bytes > resultBytes; {
+		r.calls.RemoveOldest()
+	}
+}
+
+const pause = time.Second
+
+// A breaker keeps callers from waiting for a service that hangs. Other failures are quick anyway.
+type breaker struct {
+	status  *health.Status
+	failure string
+	// answered is when the service last answered. retry is zero unless the service hangs.
+	answered, retry time.Time
+}
+
+// admit lets one call try a service that hangs, once the pause is over.
+func (b *breaker) admit(now time.Time, timeout time.Duration) error {
+	if now.Before(b.retry) {
+		return fmt.Errorf("%s a moment ago, and is tried again shortly", b.failure)
+	}
+	if !b.retry.IsZero() {
+		b.retry = now.Add(timeout + pause)
+	}
+	return nil
+}
+
+func (b *breaker) record(began, now time.Time, err error) {
+	switch dead, isDead := errors.AsType[*unreachableError](err); {
+	case !isDead:
+		b.failure, b.answered, b.retry = "", now, time.Time{}
+		b.status.Report(nil)
+	case b.answered.After(began): // it answers others, so the fault lies with this call
+	default:
+		b.failure, b.retry = dead.message, (time.Time{})
+		if dead.timedOut {
+			b.retry = now.Add(pause)
+		}
+		b.status.Report(err)
+	}
+}

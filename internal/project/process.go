@@ -2,8 +2,14 @@ package project
 
 import (
 	"path/filepath"
+	"slices"
 	"strings"
 
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/input/suggest"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
 	"github.com/forecheck/forecheck/internal/project/bpmn"
 	"github.com/forecheck/forecheck/workflow"
@@ -114,4 +120,115 @@ func (d *draft) addTask(task *workflow.TaskDefinition, place yamlfile.Node) {
 	d.def.Tasks = append(d.def.Tasks, task)
 	d.byName[task.Name] = task
 	d.places[task] = place
+}
+
+func (d *draft) readTasks() {
+	lines := map[*workflow.TaskDefinition]int{}
+	for key, body := range d.tasks.Pairs() {
+		task := d.task(key, key.Name())
+		if task == nil {
+			task = &workflow.TaskDefinition{} // its body may have errors of its own
+		} else if line, repeated := lines[task]; repeated {
+			key.Errorf("%q is the same task as the one on line %d; join the two", key.Name(), line)
+		}
+		lines[task], d.places[task] = key.Line(), key
+		d.readTask(task, body)
+	}
+}
+
+func (d *draft) readTask(task *workflow.TaskDefinition, n yamlfile.Node) {
+	add := func(names *[]string) func(yamlfile.Node) {
+		return func(n yamlfile.Node) { *names = union(*names, n.Names()) }
+	}
+	n.Fields(yamlfile.Fields{
+		"roles":  add(&task.Candidates.Roles),
+		"users":  add(&task.Candidates.Users),
+		"hours":  yamlfile.Into(&task.Hours, readHours),
+		"within": nanosInto(&task.WithinNanos),
+		"next": func(n yamlfile.Node) {
+			for _, item := range n.NameNodes() {
+				if next := d.task(item, item.Name()); next != nil {
+					task.Next = append(task.Next, next.Name)
+				}
+			}
+			task.Next = distinct(task.Next)
+		},
+		"uses": func(n yamlfile.Node) {
+			for item := range n.Items() {
+				task.Uses = append(task.Uses, readUse(item))
+			}
+		},
+		"formerly": func(n yamlfile.Node) {
+			for _, name := range n.Names() {
+				if others := d.find(name); len(others) > 1 || len(others) == 1 && others[0] != task {
+					n.Errorf("%q means another task already", name)
+				} else if len(others) == 0 {
+					d.byName[name], task.Aliases = task, append(task.Aliases, name)
+				}
+			}
+		},
+	})
+}
+
+func union(a, b []string) []string {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
+}
+
+// distinct drops repeats and keeps the order.
+func distinct[T comparable](items []T) []T { return closure(items, func(T) []T { return nil }) }
+
+func (d *draft) readRelations() {
+	for item := range d.relations.Items() {
+		relation := dependency.Relation{Source: dependency.Declared}
+		item.Fields(yamlfile.Fields{
+			"trigger": yamlfile.Into(&relation.Trigger, d.readTrigger),
+			"request": yamlfile.Into(&relation.Request, readRequest),
+			"revoke": func(n yamlfile.Node) {
+				for _, trigger := range n.NameNodes() {
+					relation.Revoke = append(relation.Revoke, d.readTrigger(trigger))
+				}
+			},
+		}, "trigger", "request")
+		for _, end := range []dependency.Trigger{{Event: workflow.ProcessCompleted}, {Event: workflow.ProcessCancelled}} {
+			if !slices.Contains(relation.Revoke, end) {
+				relation.Revoke = append(relation.Revoke, end)
+			}
+		}
+		d.process.Relations = append(d.process.Relations, relation)
+	}
+}
+
+func (d *draft) readTrigger(n yamlfile.Node) (trigger dependency.Trigger) {
+	if n.IsMap() {
+		n.Errorf("write a trigger with no space after its colon, as in task.completed:approve")
+		return trigger
+	}
+	if err := trigger.UnmarshalText([]byte(n.Text())); err != nil {
+		types := wellformed.EventTypeNames()
+		if slices.Contains(types, string(trigger.Event)) {
+			types = nil
+		}
+		n.Errorf("%v%s", err, suggest.Choices(string(trigger.Event), types))
+	} else if task := d.task(n, trigger.Task); task != nil {
+		trigger.Task = task.Name
+	}
+	return trigger
+}
+
+func readRequest(n yamlfile.Node) (r dependency.Request) {
+	n.Fields(yamlfile.Fields{
+		"subjects": func(n yamlfile.Node) {
+			n.Fields(yamlfile.Fields{
+				"roles": yamlfile.Into(&r.Subjects.Roles, yamlfile.Node.Names),
+				"users": yamlfile.Into(&r.Subjects.Users, yamlfile.Node.Names),
+			})
+		},
+		"action":   yamlfile.Into(&r.Action, yamlfile.Node.Name),
+		"resource": yamlfile.Into(&r.Resource, yamlfile.Node.Name),
+		"id":       yamlfile.Into(&r.Variable, yamlfile.Node.Name),
+	}, "action", "resource")
+	if resource := (access.Resource{Type: r.Resource}); cache.KeyOf(&resource).Kind != cache.Objects {
+		n.Warnf("every request about a %s that can be permitted is worked out ahead already, so this relation adds nothing", r.Resource)
+	}
+	return r
 }

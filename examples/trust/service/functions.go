@@ -1,6 +1,9 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/peterstace/simplefeatures/geom"
@@ -95,4 +98,51 @@ var functions = map[string]function{
 		func(w *world, a arguments) (any, error) { return w.Broader.similarity(a.A, a.B), nil }),
 	"similar": describe(fixed, "terms a least", "string[]", "Those of the terms that are at least so close to a.",
 		func(w *world, a arguments) (any, error) { return w.Broader.similar(a.Terms, a.A, a.Least), nil }),
+}
+
+// relate applies a relation to two geometries in WKT. They lie in a plane, so degrees must be projected first.
+func relate[T any](relation func(a, b geom.Geometry) (T, error), first, second string) (result T, _ error) {
+	var shapes [2]geom.Geometry
+	for i, text := range []string{first, second} {
+		shape, err := geom.UnmarshalWKT(text)
+		if err != nil {
+			return result, fmt.Errorf("geometry %d: %w", i+1, err)
+		}
+		shapes[i] = shape
+	}
+	return relation(shapes[0], shapes[1])
+}
+
+func distance(a, b geom.Geometry) (float64, error) {
+	d, ok := geom.Distance(a, b)
+	if !ok {
+		return 0, errors.New("an empty geometry has no distance")
+	}
+	return d, nil
+}
+
+// A taxonomy gives each term's broader term, in lower case.
+type taxonomy map[string]string
+
+// lineage lists a term and all that are broader.
+func (t taxonomy) lineage(term string) (terms []string) {
+	for term = strings.ToLower(strings.TrimSpace(term)); term != "" && !slices.Contains(terms, term); term = t[term] {
+		terms = append(terms, term)
+	}
+	return terms
+}
+
+// similarity is Wu and Palmer's: twice the depth of the narrowest term that covers both, over the sum of their depths.
+func (t taxonomy) similarity(a, b string) float64 {
+	first, second := t.lineage(a), t.lineage(b)
+	for i, term := range first {
+		if slices.Contains(second, term) {
+			return 2 * float64(len(first)-i) / float64(len(first)+len(second))
+		}
+	}
+	return 0
+}
+
+func (t taxonomy) similar(terms []string, to string, least float64) []string {
+	return slices.DeleteFunc(terms, func(term string) bool { return t.similarity(term, to) < least })
 }

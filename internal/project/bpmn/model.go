@@ -2,6 +2,7 @@ package bpmn
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -151,4 +152,90 @@ func (m *model) called(n *node) (string, *process) {
 		return p.id, p
 	}
 	return unprefixed(ref), nil
+}
+
+// A lane is the innermost named one that holds a node.
+type lane struct {
+	name  string
+	depth int
+}
+
+func (m *model) assignLanes() {
+	for _, n := range m.nodes {
+		if n.lane.name == "" && n.parent != nil {
+			n.lane = n.parent.lane
+		}
+		for set := range n.all("laneSet") {
+			n.process.assignLanes(set, n.lane)
+		}
+	}
+}
+
+func (p *process) assignLanes(set *element, outer lane) {
+	for e := range set.all("lane") {
+		current := outer
+		if name := fold(e.attr("name")); name != "" {
+			current = lane{name, outer.depth + 1}
+		}
+		for ref := range e.all("flowNodeRef") {
+			if n := lookup(p.byID, ref.content()); n != nil && current.depth > n.lane.depth {
+				n.lane = current
+			}
+		}
+		for inner := range e.all("childLaneSet") {
+			p.assignLanes(inner, current)
+		}
+	}
+}
+
+// names returns the folded names of the elements at a path from the root, by one of their attributes.
+func (m *model) names(key string, path ...string) map[string]string {
+	names := map[string]string{}
+	for e := range m.root.all(path...) {
+		names[unprefixed(e.attr(key))] = fold(e.attr("name"))
+	}
+	return names
+}
+
+func (m *model) describe() ([]Process, error) {
+	m.assignLanes()
+	flow := m.controlFlow()
+	pools := m.names("processRef", "collaboration", "participant")
+	resources := m.names("id", "resource")
+	processes := make([]Process, 0, len(m.processes))
+	for _, n := range m.nodes {
+		if n.parent == nil {
+			processes = append(processes, Process{
+				ID: n.id, Name: fold(n.attr("name")), Pool: pools[n.id], Executable: n.is("isExecutable"), Line: n.line,
+				First: flow.tasksFrom(n.enter),
+			})
+		}
+		switch p := &processes[len(processes)-1]; n.kind {
+		case call:
+			if id, _ := m.called(n); id != "" {
+				p.Calls = append(p.Calls, id)
+			}
+		case task:
+			who, err := candidatesOf(n, resources)
+			if err != nil {
+				return nil, err
+			}
+			p.Tasks = append(p.Tasks, Task{
+				ID: n.id, Label: fold(n.attr("name")), Line: n.line,
+				Users: sorted(who.users), Roles: sorted(who.roles), Dynamic: who.dynamic, Next: flow.tasksFrom(n.during, n.leave),
+			})
+		}
+		if flow.listed > MaxSuccessors {
+			return nil, errorAt(n.line, "the tasks have more than %d successors in all, which is the limit", MaxSuccessors)
+		}
+	}
+	for i := range processes {
+		processes[i].Calls = sorted(processes[i].Calls)
+	}
+	return processes, nil
+}
+
+func sorted(names []string) []string {
+	slices.Sort(names)
+	return slices.Compact(names)
 }
