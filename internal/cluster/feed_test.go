@@ -14,16 +14,19 @@ import (
 func TestUpdatesGoOutInOrderAndBeforeTheirFills(t *testing.T) {
 	const changes = 200
 	r := newRig(t, cluster.MaxLease)
+	instanceAt := func(position int64) string { return fmt.Sprint("pay-", position%7) }
+	// A reader drops a fill whose row is not in Redis yet, so let it learn the row first.
+	reached := r.change(nil, instanceAt(1))
+	r.awaitInRedis(instanceAt(1), reached)
+	r.node.Flush(t.Context())
 	subscription, err := r.reader.Subscribe(t.Context(), []string{"payment"}, false)
 	testenv.Must(t, err)
 	defer subscription.Close()
-	instanceAt := func(position int64) string { return fmt.Sprint("pay-", position%7) }
-	for position := int64(1); position <= changes; position++ {
+	for position := reached + 1; position <= changes; position++ {
 		r.change([]string{instanceAt(position)}, instanceAt(position))
 	}
 
-	var reached int64
-	filled := map[int64]bool{} // by version, since the mirror may offer an entry again
+	filled := map[int64]bool{reached: true} // by version, since the mirror may offer an entry again
 	for len(filled) < changes {
 		m, err := subscription.Next(t.Context(), time.Minute)
 		testenv.Must(t, err)
