@@ -3,6 +3,7 @@ package redis
 import (
 	"context"
 	"crypto/sha256"
+	_ "embed"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -80,25 +81,10 @@ type Patch struct {
 
 // patchScript keeps a bucket's entries true at its stamp. It deletes before it stamps, so they are true even if
 // the script fails half way. It returns 1 if the bucket had missed a change and was emptied.
-var patchScript = goredis.NewScript(`
-local bucket, generation, from, to, revoked = KEYS[1], ARGV[1], tonumber(ARGV[2]), ARGV[3], tonumber(ARGV[4])
-local had, at = string.match(redis.call('HGET', bucket, '@') or '', '^(%S+) (%d+)$')
-local emptied = 0
-if had ~= generation or tonumber(at) < from then
-	redis.call('UNLINK', bucket)
-	emptied = 1
-elseif tonumber(at) > tonumber(to) then
-	return 0
-elseif tonumber(at) < tonumber(to) then
-	for i = 5, 4 + revoked, 1000 do
-		redis.call('HDEL', bucket, unpack(ARGV, i, math.min(i + 999, 4 + revoked)))
-	end
-end
-redis.call('HSET', bucket, '@', generation .. ' ' .. to)
-for i = 5 + revoked, #ARGV, 1000 do
-	redis.call('HSET', bucket, unpack(ARGV, i, math.min(i + 999, #ARGV)))
-end
-return emptied`)
+var patchScript = goredis.NewScript(patchSource)
+
+//go:embed patch.lua
+var patchSource string
 
 // Write stores parts (see [Digest]) and brings the patches' buckets to a stamp, in one round trip. Any number of
 // servers may write the same changes, in any order. A bucket that is new, is of another generation or has missed

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"embed"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,24 +14,13 @@ type completionCommand struct {
 }
 
 // The scripts ask forecheck for the words, and fall back to file names.
-var completionScripts = map[string]string{
-	"bash": `_forecheck() { COMPREPLY=($(forecheck complete-words -- "${COMP_WORDS[@]:1:COMP_CWORD}")); }
-complete -o default -F _forecheck forecheck`,
-	"zsh": `_forecheck() {
-	local -a found=(${(f)"$(forecheck complete-words -- "${(@)words[2,CURRENT]}")"})
-	if (( $#found )); then compadd -a found; else _files; fi
-}
-(( $+functions[compdef] )) || { autoload -Uz compinit && compinit; }
-compdef _forecheck forecheck`,
-	"fish": `function __forecheck
-	set -l word (commandline -ct)
-	forecheck complete-words -- (commandline -opc)[2..] "$word"
-end
-complete -c forecheck -f -n 'count (__forecheck) >/dev/null' -a '(__forecheck)'`,
-}
+//
+//go:embed completions
+var completionScripts embed.FS
 
 func (c *completionCommand) Run() error {
-	_, err := fmt.Println(completionScripts[c.Shell])
+	script, _ := completionScripts.ReadFile("completions/forecheck." + c.Shell) // each shell of the enum has one
+	_, err := fmt.Print(string(script))
 	return err
 }
 

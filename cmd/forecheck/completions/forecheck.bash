@@ -1,0 +1,2 @@
+_forecheck() { COMPREPLY=($(forecheck complete-words -- "${COMP_WORDS[@]:1:COMP_CWORD}")); }
+complete -o default -F _forecheck forecheck
