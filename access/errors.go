@@ -1,8 +1,6 @@
 package access
 
-import (
-	"fmt"
-)
+import "fmt"
 
 // The limits on input.
 const (

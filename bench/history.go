@@ -54,8 +54,7 @@ func payments(r *run) {
 		}
 		checks = append(checks, func(i int) { check(i % clerks) })
 		performs = append(performs, func(i int) {
-			_, err := w.Perform(ctx, strconv.Itoa(i), requests[i%clerks])
-			r.must(err)
+			must(w.Perform(ctx, strconv.Itoa(i), requests[i%clerks]))
 		})
 	}
 	times := race(append(performs, checks...)...)
@@ -98,8 +97,7 @@ func retention(r *run) {
 	for d := range days {
 		day.Store(int64(d))
 		w.fill(d*daily, (d+1)*daily, payment)
-		_, err := w.Retention.Purge(ctx)
-		r.must(err)
+		must(w.Retention.Purge(ctx))
 		info := must(os.Stat(path))
 		sizes[d+1] = size(info.Size())
 	}

@@ -72,8 +72,7 @@ func hits(r *run) {
 	baselines := each(order, func(i int) func() error {
 		deployment, question, err := w.AskReference(ctx, claim(i))
 		r.must(err)
-		opa, err := deployment.Reference()
-		r.must(err)
+		opa := must(deployment.Reference())
 		input := ast.MustParseTerm(string(question.Scopes[0])).Value
 		return func() error {
 			_, err := opa.Evaluate(ctx, input, question.Now)

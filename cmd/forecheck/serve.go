@@ -6,12 +6,20 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9/logging"
+	"go.opentelemetry.io/contrib/instrumentation/net/http/otelhttp"
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
+	"go.opentelemetry.io/otel/propagation"
+	"go.opentelemetry.io/otel/sdk/resource"
+	"go.opentelemetry.io/otel/sdk/trace"
 
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/console"
@@ -21,7 +29,6 @@ import (
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/project/watch"
 	"github.com/forecheck/forecheck/internal/server"
-	"github.com/forecheck/forecheck/internal/server/telemetry"
 	"github.com/forecheck/forecheck/internal/server/tenant"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/speculate"
@@ -123,7 +130,7 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	api := server.New(e, server.Options{Log: log, Tokens: tokens, Tenants: tenants, Speculation: speculator, PublicURL: publicURL})
-	handler, flush, err := telemetry.Trace(ctx, console.Beside(api), log)
+	handler, flush, err := withTraces(ctx, console.Beside(api), log)
 	if err != nil {
 		return err
 	}
@@ -207,4 +214,30 @@ func (f *decisionFlags) decisions() (options decisionlog.Options, err error) {
 		return options, fmt.Errorf("--mask: %w", err)
 	}
 	return options, nil
+}
+
+// withTraces wraps a handler if the standard OTEL_ variables name a collector, and costs nothing otherwise. Flush
+// sends the spans that are left.
+func withTraces(ctx context.Context, h http.Handler, log *slog.Logger) (_ http.Handler, flush func(), _ error) {
+	if os.Getenv("OTEL_EXPORTER_OTLP_ENDPOINT") == "" && os.Getenv("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT") == "" {
+		return h, func() {}, nil
+	}
+	exporter, err := otlptracehttp.New(ctx)
+	if err != nil {
+		return nil, nil, fmt.Errorf("setting up traces: %w", err)
+	}
+	service, err := resource.New(ctx, resource.WithAttributes(attribute.String("service.name", "forecheck")), resource.WithFromEnv())
+	if err != nil {
+		return nil, nil, fmt.Errorf("setting up traces: %w", err)
+	}
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) { log.Warn("sending traces failed", "error", err) }))
+	provider := trace.NewTracerProvider(trace.WithBatcher(exporter), trace.WithResource(service))
+	flush = func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		if err := provider.Shutdown(ctx); err != nil {
+			otel.Handle(err)
+		}
+	}
+	return otelhttp.NewHandler(h, "forecheck", otelhttp.WithTracerProvider(provider), otelhttp.WithPropagators(propagation.TraceContext{})), flush, nil
 }

@@ -1,8 +1,6 @@
 package history
 
-import (
-	"slices"
-)
+import "slices"
 
 // A mark is a fact that matches a leaf of a pattern.
 type mark struct {

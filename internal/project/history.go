@@ -1,6 +1,7 @@
 package project
 
 import (
+	"cmp"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -99,10 +100,7 @@ func (l *loader) lintHistory() {
 	if l.partial {
 		return
 	}
-	h := l.history
-	if h == nil {
-		h = &historyReader{spec: &history.Spec{}}
-	}
+	h := cmp.Or(l.history, &historyReader{spec: &history.Spec{}})
 	if l.rules != nil {
 		for _, read := range l.rules.HistoryReads() {
 			if len(read.Path) == 0 {

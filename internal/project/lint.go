@@ -1,6 +1,7 @@
 package project
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -122,9 +123,7 @@ func (l *loader) eachConstraint(kind workflow.ConstraintKind, visit func(*draft,
 }
 
 func (d *draft) qualify(ref workflow.TaskRef) workflow.TaskRef {
-	if ref.Process == "" {
-		ref.Process = d.def.Process
-	}
+	ref.Process = cmp.Or(ref.Process, d.def.Process)
 	return ref
 }
 

@@ -1,6 +1,7 @@
 package project
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strconv"
@@ -56,10 +57,7 @@ var commonZones = strings.Fields(`UTC Europe/Amsterdam Europe/Berlin Europe/Brus
 func ReadZone(n yamlfile.Node) string {
 	name := n.Name()
 	if _, err := time.LoadLocation(name); err != nil || name == "Local" {
-		hint := suggest.Hint(name, commonZones)
-		if hint == "" {
-			hint = "; use a name such as Europe/Berlin or UTC"
-		}
+		hint := cmp.Or(suggest.Hint(name, commonZones), "; use a name such as Europe/Berlin or UTC")
 		n.Errorf("unknown time zone %q%s", name, hint)
 	}
 	return name

@@ -4,11 +4,13 @@ package retention
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/wake"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/store"
@@ -30,12 +32,7 @@ type Purger struct {
 
 // Run purges once an hour, until the context ends.
 func (r *Purger) Run(ctx context.Context) {
-	for pause := time.Minute; ; pause = purgeInterval {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause):
-		}
+	for pause := time.Minute; wake.Sleep(ctx, pause); pause = purgeInterval {
 		if purged, err := r.Purge(ctx); err != nil && ctx.Err() == nil {
 			r.Engine.Options.Log.Error("purging has stopped, and is tried again in an hour", "error", err)
 		} else if purged > 0 {
@@ -191,9 +188,7 @@ func (p *purge) remove(ctx context.Context) error {
 		b.Add(store.Change{Tick: &store.Tick{At: b.Now, PurgedUpTo: p.latest}})
 		return nil
 	}}
-	for id := range p.instances {
-		o.Instances = append(o.Instances, id)
-	}
+	o.Instances = slices.Collect(maps.Keys(p.instances))
 	return p.engine.Submit(ctx, o)
 }
 

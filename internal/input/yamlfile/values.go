@@ -1,6 +1,7 @@
 package yamlfile
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"maps"
@@ -135,11 +136,8 @@ func ParseDuration(text string) (time.Duration, error) {
 		count, _ := strconv.Atoi(match[1])
 		days, rest = days+count*map[string]int{"d": 1, "w": 7}[match[2]], rest[len(match[0]):]
 	}
-	if rest == "" {
-		rest = "0"
-	}
 	const century = 36500
-	d, err := time.ParseDuration(rest)
+	d, err := time.ParseDuration(cmp.Or(rest, "0"))
 	if err != nil || d < 0 || d == 0 && days == 0 || days+int(d.Hours()/24) > century {
 		return 0, errors.New(strconv.Quote(clip(text)) + " is not a span of time; write a number and a unit, such as 90s, 30m, 8h, 2d or 1w, up to 100 years")
 	}

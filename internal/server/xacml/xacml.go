@@ -3,6 +3,7 @@ package xacml
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
@@ -110,14 +111,9 @@ func (r *Request) Result(decision access.Decision, err error) Result {
 		result.obligations, result.advice = instructionsOf(notes.Obligations), instructionsOf(notes.Advice)
 	}
 	for _, c := range r.Categories {
-		included := Category{ID: c.ID}
-		for _, a := range c.Attributes {
-			if a.IncludeInResult {
-				included.Attributes = append(included.Attributes, a)
-			}
-		}
-		if included.Attributes != nil {
-			result.categories = append(result.categories, included)
+		included := slices.DeleteFunc(slices.Clone(c.Attributes), func(a Attribute) bool { return !a.IncludeInResult })
+		if len(included) > 0 {
+			result.categories = append(result.categories, Category{c.ID, included})
 		}
 	}
 	return result

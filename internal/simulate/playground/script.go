@@ -34,18 +34,14 @@ func (s *script) begin(name string, people map[string]project.Subject) {
 }
 
 func (s *script) event(e workflow.Event) {
-	var step struct {
+	step := struct {
 		Instance  string            `json:"instance,omitempty"`
 		Process   string            `json:"process,omitempty"`
 		Subject   string            `json:"subject,omitempty"`
 		Variables access.Properties `json:"variables,omitempty"`
 		Task      string            `json:"task,omitempty"`
 		TaskID    string            `json:"task_id,omitempty"`
-	}
-	step.Process = e.Process
-	step.Subject = e.Subject
-	step.Variables = e.Variables
-	step.Task = e.Task
+	}{Process: e.Process, Subject: e.Subject, Variables: e.Variables, Task: e.Task}
 	if e.Type == workflow.ProcessStarted {
 		step.Instance = e.Instance
 	} else if e.TaskID != e.Task {
