@@ -2,7 +2,6 @@ package evaluate
 
 import (
 	"cmp"
-	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -31,10 +30,9 @@ type Combining struct {
 	Owners map[string]string `json:"owners,omitempty"`
 }
 
-// A policy is one as OPA is asked about it. Its rules' names end in the suffix.
 type policy struct {
 	decide.Author
-	file, suffix string
+	file string
 }
 
 // Policies returns the names of the policies, in the order of their files.
@@ -45,68 +43,49 @@ func (r *Rules) Policies() (names []string) {
 	return names
 }
 
-// Combine must be called before the rules are first used.
+// Combine sets how the policies combine, for the underlying rules too. It must be called before either is first used.
 func (r *Rules) Combine(c Combining) {
-	order, authors := slices.Concat(c.Order, r.Policies()), map[string]decide.Author{}
+	order := slices.Concat(c.Order, r.Policies())
+	authors := map[string]decide.Author{}
 	for i := range r.policies {
 		p := &r.policies[i]
-		switch p.Owner, p.PermitRank, p.DenyRank = c.Owners[p.Name], 1, 0; c.Algorithm {
+		p.Owner = c.Owners[p.Name]
+		switch c.Algorithm {
 		case PermitOverrides:
-			p.PermitRank, p.DenyRank = 0, 1
+			p.PermitRank = 0
+			p.DenyRank = 1
 		case FirstApplicable:
 			p.PermitRank = slices.Index(order, p.Name)
 			p.DenyRank = p.PermitRank
+		default:
+			p.PermitRank = 1
+			p.DenyRank = 0
 		}
 		authors[p.Name] = p.Author
 	}
 	for i := range r.data {
 		r.data[i].Policy = authors[r.data[i].Policy.Name]
 	}
-}
-
-// apartMark cannot be in a name that was parsed.
-const apartMark = "#"
-
-// nameOf returns a rule's name as it was written.
-func nameOf(rule *ast.Rule) string {
-	name, _, _ := strings.Cut(rule.Head.Ref()[0].String(), apartMark)
-	return name
-}
-
-func isApart(rule *ast.Rule) bool { return nameOf(rule) != rule.Head.Ref()[0].String() }
-
-// setApart gives each file a copy of its allows and denies under a name of its own, since OPA would merge them with
-// those of the other files. The originals stay, for the rules that refer to them.
-func setApart(modules map[string]*ast.Module) map[string]*ast.Module {
-	n := 0
-	for _, module := range modules {
-		n++
-		for _, rule := range slices.Clone(module.Rules) {
-			if name := nameOf(rule); module.Package.Path.Equal(policyPackage) && (name == "allow" || name == "deny") {
-				own := rule.Copy()
-				module.Rules = append(module.Rules, own)
-				for ; own != nil; own = own.Else {
-					own.Head.Name = ast.Var(fmt.Sprint(name, apartMark, n))
-					own.Head.Reference = ast.Ref{ast.NewTerm(own.Head.Name).SetLocation(rule.Location)}
-				}
-			}
-		}
+	if r.underlying != r {
+		r.underlying.Combine(c)
 	}
-	return modules
 }
 
 // policyOf returns the name of a rule's policy. Rules come file by file.
 func (c *compilation) policyOf(rule *ast.Rule) string {
 	file := rule.Location.File
-	if n := len(c.policies); n == 0 || c.policies[n-1].file != file {
-		name := strings.TrimSuffix(file, path.Ext(file))
-		if folder, rest, _ := strings.Cut(name, "/"); strings.EqualFold(folder, "policies") {
-			name = cmp.Or(rest, name)
-		}
-		if slices.Contains(c.Policies(), name) {
-			c.report(rule.Location, false, "another file makes a policy named %s too", name)
-		}
-		c.policies = append(c.policies, policy{decide.Author{Name: name}, file, strings.TrimPrefix(rule.Head.Ref()[0].String(), nameOf(rule))})
+	policies := c.rules.policies
+	if n := len(policies); n > 0 && policies[n-1].file == file {
+		return policies[n-1].Name
 	}
-	return c.policies[len(c.policies)-1].Name
+	name := strings.TrimSuffix(file, path.Ext(file))
+	folder, rest, _ := strings.Cut(name, "/")
+	if strings.EqualFold(folder, "policies") {
+		name = cmp.Or(rest, name)
+	}
+	if slices.Contains(c.rules.Policies(), name) {
+		c.errorf(rule.Location, "another file makes a policy named %s too", name)
+	}
+	c.rules.policies = append(c.rules.policies, policy{Author: decide.Author{Name: name}, file: file})
+	return name
 }

@@ -52,7 +52,7 @@ func TestCombiningAgreesWithTheTextbook(t *testing.T) {
 		files := map[string]string{}
 		for _, name := range names {
 			when := func(effect string) string {
-				form := proptest.Pick(t, `input.context[%q] == true`, `count([input.context[%q]]) > 0`) // data, and not
+				form := proptest.Pick(t, `input.context[%q] == true`, `count([1 | input.context[%q]]) > 0`) // data, and not
 				return fmt.Sprintf(form, name+effect)
 			}
 			files["policies/"+name+".rego"] = fmt.Sprintf("package policy\nallow if %s\ndeny contains %q if %s", when("+"), name, when("-"))

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync/atomic"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
-	"github.com/forecheck/forecheck/internal/input/suggest"
 )
 
 // A Finding is an error in a project's rules, or a warning about them.
@@ -23,223 +23,238 @@ type Finding struct {
 
 var policyPackage = ast.MustParseRef("data.policy")
 
-// compilation is the making of [Rules].
-type compilation struct {
-	*Rules
-	compiler *ast.Compiler
-	findings []Finding
-	used     map[*ast.Rule]bool
-	// oddAllow is set if some allow can be other than true.
-	oddAllow bool
+// heads has the rules that Forecheck reads, and how each is written.
+var heads = map[string]string{
+	"allow":       "allow if { … }",
+	"deny":        `deny contains "why" if { … }`,
+	"obligations": `obligations contains {"id": "what"} if { … }`,
+	"advice":      `advice contains {"id": "what"} if { … }`,
 }
 
-// parseModule names the language's version, because stored rules must mean the same under a later OPA.
-func parseModule(name, text string) (*ast.Module, error) {
-	return ast.ParseModuleWithOpts(name, text, ast.ParserOptions{RegoVersion: ast.RegoV1})
+// compilation is the making of [Rules].
+type compilation struct {
+	*program
+	rules    *Rules
+	findings []Finding
+	// sources has the rule that each of rules.data came from, and kept does for the underlying rules.
+	sources, kept []*ast.Rule
+	// used has the rules that bear on a decision.
+	used map[*ast.Rule]bool
+	// The search for the names of actions counts its own work, so that it cuts no condition short.
+	conditionWork, actionWork work
 }
 
 // Compile compiles a project's Rego files, given by name. The rules are nil if any finding is an error.
 // Their policies combine by [DenyOverrides], unless [Rules.Combine] says otherwise.
 func Compile(files map[string]string) (*Rules, []Finding) {
-	var c compilation
-	modules := map[string]*ast.Module{}
-	for _, name := range slices.Sorted(maps.Keys(files)) {
-		module, err := parseModule(name, files[name])
-		if c.reportOPA(name, err); err == nil && module != nil {
-			modules[name] = module
-		}
+	c := compilation{
+		rules: &Rules{facts: map[string][]string{}, evaluations: new(atomic.Int64)},
+		used:  map[*ast.Rule]bool{},
 	}
-	if c.compile(modules); c.failed() {
-		return nil, c.findings
-	}
-	findings := c.findings
-	if len(c.policies) > 1 {
-		c = compilation{}
-		c.compile(setApart(modules))
-	}
-	if !c.failed() {
-		c.reportOPA("policies", c.prepare())
-	}
+	modules := c.parse(files)
 	if c.failed() {
 		return nil, c.findings
 	}
-	c.Combine(Combining{})
-	return c.Rules, findings
+	var err error
+	c.program, err = newProgram(modules)
+	if err != nil {
+		c.reportOPA("", err)
+		return nil, c.findings
+	}
+	c.addRules()
+	c.lintNames(modules)
+	if c.failed() {
+		return nil, c.findings
+	}
+	c.warnOfGaps()
+	c.makeUnderlying()
+	err = c.prepareQueries(modules)
+	if err != nil {
+		c.reportOPA("policies", err)
+		return nil, c.findings
+	}
+	c.rules.Combine(Combining{})
+	return c.rules, c.findings
+}
+
+func (c *compilation) parse(files map[string]string) map[string]*ast.Module {
+	modules := map[string]*ast.Module{}
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		module, err := parseModule(name, files[name])
+		if err != nil {
+			c.reportOPA(name, err)
+		} else if module != nil {
+			modules[name] = module
+		}
+	}
+	return modules
 }
 
 func (c *compilation) failed() bool {
 	return slices.ContainsFunc(c.findings, func(f Finding) bool { return !f.Warning })
 }
 
-func (c *compilation) compile(modules map[string]*ast.Module) {
-	if c.failed() {
-		return
-	}
-	c.Rules, c.compiler, c.used = &Rules{facts: map[string][]string{}}, ast.NewCompiler().SetErrorLimit(0), map[*ast.Rule]bool{}
-	if c.compiler.Compile(modules); c.compiler.Failed() {
-		c.reportOPA("", c.compiler.Errors)
-		return
-	}
-	var all []*ast.Rule
-	for _, name := range slices.Sorted(maps.Keys(modules)) {
-		all = append(all, c.compiler.Modules[name].Rules...)
-	}
-	apart := slices.ContainsFunc(all, isApart)
-	for _, rule := range all {
-		if name := nameOf(rule); name == "allow" || name == "deny" {
-			c.add(rule, apart == isApart(rule))
-		}
-	}
-	for _, rule := range all {
-		if name := nameOf(rule); name == "obligations" || name == "advice" {
-			c.add(rule, true)
-		}
-	}
-	for _, rule := range all {
-		c.lint(rule)
-	}
-}
-
 func (c *compilation) reportOPA(file string, err error) {
-	if list, ok := errors.AsType[ast.Errors](err); ok {
-		for _, e := range list {
-			at := cmp.Or(e.Location, &ast.Location{})
-			c.findings = append(c.findings, Finding{File: cmp.Or(at.File, file), Line: at.Row, Message: e.Message})
-		}
-	} else if err != nil {
+	list, isList := errors.AsType[ast.Errors](err)
+	if !isList {
 		c.findings = append(c.findings, Finding{File: file, Message: err.Error()})
 	}
+	for _, e := range list {
+		at := cmp.Or(e.Location, &ast.Location{})
+		c.findings = append(c.findings, Finding{File: cmp.Or(at.File, file), Line: at.Row, Message: e.Message})
+	}
 }
 
-func (c *compilation) report(at *ast.Location, warning bool, format string, args ...any) {
-	finding := Finding{at.File, at.Row, warning, fmt.Sprintf(format, args...)}
+func (c *compilation) errorf(at *ast.Location, format string, args ...any) {
+	c.report(Finding{File: at.File, Line: at.Row, Message: fmt.Sprintf(format, args...)})
+}
+
+func (c *compilation) warnf(at *ast.Location, format string, args ...any) {
+	c.report(Finding{File: at.File, Line: at.Row, Warning: true, Message: fmt.Sprintf(format, args...)})
+}
+
+func (c *compilation) report(finding Finding) {
 	if !slices.Contains(c.findings, finding) {
 		c.findings = append(c.findings, finding)
 	}
 }
 
-// forms has the rules that Forecheck reads, and how each is written.
-var forms = map[string]string{
-	"allow": "allow if { … }", "deny": `deny contains "why" if { … }`,
-	"obligations": `obligations contains {"id": "what"} if { … }`, "advice": `advice contains {"id": "what"} if { … }`,
+// addRules takes the allows and denies file by file, and then the obligations and advice.
+func (c *compilation) addRules() {
+	for _, names := range [][]string{{"allow", "deny"}, {"obligations", "advice"}} {
+		for _, rule := range c.program.rules {
+			if rule.Module.Package.Path.Equal(policyPackage) && slices.Contains(names, nameOf(rule)) {
+				c.add(rule)
+			}
+		}
+	}
+	c.leaveManyNotesToOPA()
 }
 
-// add takes a rule whose name has a form. One that does not count by itself is there as a copy too.
-func (c *compilation) add(rule *ast.Rule, counts bool) {
+func (c *compilation) add(rule *ast.Rule) {
 	name := nameOf(rule)
-	if !rule.Module.Package.Path.Equal(policyPackage) {
+	isSet := rule.Head.RuleKind() == ast.MultiValue
+	if len(rule.Head.Ref()) > 1 || len(rule.Head.Args) > 0 || isSet == (name == "allow") {
+		c.errorf(rule.Location, "%s has the wrong form; write %s", name, heads[name])
 		return
 	}
-	plain := len(rule.Head.Ref()) == 1 && len(rule.Head.Args) == 0
-	if isSet := rule.Head.RuleKind() == ast.MultiValue; !plain || isSet == (name == "allow") {
-		c.report(rule.Location, false, "%s has the wrong form; write %s", name, forms[name])
+	reads, reached := c.readsOf(rule)
+	maps.Copy(c.used, reached)
+	if rule.Default && isBoolean(rule.Head.Value, false) {
 		return
 	}
-	reads := readsOf(c.compiler, rule)
-	maps.Copy(c.used, reads.visited)
-	if rule.Default && isConstant(rule.Head.Value, false) {
-		return
+	var data decide.Rule
+	switch name {
+	case "allow":
+		data = c.allowRule(rule)
+	case "deny":
+		data = c.denyRule(rule)
+	default:
+		data = c.noteRule(rule)
 	}
-	data := c.simplify(rule)
-	if !counts {
-		return
-	}
-	if data.Allow = name == "allow"; data.Allow || name == "deny" {
-		data.Policy.Name = c.policyOf(rule)
-	}
-	c.oddAllow = c.oddAllow || data.Allow && (rule.Else != nil || !isConstant(rule.Head.Value, true))
 	data.ReadsInstance = reads.touches("instance") || reads.touches(instanceIDPath...)
-	c.data, c.reads = append(c.data, data), append(c.reads, reads)
+	c.rules.data = append(c.rules.data, data)
+	c.rules.reads = append(c.rules.reads, reads)
+	c.sources = append(c.sources, rule)
+	guards := data.When
+	if data.Opaque { // then a comparison may follow an expression that can fail
+		guards, _ = c.suppose(&c.actionWork, rule.Body)
+	}
+	c.rules.actions = appendActions(c.rules.actions, &guards)
 	if reads.volatile != "" {
-		scope := "the requests that meet its plain comparisons are"
-		if len(data.When.Of) == 0 {
-			scope = "every request is"
-		}
-		why, where := "cannot be cached because it uses "+reads.volatile, ""
-		if reads.volatile == outsideBuiltin {
-			why, where = "calls an outside service", " on the server, with cached results,"
-		}
-		c.report(rule.Location, true, "this %s rule %s, so %s evaluated%s each time; a condition such as input.action.name == \"…\" narrows that", name, why, scope, where)
+		c.warnOfVolatile(rule, data.When, reads.volatile)
 	}
 }
 
-// simplify also moves the rule's simple expressions to its front. OPA then stops exactly where the
-// conditions do, so the two agree even about a rule whose other expressions would fail.
-func (c *compilation) simplify(rule *ast.Rule) decide.Rule {
-	if rule.Else != nil || rule.Default {
-		return decide.Rule{Opaque: true}
+// simplify returns the rule's body as data, and leaves its variables in the scope.
+func (c *compilation) simplify(rule *ast.Rule, vars scope) decide.Rule {
+	s := simplifier{program: c.program, facts: c.rules.facts, work: &c.conditionWork}
+	when, whole := s.body(rule.Body, vars)
+	return decide.Rule{When: when.holds, Opaque: !whole}
+}
+
+// allowRule gives no condition to an allow that can be other than true. Even where its body does not hold, such a
+// rule can make OPA go on past the first allow that does, and meet an error. So the memo's key needs all that it reads.
+func (c *compilation) allowRule(rule *ast.Rule) decide.Rule {
+	data := decide.Rule{When: always, Opaque: true}
+	if !rule.Default && rule.Else == nil && isBoolean(rule.Head.Value, true) {
+		data = c.simplify(rule, scope{})
 	}
-	s := simplifier{compiler: c.compiler, facts: c.facts, budget: simplifyBudget}
-	when, simple, rest, vars := s.split(rule.Body)
-	rule.Body = slices.Concat(simple, rest)
-	for i, expr := range rule.Body {
-		expr.Index = i
+	data.Allow = true
+	data.Policy.Name = c.policyOf(rule)
+	return data
+}
+
+func (c *compilation) denyRule(rule *ast.Rule) decide.Rule {
+	vars := scope{}
+	data := c.simplify(rule, vars)
+	data.Policy.Name = c.policyOf(rule)
+	message := rule.Head.Key
+	if name, isVar := message.Value.(ast.Var); isVar && vars[name] != nil && len(*vars[name]) == 1 {
+		message = cmp.Or((*vars[name])[0].constant, message)
 	}
-	data := decide.Rule{When: when, Opaque: len(rest) > 0}
-	if rule.Head.RuleKind() != ast.MultiValue {
-		data.Opaque = data.Opaque || !isConstant(rule.Head.Value, true)
-		return data
-	}
-	if name := nameOf(rule); name != "deny" {
-		data.Note = &decide.Note{}
-		if data.Opaque = data.Opaque || !ast.IsConstant(rule.Head.Key.Value); ast.IsConstant(rule.Head.Key.Value) {
-			value, err := ast.JSON(rule.Head.Key.Value)
-			if err == nil {
-				data.Note, err = readNote(name, value)
-			}
-			if err != nil {
-				c.report(rule.Location, false, "%v", err)
-			}
-		}
-		return data
-	}
-	message, _ := s.operand(rule.Head.Key, vars)
-	var isText bool
-	data.Message, isText = message.Constant["value"].(string)
+	text, isText := message.Value.(ast.String)
+	data.Message = string(text)
 	data.Opaque = data.Opaque || !isText
 	return data
 }
 
-// lint finds the typos that Rego takes in silence. In a deny or an obligation, each would drop a constraint.
-func (c *compilation) lint(rule *ast.Rule) {
-	name := nameOf(rule)
-	if !c.used[rule] {
-		known := slices.Sorted(maps.Keys(forms))
-		near := suggest.Near(name, known)
-		if slices.Contains([]string{"edny", "dney", "deyn"}, name) { // a swap is two edits, too many for so short a name
-			near = "deny"
-		}
-		switch {
-		case name == near && !rule.Module.Package.Path.Equal(policyPackage):
-			c.report(rule.Location, false, "this %s is in %s, where nothing reads it; a project's rules are package policy", name, rule.Module.Package)
-		case name != near:
-			c.report(rule.Location, near != "deny" && near != "obligations", "%s is used by no allow or deny%s", name, suggest.Hint(near, known))
-		}
-		return
+func (c *compilation) noteRule(rule *ast.Rule) decide.Rule {
+	data := c.simplify(rule, scope{})
+	data.Note = &decide.Note{}
+	if !ast.IsConstant(rule.Head.Key.Value) {
+		data.Opaque = true
+		return data
 	}
-	ast.WalkTerms(rule, func(term *ast.Term) bool {
-		if ref, isRef := term.Value.(ast.Ref); isRef {
-			c.lintRef(ref, cmp.Or(term.Location, rule.Location))
-		}
-		return false
-	})
+	item, err := ast.JSON(rule.Head.Key.Value)
+	if err == nil {
+		data.Note, err = readNote(nameOf(rule), item)
+	}
+	if err != nil {
+		c.errorf(rule.Location, "%v", err)
+	}
+	return data
 }
 
-func (c *compilation) lintRef(ref ast.Ref, at *ast.Location) {
-	if ref.HasPrefix(ast.DefaultRootRef) && len(c.compiler.GetRulesDynamicWithOpts(ref, ast.RulesOptions{})) == 0 {
-		c.report(at, false, "%s is not defined by any rule", ref)
+// leaveManyNotesToOPA keeps conditions from giving more notes than a decision may have. Only an evaluation counts them.
+func (c *compilation) leaveManyNotesToOPA() {
+	counts := map[string]int{}
+	for i, rule := range c.sources {
+		data := &c.rules.data[i]
+		counts[nameOf(rule)]++
+		data.Opaque = data.Opaque || data.Note != nil && counts[nameOf(rule)] > maxNotes
 	}
-	path, _ := inputPath(ref)
-	if len(path) == 0 {
-		return
+}
+
+func (c *compilation) warnOfVolatile(rule *ast.Rule, when decide.Condition, builtin string) {
+	requests := "the requests that meet its plain comparisons are"
+	if isAlways(when) {
+		requests = "every request is"
 	}
-	if path[0] == "history" {
-		c.history = append(c.history, HistoryRead{at.File, at.Row, path[1:]})
+	why := "cannot be cached because it uses " + builtin
+	where := ""
+	if builtin == outsideBuiltin {
+		why = "calls an outside service"
+		where = " on the server, with cached results,"
 	}
-	switch keys, known := inputShape[path[0]]; {
-	case !known:
-		c.report(at, false, "input has no %q%s", path[0], suggest.Choices(path[0], slices.Sorted(maps.Keys(inputShape))))
-	case len(path) > 1 && keys != nil && !slices.Contains(keys, path[1]):
-		c.report(at, false, "input.%s has no %q%s", path[0], path[1], suggest.Choices(path[1], keys))
+	c.warnf(rule.Location, `this %s rule %s, so %s evaluated%s each time; a first condition such as input.action.name == "…" narrows that`,
+		nameOf(rule), why, requests, where)
+}
+
+// appendActions adds the names that a condition compares the action with.
+func appendActions(names []string, c *decide.Condition) []string {
+	for i := range c.Of {
+		names = appendActions(names, &c.Of[i])
 	}
+	if c.Left.From != decide.ActionName && c.Right.From != decide.ActionName {
+		return names
+	}
+	items, _ := c.Right.Constant["value"].([]any)
+	for _, item := range append([]any{c.Left.Constant["value"], c.Right.Constant["value"]}, items...) {
+		name, isText := item.(string)
+		if isText && name != "" {
+			names = append(names, name)
+		}
+	}
+	return names
 }

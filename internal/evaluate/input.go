@@ -36,7 +36,7 @@ func SettingOf(in *workflow.Instance, task *workflow.Task) Setting {
 	if in == nil || in.Start() == nil {
 		return Setting{}
 	}
-	return Setting{nil, in.ID(), in.Status(), in.Start(), in.Variables(), task}
+	return Setting{id: in.ID(), status: in.Status(), start: in.Start(), variables: in.Variables(), task: task}
 }
 
 // document is JSON on its way to OPA.
@@ -102,26 +102,38 @@ func (r *Rules) Facts(setting *Setting) access.Properties {
 	if len(r.facts) == 0 {
 		return nil
 	}
-	doc, facts := setting.document(), access.Properties{}
-paths:
+	doc := setting.document()
+	facts := access.Properties{}
 	for key, path := range r.facts {
-		var value any = doc
-		for _, name := range path {
-			inner, _ := value.(document)
-			var found bool
-			if value, found = inner[name]; !found {
-				continue paths
-			}
+		value, found := valueAt(doc, path)
+		if found && len(path) == 1 {
+			value = true // of a whole instance or task, conditions ask only whether there is one
 		}
-		facts[key] = value
+		if found {
+			facts[key] = value
+		}
 	}
 	return facts
+}
+
+func valueAt(doc document, path []string) (value any, found bool) {
+	for _, key := range path {
+		value, found = doc[key]
+		if !found {
+			return nil, false
+		}
+		doc, _ = value.(document)
+		if properties, isProperties := value.(access.Properties); isProperties {
+			doc = properties
+		}
+	}
+	return value, found
 }
 
 // ComparesVariable reports whether [Rules.Facts] depends on the process variable.
 func (r *Rules) ComparesVariable(name string) bool {
 	for _, path := range r.facts {
-		if path[0] == "instance" && path[1] == "variables" && (len(path) == 2 || path[2] == name) {
+		if hasPrefix(path, "instance", "variables", name) {
 			return true
 		}
 	}

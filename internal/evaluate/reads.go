@@ -13,36 +13,45 @@ type reads struct {
 	paths [][]string
 	// volatile names a built-in whose result does not follow from the input, if it calls one.
 	volatile string
-	visited  map[*ast.Rule]bool
 }
 
-func readsOf(compiler *ast.Compiler, rule *ast.Rule) *reads {
-	r := &reads{visited: map[*ast.Rule]bool{}}
-	r.visit(compiler, rule)
+// readsOf returns what a rule reads, and the rules that OPA may evaluate for it, itself among them.
+func (p *program) readsOf(rule *ast.Rule) (r *reads, reached map[*ast.Rule]bool) {
+	r = &reads{}
+	reached = map[*ast.Rule]bool{}
+	var visit func(*ast.Rule)
+	visit = func(rule *ast.Rule) {
+		if reached[rule] {
+			return
+		}
+		reached[rule] = true
+		ast.WalkRefs(rule, func(ref ast.Ref) bool {
+			switch {
+			case ref.HasPrefix(ast.InputRootRef):
+				r.paths = append(r.paths, inputPath(ref))
+			case ref.HasPrefix(ast.DefaultRootRef):
+				for _, called := range p.rulesFor(ref) {
+					visit(called)
+				}
+			case isVolatile(ref.String()):
+				r.volatile = ref.String()
+			}
+			return false
+		})
+	}
+	visit(rule)
 	slices.SortFunc(r.paths, slices.Compare)
 	r.paths = slices.CompactFunc(r.paths, slices.Equal)
-	return r
+	return r, reached
 }
 
-func (r *reads) visit(compiler *ast.Compiler, rule *ast.Rule) {
-	if r.visited[rule] {
-		return
+// inputPath returns the constant keys with which a reference into input begins.
+func inputPath(ref ast.Ref) []string {
+	if !ref.HasPrefix(ast.InputRootRef) {
+		return nil
 	}
-	r.visited[rule] = true
-	ast.WalkRefs(rule, func(ref ast.Ref) bool {
-		switch {
-		case ref.HasPrefix(ast.InputRootRef):
-			path, _ := inputPath(ref)
-			r.paths = append(r.paths, path)
-		case ref.HasPrefix(ast.DefaultRootRef):
-			for _, called := range compiler.GetRulesDynamicWithOpts(ref, ast.RulesOptions{}) {
-				r.visit(compiler, called)
-			}
-		case isVolatile(ref.String()):
-			r.volatile = ref.String()
-		}
-		return false
-	})
+	path, _ := textKeys(ref[1:])
+	return path
 }
 
 // isVolatile goes by OPA's own flag. Certificate checks read the clock without being flagged.
@@ -54,7 +63,6 @@ func isVolatile(name string) bool {
 // touches reports whether anything at, above or below the path is read.
 func (r *reads) touches(path ...string) bool {
 	return slices.ContainsFunc(r.paths, func(read []string) bool {
-		n := min(len(read), len(path))
-		return slices.Equal(read[:n], path[:n])
+		return hasPrefix(read, path...) || hasPrefix(path, read...)
 	})
 }

@@ -30,11 +30,16 @@ type Rules struct {
 	reads    []*reads // parallel to data
 	facts    map[string][]string
 	history  []HistoryRead
+	actions  []string
 	policies []policy
 
+	underlying *Rules
+	leftOut    []Place
+
+	// An allow grants only business objects, so other requests do not evaluate it.
 	denyOnly, denyAndAllow rego.PreparedEvalQuery
 	rulings                memo[decide.Ruling]
-	evaluations            atomic.Int64
+	evaluations            *atomic.Int64 // shared with the underlying rules
 }
 
 // maxMemoKey keeps one huge request from flushing the memo.
@@ -43,7 +48,7 @@ const maxMemoKey = 16 << 10
 // Data returns the rules as far as data can say them.
 func (r *Rules) Data() decide.Rules { return r.data }
 
-// Evaluations returns how often the rules have run OPA.
+// Evaluations returns how often the rules and their underlying rules have run OPA.
 func (r *Rules) Evaluations() int64 { return r.evaluations.Load() }
 
 // A HistoryRead is a place at which a rule reads input.history. The path is as much as is constant below that.
@@ -73,7 +78,9 @@ func (r *Rules) ReadsEnded(otherGrants bool) bool {
 func (r *Rules) IsSelfContained(req *access.Request, standing decide.Standing) bool {
 	env := decide.AnyInstance(req, standing)
 	for i := range r.data {
-		if applies, _ := r.data[i].Applies(&env); applies && (r.reads[i].volatile != "" || r.data[i].ReadsInstance || r.reads[i].touches("task") || r.reads[i].touches("history")) {
+		applies, _ := r.data[i].Applies(&env)
+		read := r.reads[i]
+		if applies && (read.volatile != "" || r.data[i].ReadsInstance || read.touches("task") || read.touches("history")) {
 			return false
 		}
 	}
@@ -91,27 +98,7 @@ func (r *Rules) Memoizes() bool {
 }
 
 // Actions returns the names that the rules' conditions compare the action with.
-func (r *Rules) Actions() (names []string) {
-	var visit func(c *decide.Condition)
-	visit = func(c *decide.Condition) {
-		for i := range c.Of {
-			visit(&c.Of[i])
-		}
-		if c.Left.From != decide.ActionName && c.Right.From != decide.ActionName {
-			return
-		}
-		values, _ := c.Right.Constant["value"].([]any)
-		for _, value := range append([]any{c.Left.Constant["value"], c.Right.Constant["value"]}, values...) {
-			if name, isText := value.(string); isText {
-				names = append(names, name)
-			}
-		}
-	}
-	for i := range r.data {
-		visit(&r.data[i].When)
-	}
-	return names
-}
+func (r *Rules) Actions() []string { return slices.Clone(r.actions) }
 
 // MayAllow reports whether the conditions of some allow rule hold, or might.
 func (r *Rules) MayAllow(req *access.Request, standing decide.Standing, setting *Setting) bool {
@@ -142,10 +129,11 @@ func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide
 		return decide.Ruling{}, false, fmt.Errorf("the request's properties are not JSON: %w", err)
 	}
 	key := r.key(&env, input)
-	if ruling, found := r.rulings.get(key); found || key == nil && ahead {
+	ruling, found := r.rulings.get(key)
+	if found || key == nil && ahead {
 		return ruling, found, nil
 	}
-	ruling, err := r.run(ctx, req, input, now)
+	ruling, err = r.run(ctx, req, input, now)
 	if err == nil && key != nil {
 		r.rulings.put(key, ruling)
 	}
@@ -157,19 +145,16 @@ func (r *Rules) key(env *decide.Env, input ast.Value) []byte {
 	key := make([]byte, 0, 128)
 	for i := range r.data {
 		applies, settled := r.data[i].Applies(env)
-		if key = append(key, bits(applies, settled)); settled {
+		key = append(key, bits(applies, settled))
+		if settled {
 			continue
 		}
 		if r.reads[i].volatile != "" {
 			return nil
 		}
 		for _, path := range r.reads[i].paths {
-			ref := make(ast.Ref, len(path))
-			for j, name := range path {
-				ref[j] = ast.StringTerm(name)
-			}
 			text := "" // undefined; no value is written as nothing
-			if value, err := input.Find(ref); err == nil {
+			if value, err := input.Find(refOf(path)); err == nil {
 				text = value.String()
 			}
 			key = appendTexts(key, text)

@@ -26,6 +26,8 @@ func (r *Rules) MightWithdraw(message string, req *access.Request, standing deci
 	return might
 }
 
+// onlyCallersKnow reports whether a path in the input can lead to something that a bare request lacks. A bare
+// request does have the action's recipient and the resource's instance.
 func onlyCallersKnow(path []string) bool {
 	if len(path) == 0 || path[0] == "context" {
 		return true

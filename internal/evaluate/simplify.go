@@ -1,271 +1,329 @@
 package evaluate
 
 import (
-	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
-	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
-// A simplifier turns the simple expressions of compiled rules into conditions.
-//
-// It reads the compiler's output, where names are resolved and every operand of a call is a constant or a
-// variable, so what is undefined under a "not" is already spelled out. OPA's partial evaluation is not used,
-// because it drops the errors and conflicts that must deny.
+// A simplifier turns one compiled rule into a condition, as far as the rule has the forms listed in forms.go.
+// OPA's partial evaluation is not used, because it drops the errors and conflicts that must deny.
 type simplifier struct {
-	compiler *ast.Compiler
+	*program
 	// facts collects the paths in the instance and the task that conditions read, by their key.
 	facts map[string][]string
-	// budget is how many more expressions may be read for the rule at hand. Helpers are inlined, which
-	// could otherwise double its size at every level.
-	budget int
-	// inHelper counts the helpers that are being read.
-	inHelper int
+	// spent counts the expressions read so far. Helpers are inlined, which can double that at every level.
+	spent int
+	// work is shared by all rules of a project.
+	work *work
+
+	// Warnings ask what a rule would do in some case. No decision is made with these two set.
+	ignoreErrors bool
+	assumed      []assumption
 }
 
-const simplifyBudget = 1000
+// maxExpressions is how many expressions are read for one rule, those of its helpers included.
+const maxExpressions = 1000
 
-// scope knows the variables of one body so far. Those that a simple expression bound have an operand.
-type scope map[ast.Var]*decide.Operand
+// work counts the expressions that have been read and the parts of conditions that have been made.
+type work int
 
-// split sorts a body's expressions into simple ones and the rest. The simple ones are data and use no
-// variable that the rest binds, so they may go first.
-func (s *simplifier) split(body ast.Body) (when decide.Condition, simple, rest ast.Body, vars scope) {
-	vars = scope{}
-	for _, expr := range body {
-		if condition, ok := s.expression(expr, vars); ok {
-			simple = append(simple, expr)
-			if condition.Op != decide.All || len(condition.Of) > 0 {
-				when.Of = append(when.Of, condition)
+// maxWork bounds the time and the memory that a project's conditions take. Further rules are left to OPA.
+const maxWork = 500_000
+
+func (s *simplifier) exhausted() bool { return s.spent > maxExpressions || *s.work > maxWork }
+
+// An assumption fixes the value at a path in the input. A nil value is missing.
+type assumption struct {
+	path  []string
+	value *ast.Term
+}
+
+// scope has the variables that a body has bound so far. One that an unlisted form has bound is there with nil.
+type scope map[ast.Var]*value
+
+func (vars scope) isFree(term *ast.Term) bool {
+	name, isVar := term.Value.(ast.Var)
+	_, seen := vars[name]
+	return isVar && !seen
+}
+
+func (vars scope) set(variable *ast.Term, v value) { vars[variable.Value.(ast.Var)] = &v }
+
+// body returns a condition without which the body neither holds nor fails. If whole is set, the condition is all
+// that the body says.
+func (s *simplifier) body(body ast.Body, vars scope) (_ step, whole bool) {
+	var steps []step
+	whole = true
+	for i, expr := range body {
+		next, listed := s.expression(expr, vars)
+		if listed {
+			steps = append(steps, next)
+			if isNever(next.holds) {
+				whole = true // OPA never gets any further
+				break
 			}
 			continue
 		}
-		rest = append(rest, expr)
-		ast.WalkVars(expr, func(v ast.Var) bool {
-			if _, seen := vars[v]; !seen {
-				vars[v] = nil
+		whole = false
+		if s.exhausted() || !s.ignoreErrors && !s.cannotFail(expr, body[:i]) {
+			break
+		}
+		ast.WalkVars(expr, func(name ast.Var) bool {
+			if _, seen := vars[name]; !seen {
+				vars[name] = nil
 			}
 			return false
 		})
 	}
-	return when, simple, rest, vars
+	for n := len(steps); ; n /= 2 {
+		result := sequence(steps[:n]...)
+		size := sizeOf(&result.holds, maxConditionSize)
+		*s.work += work(size)
+		if size <= maxConditionSize {
+			return result, whole && n == len(steps)
+		}
+	}
 }
 
-func (s *simplifier) expression(expr *ast.Expr, vars scope) (condition decide.Condition, ok bool) {
-	if s.budget--; s.budget < 0 || len(expr.With) > 0 {
-		return condition, false
+// An expression is one that is being simplified.
+type expression struct {
+	*simplifier
+	vars scope
+	// helpers has the conditions under which the helpers that it names are defined.
+	helpers []step
+}
+
+func (s *simplifier) expression(expr *ast.Expr, vars scope) (_ step, listed bool) {
+	s.spent++
+	*s.work++
+	if s.exhausted() || len(expr.With) > 0 {
+		return step{}, false
 	}
-	switch terms := expr.Terms.(type) {
-	case *ast.Term:
-		condition, ok = s.term(terms, vars)
-	case []*ast.Term:
-		if len(terms) == 3 {
-			condition, ok = s.call(expr, terms[1], terms[2], vars)
-		} else if len(terms) == 4 && expr.Operator().Equal(ast.Plus.Ref()) && !expr.Negated && s.inHelper == 0 {
-			condition, ok = s.sum(terms[1:], vars)
-		}
+	e := expression{simplifier: s, vars: vars}
+	test, listed := e.read(expr)
+	if !listed {
+		return step{}, false
+	}
+	result := sequence(append(e.helpers, test)...)
+	if len(e.helpers) > 1 && result.mayFail { // which of them OPA evaluates first is not known
+		return step{}, false
 	}
 	if expr.Negated {
-		condition = decide.Condition{Op: decide.None, Of: []decide.Condition{condition}}
+		result.holds = not(result.holds)
 	}
-	return condition, ok
+	result.mayFail = result.mayFail && !s.ignoreErrors
+	return result, true
 }
 
-func (s *simplifier) term(term *ast.Term, vars scope) (decide.Condition, bool) {
-	if term.Value.Compare(ast.Boolean(true)) == 0 {
-		return decide.Condition{}, true
+func (e *expression) bare(term *ast.Term) (step, bool) {
+	v, listed := e.valueOf(term, true)
+	if !listed {
+		return step{}, false
 	}
-	if operand, ok := s.operand(term, vars); ok {
-		return decide.Condition{Op: decide.Truthy, Left: operand}, operand.From != decide.SubjectRoles
-	}
-	rules := s.rulesAt(term)
-	either := decide.Condition{Op: decide.Any}
-	s.inHelper++
-	defer func() { s.inHelper-- }()
-	for _, rule := range rules {
-		if rule.Default && isConstant(rule.Head.Value, false) {
-			continue
-		}
-		when, _, rest, _ := s.split(rule.Body)
-		if rule.Default || !isConstant(rule.Head.Value, true) || len(rest) > 0 {
-			return either, false
-		}
-		either.Of = append(either.Of, when)
-	}
-	return either, len(rules) > 0
+	return v.test(e.truthy)
 }
 
-func isConstant(term *ast.Term, b bool) bool {
-	return term != nil && term.Value.Compare(ast.Boolean(b)) == 0
+func (e *expression) negatedBody(body ast.Body) (step, bool) {
+	inner, whole := e.body(body, maps.Clone(e.vars))
+	return step{holds: not(inner.holds), mayFail: inner.mayFail}, whole
 }
 
-// rulesAt returns the definitions of the plain single-value rule that the term names, or nil.
-func (s *simplifier) rulesAt(term *ast.Term) []*ast.Rule {
-	ref, ok := term.Value.(ast.Ref)
-	if !ok || !ref.IsGround() || !ref.HasPrefix(ast.DefaultRootRef) {
-		return nil
+func (e *expression) bind(variable, term *ast.Term) (step, bool) {
+	v, listed := e.valueOf(term, false)
+	if !listed {
+		return step{}, false
 	}
-	rules := s.compiler.GetRulesExact(ref)
-	for _, rule := range rules {
-		if rule.Else != nil || len(rule.Head.Args) > 0 || rule.Head.RuleKind() != ast.SingleValue || !rule.Head.Ref().IsGround() {
-			return nil
-		}
+	defined, listed := v.test(e.defined)
+	if !listed {
+		return step{}, false
 	}
-	return rules
+	e.vars.set(variable, v)
+	if _, isVar := term.Value.(ast.Var); isVar {
+		return step{holds: always}, true
+	}
+	return defined, true
 }
 
-var comparisons = map[string]struct {
-	op      decide.Op
-	swapped bool
-}{
-	ast.Equality.Name: {op: decide.Equal}, ast.Equal.Name: {op: decide.Equal}, ast.NotEqual.Name: {op: decide.NotEqual},
-	ast.LessThan.Name: {op: decide.Less}, ast.LessThanEq.Name: {op: decide.LessOrEqual},
-	ast.GreaterThan.Name: {decide.Less, true}, ast.GreaterThanEq.Name: {decide.LessOrEqual, true},
-	ast.Member.Name: {op: decide.In},
+func (e *expression) compare(c comparison, a, b *ast.Term) (step, bool) {
+	left, leftListed := e.valueOf(a, false)
+	right, rightListed := e.valueOf(b, false)
+	if !leftListed || !rightListed {
+		return step{}, false
+	}
+	return left.test(func(l choice) (decide.Condition, bool) {
+		result, listed := right.test(func(r choice) (decide.Condition, bool) { return e.compareChoices(c, l, r) })
+		return result.holds, listed
+	})
 }
 
-func (s *simplifier) call(expr *ast.Expr, a, b *ast.Term, vars scope) (condition decide.Condition, ok bool) {
-	comparison, known := comparisons[expr.Operator().String()]
-	if !known {
-		return condition, false
+func (e *expression) within(bounds []bound, term *ast.Term) (step, bool) {
+	v, listed := e.valueOf(term, false)
+	if !listed {
+		return step{}, false
 	}
-	if v, isVar := a.Value.(ast.Var); isVar && expr.IsEquality() && !expr.Negated {
-		if _, seen := vars[v]; !seen {
-			return s.bind(v, b, vars)
-		}
-	}
-	left, leftOK := s.operand(a, vars)
-	right, rightOK := s.operand(b, vars)
-	if comparison.swapped {
-		left, right = right, left
-	}
-	// A set is kept as an array, and the roles are not kept as a value at all. Both are right only after "in".
-	collection := func(o decide.Operand) bool {
-		_, isArray := o.Constant["value"].([]any)
-		return isArray || o.From == decide.SubjectRoles
-	}
-	ok = leftOK && rightOK && !collection(left) && (comparison.op == decide.In || !collection(right))
-	return decide.Condition{Op: comparison.op, Left: left, Right: right}, ok
-}
-
-// sum binds the result of an addition. That can fail, so it is taken only in a rule's own body, where it is known
-// what OPA has evaluated before.
-func (s *simplifier) sum(terms []*ast.Term, vars scope) (decide.Condition, bool) {
-	a, aOK := s.operand(terms[0], vars)
-	b, bOK := s.operand(terms[1], vars)
-	result, isVar := terms[2].Value.(ast.Var)
-	if _, seen := vars[result]; !aOK || !bOK || !isVar || seen || a.From == decide.Sum && b.From == decide.Sum {
-		return decide.Condition{}, false
-	}
-	vars[result] = &decide.Operand{From: decide.Sum, Terms: []decide.Operand{a, b}}
-	return decide.Condition{Op: decide.Computes, Left: *vars[result]}, true
-}
-
-func (s *simplifier) bind(v ast.Var, to *ast.Term, vars scope) (decide.Condition, bool) {
-	operand, ok := s.operand(to, vars)
-	if !ok {
-		return decide.Condition{}, false
-	}
-	vars[v] = &operand
-	if operand.From == decide.Constant || operand.From == decide.SubjectRoles {
-		return decide.Condition{}, true
-	}
-	return decide.Condition{Op: decide.Defined, Left: operand}, true
-}
-
-func (s *simplifier) operand(term *ast.Term, vars scope) (decide.Operand, bool) {
-	switch v := term.Value.(type) {
-	case ast.Var:
-		if operand := vars[v]; operand != nil {
-			return *operand, true
-		}
-	case ast.Ref:
-		if path, whole := inputPath(v); whole {
-			return s.inputOperand(path)
-		}
-		if rules := s.rulesAt(term); len(rules) == 1 && len(rules[0].Body) == 1 {
-			if body, isTerm := rules[0].Body[0].Terms.(*ast.Term); isTerm && isConstant(body, true) && !rules[0].Body[0].Negated {
-				return constant(rules[0].Head.Value)
+	return v.test(func(c choice) (decide.Condition, bool) {
+		var parts []decide.Condition
+		for _, b := range bounds {
+			part, listed := e.compareChoices(b.comparison, c, choice{constant: b.limit})
+			if !listed {
+				return never, false
 			}
+			parts = append(parts, part)
 		}
-	default:
-		return constant(term)
-	}
-	return decide.Operand{}, false
+		return allOf(parts...), true
+	})
 }
 
-// constant takes a scalar, or an array or set of scalars.
-func constant(term *ast.Term) (decide.Operand, bool) {
-	compound := func(item *ast.Term) bool { return !ast.IsScalar(item.Value) }
-	switch v := term.Value.(type) {
-	case *ast.Array:
-		if v.Until(compound) {
-			return decide.Operand{}, false
-		}
-	case ast.Set:
-		if v.Until(compound) {
-			return decide.Operand{}, false
-		}
-	default:
-		if compound(term) {
-			return decide.Operand{}, false
-		}
+func (e *expression) testGet(args []*ast.Term) (step, bool) {
+	v, listed := e.get(args)
+	if !listed {
+		return step{}, false
 	}
-	value, err := ast.JSON(term.Value)
-	if err != nil {
-		return decide.Operand{}, false
-	}
-	plain, err := access.Properties{"value": value}.Clone()
-	return decide.Operand{From: decide.Constant, Constant: plain}, err == nil
+	return v.test(e.truthy)
 }
 
-// inputPath returns the constant keys with which a reference into input begins, and whether they are all of it.
-func inputPath(ref ast.Ref) (path []string, whole bool) {
-	if !ref.HasPrefix(ast.InputRootRef) {
+func (e *expression) bindGet(variable *ast.Term, args []*ast.Term) (step, bool) {
+	v, listed := e.get(args)
+	if listed {
+		e.vars.set(variable, v)
+	}
+	return step{holds: always}, listed
+}
+
+// get returns the result of object.get.
+func (e *expression) get(args []*ast.Term) (_ value, listed bool) {
+	object, objectListed := e.argument(args[0])
+	keys, keysListed := keysOfGet(args[1])
+	fallback, fallbackListed := e.argument(args[2])
+	if !objectListed || !keysListed || !fallbackListed || len(keys) == 0 || !every(object, choice.isObject) {
 		return nil, false
 	}
-	for _, term := range ref[1:] {
-		key, isString := term.Value.(ast.String)
-		if !isString {
-			return path, false
-		}
-		path = append(path, string(key))
+	found, listed := e.descend(object, keys)
+	if !listed {
+		return nil, false
 	}
-	return path, true
+	var result value
+	var present []decide.Condition
+	for _, c := range found {
+		defined, listed := e.defined(c)
+		if !listed {
+			return nil, false
+		}
+		present = append(present, allOf(c.when, defined))
+		result = append(result, value{c}.onlyIf(defined)...)
+	}
+	result = append(result, fallback.onlyIf(not(anyOf(present...)))...)
+	return result, len(result) <= maxChoices
 }
 
-var (
-	scalarOrigins = map[[2]string]decide.Origin{
-		{"subject", "id"}: decide.SubjectID, {"subject", "type"}: decide.SubjectType, {"subject", "roles"}: decide.SubjectRoles,
-		{"action", "name"}: decide.ActionName, {"resource", "type"}: decide.ResourceType, {"resource", "id"}: decide.ResourceID,
+func (e *expression) bindSum(variable, a, b *ast.Term) (step, bool) {
+	left, leftListed := e.argument(a)
+	right, rightListed := e.argument(b)
+	if !leftListed || !rightListed || len(left)*len(right) > maxChoices {
+		return step{}, false
 	}
-	propertyOrigins = map[string]decide.Origin{
-		"subject": decide.SubjectProperty, "action": decide.ActionProperty, "resource": decide.ResourceProperty,
+	var sums value
+	for _, l := range left {
+		for _, r := range right {
+			first, firstListed := e.scalarOperand(l)
+			second, secondListed := e.scalarOperand(r)
+			if !firstListed || !secondListed || l.sum != nil && r.sum != nil { // a sum of sums could double in size each time
+				return step{}, false
+			}
+			sum := &decide.Operand{From: decide.Sum, Terms: []decide.Operand{first, second}}
+			sums = append(sums, choice{when: allOf(l.when, r.when), sum: sum})
+		}
 	}
-	instanceIDPath = []string{"resource", "properties", "instance"}
-)
+	e.vars.set(variable, sums)
+	computes, _ := sums.test(func(c choice) (decide.Condition, bool) {
+		return decide.Condition{Op: decide.Computes, Left: *c.sum}, true
+	})
+	computes.mayFail = true
+	return computes, true
+}
 
-func (s *simplifier) inputOperand(path []string) (decide.Operand, bool) {
-	switch {
-	case len(path) < 2:
-		return decide.Operand{}, false
-	case path[0] == "instance" || path[0] == "task":
-		key := fmt.Sprintf("%q", path)
-		s.facts[key] = path
-		return decide.Operand{From: decide.Fact, Key: key}, true
-	case path[0] == "history":
-		return decide.Operand{From: decide.Read, Key: path[1], Below: path[2:]}, len(path) > 2
-	case path[0] == "context":
-		return decide.Operand{From: decide.ContextProperty, Key: path[1], Below: path[2:]}, true
-	case len(path) == 2:
-		origin, ok := scalarOrigins[[2]string(path)]
-		return decide.Operand{From: origin}, ok
-	case slices.Equal(path[:3], instanceIDPath):
-		return decide.Operand{From: decide.ResourceInstance}, len(path) == 3
+// argument returns a value that is sure to be defined: a constant, or a variable that is bound.
+func (e *expression) argument(term *ast.Term) (_ value, listed bool) {
+	if _, isRef := term.Value.(ast.Ref); isRef {
+		return nil, false
 	}
-	origin, ok := propertyOrigins[path[0]]
-	return decide.Operand{From: origin, Key: path[2], Below: path[3:]}, ok && path[1] == "properties"
+	return e.valueOf(term, false)
+}
+
+// valueOf returns what a term stands for. With bare set, false and undefined need not be told apart.
+func (e *expression) valueOf(term *ast.Term, bare bool) (_ value, listed bool) {
+	switch v := term.Value.(type) {
+	case ast.Var:
+		if e.vars[v] == nil {
+			return nil, false
+		}
+		return *e.vars[v], true
+	case ast.Ref:
+		if v.HasPrefix(ast.DefaultRootRef) {
+			return e.helperValue(v, bare)
+		}
+		root, listed := value{{}}, true // the whole input
+		if !v.HasPrefix(ast.InputRootRef) {
+			root, listed = e.valueOf(v[0], false)
+		}
+		keys, constantKeys := textKeys(v[1:])
+		if !listed || !constantKeys {
+			return nil, false
+		}
+		return e.descend(root, keys)
+	}
+	return value{{constant: term}}, ast.IsConstant(term.Value)
+}
+
+func (e *expression) helperValue(ref ast.Ref, bare bool) (_ value, listed bool) {
+	h, plain := e.plainHelper(ref)
+	keys, constantKeys := textKeys(h.rest)
+	if !plain || !constantKeys {
+		return nil, false
+	}
+	result, defined, listed := e.definitions(h.definitions)
+	switch {
+	case !listed:
+		return nil, false
+	case h.fallback == nil, bare && len(keys) == 0 && isBoolean(h.fallback, false):
+		e.helpers = append(e.helpers, defined)
+	case defined.mayFail:
+		return nil, false
+	default:
+		result = slices.Concat(result.onlyIf(defined.holds), value{{constant: h.fallback}}.onlyIf(not(defined.holds)))
+	}
+	if len(result) > maxChoices {
+		return nil, false
+	}
+	return e.descend(result, keys)
+}
+
+// definitions returns the value that a helper's definitions give, and the condition under which they give it.
+func (s *simplifier) definitions(rules []*ast.Rule) (result value, defined step, listed bool) {
+	var bodies []step
+	for _, rule := range rules {
+		head := rule.Head.Value
+		agrees := ast.IsConstant(head.Value) && head.Equal(rules[0].Head.Value)
+		if len(rules) > 1 && !agrees {
+			return nil, step{}, false
+		}
+		e := expression{simplifier: s, vars: scope{}}
+		body, whole := s.body(rule.Body, e.vars)
+		if !whole {
+			return nil, step{}, false
+		}
+		if isNever(body.holds) {
+			continue
+		}
+		result, listed = e.argument(head)
+		if !listed {
+			return nil, step{}, false
+		}
+		bodies = append(bodies, body)
+	}
+	return result, alternatives(bodies...), true
 }
