@@ -20,21 +20,22 @@ func TestNotesTravelInEveryForm(t *testing.T) {
 	const watermark = `{"decision":true,"context":{"obligations":[{"id":"watermark","properties":{"text":"Confidential"}}]}}`
 	const text = `"http://www.w3.org/2001/XMLSchema#string"`
 	held := attribute{"hold", "boolean", "true"}
+	short := attribute{"pages", "integer", "3"}
 	for _, c := range []struct {
 		got  response
 		want string
 	}{
-		{a.post("/access/v1/evaluation", ask("print", "")), watermark},
-		{a.post("/access/v1/evaluations", `{"evaluations": [`+ask("print", "")+`]}`), watermark},
-		{a.post("/v1/perform", ask("print", "")), watermark},
-		{a.post("/v1/perform", ask("print", "")), watermark},
+		{a.post("/access/v1/evaluation", ask("print", `"pages": 3`)), watermark},
+		{a.post("/access/v1/evaluations", `{"evaluations": [`+ask("print", `"pages": 3`)+`]}`), watermark},
+		{a.post("/v1/perform", ask("print", `"pages": 3`)), watermark},
+		{a.post("/v1/perform", ask("print", `"pages": 3`)), watermark},
 		{a.post("/access/v1/evaluation?explain=true", ask("delete", "")), `"source":"cache","outcome":"not_applicable"}`},
 		{a.post("/access/v1/evaluation", ask("delete", `"hold": true, "author": "ann"`)), `{"decision":false,"context":{"advice":[{"id":"ask","properties":{"team":"legal"}}]}}`},
 		{a.post("/access/v1/evaluation?explain=true", ask("print", `"pages": 200, "author": "ann"`)), `"overruled":[{"policy":"office","owner":"facilities","said":"deny","by":"authors"}]`},
-		{a.xacml("xml", inXACML("print").xml()), `</Status><Obligations><Obligation ObligationId="watermark"><AttributeAssignment AttributeId="text" DataType=` + text + `>Confidential</AttributeAssignment></Obligation></Obligations></Result>`},
+		{a.xacml("xml", inXACML("print", short).xml()), `</Status><Obligations><Obligation ObligationId="watermark"><AttributeAssignment AttributeId="text" DataType=` + text + `>Confidential</AttributeAssignment></Obligation></Obligations></Result>`},
 		{a.xacml("xml", inXACML("delete", held).xml()), `</Status><AssociatedAdvice><Advice AdviceId="ask"><AttributeAssignment AttributeId="team"`},
 		{a.xacml("xml", inXACML("delete").xml()), `<Decision>NotApplicable</Decision>`},
-		{a.xacml("json", inXACML("print").json()), `"Obligations":[{"Id":"watermark","AttributeAssignment":[{"AttributeId":"text","Value":"Confidential","DataType":` + text + `}]}]`},
+		{a.xacml("json", inXACML("print", short).json()), `"Obligations":[{"Id":"watermark","AttributeAssignment":[{"AttributeId":"text","Value":"Confidential","DataType":` + text + `}]}]`},
 		{a.xacml("json", inXACML("delete", held).json()), `"AssociatedAdvice":[{"Id":"ask"`},
 	} {
 		if !strings.Contains(c.got.body, c.want) {

@@ -4,5 +4,9 @@ allow if "clerk" in input.subject.roles
 
 deny contains "this would pass the limit" if {
 	input.action.name == "approve"
-	input.history.reported.sum + input.history.performed.sum + input.action.properties.amount > 1000000000
+	not within_limit
+}
+
+within_limit if {
+	input.history.reported.sum + input.history.performed.sum + input.action.properties.amount <= 1000000000
 }

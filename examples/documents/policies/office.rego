@@ -7,5 +7,11 @@ allow if {
 
 deny contains "long documents are printed by their authors only" if {
 	input.action.name == "print"
-	input.resource.properties.pages > 100
+	not short
+}
+
+# A document of unknown length counts as long.
+short if {
+	is_number(input.resource.properties.pages)
+	input.resource.properties.pages <= 100
 }

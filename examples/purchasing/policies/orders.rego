@@ -15,8 +15,13 @@ deny contains "the order is on hold, so it can be neither released nor paid" if 
 deny contains "releasing more than 25000 takes a head of department" if {
 	input.action.name == "release"
 	input.resource.type == "order"
-	input.action.properties.amount > 25000
+	not small_amount
 	not head_of_department
+}
+
+small_amount if {
+	is_number(input.action.properties.amount)
+	input.action.properties.amount <= 25000
 }
 
 head_of_department if "head-of-department" in input.subject.roles

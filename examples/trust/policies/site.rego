@@ -27,6 +27,11 @@ deny contains "the area reaches into the tank farm" if {
 	in_tank_farm(input.resource.properties.place)
 }
 
+deny contains "the area's place is not known" if {
+	input.action.name == "weld"
+	not input.resource.properties.place
+}
+
 in_tank_farm(place) if outside("trust.overlaps", [tank_farm, place])
 
 in_tank_farm(place) if outside("trust.contains", [tank_farm, place])

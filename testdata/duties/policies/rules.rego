@@ -11,8 +11,9 @@ allow if input.resource.type in {"report", "matrix", "ratio"}
 deny contains "the order is frozen" if input.instance.variables.frozen
 
 deny contains sprintf("%s is not of the department %s", [input.subject.id, department]) if {
-	department := input.instance.variables.department
-	input.subject.properties.department != department
+	department := object.get(input.instance.variables, "department", null)
+	department != null
+	not input.subject.properties.department == department
 }
 
 deny contains "no exports at the weekend" if {
@@ -22,10 +23,14 @@ deny contains "no exports at the weekend" if {
 
 deny contains "more than one row" if {
 	input.resource.type == "matrix"
-	count(input.action.properties.rows) > 1
+	not one_row
 }
+
+one_row if count(input.action.properties.rows) <= 1
 
 deny contains "too steep" if {
 	input.resource.type == "ratio"
-	not 10 / input.action.properties.run < 2
+	not gentle
 }
+
+gentle if 10 / input.action.properties.run < 2

@@ -14,7 +14,7 @@ deny contains "the order is on hold" if input.instance.variables.on_hold == true
 
 # Fails to evaluate while the instance has two different prices.
 deny contains "the price is too high" if {
-	input.action.name == "claim"
+	input.action.name in {"claim", "complete"}
 	price > 1000
 }
 
