@@ -64,6 +64,9 @@ func (v *vocabulary) project() project {
 	w.add("a.rego", "same", "same(a, b) if a == b")
 	w.add("a.rego", "constant", "constant := "+proptest.Pick(t, w.scalar, w.collection)())
 	w.values = []string{"data.policy.constant"}
+	if w.tame && proptest.OneIn(t, 2) {
+		w.sumHelper("fits")
+	}
 	for i := range proptest.Below(t, 4) {
 		proptest.Pick(t, w.testHelper, w.testHelper, w.valueHelper, w.sharedPath)(fmt.Sprint("h", i))
 	}
@@ -137,6 +140,19 @@ func (w *writer) testHelper(name string) {
 		w.define(policyFiles, name)
 		w.tests = append(w.tests, "data.policy."+name)
 	}
+}
+
+// sumHelper writes a helper with a sum, which is the one plain form that can fail, and a deny that uses it.
+func (w *writer) sumHelper(name string) {
+	t := w.t
+	limit := func(read string) string { return read + proptest.Pick(t, " < ", " >= ") + w.number() }
+	bodies := []string{limit("input.context.a + 1"), limit("input.context.b")}
+	for _, body := range bodies[:proptest.Pick(t, 1, 2)] {
+		w.add("a.rego", name, name+" if "+body)
+	}
+	use := proptest.Pick(t, "", "not ") + name + proptest.Pick(t, "", "; "+limit("input.action.properties.a"))
+	w.add("a.rego", "deny", `deny contains "over" if { `+use+" }")
+	w.tests = append(w.tests, "data.policy."+name)
 }
 
 func (w *writer) valueHelper(name string) {
