@@ -12,6 +12,7 @@
 #   input.use          the item of the task's "uses" that is asked about         facts.rego
 #   input.duties       the constraints on the task, with who has done what       facts.rego
 #   input.candidates   the task's candidates, if an override is asked for        handover.rego
+#   input.spellings    how each id is spelt, case and Unicode form apart         facts.rego
 #   input.history      the readings of the event sets                            rules.rego
 #   input.follows      true if a right on a related object grants the request
 package forecheck
@@ -40,6 +41,9 @@ why_not_granted := [] if {
 	granted_by_project
 } else := why_not_handed_over if {
 	hands_over
+} else := array.concat(verdict(subject, action, {}), underlying(subject, input.request.subject, "complete")) if {
+	kind == "object"
+	task_counts
 } else := verdict(subject, action, {})
 
 # A project can grant only business objects, and nothing to a subject that is barred.
@@ -61,6 +65,11 @@ project_grants if {
 # Objections: of event rules first, then of the project's deny rules.
 
 objections := array.concat(suspensions(subject, input.request), denials)
+
+denials := not_waived(subject, denials_in(said)) if {
+	kind == "task"
+	action == "complete"
+} else := denials_in(said)
 
 suspensions(person, request) := [{"code": "suspended", "message": message} |
 	some effect in effects_on(person, request)

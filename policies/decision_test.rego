@@ -85,7 +85,7 @@ reading := {"request": {"action": {"name": "read"}, "resource": {"type": "order"
 disagreeing(algorithm, order) := {
 	"combining": {"algorithm": algorithm, "order": order},
 	"policies": [{"name": "office", "owner": ""}, {"name": "risk", "owner": "compliance"}],
-	"allow": [true], "allows": [[true], []], "deny": ["too risky"], "denies": [[], ["too risky"]],
+	"allow": [true], "allows": [[true], []], "deny": ["too risky"], "denies": [[], ["too risky"]], "underlying": [[], []],
 	"obligations": ["log", {"id": "alert", "on": "deny"}], "advice": [],
 }
 
@@ -129,6 +129,34 @@ test_the_directory_wins_over_the_request if {
 test_event_rules_grant_objects_and_suspend_anything if {
 	codes(object.union(reading, {"directory": {"ben": {"effects": [{"effect": "grant", "action": "read"}]}}})) == []
 	codes({"directory": {"ben": {"effects": [{"effect": "suspend", "rule": "cool-off", "events": ["e1"]}]}}}) == ["suspended"]
+}
+
+# The policy risk objects to holding the task, and to no request.
+over_the_limit := object.union(disagreeing("deny-overrides", []), {
+	"allow": [], "allows": [[], []], "deny": [], "denies": [[], []], "underlying": [[], ["over the limit"]],
+})
+
+test_an_object_rests_on_complete if ruled(paying, over_the_limit).reasons == [{"code": "policy", "message": "over the limit"}]
+
+test_assigning_rests_on_the_recipients_claim if not ruled(assigning({"to": "ben"}), over_the_limit).permit
+
+test_rules_can_strand_a_task if ruled(assigning({"to": "ben", "reason": "agreed by the board"}), over_the_limit).permit
+
+test_an_override_sets_aside_only_what_objected_then if {
+	ruled(object.union(paying, {"task": {"waived_reasons": [{"code": "policy", "message": "over the limit"}]}}), over_the_limit).permit
+	not ruled(object.union(paying, {"task": {"waived_reasons": [{"code": "policy", "message": "other"}]}}), over_the_limit).permit
+}
+
+test_the_only_candidates_task_can_go_to_anyone if {
+	codes(object.union(assigning({"to": "ann", "reason": "ben is away"}), {
+		"task": {"status": "claimed", "owner": "ben", "candidates": {"roles": [], "users": ["ben"]}}, "candidates": ["ben"],
+	})) == []
+}
+
+test_another_spelling_is_the_same_person_unless_the_directory_has_both if {
+	spelt := object.union(by("Ann"), {"task": {"candidates": {"users": ["Ann"]}}, "spellings": {"ann": "ann", "Ann": "ann"}})
+	codes(spelt) == ["separation"]
+	codes(object.union(spelt, {"directory": {"Ann": {"type": "user"}}})) == []
 }
 
 test_a_right_can_follow_from_another if codes(object.union(reading, {"follows": true})) == []

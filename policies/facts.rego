@@ -39,14 +39,17 @@ defined if {
 	input.definition
 }
 
-# An override waives the duties for as long as its recipient owns the task.
+# An override waives the duties for as long as its recipient owns the task. If the recipient was no candidate, it
+# waives that too.
 task_for(person) := false if {
 	not task_counts
 } else := object.union(input.task, {"owner": "nobody", "waived": false}) if {
 	not input.task.owner
-} else := object.union(input.task, {"owner": "subject"}) if {
+} else := object.union(input.task, {"owner": "subject", "as_candidate": count(waived("not_candidate")) > 0}) if {
 	input.task.owner == person.id
 } else := object.union(input.task, {"owner": "other", "waived": false})
+
+waived(code) := {reason.message | some reason in input.task.waived_reasons; reason.code == code}
 
 task_counts if {
 	kind == "task"
@@ -65,17 +68,34 @@ task_counts if {
 # For each task that a duty names, a person's part in it. A constraint looks at the other tasks only.
 members(duty, id) := [facts |
 	some member in duty.tasks
-	parts := [tally.people[id] | some tally in member.tallies]
+	ids := ids_of(duty, id)
+	parts := [tally.people[own] | some tally in member.tallies; some own in ids]
 	facts := {
 		"name": member.name,
 		"self": member.self,
 		"involved": count(parts) > 0,
 		"kept": count([part | some part in parts; part.kept > 0]) > 0,
-		"by_subject": performs(member, id),
+		"by_subject": sum([performs(member, own) | some own in ids]),
 		"performed": count(performers(member)) > 0,
 		"unknown": count([tally | some tally in member.tallies; tally.unknown > 0]) > 0,
 	}
 ]
+
+# Ids that are spelt alike are one person, unless the directory has both. A binding is a kind of grant, which
+# another spelling never brings.
+ids_of(duty, id) := {id} | {other |
+	duty.kind != "bind"
+	some other, spelling in input.spellings
+	spelling == input.spellings[id]
+	not both_listed(id, other)
+}
+
+both_listed(one, other) if {
+	every id in [one, other] {
+		input.directory[id].type
+		not input.directory[id].deleted
+	}
+}
 
 performs(member, id) := sum([tally.people[id].performs | some tally in member.tallies]) - count([id |
 	member.self

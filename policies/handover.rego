@@ -12,7 +12,11 @@ recipient := named(to) if {
 } else := named("")
 
 # Both sides must be permitted: the subject's, to give the task away, and the recipient's, to receive it.
-ordinary := both(verdict(subject, action, {}), verdict(recipient, "receive", {"no_recipient": recipient.id == ""}))
+ordinary := both(verdict(subject, action, {}), why_not_hold(recipient, {"no_recipient": recipient.id == ""}))
+
+why_not_hold(person, assumed) := array.concat(verdict(person, "receive", assumed), underlying(person, as_subject(person), "claim"))
+
+as_subject(person) := {"id": person.id, "type": object.get(input.directory, [person.id, "type"], "user")}
 
 why_not_handed_over := overriding if {
 	asks_for_override
@@ -30,27 +34,43 @@ asks_for_override if {
 	holds_any(subject, input.definition.override)
 }
 
+# Neither duties nor deny rules object to the recipient of an override. Hours and event rules still do.
 overriding := both(
 	verdict(subject, "override", {
 		"managers": input.definition.override,
-		"task": {"stranded": stranded, "to_self": recipient.id == subject.id},
+		"task": {"overridable": overridable, "to_self": recipient.id == subject.id},
 	}),
-	verdict(recipient, "receive", {"task": {"waived": true}}),
+	array.concat(
+		verdict(recipient, "receive", {"task": {"waived": true, "as_candidate": count(other_candidates) == 0}}),
+		suspensions(recipient, underlying_request(as_subject(recipient), "claim")),
+	),
 )
 
-default stranded := false
+other_candidates := {id | some id in input.candidates; is_candidate(named(id))} - {object.get(input.task, "owner", "")}
 
-# A task is stranded when its duties object to every candidate.
+default overridable := false
+
+overridable if stranded
+
+overridable if count(other_candidates) == 0
+
+# A task is stranded when it is open and nobody may claim it, or when its owner may not hold it.
 stranded if {
-	every id in input.candidates {
-		not is_free(named(id))
+	not input.task.owner
+	every id in other_candidates {
+		not may_hold(named(id))
 	}
 }
 
-is_free(person) if {
-	is_candidate(person)
-	every reason in verdict(person, "receive", {}) {
-		not reason.code in {"separation", "binding", "cardinality", "incomplete"}
+stranded if {
+	owner := named(input.task.owner)
+	not may_hold(owner)
+}
+
+# Hours and the suspension of an instance pass by themselves, and owning a task is no bar to holding it.
+may_hold(person) if {
+	every reason in why_not_hold(person, {}) {
+		reason.code in {"hours", "instance_state", "owned"}
 	}
 }
 

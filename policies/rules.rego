@@ -6,6 +6,7 @@
 #   policies             the name and owner of each policy, in the order of their files
 #   allow, deny          the values that the rules have, as lists
 #   allows, denies       the same for each policy by itself
+#   underlying           denies, without the rules that read input.action.properties or input.context
 #   obligations, advice
 package forecheck
 
@@ -67,8 +68,6 @@ prevails(vote, cast) if {
 }
 
 prevails(vote, cast) if vote == winner(cast)
-
-denials := denials_in(said)
 
 denials_in(says) := [{"code": "policy", "message": message} | some message in sort(messages)] if {
 	cast := votes(says)

@@ -85,8 +85,10 @@ type Record struct {
 	// Performed marks an event that Forecheck made from a permitted perform. Its ID is the perform's, and
 	// does not collide with an engine's.
 	Performed bool `json:"performed,omitzero"`
-	// Override is the reason given for assigning a stranded task regardless of its duties.
+	// Override is the reason given for assigning a stranded task in spite of what objects.
 	Override string `json:"override,omitempty"`
+	// Waived has the objections to the new owner that the override has set aside.
+	Waived []access.Reason `json:"waived,omitempty"`
 	// Position is its place in the store's log, and so its order of arrival.
 	Position int64 `json:"-"`
 }

@@ -20,8 +20,8 @@ type Task struct {
 	Performer string
 	// Since is when the owner became the owner.
 	Since time.Time
-	// Waived is set while an owner holds it through an override, regardless of its duties.
-	Waived bool
+	// Override is the record of the override through which its owner holds it, if there is one.
+	Override *Record
 	// Cause is the type of the last event that changed the task and was not taken back.
 	Cause EventType
 
@@ -36,6 +36,16 @@ func (t *Task) Owner() string {
 		return t.Performer
 	}
 	return ""
+}
+
+// Waived returns the messages of the objections with a code that an override has set aside for the task's owner.
+func (t *Task) Waived(code string) (messages []string) {
+	for i := 0; t.Override != nil && t.Status == Claimed && i < len(t.Override.Waived); i++ {
+		if reason := t.Override.Waived[i]; reason.Code == code {
+			messages = append(messages, reason.Message)
+		}
+	}
+	return messages
 }
 
 // Task returns the task with the given id, or nil.
@@ -105,10 +115,13 @@ func (t *Task) after(r *Record) (_ *Task, changed bool) {
 	case t.Status.Ended():
 	case r.Type == TaskClaimed || r.Type == TaskAssigned:
 		if t.Performer != r.Subject || r.Override != "" {
-			next.Status, next.Performer, next.Since, next.Waived = Claimed, r.Subject, r.At(), r.Override != ""
+			next.Status, next.Performer, next.Since, next.Override = Claimed, r.Subject, r.At(), nil
+		}
+		if r.Override != "" {
+			next.Override = r
 		}
 	case r.Type == TaskReleased:
-		next.Status, next.Performer, next.Since, next.Waived = Open, "", time.Time{}, false
+		next.Status, next.Performer, next.Since, next.Override = Open, "", time.Time{}, nil
 	case r.Type == TaskCancelled:
 		next.Status, next.Performer = Cancelled, ""
 	case r.Type == TaskCompleted:

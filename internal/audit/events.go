@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/cluster/wake"
@@ -154,9 +155,13 @@ func (v *review) prepareFor(b *engine.Batch, r *workflow.Record) {
 	if v.readings == nil {
 		v.readings = map[cache.Key]*decide.Reading{}
 	}
+	requests := []access.Request{decide.Underlying(decide.Claim, access.Subject{ID: r.Subject}, r.Instance, r.TaskID)}
 	for _, j := range justificationsOf(r, owner) {
+		requests = append(requests, j.request)
+	}
+	for i := range requests {
 		for _, set := range v.deployment.ReadSets {
-			key := v.deployment.History.KeyOf(set, new(history.RequestFact(&j.request)))
+			key := v.deployment.History.KeyOf(set, new(history.RequestFact(&requests[i])))
 			if v.readings[key] == nil {
 				v.readings[key] = v.deployment.History.Read(key, b.Now)
 			}

@@ -119,15 +119,20 @@ func (v *review) question(step workflow.Step, j *justification, then time.Time) 
 	if !differs {
 		return nil, nil
 	}
-	readings := access.Properties{}
-	for _, set := range d.ReadSets {
-		reading := v.readings[d.History.KeyOf(set, new(history.RequestFact(r)))]
-		if reading == nil {
-			return nil, errNotTaken
+	var err error
+	read := func(r *access.Request) access.Properties {
+		readings := access.Properties{}
+		for _, set := range d.ReadSets {
+			if reading := v.readings[d.History.KeyOf(set, new(history.RequestFact(r)))]; reading != nil {
+				readings[set] = map[string]any(reading.Values)
+			} else {
+				err = errNotTaken
+			}
 		}
-		readings[set] = map[string]any(reading.Values)
+		return readings
 	}
-	return d.AskAbout(engine.Past{Step: step, Request: *r, Holding: j.holding, Subject: entries[0], Recipient: entries[1], History: readings}), nil
+	q := d.AskAbout(engine.Past{Step: step, Request: *r, Holding: j.holding, Subject: entries[0], Recipient: entries[1], History: read})
+	return q, err
 }
 
 // historyMoved returns the position of the commit's first change that bears on decisions through the history. Later

@@ -96,7 +96,10 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 func (e *Engine) prepare(ctx context.Context, next *Deployment, projects []Deployed, upTo int64) error {
 	present := cmp.Or(e.Deployment(), &Deployment{})
 	next.catalog, next.inheritsHistory = present.catalog.with(projects), present.hasHistoryOf(next)
-	policy := decide.Policy{Rules: next.Rules.Data(), Unbound: next.unbound, Stored: next.Project.Resources.Described(), Used: next.catalog.usedTypes()}
+	policy := decide.Policy{
+		Rules: next.Rules.Data(), Underlying: next.Rules.Underlying().Data(), Unbound: next.unbound,
+		Stored: next.Project.Resources.Described(), Used: next.catalog.usedTypes(),
+	}
 	if next.History != nil {
 		policy.Sets, policy.Followers = next.History.Shapes()
 	}

@@ -143,3 +143,11 @@ func (d *Deployment) People(roles, users []string) iter.Seq[string] {
 		}
 	}
 }
+
+// StoredRoles returns the roles that a subject was given, by the API or else by the project.
+func (s *State) StoredRoles(id string) []string {
+	if change, changed := s.subjects[id]; changed {
+		return change.Subject.Entry.Roles
+	}
+	return s.Deployment.Project.Subjects[id].Roles
+}

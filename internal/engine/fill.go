@@ -1,10 +1,13 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -90,12 +93,21 @@ func (f *filler) build(fill dependency.Fill) *decide.Entry {
 func (f *filler) table(scene evaluate.Scene, task *workflow.Task, verbs decide.VerbSet) decide.Table {
 	table := scene.Table()
 	table.Others = f.row(scene.Facts(""), verbs)
-	table.Facts = f.Rules.Facts(new(evaluate.SettingOf(&f.instance.Instance, task)))
-	for _, subject := range scene.Named() {
-		if row := f.row(scene.Facts(subject), verbs); row != table.Others {
-			table.Named = append(table.Named, decide.Named{Subject: subject, Row: row})
+	setting := evaluate.SettingOf(&f.instance.Instance, task)
+	table.Facts, table.FactsIfOpen = f.Rules.Facts(&setting), f.Rules.FactsIfOpen(&setting)
+	named := scene.Named()
+	spellings := make([]uint32, len(named))
+	for i, subject := range named {
+		spellings[i] = wellformed.SpellingHash(subject)
+	}
+	// Someone whose row is everyone's needs none, unless their part could add up with that of another spelling.
+	distinct := len(slices.Compact(slices.Sorted(slices.Values(spellings)))) == len(named)
+	for i, subject := range named {
+		if row := f.row(scene.Facts(subject), verbs); row != table.Others || !distinct {
+			table.Named, table.Spellings = append(table.Named, decide.Named{Subject: subject, Row: row}), append(table.Spellings, spellings[i])
 		}
 	}
+	slices.Sort(table.Spellings)
 	return table
 }
 
@@ -105,6 +117,9 @@ func (f *filler) appendPermissions(all []decide.Permission, task *workflow.Task)
 		table := scene.Table()
 		table.Others = f.row(scene.Facts(task.Owner()), decide.EveryVerb) // nobody else gets this far
 		table.Facts = f.Rules.Facts(new(evaluate.SettingOf(&f.instance.Instance, task)))
+		if len(scene.SpeltLike(task.Owner())) > 0 {
+			table.Spellings = []uint32{wellformed.SpellingHash(task.Owner())}
+		}
 		all = append(all, decide.Permission{Target: decide.Target{Action: permission.Action, Resource: permission.Resource, ID: object}, Table: table})
 	}
 	return all

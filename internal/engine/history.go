@@ -156,9 +156,7 @@ func (q *Question) consultHistory(s *State) {
 			Resource: access.Resource{Type: follow.Source.Resource, ID: related},
 		}, q.now)
 		source.ownUse, source.forReference = q.ownUse, q.forReference
-		source.findPeople(q.Deployment)
-		source.addEveryInstance(s)
-		source.consultHistory(s)
+		source.begin(s, true)
 		q.sources, q.newReadings = append(q.sources, source), append(q.newReadings, source.newReadings...)
 	}
 }

@@ -3,6 +3,7 @@ package engine_test
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -11,6 +12,9 @@ var modelDutyCodes = []string{"binding", "cardinality", "incomplete", "separatio
 
 // objections returns the sorted codes of the constraints that keep a subject from a task.
 func (v modelView) objections(subject string, t *modelTask) []string {
+	if t.overriddenFor(subject) {
+		return nil
+	}
 	codes := map[string]bool{}
 	family := v.family(t.in)
 	for _, home := range family {
@@ -21,7 +25,7 @@ func (v modelView) objections(subject string, t *modelTask) []string {
 		for _, c := range home.def.Constraints {
 			for _, self := range c.Tasks {
 				if self.Task == t.name && slices.Contains(modelMeant(self, home, family), t.in) {
-					modelObject(codes, c, subject, t, self, home, family)
+					v.object(codes, c, subject, t, self, home, family)
 				}
 			}
 		}
@@ -29,8 +33,18 @@ func (v modelView) objections(subject string, t *modelTask) []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(codes)), func(code string) bool { return !codes[code] })
 }
 
-func modelObject(codes map[string]bool, c *workflow.Constraint, subject string, t *modelTask, self workflow.TaskRef, home *modelInstance, family []*modelInstance) {
+// samePerson knows the one other spelling that the generated events use.
+func (m *model) samePerson(a, b string) bool {
+	listed := func(id string) bool {
+		entry, known := m.entry(id)
+		return known && entry != nil
+	}
+	return a == b || strings.EqualFold(a, b) && (!listed(a) || !listed(b))
+}
+
+func (m *model) object(codes map[string]bool, c *workflow.Constraint, subject string, t *modelTask, self workflow.TaskRef, home *modelInstance, family []*modelInstance) {
 	var performers []string
+	isSubject := func(id string) bool { return m.samePerson(subject, id) }
 	for _, ref := range c.Tasks {
 		if ref.Process != "" && slices.ContainsFunc(family, func(in *modelInstance) bool { return in.def == nil }) {
 			codes["incomplete"] = true
@@ -52,14 +66,14 @@ func modelObject(codes map[string]bool, c *workflow.Constraint, subject string, 
 				if c.ForgetReleased {
 					involved = other.kept
 				}
-				if c.Kind == workflow.Separate && ref != self && slices.Contains(involved, subject) {
+				if c.Kind == workflow.Separate && ref != self && slices.ContainsFunc(involved, isSubject) {
 					codes["separation"] = true
 				}
 			}
 		}
 	}
-	own := slices.DeleteFunc(slices.Clone(performers), func(p string) bool { return p != subject })
-	if c.Kind == workflow.Bind && len(performers) > 0 && len(own) == 0 {
+	own := slices.DeleteFunc(slices.Clone(performers), func(p string) bool { return !isSubject(p) })
+	if c.Kind == workflow.Bind && len(performers) > 0 && !slices.Contains(performers, subject) {
 		codes["binding"] = true
 	}
 	if c.Kind == workflow.Limit && len(own) >= c.Times {

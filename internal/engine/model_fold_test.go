@@ -26,6 +26,13 @@ type modelRecord struct {
 	arrived   time.Time
 	performed bool
 	project   int
+	override  *modelOverride
+}
+
+// A modelOverride has what an override has set aside besides the duties: candidacy, and the rules in some files.
+type modelOverride struct {
+	candidacy bool
+	rules     []string
 }
 
 // dated is zero for an event with no time, or with one that cannot be true.
@@ -58,6 +65,15 @@ type modelTask struct {
 	// before is a completed task as it was before. Unreported is set while only a perform has completed it.
 	before     *modelTask
 	unreported bool
+	override   *modelOverride
+}
+
+func (t *modelTask) overriddenFor(subject string) bool {
+	return t.override != nil && t.owner() == subject
+}
+
+func (t *modelTask) waives(file string) bool {
+	return t.override != nil && slices.Contains(t.override.rules, file)
 }
 
 func modelEnded(s workflow.Status) bool { return s == workflow.Completed || s == workflow.Cancelled }
@@ -72,7 +88,7 @@ func (t *modelTask) owner() string {
 func (m *model) project() *project.Project { return m.projects[len(m.projects)-1] }
 
 func (m *model) record(e workflow.Event, performed bool) {
-	m.records = append(m.records, modelRecord{e, m.now, performed, len(m.projects) - 1})
+	m.records = append(m.records, modelRecord{e, m.now, performed, len(m.projects) - 1, nil})
 }
 
 // apply records a batch, or says why it is refused.
@@ -218,7 +234,8 @@ func (t *modelTask) fold(r modelRecord) {
 			t.ever, t.kept = append(t.ever, r.Subject), append(t.kept, r.Subject)
 		}
 	case r.Type == workflow.TaskClaimed, r.Type == workflow.TaskAssigned:
-		if t.owner() != r.Subject {
+		if t.owner() != r.Subject || r.override != nil {
+			t.override = r.override
 			t.status, t.since = workflow.Claimed, cmp.Or(r.dated(), r.arrived)
 			take(r.Subject)
 		}

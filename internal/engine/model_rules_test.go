@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // A modelSetting is what a project's rules see. The instance and the task may be nil.
@@ -29,7 +30,11 @@ type modelRule struct {
 	twin       func(m *model, s modelSetting) bool
 }
 
-const modelOpaqueRule = "department.rego"
+const (
+	modelOpaqueRule = "department.rego"
+	// modelRequestRule objects to a request without properties, and so must be left out of an underlying question.
+	modelRequestRule = "note.rego"
+)
 
 var modelRules = []modelRule{
 	{"frozen.rego", `deny contains "frozen" if input.instance.variables.frozen == true`, false,
@@ -60,6 +65,24 @@ var modelRules = []modelRule{
 		func(_ *model, s modelSetting) bool {
 			return s.request.Action.Name == "claim" && s.variable("department") != nil && s.variable("department") == s.subject.properties["department"]
 		}},
+	{"limit.rego", `deny contains "over the limit" if {
+		input.action.name in {"claim", "complete"}
+		input.task.name != "a"
+		input.subject.properties.department == "ops"
+	}`, false,
+		func(_ *model, s modelSetting) bool {
+			return s.task != nil && s.task.name != "a" && slices.Contains([]string{"claim", "complete"}, s.request.Action.Name) && s.subject.properties["department"] == "ops"
+		}},
+	{"taken.rego", `deny contains "taken" if { input.action.name == "claim"; input.task.owner }
+		deny contains "ann keeps it" if { input.action.name == "complete"; input.task.owner == "ann"; input.resource.id == "t1" }`, false,
+		func(_ *model, s modelSetting) bool {
+			return s.task != nil && (s.request.Action.Name == "claim" && s.task.owner() != "" ||
+				s.request.Action.Name == "complete" && s.task.owner() == "ann" && s.request.Resource.ID == "t1")
+		}},
+	{modelRequestRule, `deny contains "no note" if { input.action.name == "complete"; input.task.name == "c"; not input.action.properties.to }`, false,
+		func(_ *model, s modelSetting) bool {
+			return s.task != nil && s.task.name == "c" && s.request.Action.Name == "complete" && s.request.Action.Properties["to"] == nil
+		}},
 	{"advice.rego", `advice contains "any" if input.action.name != "view"
 		advice contains {"id": "task"} if input.task.name == "b"
 		advice contains {"id": "frozen", "on": "deny"} if input.instance.variables.frozen == true`, false,
@@ -74,13 +97,35 @@ var modelRules = []modelRule{
 }
 
 func (m *model) allows(s modelSetting) bool {
-	return (!s.subject.barred || s.subject.stranger) && m.applies(true, s)
+	return (!s.subject.barred || s.subject.stranger) && len(m.applying(true, s)) > 0
 }
 
-func (m *model) denies(s modelSetting) bool { return m.applies(false, s) }
+// denies leaves out, for the owner's complete, what an override has set aside.
+func (m *model) denies(s modelSetting) bool {
+	denials := m.applying(false, s)
+	if s.request.Resource.Type == access.Task && s.request.Action.Name == "complete" && s.task != nil && s.task.owner() == s.subject.id {
+		denials = slices.DeleteFunc(denials, s.task.waives)
+	}
+	return len(denials) > 0
+}
 
-func (m *model) applies(allow bool, s modelSetting) bool {
-	return slices.ContainsFunc(modelRules, func(rule modelRule) bool {
-		return rule.allow == allow && m.project().Rules[rule.file] != "" && rule.twin(m, s)
+// underlying returns the files of the rules that object to someone's claim, as if the task were open, or complete.
+func (m *model) underlying(action string, who modelSubject, t *modelTask) []string {
+	seen := *t
+	if action == "claim" && t.status == workflow.Claimed {
+		seen.status, seen.performer = workflow.Open, ""
+	}
+	request := access.Request{Action: access.Action{Name: action}, Resource: access.Resource{Type: access.Task, ID: t.id, Instance: t.in.id}}
+	return slices.DeleteFunc(m.applying(false, modelSetting{request, who, t.in, &seen}), func(file string) bool {
+		return file == modelRequestRule || t.owner() == who.id && t.waives(file)
 	})
+}
+
+func (m *model) applying(allow bool, s modelSetting) (files []string) {
+	for _, rule := range modelRules {
+		if rule.allow == allow && m.project().Rules[rule.file] != "" && rule.twin(m, s) {
+			files = append(files, rule.file)
+		}
+	}
+	return files
 }

@@ -86,7 +86,7 @@ func (v modelView) permits(r access.Request) bool {
 	case access.Task:
 		s.task = v.task(r.Resource)
 		to, _ := r.Action.Properties["to"].(string)
-		granted = s.task != nil && v.grantsTask(s.subject, r.Action.Name, s.task, to)
+		granted = s.task != nil && (v.grantsTask(s.subject, r.Action.Name, s.task, to) || v.override(r) != nil)
 	default:
 		return v.permitsObject(s)
 	}
@@ -122,7 +122,7 @@ func (v modelView) grantsTask(s modelSubject, action string, t *modelTask, to st
 		return (owns || manages) && t.status == workflow.Claimed && t.in.status == workflow.Running
 	case "assign", "delegate":
 		return (action == "assign" && manages || action == "delegate" && owns) &&
-			to != "" && to != t.owner() && v.mayHold(v.recipient(to), t)
+			to != "" && to != t.owner() && v.mayHold(v.recipient(to), t) && len(v.underlying("claim", v.recipient(to), t)) == 0
 	}
 	return false
 }
@@ -133,7 +133,43 @@ func (v modelView) mayHold(s modelSubject, t *modelTask) bool {
 
 func (t *modelTask) offeredTo(s modelSubject) bool {
 	return t.def != nil && t.in.status == workflow.Running && !modelEnded(t.status) && !s.barred &&
-		(s.holds(t.candidates.Roles) || slices.Contains(t.candidates.Users, s.id))
+		t.hasCandidate(s)
+}
+
+func (t *modelTask) hasCandidate(s modelSubject) bool {
+	return !s.barred && (s.holds(t.candidates.Roles) || slices.Contains(t.candidates.Users, s.id) || t.overriddenFor(s.id) && t.override.candidacy)
+}
+
+// otherCandidates returns a task's candidates but its owner.
+func (v modelView) otherCandidates(t *modelTask) []string {
+	return slices.DeleteFunc(slices.Clone(propPeople), func(id string) bool { return id == t.owner() || !t.hasCandidate(v.recipient(id)) })
+}
+
+func (v modelView) stranded(t *modelTask) bool {
+	people := v.otherCandidates(t)
+	if t.owner() != "" {
+		people = []string{t.owner()}
+	}
+	return !slices.ContainsFunc(people, func(id string) bool {
+		who := v.recipient(id)
+		return t.hasCandidate(who) && len(v.objections(id, t))+len(v.underlying("claim", who, t)) == 0
+	})
+}
+
+// override returns what a request sets aside if it is granted only as an override, or else nil.
+func (v modelView) override(r access.Request) *modelOverride {
+	t, giver := v.task(r.Resource), v.subject(r.Subject)
+	to, _ := r.Action.Properties["to"].(string)
+	if t == nil || t.def == nil || r.Action.Name != "assign" || r.Action.Properties["reason"] == nil || v.grantsTask(giver, "assign", t, to) {
+		return nil
+	}
+	who, alone := v.recipient(to), len(v.otherCandidates(t)) == 0
+	receives := to != "" && to != giver.id && to != t.owner() && !who.barred && (t.hasCandidate(who) || alone)
+	if !receives || !giver.holds(t.in.def.Override) || !alone && !v.stranded(t) ||
+		t.in.status != workflow.Running || modelEnded(t.status) || !modelWithinHours(t.def.Hours, v.now) {
+		return nil
+	}
+	return &modelOverride{!t.hasCandidate(who), v.underlying("claim", who, t)}
 }
 
 func modelWithinHours(h *workflow.Hours, now time.Time) bool {
@@ -170,7 +206,8 @@ func (v modelView) permitsObject(s modelSetting) bool {
 				}
 				used, usedHere = true, true
 				inTask := modelSetting{s.request, s.subject, in, t}
-				granted := v.grantsTask(s.subject, "complete", t, "") && modelInBounds(use.Bounds, s.request.Action.Properties)
+				granted := v.grantsTask(s.subject, "complete", t, "") && modelInBounds(use.Bounds, s.request.Action.Properties) &&
+					len(v.underlying("complete", s.subject, t)) == 0
 				if (granted || v.allows(inTask)) && !v.denies(inTask) {
 					return true
 				}

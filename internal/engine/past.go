@@ -14,9 +14,8 @@ type Past struct {
 	// Holding asks only whether the subject may hold the task, whatever the request's action is.
 	Holding            bool
 	Subject, Recipient *decide.Subject
-	// History has the readings of the event sets. WithoutRules leaves the project's rules out.
-	History      access.Properties
-	WithoutRules bool
+	// History returns the readings of the event sets for a request. Without it, the project's rules are left out.
+	History func(*access.Request) access.Properties
 }
 
 // AskAbout returns the question as it stood just before the step.
@@ -25,7 +24,10 @@ func (d *Deployment) AskAbout(p Past) *Question {
 	p.Request.Subject = standing.Subject(p.Request.Subject.ID) // an event names no type
 	q := newQuestion(&p.Request, p.Step.Record.At())
 	q.Deployment, q.Subject, q.Recipient = d, standing, decide.RecipientStanding(p.Recipient)
-	q.history, q.withoutRules = p.History, p.WithoutRules
+	q.read, q.withoutRules = p.History, p.History == nil
+	if !q.withoutRules {
+		q.history = q.read(&p.Request)
+	}
 	if p.Holding {
 		q.Verb = decide.Receive
 	}

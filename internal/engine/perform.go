@@ -115,7 +115,7 @@ func (b *Batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 	}
 	b.answers[key] = answer
 	b.Add(store.Change{Answer: answer})
-	if record := recordOf(id, r, q.Overridden); decision.Permit && record != nil {
+	if record := recordOf(id, r, q); decision.Permit && record != nil {
 		b.addEvent(record)
 	}
 	return answer, nil
@@ -166,7 +166,7 @@ func (b *Batch) bearsOn(r *access.Request) bool {
 
 // recordOf returns the event that a permitted request amounts to. Only a workflow engine's own
 // process.started creates an instance, so a start has none, and neither has an action on a business object.
-func recordOf(id string, r *access.Request, overridden bool) *workflow.Record {
+func recordOf(id string, r *access.Request, q *Question) *workflow.Record {
 	key := cache.KeyOf(&r.Resource)
 	record := &workflow.Record{Event: workflow.Event{ID: id, Instance: key.Instance, TaskID: key.ID, Subject: r.Subject.ID}, Performed: true}
 	verb := decide.VerbOf(key.Kind, r.Action.Name)
@@ -176,8 +176,8 @@ func recordOf(id string, r *access.Request, overridden bool) *workflow.Record {
 	if record.Type == workflow.TaskAssigned {
 		record.Subject, record.By = r.Recipient(), r.Subject.ID
 	}
-	if overridden {
-		record.Override = decide.OverrideReason(r)
+	if q.Overridden {
+		record.Override, record.Waived = decide.OverrideReason(r), q.Waived
 	}
 	return record
 }

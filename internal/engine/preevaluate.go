@@ -43,6 +43,10 @@ func (p preEvaluator) evaluate(ctx context.Context, id string) error {
 		for _, r := range p.requests(id) {
 			p.giveWay()
 			d.Rules.Prepare(ctx, d.Project.Resources.Complete(&r.request), r.standing, &r.setting)
+			if task := r.setting.Task(); task != nil && r.request.Resource.IsObject() {
+				underlying := decide.Underlying(decide.Complete, r.request.Subject, id, task.ID)
+				d.Rules.Underlying().Prepare(ctx, &underlying, r.standing, &r.setting)
+			}
 		}
 	}
 	return nil
@@ -101,8 +105,8 @@ func (f *filler) lookAhead() {
 	}
 }
 
-// An expectedRequest is one person's successor request, for the project's rules to evaluate ahead.
-type expectedRequest struct {
+// A ruleQuestion is a request with all that the project's rules see beside it.
+type ruleQuestion struct {
 	request  access.Request
 	standing decide.Standing
 	setting  evaluate.Setting
@@ -110,7 +114,7 @@ type expectedRequest struct {
 
 // requests spells out the relations that are due, person by person. Only rules that are not plain data
 // need this. It is bounded: whoever is left out is evaluated when they ask.
-func (p preEvaluator) requests(id string) (all []expectedRequest) {
+func (p preEvaluator) requests(id string) (all []ruleQuestion) {
 	const perRelation, perInstance = 256, 4096
 	p.mu.RLock()
 	defer p.mu.RUnlock()
@@ -135,7 +139,7 @@ func (p preEvaluator) requests(id string) (all []expectedRequest) {
 				}
 				standing := decide.RecipientStanding(d.Memory.Subject(person))
 				request.Subject = standing.Subject(person)
-				all = append(all, expectedRequest{request, standing, evaluate.SettingOf(&in.Instance, successor.Task)})
+				all = append(all, ruleQuestion{request, standing, evaluate.SettingOf(&in.Instance, successor.Task)})
 			}
 		}
 	}

@@ -3,6 +3,7 @@ package engine_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
@@ -86,6 +87,22 @@ func (w *propWorld) checkWorklist(v modelView) {
 	}
 }
 
+func (w *propWorld) checkStranded(v modelView) {
+	got, err := w.engine.Query.Stranded(w.t.Context())
+	w.must(err)
+	var want []query.TaskRef
+	for _, in := range propValues(v.all) {
+		for _, task := range propValues(in.tasks) {
+			if task.def != nil && !modelEnded(task.status) && !modelEnded(in.status) && v.stranded(task) {
+				want = append(want, query.TaskRef{Instance: in.id, ID: task.id, Name: task.name})
+			}
+		}
+	}
+	if !slices.Equal(got, want) {
+		w.t.Fatalf("the stranded tasks are %v, but in the model %v", got, want)
+	}
+}
+
 func (w *propWorld) checkEntries(v modelView) {
 	live := false
 	for _, in := range propValues(v.all) {
@@ -111,8 +128,10 @@ func (w *propWorld) wait() {
 	for _, subject := range propPeople {
 		due, notDue := v.expected(subject)
 		for _, r := range due {
-			// A rule that needs OPA is evaluated ahead when the instance changes, not when the directory does.
-			excused := w.maxEntries > 0 || r.Action.Name == "claim" && v.project().Rules[modelOpaqueRule] != "" && len(v.changed) > 0
+			// A rule that needs OPA is evaluated ahead when the instance changes, not when the directory does, and not
+			// for every possible recipient. An id with a second spelling in the family needs the directory.
+			opaque := v.project().Rules[modelOpaqueRule] != "" && (r.Action.Name == "claim" && len(v.changed) > 0 || r.Recipient() != "")
+			excused := w.maxEntries > 0 || opaque || v.speltOtherwise(subject)
 			if !w.check(v, r).Cached && !excused {
 				w.t.Fatalf("a relation calls for %s, but it was not a hit", propJSON(r))
 			}
@@ -123,6 +142,10 @@ func (w *propWorld) wait() {
 			}
 		}
 	}
+}
+
+func (m *model) speltOtherwise(subject string) bool {
+	return slices.ContainsFunc(m.records, func(r modelRecord) bool { return r.Subject != subject && strings.EqualFold(r.Subject, subject) })
 }
 
 // expected sorts some of a subject's requests by whether a relation calls for them.

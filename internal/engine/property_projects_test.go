@@ -16,7 +16,7 @@ import (
 
 // The worlds are small, so that random choices often meet.
 var (
-	propPeople        = []string{"ann", "ben", "{cy}", "dee"}
+	propPeople        = []string{"ann", "ben", "{cy}", "dee", "Ann"}
 	propRoles         = []string{"auditor", "boss", "clerk"}
 	propProcesses     = []string{"main", "sub"}
 	propTaskNames     = []string{"a", "b", "c"}
@@ -75,7 +75,7 @@ func propSubject(t *rapid.T) project.Subject {
 }
 
 func propProcess(t *rapid.T, name, other string, names map[string][]string) *project.Process {
-	def := &workflow.Definition{Process: name, Start: propSome(t, 2, propRoles), Manage: propSome(t, 2, propRoles)}
+	def := &workflow.Definition{Process: name, Start: propSome(t, 2, propRoles), Manage: propSome(t, 2, propRoles), Override: propSome(t, 2, propRoles)}
 	var refs []workflow.TaskRef
 	for _, task := range names[name] {
 		def.Tasks, refs = append(def.Tasks, propTask(t, task, names[name])), append(refs, workflow.TaskRef{Task: task})

@@ -53,6 +53,7 @@ func propAgreement(shared *propShared) func(*rapid.T) {
 				w.checkWorklist(v)
 			}
 			w.checkEntries(v)
+			w.checkStranded(v)
 		}
 	}
 }

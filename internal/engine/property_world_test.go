@@ -195,6 +195,7 @@ func (w *propWorld) perform() {
 	}
 	if p.permit && !retry && e.Type != "" {
 		w.model.record(e, true)
+		w.model.records[len(w.model.records)-1].override = v.override(r)
 	}
 }
 
@@ -270,9 +271,12 @@ func (w *propWorld) request(v modelView) access.Request {
 		if task != nil {
 			r.Resource.ID = task.id
 		}
-		r.Action.Name = proptest.Pick(t, "claim", "claim", "claim", "complete", "complete", "release", "assign", "delegate", "cancel")
+		r.Action.Name = proptest.Pick(t, "claim", "claim", "claim", "complete", "complete", "release", "assign", "assign", "delegate", "cancel")
 		if !proptest.OneIn(t, 8) {
 			r.Action.Properties = access.Properties{"to": proptest.Pick(t, propPeople...)}
+			if !proptest.OneIn(t, 3) {
+				r.Action.Properties["reason"] = "nobody else"
+			}
 		}
 		if proptest.OneIn(t, 20) {
 			r.Resource.Instance = proptest.Pick(t, "", "missing")

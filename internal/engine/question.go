@@ -24,13 +24,16 @@ type Question struct {
 	Through string
 
 	now time.Time
-	// people has the directory entries of those whom the question is about. An unknown person has nil.
-	people []*decide.Subject
+	// The reference reads the directory's entries for the subject and the recipient, and also asks about candidates.
+	entries   [2]*decide.Subject
+	alsoAbout []string
 	// scopes has at least one.
 	scopes []*scope
 	// history has the readings for the request as it is. If one of the sources is permitted, that grants the request.
 	history access.Properties
 	sources []*Question
+	// read returns the readings for another request. It is called only while the state is being taken.
+	read func(*access.Request) access.Properties
 	// newReadings are those that the cache lacked.
 	newReadings []*decide.Entry
 	// ownUse is the start of the use under way that asks, if one does. Its own count must not end it.
@@ -39,7 +42,7 @@ type Question struct {
 	version int64
 	// cached is set while the cache holds an entry for every scope, and OPA has not run.
 	cached bool
-	// withoutRules leaves the project's rules out, and forReference has each scope keep the input for plain OPA.
+	// withoutRules leaves the underlying question out, and forReference has each scope keep the input for plain OPA.
 	withoutRules, forReference bool
 }
 
@@ -52,22 +55,24 @@ func newQuestion(r *access.Request, now time.Time) *Question {
 func (e *Engine) gather(ctx context.Context, q *Question) error {
 	key := cache.KeyOf(&q.Request.Resource)
 	anyInstance := key.Kind == cache.Objects && key.Instance == ""
-	var position int64
-	begin := func(s *State) {
-		position = s.Position
-		q.findPeople(s.Deployment)
-		if anyInstance {
-			q.addEveryInstance(s)
-		}
-		q.consultHistory(s)
+	// The engine's lock is held in begin, and afterwards if the instance is live.
+	var state *State
+	cacheReadings := func() {
 		for _, reading := range q.newReadings {
-			e.put(s.Deployment, reading)
+			e.put(state.Deployment, reading)
 		}
+		q.newReadings = nil
+	}
+	begin := func(s *State) {
+		state = s
+		q.begin(s, anyInstance)
+		cacheReadings()
 	}
 	return e.readInstance(ctx, key.Instance, begin, func(d *Deployment, in *Instance) {
 		if anyInstance {
 			return
 		}
+		defer cacheReadings()
 		q.dependOn(in, key)
 		switch key.Kind {
 		case cache.Definition:
@@ -75,7 +80,7 @@ func (e *Engine) gather(ctx context.Context, q *Question) error {
 		case cache.Process:
 			q.add(evaluate.ProcessScene(&in.Instance), &in.Instance, nil, nil)
 		case cache.Task:
-			q.addTask(in, key.ID, position)
+			q.addTask(state, in, key.ID)
 		default:
 			for _, task := range in.Active() {
 				q.addPermissions(in, task)
@@ -85,6 +90,16 @@ func (e *Engine) gather(ctx context.Context, q *Question) error {
 			}
 		}
 	})
+}
+
+// begin takes all that bears on the question but the instance that it names.
+func (q *Question) begin(s *State, anyInstance bool) {
+	q.read = func(r *access.Request) access.Properties { return q.readings(s, r) }
+	q.findPeople(s.Deployment)
+	if anyInstance {
+		q.addEveryInstance(s)
+	}
+	q.consultHistory(s)
 }
 
 func (q *Question) findPeople(d *Deployment) {
@@ -97,8 +112,7 @@ func (q *Question) findPeople(d *Deployment) {
 	if recipient != nil {
 		q.version = max(q.version, recipient.Version)
 	}
-	q.version = max(q.version, q.SubjectVersion)
-	q.people = []*decide.Subject{subject, recipient}
+	q.version, q.entries = max(q.version, q.SubjectVersion), [2]*decide.Subject{subject, recipient}
 }
 
 func (q *Question) dependOn(in *Instance, key cache.Key) {
@@ -107,13 +121,14 @@ func (q *Question) dependOn(in *Instance, key cache.Key) {
 	q.cached = q.cached && entry != nil && entry.Answers(&q.Question)
 }
 
-func (q *Question) addTask(in *Instance, id string, position int64) {
+func (q *Question) addTask(s *State, in *Instance, id string) {
 	task := in.Task(id)
 	var override *override
 	// A live instance is in memory, so the engine's lock is held and the directory can be read.
 	if decide.OverrideReason(&q.Request) != "" && in.Live() && task != nil && q.Subject.HoldsAny(in.Definition().Override) {
-		override = q.newOverride(in, task)
-		q.version = position
+		override = q.newOverride(s, in, task)
+		q.version = s.Position
+		q.alsoAbout = override.candidates
 	}
 	q.add(q.Deployment.taskScene(in, id, task), &in.Instance, task, nil).override = override
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	stdjson "encoding/json"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -13,6 +14,7 @@ import (
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/evaluate/reference"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -29,7 +31,10 @@ type referenceInput struct {
 	InDoubt    bool                       `json:"in_doubt"`
 	Candidates []string                   `json:"candidates"`
 	History    access.Properties          `json:"history"`
-	NowNanos   int64                      `json:"now_ns,omitzero"`
+	// UnderlyingHistory has the readings for each person's underlying question, and Spellings each id's spelling.
+	UnderlyingHistory map[string]access.Properties `json:"underlying_history"`
+	Spellings         map[string]string            `json:"spellings"`
+	NowNanos          int64                        `json:"now_ns,omitzero"`
 }
 
 type definitionInput struct {
@@ -39,19 +44,20 @@ type definitionInput struct {
 }
 
 type taskInput struct {
-	ID          string               `json:"id,omitzero"`
-	Name        string               `json:"name"`
-	Title       string               `json:"title"`
-	Status      workflow.Status      `json:"status"`
-	Owner       string               `json:"owner,omitzero"`
-	Performer   string               `json:"performer,omitzero"`
-	Waived      bool                 `json:"waived"`
-	Defined     bool                 `json:"defined"`
-	Candidates  *workflow.Candidates `json:"candidates"`
-	Hours       *workflow.Hours      `json:"hours,omitzero"`
-	WithinNanos int64                `json:"within_ns,omitzero"`
-	Within      string               `json:"within,omitzero"`
-	HeldNanos   int64                `json:"held_ns,omitzero"`
+	ID            string               `json:"id,omitzero"`
+	Name          string               `json:"name"`
+	Title         string               `json:"title"`
+	Status        workflow.Status      `json:"status"`
+	Owner         string               `json:"owner,omitzero"`
+	Performer     string               `json:"performer,omitzero"`
+	Waived        bool                 `json:"waived"`
+	WaivedReasons []access.Reason      `json:"waived_reasons"`
+	Defined       bool                 `json:"defined"`
+	Candidates    *workflow.Candidates `json:"candidates"`
+	Hours         *workflow.Hours      `json:"hours,omitzero"`
+	WithinNanos   int64                `json:"within_ns,omitzero"`
+	Within        string               `json:"within,omitzero"`
+	HeldNanos     int64                `json:"held_ns,omitzero"`
 }
 
 type useInput struct {
@@ -76,6 +82,21 @@ type memberInput struct {
 // describe copies the facts of one scope.
 func (q *Question) describe(scene *evaluate.Scene, in *workflow.Instance, task *workflow.Task, permission *workflow.Permission) *referenceInput {
 	input, def := &referenceInput{Instance: new(evaluate.SettingOf(in, nil)).Instance()}, in.Definition()
+	input.Directory, input.Spellings, input.UnderlyingHistory = map[string]*decide.Subject{}, map[string]string{}, map[string]access.Properties{}
+	for _, id := range slices.Concat(scene.Named(), q.alsoAbout) {
+		input.know(id, q.Deployment.Memory.Subject(id))
+	}
+	input.know(q.Request.Subject.ID, q.entries[0])
+	input.know(q.Request.Recipient(), q.entries[1])
+	for id := range input.Spellings {
+		switch {
+		case q.Deployment.History == nil || task == nil || !in.Live():
+		case permission != nil:
+			input.UnderlyingHistory[id] = q.read(new(decide.Underlying(decide.Complete, q.Request.Subject, in.ID(), task.ID)))
+		default:
+			input.UnderlyingHistory[id] = q.read(new(decide.Underlying(decide.Claim, access.Subject{ID: id}, in.ID(), task.ID)))
+		}
+	}
 	if q.Request.Resource.Type == access.Definition {
 		def = q.Deployment.Definition(q.Request.Resource.ID)
 	}
@@ -91,7 +112,10 @@ func (q *Question) describe(scene *evaluate.Scene, in *workflow.Instance, task *
 	}
 	t := &taskInput{
 		ID: task.ID, Name: task.Name, Title: task.Name, Status: task.Status, Owner: task.Owner(), Performer: task.Performer,
-		Waived: task.Waived, Candidates: task.Candidates,
+		Waived: task.Override != nil, Candidates: task.Candidates,
+	}
+	if task.Override != nil {
+		t.WaivedReasons = task.Override.Waived
 	}
 	if def := task.Definition; def != nil {
 		t.Defined, t.Title, t.Hours, t.WithinNanos = true, def.Title(), def.Hours, def.WithinNanos
@@ -117,6 +141,13 @@ func (q *Question) describe(scene *evaluate.Scene, in *workflow.Instance, task *
 	return input
 }
 
+func (input *referenceInput) know(id string, entry *decide.Subject) {
+	input.Spellings[id] = wellformed.Spelling(id)
+	if entry != nil {
+		input.Directory[id] = entry
+	}
+}
+
 // asInput writes equal inputs alike, and the limit of a bound as a number.
 var asInput = json.JoinOptions(json.Deterministic(true), json.WithMarshalers(json.MarshalFunc(func(n stdjson.Number) ([]byte, error) {
 	return []byte(n), nil
@@ -127,15 +158,7 @@ func (q *Question) forOPA() (_ *reference.Question, err error) {
 	asked := &reference.Question{Now: q.now, Scopes: make([][]byte, len(q.scopes)), Sources: make([]*reference.Question, len(q.sources))}
 	for i, s := range q.scopes {
 		input := s.input
-		input.Request, input.History, input.Directory = *q.ForRules(s.instance), s.setting.History, map[string]*decide.Subject{}
-		for _, person := range q.people {
-			if person != nil {
-				input.Directory[person.ID] = person
-			}
-		}
-		if s.override != nil {
-			input.Candidates = s.override.candidates
-		}
+		input.Request, input.History, input.Candidates = *q.ForRules(s.instance), s.setting.History, q.alsoAbout
 		// Only rules read which task of which instance it is. Without the ids, many requests have the same input.
 		if len(q.Deployment.Project.Rules) == 0 && q.Deployment.History == nil && q.Request.Resource.Type == access.Task && input.Task != nil {
 			input.Request.Resource, input.Task.ID = access.Resource{Type: access.Task}, ""
@@ -160,6 +183,9 @@ var references, _ = lru.New[string, *reference.Reference](8) // fails only on a 
 func (d *Deployment) Reference() (_ *reference.Reference, err error) {
 	c := d.Project.Combining
 	source := reference.Project{Rules: d.Project.Rules, Algorithm: string(c.Algorithm), Order: c.Order, Owners: c.Owners}
+	for _, place := range d.Rules.LeftOut() {
+		source.ReadingRequest = append(source.ReadingRequest, reference.Place(place))
+	}
 	digest := project.Digest(source)
 	compiled, found := references.Get(digest)
 	if !found {

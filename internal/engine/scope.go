@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/workflow"
@@ -20,6 +21,8 @@ type scope struct {
 	setting  evaluate.Setting
 	// facts are about the subject, and recipient about whom the subject hands a task to.
 	facts, recipient evaluate.Facts
+	// underlying is the question that the answer rests on, if there is one.
+	underlying *ruleQuestion
 	// override is set if the subject asks for one and holds a role for it.
 	override *override
 	// input is set for the reference.
@@ -30,17 +33,52 @@ type scope struct {
 func (q *Question) add(scene evaluate.Scene, in *workflow.Instance, task *workflow.Task, permission *workflow.Permission) *scope {
 	s := &scope{
 		question: q, instance: in.ID(), task: task, table: scene.Table(), setting: evaluate.SettingOf(in, task),
-		facts: scene.Facts(q.Request.Subject.ID), recipient: evaluate.NoRecipient(),
+		facts: q.factsAbout(&scene, q.Request.Subject.ID), recipient: evaluate.NoRecipient(),
 	}
 	s.setting.History = q.history
-	if to := q.Request.Recipient(); to != "" {
-		s.recipient = scene.Facts(to)
+	to := q.Request.Recipient()
+	if to != "" {
+		s.recipient = q.factsAbout(&scene, to)
+	}
+	switch {
+	case task == nil || q.withoutRules || !in.Live():
+	case permission != nil:
+		s.restOn(decide.Complete, q.Request.Subject, q.Subject, s.setting)
+	case q.Verb == decide.Receive:
+		s.restOn(decide.Claim, q.Request.Subject, q.Subject, s.setting.IfOpen())
+	case to != "":
+		s.restOn(decide.Claim, q.Recipient.Subject(to), q.Recipient, s.setting.IfOpen())
 	}
 	if q.forReference {
 		s.input = q.describe(&scene, in, task, permission)
 	}
 	q.scopes = append(q.scopes, s)
 	return s
+}
+
+// factsAbout counts ids that are spelt alike as one person, unless the directory has both.
+func (q *Question) factsAbout(scene *evaluate.Scene, id string) evaluate.Facts {
+	aliases := scene.SpeltLike(id)
+	if len(aliases) == 0 {
+		return scene.Facts(id)
+	}
+	listed := func(id string) bool {
+		entry := q.Deployment.Memory.Subject(id)
+		if entry != nil {
+			q.version = max(q.version, entry.Version)
+		}
+		return entry != nil && entry.Type != "" && !entry.Deleted
+	}
+	q.cached = false
+	if listed(id) {
+		aliases = slices.DeleteFunc(aliases, listed)
+	}
+	return scene.Facts(id, aliases...)
+}
+
+func (s *scope) restOn(verb decide.Verb, who access.Subject, standing decide.Standing, setting evaluate.Setting) {
+	s.underlying = &ruleQuestion{decide.Underlying(verb, who, s.instance, s.task.ID), standing, setting}
+	s.underlying.setting.History = s.question.read(&s.underlying.request)
 }
 
 // Verdict uses remembered verdicts, unless only OPA can settle their open constraints.
@@ -64,33 +102,47 @@ func (s *scope) Verdict(verb decide.Verb, class decide.Class) (*decide.Verdict, 
 
 // Ruling asks the project's rules.
 func (s *scope) Ruling() (decide.Ruling, error) {
-	q, d := s.question, s.question.Deployment
-	if q.withoutRules {
+	q := s.question
+	return s.ask(q.Deployment.Rules, q.ForRules(s.instance), q.Subject, &s.setting)
+}
+
+// Underlying asks those of the project's rules that need no real request.
+func (s *scope) Underlying() (decide.Ruling, error) {
+	u := s.underlying
+	if u == nil {
 		return decide.Ruling{}, nil
 	}
+	return s.ask(s.question.Deployment.Rules.Underlying(), &u.request, u.standing, &u.setting)
+}
+
+func (s *scope) ask(rules *evaluate.Rules, r *access.Request, standing decide.Standing, setting *evaluate.Setting) (decide.Ruling, error) {
+	q := s.question
 	if s.ctx.Err() != nil {
 		return decide.Ruling{}, context.Cause(s.ctx)
 	}
-	ruling, known, err := d.Rules.Decide(d.Calling(s.ctx), q.ForRules(s.instance), q.Subject, &s.setting, q.now)
+	ruling, known, err := rules.Decide(q.Deployment.Calling(s.ctx), r, standing, setting, q.now)
 	q.cached = q.cached && known
 	return ruling, err
 }
 
-// Override returns the scope as it is for an override: the override roles manage it, and the recipient's duties are waived.
+// Override returns the scope as it is for an override: the override roles manage it, and neither duties nor deny
+// rules object to the recipient, who need not even be a candidate if nobody but the owner is one.
 func (s *scope) Override() (*decide.Scope, error) {
 	if s.override == nil {
 		return nil, nil
 	}
 	q := s.question
 	q.cached = false
-	stranded, err := s.override.stranding.Decide(s.ctx)
+	ctx, cancel := context.WithTimeoutCause(s.ctx, evaluate.RuleTimeout, evaluate.ErrTooSlow) // however many candidates there are
+	defer cancel()
+	stranded, err := s.override.stranding.Decide(ctx)
 	if err != nil {
 		return nil, err
 	}
 	overriding := *s
 	overriding.table.Managers = s.override.roles
-	overriding.facts = s.facts.Overriding(stranded, q.Request.Recipient() == q.Request.Subject.ID)
-	overriding.recipient = s.recipient.Waived()
+	overriding.facts = s.facts.Overriding(stranded || !s.override.others, q.Request.Recipient() == q.Request.Subject.ID)
+	overriding.recipient, overriding.underlying = s.recipient.Waived(!s.override.others), nil
 	return &decide.Scope{Table: &overriding.table, Evaluator: &overriding}, nil
 }
 

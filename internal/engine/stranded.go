@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"math"
 	"slices"
 	"time"
 
@@ -14,59 +15,87 @@ import (
 type override struct {
 	roles     []string
 	stranding Stranding
+	// others is set if the task has a candidate who is not its owner.
+	others bool
 	// candidates has the ids of the task's candidates, for the reference.
 	candidates []string
 }
 
-func (q *Question) newOverride(in *Instance, task *workflow.Task) *override {
-	d := q.Deployment
-	o := &override{roles: in.Definition().Override, stranding: d.AskStranding(in, task, q.now)}
-	if q.forReference {
-		o.candidates = slices.Collect(d.People(task.Candidates.Roles, task.Candidates.Users))
-		for _, id := range o.candidates {
-			q.people = append(q.people, d.Memory.Subject(id))
+func (q *Question) newOverride(s *State, in *Instance, task *workflow.Task) *override {
+	o := &override{roles: in.Definition().Override, stranding: s.AskStranding(in, task, q.now, math.MaxInt)}
+	for id := range s.Deployment.People(task.Candidates.Roles, task.Candidates.Users) {
+		o.others = o.others || id != task.Owner()
+		if q.forReference {
+			o.candidates = append(o.candidates, id)
+		} else if o.others {
+			break
 		}
 	}
 	return o
 }
 
-// A Stranding is the questions that tell whether a task is stranded: whether each of its candidates may hold it.
-type Stranding []*Question
+// A Stranding asks who may hold a task: its owner, or if it is open, its candidates.
+type Stranding struct {
+	questions []*Question
+	// Partial is set if there are candidates whom it leaves out.
+	Partial bool
+}
 
-// AskStranding asks about each candidate with a past in the instance, and about one of the rest, who stands for
-// them all. The caller holds the engine's lock.
-func (d *Deployment) AskStranding(in *Instance, task *workflow.Task, now time.Time) (questions Stranding) {
-	scene := d.taskScene(in, task.ID, task)
-	named := scene.Named()
-	people := slices.Clone(named)
+// AskStranding takes the state for a [Stranding], with at most a number of questions.
+func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, most int) (stranding Stranding) {
+	d := s.Deployment
+	scene, asked := d.taskScene(in, task.ID, task), map[string]bool{}
+	ask := func(id string) {
+		if asked[id] {
+			return
+		}
+		standing := decide.RecipientStanding(d.Memory.Subject(id))
+		request := access.Request{Subject: standing.Subject(id), Resource: access.Resource{Type: access.Task, ID: task.ID, Instance: in.ID()}}
+		q := newQuestion(&request, now)
+		q.Deployment, q.Verb, q.Subject = d, decide.Receive, standing
+		q.read = func(r *access.Request) access.Properties { return q.readings(s, r) }
+		q.add(scene, &in.Instance, task, nil)
+		stranding.questions, asked[id] = append(stranding.questions, q), true
+	}
+	if task.Owner() != "" {
+		ask(task.Owner())
+		return stranding
+	}
+	// Without rules that tell people apart, one candidate with no past in the instance stands for all the others.
+	alike := len(d.Rules.Underlying().Data()) == 0 && d.History == nil
 	for id := range d.People(task.Candidates.Roles, task.Candidates.Users) {
-		if _, found := slices.BinarySearch(named, id); !found {
-			people = append(people, id)
+		stranding.Partial = len(asked) == most
+		if stranding.Partial {
+			break
+		}
+		ask(id)
+		if alike && !scene.Concerns(id) {
+			for _, named := range scene.Named() { // a binding may leave the task to one of them alone
+				ask(named)
+			}
 			break
 		}
 	}
-	for _, id := range people {
-		standing := decide.RecipientStanding(d.Memory.Subject(id))
-		q := newQuestion(&access.Request{Subject: standing.Subject(id), Resource: access.Resource{Type: access.Task, ID: task.ID, Instance: in.ID()}}, now)
-		q.Deployment, q.Verb, q.Subject, q.withoutRules = d, decide.Receive, standing, true
-		q.add(scene, &in.Instance, task, nil)
-		questions = append(questions, q)
-	}
-	return questions
+	return stranding
 }
 
-// Decide reports whether the task is stranded.
-func (questions Stranding) Decide(ctx context.Context) (bool, error) {
-	for _, q := range questions {
+// Decide reports whether none of the people who are asked about may hold the task. An error in a rule denies, as
+// it would deny their claim.
+func (s Stranding) Decide(ctx context.Context) (bool, error) {
+	for _, q := range s.questions {
 		decision, err := q.Decide(ctx)
-		if err != nil || !slices.ContainsFunc(decision.Reasons(), bars) {
-			return false, err
+		if ctx.Err() != nil {
+			return false, context.Cause(ctx)
+		}
+		if err == nil && !slices.ContainsFunc(decision.Reasons(), bars) {
+			return false, nil
 		}
 	}
 	return true, nil
 }
 
-// bars reports whether a reason keeps someone from a task for good, unlike its hours or a suspended instance.
+// bars reports whether a reason keeps someone from holding a task until somebody acts. The hours of the task and the
+// suspension of the instance pass, and owning the task is no bar to holding it.
 func bars(reason access.Reason) bool {
-	return decide.IsViolation(reason.Code) || slices.Contains([]string{"incomplete", "not_candidate", "subject"}, reason.Code)
+	return !slices.Contains([]string{"hours", "instance_state", "owned"}, reason.Code)
 }

@@ -18,6 +18,8 @@ func (g given) Verdict(decide.Verb, decide.Class) (*decide.Verdict, error) {
 
 func (g given) Ruling() (decide.Ruling, error) { return g.ruling, nil }
 
+func (given) Underlying() (decide.Ruling, error) { return decide.Ruling{}, nil }
+
 func (given) Override() (*decide.Scope, error) { return nil, nil }
 
 // decided is what the decision function makes of a built-in decision and a ruling.

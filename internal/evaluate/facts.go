@@ -29,7 +29,8 @@ type taskFacts struct {
 	Status      workflow.Status `json:"status"`
 	Owner       string          `json:"owner"` // "nobody", "subject" or "other"
 	Waived      bool            `json:"waived,omitzero"`
-	Stranded    bool            `json:"stranded,omitzero"`
+	AsCandidate bool            `json:"as_candidate,omitzero"`
+	Overridable bool            `json:"overridable,omitzero"`
 	ToSelf      bool            `json:"to_self,omitzero"`
 	Hours       *workflow.Hours `json:"hours,omitzero"`
 	WithinNanos int64           `json:"within_ns,omitzero"`
@@ -60,21 +61,21 @@ type memberFacts struct {
 // NoRecipient returns the facts about the recipient of a task if the request names none.
 func NoRecipient() Facts { return Facts{kind: cache.Task, noRecipient: true} }
 
-// Waived returns the facts as they would be after an override.
-func (f Facts) Waived() Facts {
-	f.task.Waived = true
+// Waived returns the facts as they would be after an override, which may also make the subject count as a candidate.
+func (f Facts) Waived(asCandidate bool) Facts {
+	f.task.Waived, f.task.AsCandidate = true, asCandidate
 	return f
 }
 
 // Overriding returns the facts about someone who asks for an override.
-func (f Facts) Overriding(stranded, toSelf bool) Facts {
-	f.task.Stranded, f.task.ToSelf = stranded, toSelf
+func (f Facts) Overriding(overridable, toSelf bool) Facts {
+	f.task.Overridable, f.task.ToSelf = overridable, toSelf
 	return f
 }
 
 // appendKey encodes everything that the library can read, so that equal keys mean equal verdicts.
 func (f *Facts) appendKey(key []byte) []byte {
-	key = append(key, byte(f.kind), bits(f.defined, f.inDoubt, f.noRecipient, f.task.Waived, f.task.Stranded, f.task.ToSelf, f.task.Hours != nil))
+	key = append(key, byte(f.kind), bits(f.defined, f.inDoubt, f.noRecipient, f.task.Waived, f.task.AsCandidate, f.task.Overridable, f.task.ToSelf, f.task.Hours != nil))
 	key = appendTexts(key, string(f.instance), string(f.task.Status), f.task.Owner)
 	key = binary.AppendVarint(key, f.task.WithinNanos)
 	if hours := f.task.Hours; hours != nil {

@@ -139,3 +139,24 @@ func (r *Rules) ComparesVariable(name string) bool {
 	}
 	return false
 }
+
+// IfOpen returns the setting as it would be if its task had no owner.
+func (s Setting) IfOpen() Setting {
+	if s.task != nil && s.task.Status == workflow.Claimed {
+		s.task = &workflow.Task{ID: s.task.ID, Name: s.task.Name, Status: workflow.Open}
+	}
+	return s
+}
+
+// FactsIfOpen returns [Rules.Facts] for the setting if its task had no owner, or nil if those are the same.
+func (r *Rules) FactsIfOpen(setting *Setting) access.Properties {
+	for _, path := range r.facts {
+		if setting.task != nil && setting.task.Owner() != "" && (hasPrefix(path, "task", "owner") || hasPrefix(path, "task", "status")) {
+			return r.Facts(new(setting.IfOpen()))
+		}
+	}
+	return nil
+}
+
+// Task returns the setting's task, or nil.
+func (s *Setting) Task() *workflow.Task { return s.task }

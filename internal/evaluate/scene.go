@@ -6,6 +6,7 @@ import (
 
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -49,6 +50,7 @@ func TaskScene(family Family, in *workflow.Instance, id string, task *workflow.T
 	}
 	s.table.Name, s.table.Roles, s.table.Users = task.Name, task.Candidates.Roles, task.Candidates.Users
 	s.table.Owner, s.table.Since = task.Owner(), task.Since
+	s.table.Waived = task.Waived("policy")
 	s.base.task = taskFacts{Status: task.Status, Owner: "nobody"}
 	if task.Status == workflow.Claimed {
 		s.base.task.Owner = "other"
@@ -73,6 +75,7 @@ func TaskScene(family Family, in *workflow.Instance, id string, task *workflow.T
 // Using turns the scene of a task into that of a business object which the task uses.
 func (s Scene) Using(use *workflow.Permission) Scene {
 	s.base.kind, s.base.bounds = cache.Objects, use.Bounds
+	s.table.Task = s.task.ID
 	return s
 }
 
@@ -132,11 +135,26 @@ func (s *Scene) Named() []string {
 	return slices.Compact(names)
 }
 
+// SpeltLike returns those of [Scene.Named] whose ids differ from a subject's only in letter case, outer spaces or
+// Unicode form.
+func (s *Scene) SpeltLike(subject string) []string {
+	spelling := wellformed.Spelling(subject)
+	return slices.DeleteFunc(s.Named(), func(id string) bool { return id == subject || wellformed.Spelling(id) != spelling })
+}
+
+// Concerns reports whether a subject's facts may differ from everyone else's.
+func (s *Scene) Concerns(subject string) bool {
+	spelling := wellformed.Spelling(subject)
+	return slices.ContainsFunc(s.Named(), func(id string) bool { return wellformed.Spelling(id) == spelling })
+}
+
 // Facts returns the facts about a subject. The empty id stands for everyone who is not [Scene.Named].
-func (s *Scene) Facts(subject string) Facts {
+// Aliases are other ids of the same person, whose parts count for separation and for limits.
+func (s *Scene) Facts(subject string, aliases ...string) Facts {
 	facts := s.base
 	if subject != "" && subject == s.table.Owner {
-		facts.task.Owner, facts.task.Waived = "subject", s.task.Waived
+		facts.task.Owner, facts.task.Waived = "subject", s.task.Override != nil
+		facts.task.AsCandidate = s.task.Waived("not_candidate") != nil
 	}
 	if len(s.duties) > 0 {
 		facts.duties = make([]dutyFacts, len(s.duties))
@@ -144,22 +162,31 @@ func (s *Scene) Facts(subject string) Facts {
 	for i, duty := range s.duties {
 		members := make([]memberFacts, len(duty.Tasks))
 		for j := range members {
-			members[j] = s.member(duty, j, subject)
+			members[j] = s.member(duty, j, subject, aliases)
 		}
 		facts.duties[i] = dutyFacts{Kind: duty.Kind, Times: duty.Times, ForgetReleased: duty.ForgetReleased, Tasks: members}
 	}
 	return facts
 }
 
-func (s *Scene) member(duty Duty, i int, subject string) memberFacts {
+func (s *Scene) member(duty Duty, i int, subject string, aliases []string) memberFacts {
 	m := memberFacts{Ref: duty.Shown(i), Self: i == duty.Self}
-	bySubject, byAnyone := s.performs(duty, i, subject), -s.own(duty, i, s.task.Performer)
-	involved, kept := false, false
+	byAnyone := -s.own(duty, i, s.task.Performer)
 	for _, tally := range duty.Tallies[i] {
-		part, tookPart := tally.People[subject]
-		involved, kept = involved || tookPart, kept || part.Kept > 0
 		byAnyone += tally.Performed
 		m.Unknown = m.Unknown || tally.Unknown > 0
+	}
+	ids := []string{subject}
+	if duty.Kind != workflow.Bind { // a binding is a kind of grant, which another spelling never brings
+		ids = append(ids, aliases...)
+	}
+	bySubject, involved, kept := 0, false, false
+	for _, id := range ids {
+		bySubject += s.performs(duty, i, id)
+		for _, tally := range duty.Tallies[i] {
+			part, tookPart := tally.People[id]
+			involved, kept = involved || tookPart, kept || part.Kept > 0
+		}
 	}
 	switch {
 	case duty.Kind == workflow.Limit && bySubject >= duty.Times:

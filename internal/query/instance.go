@@ -29,6 +29,8 @@ type Instance struct {
 	Events     int               `json:"events"`
 	Waiting    []string          `json:"waiting,omitempty"` // ids of events that wait for their task.created
 	Violations []Violation       `json:"violations"`
+	// Warnings are about events that count, but look wrong.
+	Warnings []Violation `json:"warnings,omitempty"`
 }
 
 // A Task is the state of a task, as the API shows it.
@@ -122,16 +124,37 @@ func describe(d *engine.Deployment, in *engine.Instance) *Instance {
 			}})
 		}
 	}
+	for record := range in.Records() {
+		view.warnOf(d, record)
+	}
 	for _, record := range in.Waiting() {
 		view.Waiting = append(view.Waiting, record.ID)
 	}
 	return view
 }
 
+func (view *Instance) warnOf(d *engine.Deployment, r *workflow.Record) {
+	warn := func(code, message string) {
+		view.Warnings = append(view.Warnings, Violation{Reason: access.Reason{Code: code, Message: message}, TaskID: r.TaskID, Subject: r.Subject, Event: r.ID})
+	}
+	if r.AheadOfClock() {
+		warn("future_time", fmt.Sprintf("the event %s is dated %s, more than five minutes after it arrived, so it is ordered by its arrival", r.ID, r.Time.Format(time.RFC3339)))
+	}
+	performs := r.Type == workflow.ProcessStarted || r.Type == workflow.TaskClaimed || r.Type == workflow.TaskAssigned || r.Type == workflow.TaskCompleted
+	if entry := d.Memory.Subject(r.Subject); performs && r.Subject != "" && (entry == nil || entry.Type == "") &&
+		!slices.ContainsFunc(view.Warnings, func(w Violation) bool { return w.Code == "unknown_performer" && w.Subject == r.Subject }) {
+		warn("unknown_performer", fmt.Sprintf("%q has taken part, but the directory has nobody with this id", r.Subject))
+	}
+}
+
 // A deed is a record that made someone the performer of a task, with the question whether they might hold it then.
 type deed struct {
 	question  *engine.Question
 	violation Violation
+	// waived has what an override has set aside.
+	waived []access.Reason
+	// owns is set if the person owns the task still, and the directory says of them now what it said then.
+	owns bool
 }
 
 func deedsIn(d *engine.Deployment, in *engine.Instance) (deeds []deed) {
@@ -141,12 +164,17 @@ func deedsIn(d *engine.Deployment, in *engine.Instance) (deeds []deed) {
 	}
 	workflow.Retrace(d.DefinitionFor, records, func(step workflow.Step) {
 		r, task := step.Record, step.After
-		if r.Instance != in.ID() || task == nil || task.Definition == nil || task.Performer == "" {
+		if r.Instance != in.ID() || task == nil || task.Definition == nil || task.Performer == "" || r.Type == workflow.TaskReopened {
 			return
 		}
 		request := access.Request{Subject: access.Subject{ID: task.Performer}, Resource: access.Resource{Type: access.Task, ID: task.ID, Instance: r.Instance}}
-		question := d.AskAbout(engine.Past{Step: step, Request: request, Holding: true, WithoutRules: true})
-		deeds = append(deeds, deed{question, Violation{TaskID: task.ID, Subject: task.Performer, Event: r.ID, By: r.By, Override: r.Override}})
+		entry, now := d.Memory.Subject(task.Performer), in.Task(task.ID)
+		unchanged := entry == nil || entry.Version <= r.Position || len(task.Candidates.Roles) == 0
+		deeds = append(deeds, deed{
+			question:  d.AskAbout(engine.Past{Step: step, Request: request, Holding: true, Subject: entry}),
+			violation: Violation{TaskID: task.ID, Subject: task.Performer, Event: r.ID, By: r.By, Override: r.Override},
+			waived:    r.Waived, owns: unchanged && in.Live() && now.Owner() == task.Performer,
+		})
 	})
 	return deeds
 }
@@ -160,9 +188,19 @@ func judge(ctx context.Context, view *Instance, deeds []deed) error {
 			return err
 		}
 		v := deed.violation
-		for _, v.Reason = range decision.Reasons() {
+		reasons := slices.DeleteFunc(decision.Reasons(), func(r access.Reason) bool {
+			return !decide.IsViolation(r.Code) && (r.Code != "not_candidate" || !deed.owns)
+		})
+		for _, waived := range deed.waived {
+			if !slices.ContainsFunc(reasons, func(r access.Reason) bool {
+				return r.Code == waived.Code && r.Constraint == waived.Constraint && r.Code != "policy"
+			}) {
+				reasons = append(reasons, waived)
+			}
+		}
+		for _, v.Reason = range reasons {
 			key := [3]string{v.TaskID, v.Subject, v.Constraint}
-			if decide.IsViolation(v.Code) && (!reported[key] || v.Override != "") {
+			if !reported[key] || v.Override != "" {
 				reported[key], view.Violations = true, append(view.Violations, v)
 			}
 		}

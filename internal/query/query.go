@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
@@ -23,19 +24,35 @@ type Queries struct {
 // New returns the queries of an engine.
 func New(e *engine.Engine) Queries { return Queries{e, &strandedCount{}} }
 
-// Subject returns the directory's entry for an id, with inherited roles.
-func (q Queries) Subject(ctx context.Context, id string) (*decide.Subject, error) {
+// A Subject is an entry of the directory. Its profile is what was stored, and can be stored again as it is.
+type Subject struct {
+	ID string `json:"id"`
+	project.Subject
+	// EffectiveRoles are those that count now: the stored ones, with what inheritance and event rules add and take.
+	EffectiveRoles []string        `json:"effective_roles"`
+	Effects        []decide.Effect `json:"effects,omitempty"`
+	Until          time.Time       `json:"until,omitzero"`
+	Version        int64           `json:"version,omitzero"`
+}
+
+// Subject returns the directory's entry for an id.
+func (q Queries) Subject(ctx context.Context, id string) (subject *Subject, _ error) {
 	if err := wellformed.ID("the subject's id", id); err != nil {
 		return nil, err
 	}
 	if err := q.Engine.Current(ctx); err != nil {
 		return nil, err
 	}
-	subject := q.Engine.Deployment().Memory.Subject(id)
+	q.Engine.Read(func(s *engine.State) {
+		if entry := s.Deployment.Memory.Subject(id); entry != nil && !entry.Deleted {
+			stored := project.Subject{Type: entry.Type, Roles: s.StoredRoles(id), Properties: entry.Properties}
+			subject = &Subject{id, stored, entry.Roles, entry.Effects, entry.Until, entry.Version}
+		}
+	})
 	if err := q.Engine.Settled(ctx); err != nil {
 		return nil, err
 	}
-	if subject == nil || subject.Deleted {
+	if subject == nil {
 		return nil, access.NotFound.Errorf("the directory has no subject %q", id)
 	}
 	return subject, nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -18,7 +19,7 @@ type TaskRef struct {
 	Name     string `json:"task"`
 }
 
-// Stranded returns the active tasks that no candidate may hold under their duties.
+// Stranded returns the active tasks that are open and that nobody may claim, or whose owner may not hold them.
 func (q Queries) Stranded(ctx context.Context) ([]TaskRef, error) {
 	if err := q.Engine.Complete(ctx); err != nil {
 		return nil, err
@@ -37,7 +38,17 @@ func (q Queries) Stranded(ctx context.Context) ([]TaskRef, error) {
 	return all, nil
 }
 
-func (q Queries) strandedIn(ctx context.Context, id string) (stranded []TaskRef, _ error) {
+// strandedIn first asks about a few candidates of each task, since mostly one of those may hold it.
+func (q Queries) strandedIn(ctx context.Context, id string) ([]TaskRef, error) {
+	const few = 4
+	stranded, unsure, err := q.strandedAmong(ctx, id, few)
+	if unsure && err == nil {
+		stranded, _, err = q.strandedAmong(ctx, id, math.MaxInt)
+	}
+	return stranded, err
+}
+
+func (q Queries) strandedAmong(ctx context.Context, id string, candidates int) (stranded []TaskRef, unsure bool, _ error) {
 	var tasks []TaskRef
 	var questions []engine.Stranding
 	q.Engine.Read(func(s *engine.State) {
@@ -45,18 +56,20 @@ func (q Queries) strandedIn(ctx context.Context, id string) (stranded []TaskRef,
 		for i := 0; in != nil && i < len(in.Active()); i++ {
 			if task := in.Active()[i]; task.Definition != nil {
 				tasks = append(tasks, TaskRef{id, task.ID, task.Name})
-				questions = append(questions, s.Deployment.AskStranding(in, task, q.Engine.Options.Clock()))
+				questions = append(questions, s.AskStranding(in, task, q.Engine.Options.Clock(), candidates))
 			}
 		}
 	})
 	for i, task := range tasks {
-		if nobody, err := questions[i].Decide(ctx); err != nil {
-			return nil, err
-		} else if nobody {
-			stranded = append(stranded, task)
+		nobody, err := questions[i].Decide(ctx)
+		if err != nil {
+			return nil, false, err
+		}
+		if nobody {
+			stranded, unsure = append(stranded, task), unsure || questions[i].Partial
 		}
 	}
-	return stranded, nil
+	return stranded, unsure, nil
 }
 
 // strandedCount keeps frequent scrapes of a large store from taking more than a tenth of a core.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -67,11 +67,11 @@ func (s *server) putSubject(w http.ResponseWriter, r *http.Request, data []byte)
 	if data[0] != '{' {
 		return access.Invalid.Errorf(`the body must be an object, such as {"roles": ["approver"]}`)
 	}
-	var subject project.Subject
+	var subject query.Subject // what GET gives beside the profile may be sent back, and is ignored
 	if err := decodeStrictly("", data, &subject); err != nil {
 		return err
 	}
-	return acknowledge(w, s.engine.PutSubject(r.Context(), r.PathValue("id"), subject))
+	return acknowledge(w, s.engine.PutSubject(r.Context(), r.PathValue("id"), subject.Subject))
 }
 
 func (s *server) deleteSubject(w http.ResponseWriter, r *http.Request) error {

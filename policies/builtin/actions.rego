@@ -37,7 +37,7 @@ actions := {
 		# The recipient's side of assign and delegate.
 		"receive": to_hold | {"not_owner"},
 		# Assigning a stranded task. Here the managers are the override roles.
-		"override": {"member", "manager", "stranded", "other_recipient"},
+		"override": {"member", "manager", "overridable", "other_recipient"},
 	},
 	"object": {"use": to_complete | {"owner"}},
 }

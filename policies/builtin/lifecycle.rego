@@ -19,7 +19,7 @@ met contains "owner" if input.task.owner == "subject"
 
 met contains "not_owner" if input.task.owner in {"nobody", "other"}
 
-met contains "stranded" if input.task.stranded
+met contains "overridable" if input.task.overridable
 
 met contains "other_recipient" if not input.task.to_self
 
@@ -45,6 +45,6 @@ unmet["owner"] := reason("not_owner", "{subject} does not own {name}")
 
 unmet["not_owner"] := reason("owned", "{subject} owns {name} already")
 
-unmet["stranded"] := reason("not_stranded", "someone may hold {name} under its duties, so they cannot be overridden")
+unmet["overridable"] := reason("not_stranded", "someone may hold {name} under its duties, so they cannot be overridden")
 
 unmet["other_recipient"] := reason("override", "an override must give the task to someone else")

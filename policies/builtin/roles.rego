@@ -14,6 +14,9 @@ met contains "member" if not input.subject.outsider
 
 met contains "candidate" if input.subject.candidate
 
+# An override can give a task to someone who is no candidate.
+met contains "candidate" if input.task.as_candidate
+
 met contains "starter" if input.subject.candidate
 
 met contains "manager" if input.subject.manager

@@ -112,6 +112,11 @@ type wireTable struct {
 	Since     time.Time         `json:"since,omitzero"`
 	Facts     access.Properties `json:"facts,omitzero"`
 	Bound     []string          `json:"bound,omitempty"`
+
+	Spellings   []uint32          `json:"spellings,omitempty"`
+	Task        string            `json:"task,omitempty"`
+	FactsIfOpen access.Properties `json:"facts_if_open,omitzero"`
+	Waived      []string          `json:"waived,omitempty"`
 }
 
 func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
@@ -128,6 +133,7 @@ func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
 	}
 	table := func(t *decide.Table) wireTable {
 		w := wireTable{Name: t.Name, Roles: t.Roles, Users: t.Users, Managers: t.Managers, Others: row(t.Others), Owner: t.Owner, Since: t.Since, Facts: t.Facts, Bound: t.Bound}
+		w.Spellings, w.Task, w.FactsIfOpen, w.Waived = t.Spellings, t.Task, t.FactsIfOpen, t.Waived
 		if len(t.Users) > 0 && p.userIDs[&t.Users[0]] != "" {
 			w.Users, w.UsersPart = nil, p.userIDs[&t.Users[0]]
 		}
@@ -191,6 +197,7 @@ func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *decide.Entry, err 
 	}
 	table := func(w *wireTable) decide.Table {
 		t := decide.Table{Name: shared(w.Name), Roles: t.parts.roles(w.Roles), Users: w.Users, Managers: t.parts.roles(w.Managers), Others: row(w.Others), Owner: shared(w.Owner), Since: w.Since, Facts: w.Facts, Bound: w.Bound}
+		t.Spellings, t.Task, t.FactsIfOpen, t.Waived = w.Spellings, w.Task, w.FactsIfOpen, w.Waived
 		if w.UsersPart != "" {
 			t.Users = get(w.UsersPart).Users
 		}

@@ -25,9 +25,10 @@ type Question struct {
 	Clock   Clock
 
 	// Granted is the index of the scope that permits the request, once Decide has found one. Overridden is set if it
-	// does so only as an override.
+	// does so only as an override, and Waived then has the objections to the recipient that are set aside.
 	Granted    int
 	Overridden bool
+	Waived     []access.Reason
 
 	// A question that is put to a memory has that, and the position that it showed when the check began.
 	memory *Memory
@@ -50,6 +51,8 @@ type Evaluator interface {
 	Verdict(verb Verb, class Class) (*Verdict, error)
 	// Ruling returns what the project's rules say of the request.
 	Ruling() (Ruling, error)
+	// Underlying returns what they say of the question that the answer rests on: see [Underlying].
+	Underlying() (Ruling, error)
 	// Override returns the scope in which the subject may override the task's duties, or nil if it holds no role for that.
 	Override() (*Scope, error)
 }
@@ -80,8 +83,14 @@ func (q *Question) Decide(scopes []Scope) (denial access.Decision, failure error
 // decideIn permits a request if something grants it and nothing objects. It is the twin of policies/decision.rego.
 func (q *Question) decideIn(s *Scope) (access.Decision, error) {
 	decision, err := q.builtIn(s, q.Verb, q.Request.Subject.ID, &q.Subject)
-	if err == nil && (q.Verb == Assign || q.Verb == Delegate) {
+	switch {
+	case err != nil:
+	case q.Verb == Receive: // no request is there, only the question whether the subject may hold the task
+		return q.restingOn(s, Claim, q.Request.Subject, &q.Subject, decision)
+	case q.Verb == Assign || q.Verb == Delegate:
 		decision, err = q.handOver(s, decision)
+	case q.Verb == UseObject && s.Table.Task != "":
+		decision, err = q.restingOn(s, Complete, q.Request.Subject, &q.Subject, decision)
 	}
 	if err != nil || q.memory != nil && len(q.memory.rulesFor[q.Verb])+len(q.Subject.Effects()) == 0 {
 		return decision, err
@@ -94,23 +103,62 @@ func (q *Question) decideIn(s *Scope) (access.Decision, error) {
 	if (ruling.Allow || earned || q.Follows) && q.Verb == UseObject && !q.Subject.Barred {
 		decision = access.Decision{Permit: true}
 	}
-	for _, message := range ruling.Deny {
-		objections = append(objections, access.Reason{Code: "policy", Message: message})
-	}
-	if objections != nil {
-		decision = access.Deny(append(decision.Reasons(), objections...)...)
-	}
+	ofOwner := q.Verb == Complete && q.Request.Subject.ID == s.Table.Owner
+	decision = objectedTo(decision, objections, &ruling, s.Table, ofOwner)
 	return decision.With(ruling.notesFor(decision.Permit)), nil
+}
+
+// objectedTo adds to a decision the objections of event rules and of deny rules. For the task's owner, it leaves out
+// those that an override has set aside.
+func objectedTo(decision access.Decision, objections []access.Reason, ruling *Ruling, t *Table, ofOwner bool) access.Decision {
+	for _, message := range ruling.Deny {
+		if !ofOwner || !slices.Contains(t.Waived, message) {
+			objections = append(objections, access.Reason{Code: "policy", Message: message})
+		}
+	}
+	if objections == nil {
+		return decision
+	}
+	return access.Deny(append(decision.Reasons(), objections...)...)
+}
+
+// Underlying returns the question that an answer about a task rests on: the owner's complete for a business object, and
+// the recipient's claim for handing the task over. It has no properties of the action and no context.
+func Underlying(verb Verb, who access.Subject, instance, task string) access.Request {
+	return access.Request{Subject: who, Action: access.Action{Name: verb.String()}, Resource: access.Resource{Type: access.Task, ID: task, Instance: instance}}
+}
+
+// restingOn adds to a decision the objections to the underlying question. It is the twin of policies/underlying.rego.
+func (q *Question) restingOn(s *Scope, verb Verb, who access.Subject, standing *Standing, decision access.Decision) (_ access.Decision, err error) {
+	request := Underlying(verb, who, q.Request.Resource.Instance, cmp.Or(s.Table.Task, q.Request.Resource.ID))
+	var ruling Ruling
+	if s.Evaluator != nil {
+		ruling, err = s.Evaluator.Underlying()
+	} else {
+		rules, env := q.memory.onComplete, Env{Request: &request, Standing: *standing, Facts: s.Table.Facts}
+		if verb == Claim {
+			rules = q.memory.onClaim
+		}
+		if verb == Claim && s.Table.FactsIfOpen != nil {
+			env.Facts = s.Table.FactsIfOpen
+		}
+		ruling, err = q.memory.settle(rules, &env, q.shown)
+	}
+	if err != nil {
+		return access.Decision{}, err
+	}
+	_, objections := standing.effectsOn(&request)
+	return objectedTo(decision, objections, &ruling, s.Table, who.ID == s.Table.Owner), nil
 }
 
 // builtIn returns what the life cycles, roles, duties and open constraints say of one person.
 func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standing) (_ access.Decision, err error) {
 	class := s.class(subject, standing)
 	var verdict *Verdict
-	if s.Evaluator == nil {
-		verdict = s.row(subject, standing)[verb][class]
-	} else {
+	if s.Evaluator != nil {
 		verdict, err = s.Evaluator.Verdict(verb, class)
+	} else if row := s.row(subject, standing); row != nil {
+		verdict = row[verb][class]
 	}
 	if verdict == nil {
 		return access.Decision{}, cmp.Or(err, errMiss)
@@ -135,16 +183,13 @@ func (q *Question) ruling(s *Scope) (Ruling, error) {
 		return s.Evaluator.Ruling()
 	}
 	env := Env{Request: &q.Request, Standing: q.Subject, Facts: s.Table.Facts, unknown: q.unknown}
-	ruling, settled := q.memory.settle(q.memory.rulesFor[q.Verb], &env, q.shown)
-	if !settled {
-		return ruling, errMiss
-	}
-	return ruling, nil
+	return q.memory.settle(q.memory.rulesFor[q.Verb], &env, q.shown)
 }
 
 // handOver adds the recipient's side to the decision on who gives a task away. It is the twin of policies/handover.rego.
 func (q *Question) handOver(s *Scope, giver access.Decision) (access.Decision, error) {
-	decision, err := q.withRecipient(s, giver)
+	receiver, err := q.receiver(s)
+	decision := both(giver, receiver)
 	if err != nil || decision.Permit || OverrideReason(&q.Request) == "" {
 		return decision, err
 	}
@@ -158,19 +203,29 @@ func (q *Question) handOver(s *Scope, giver access.Decision) (access.Decision, e
 	if giver, err = q.builtIn(override, Override, q.Request.Subject.ID, &q.Subject); err != nil {
 		return access.Decision{}, err
 	}
-	decision, err = q.withRecipient(override, giver)
-	q.Overridden = decision.Permit
+	excused, err := q.receiver(override)
+	decision = both(giver, excused)
+	q.Overridden, q.Waived = decision.Permit, receiver.Reasons()
 	return decision, err
 }
 
-// withRecipient permits if the giver's side and the recipient's do, and gives the reasons of both without repeating one.
-func (q *Question) withRecipient(s *Scope, giver access.Decision) (access.Decision, error) {
-	receiver, err := q.builtIn(s, Receive, q.Request.Recipient(), &q.Recipient)
+// receiver decides whether the recipient of a task could claim it, if it were open.
+func (q *Question) receiver(s *Scope) (access.Decision, error) {
+	to := q.Request.Recipient()
+	decision, err := q.builtIn(s, Receive, to, &q.Recipient)
+	if err != nil {
+		return decision, err
+	}
+	return q.restingOn(s, Claim, q.Recipient.Subject(to), &q.Recipient, decision)
+}
+
+// both permits if the giver's side and the recipient's do, and gives the reasons of both without repeating one.
+func both(giver, receiver access.Decision) access.Decision {
 	switch {
-	case err != nil || giver.Permit:
-		return receiver, err
+	case giver.Permit:
+		return receiver
 	case receiver.Permit:
-		return giver, nil
+		return giver
 	}
 	reasons := giver.Reasons()
 	for _, reason := range receiver.Reasons() {
@@ -178,7 +233,7 @@ func (q *Question) withRecipient(s *Scope, giver access.Decision) (access.Decisi
 			reasons = append(reasons, reason)
 		}
 	}
-	return access.Deny(reasons...), nil
+	return access.Deny(reasons...)
 }
 
 // OverrideReason returns the reason that a request to assign a task gives, which is how it asks for an override.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // An Entry holds the decisions about one resource in one instance, for the actions that relations name.
@@ -74,10 +75,19 @@ type Table struct {
 	Others *Row
 	Named  []Named // sorted by subject
 
+	// Spellings has the hash of the spelling of each of Named, sorted. Ids that are spelt alike may be one person.
+	Spellings []uint32
+
+	// Task is the id of the task that a permission rests on. It is empty in any other table.
+	Task  string
 	Owner string
 	Since time.Time // when Owner became the owner
 	// Facts are the values from the instance and the task that the project's rules compare.
 	Facts access.Properties
+	// FactsIfOpen are the facts as they would be if the task had no owner. They are nil if that makes no difference.
+	FactsIfOpen access.Properties
+	// Waived has the messages of the deny rules that an override has set aside for Owner.
+	Waived []string
 
 	// Name and Bound are only for the wording of reasons: the task or process, and who each duty binds to it.
 	Name  string
@@ -102,14 +112,24 @@ type Verdict struct {
 
 // Row returns the row of a subject.
 func (t *Table) Row(subject string) *Row {
-	if len(t.Named) <= 4 {
-		for i := range t.Named {
-			if t.Named[i].Subject == subject {
-				return t.Named[i].Row
-			}
-		}
-	} else if at, found := slices.BinarySearchFunc(t.Named, subject, func(n Named, s string) int { return strings.Compare(n.Subject, s) }); found {
+	if at, found := t.find(subject); found {
 		return t.Named[at].Row
 	}
 	return t.Others
+}
+
+func (t *Table) find(subject string) (at int, found bool) {
+	return slices.BinarySearchFunc(t.Named, subject, func(n Named, s string) int { return strings.Compare(n.Subject, s) })
+}
+
+// mayMistake reports whether the table has a row for an id that is spelt like a subject's, and is not the subject's.
+// Whether the two are one person depends on the directory, so only the engine can tell.
+func (t *Table) mayMistake(subject string) bool {
+	spelling := wellformed.SpellingHash(subject)
+	at, found := slices.BinarySearch(t.Spellings, spelling)
+	if !found {
+		return false
+	}
+	_, isNamed := t.find(subject)
+	return !isNamed || at+1 < len(t.Spellings) && t.Spellings[at+1] == spelling
 }

@@ -62,21 +62,24 @@ func groupOf(key []byte, by []Operand, env *Env) (_ []byte, ok bool) {
 }
 
 // settle applies some of the project's rules, and brings in the readings that they turn out to need.
-func (m *Memory) settle(rules Rules, env *Env, shown int64) (ruling Ruling, ok bool) {
+func (m *Memory) settle(rules Rules, env *Env, shown int64) (Ruling, error) {
 	for loaded := 0; ; loaded++ {
 		env.wanted = ""
-		ruling, ok = rules.Settle(env)
-		if ok || env.wanted == "" || loaded == len(env.readings) {
-			return ruling, ok
+		ruling, ok := rules.Settle(env)
+		if ok {
+			return ruling, nil
+		}
+		if env.wanted == "" || loaded == len(env.readings) {
+			return ruling, errMiss
 		}
 		var room [maxGroup]byte
 		key, plain := groupOf(room[:0], m.policy.Sets[env.wanted], env)
 		if !plain {
-			return ruling, false
+			return ruling, errMiss
 		}
 		found := m.entries.Get(cache.Key{Kind: cache.History, Instance: unsafe.String(unsafe.SliceData(key), len(key)), ID: env.wanted})
 		if found == nil || found.Version > shown || !found.Value.entry.Reading.TrueAt(m.clock()) {
-			return ruling, false
+			return ruling, errMiss
 		}
 		env.readings[loaded] = found.Value.entry
 	}

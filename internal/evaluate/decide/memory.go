@@ -1,7 +1,6 @@
 package decide
 
 import (
-	"hash/maphash"
 	"iter"
 	"math"
 	"slices"
@@ -11,11 +10,14 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // A Policy is what a memory needs besides entries. It changes only with the project.
 type Policy struct {
 	Rules Rules `json:"rules,omitempty"`
+	// Underlying are the rules for a question that another answer rests on.
+	Underlying Rules `json:"underlying,omitempty"`
 	// Unbound decides requests for business objects that involve no instance.
 	Unbound *Row `json:"unbound"`
 	// Used lists the types of business object that some task uses. It is sorted.
@@ -34,8 +36,10 @@ type Memory struct {
 	policy Policy
 	// rulesFor has, for each verb, the project's rules that might apply to it.
 	rulesFor [verbs]Rules
-	unbound  Table
-	clock    Clock
+	// onClaim and onComplete are the underlying rules that might apply to those actions.
+	onClaim, onComplete Rules
+	unbound             Table
+	clock               Clock
 
 	entries  *cache.Memory[indexed]
 	subjects *cache.Memory[Standing]
@@ -61,7 +65,8 @@ type summary struct {
 	// roles and managers have the bit of each role. They count only if roles also has the bit numbered, which says that
 	// every role has a bit and that the table lists no users.
 	roles, managers uint64
-	// named has a bit for each subject that has a row of its own. Subjects can share a bit.
+	// named has a bit for each subject that has a row of its own. Subjects can share a bit, and those who are
+	// spelt alike do.
 	named uint64
 }
 
@@ -73,9 +78,7 @@ func (p *Permission) holder() holder { return holder{p.Table.Owner, p.Resource, 
 
 func subjectKey(id string) cache.Key { return cache.Key{ID: id} }
 
-var seed = maphash.MakeSeed()
-
-func idBit(id string) uint64 { return 1 << (maphash.String(seed, id) % 64) }
+func idBit(id string) uint64 { return 1 << (wellformed.SpellingHash(id) % 64) }
 
 // NewMemory returns an empty memory that holds at most limit entries. It serves nothing until Show is called.
 func NewMemory(policy Policy, limit int, clock Clock) *Memory {
@@ -85,6 +88,7 @@ func NewMemory(policy Policy, limit int, clock Clock) *Memory {
 	}
 	m.entries = cache.NewMemory(limit, m.forget)
 	m.rulesFor[UseObject] = policy.Rules
+	m.onClaim, m.onComplete = policy.Underlying.bearingOn(access.Task, "claim"), policy.Underlying.bearingOn(access.Task, "complete")
 	for _, resource := range []string{access.Definition, access.Process, access.Task} {
 		for _, verb := range VerbsOf(cache.KeyOf(&access.Resource{Type: resource}).Kind) {
 			m.rulesFor[verb] = policy.Rules.bearingOn(resource, verb.String())

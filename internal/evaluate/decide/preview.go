@@ -28,7 +28,8 @@ func (m *Memory) Preview(t *Table, who Audience, r access.Request) (_ access.Dec
 	}
 	r.Subject = standing.Subject(who.ID)
 	q := Question{Request: r, Verb: VerbOf(cache.KeyOf(&r.Resource).Kind, r.Action.Name), Subject: standing}
-	p.rules, p.env = m.rulesFor[q.Verb], Env{Request: &q.Request, Standing: standing, Facts: t.Facts, unknown: unknown}
+	p.rules, p.onComplete = m.rulesFor[q.Verb], m.onComplete
+	p.env = Env{Request: &q.Request, Standing: standing, Facts: t.Facts, unknown: unknown}
 	decision, _ := q.Decide([]Scope{{Table: t, Evaluator: p}}) // a preview has no errors
 	if !decision.Permit {
 		return decision, nil
@@ -41,9 +42,10 @@ type preview struct {
 	table *Table
 	row   *Row
 	group bool
-	rules Rules
-	env   Env
-	open  []access.Reason
+	// rules bear on the request, and onComplete on the task that a permission rests on.
+	rules, onComplete Rules
+	env               Env
+	open              []access.Reason
 }
 
 func (p *preview) Verdict(verb Verb, class Class) (*Verdict, error) {
@@ -59,11 +61,23 @@ func (p *preview) Verdict(verb Verb, class Class) (*Verdict, error) {
 	return &Verdict{Reasons: verdict.Reasons}, nil
 }
 
-func (p *preview) Ruling() (Ruling, error) {
+func (p *preview) Ruling() (Ruling, error) { return p.assume(p.rules, &p.env), nil }
+
+func (p *preview) Underlying() (Ruling, error) {
+	if p.table.Task == "" { // the recipient is not known yet
+		return Ruling{}, nil
+	}
+	r := p.env.Request
+	request := Underlying(Complete, r.Subject, r.Resource.Instance, p.table.Task)
+	return p.assume(p.onComplete, &Env{Request: &request, Standing: p.env.Standing, Facts: p.table.Facts}), nil
+}
+
+// assume takes each rule that cannot be settled yet to be in the request's favour.
+func (p *preview) assume(rules Rules, env *Env) Ruling {
 	var fired []*Rule
-	for i := range p.rules {
-		rule := &p.rules[i]
-		applies, settled := rule.Applies(&p.env)
+	for i := range rules {
+		rule := &rules[i]
+		applies, settled := rule.Applies(env)
 		if applies && (settled || rule.Allow) {
 			fired = append(fired, rule)
 		}
@@ -72,7 +86,7 @@ func (p *preview) Ruling() (Ruling, error) {
 			p.open = append(p.open, reason)
 		}
 	}
-	return Combine(fired), nil
+	return Combine(fired)
 }
 
 func (*preview) Override() (*Scope, error) { return nil, nil }

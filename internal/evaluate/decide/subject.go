@@ -118,10 +118,13 @@ func (s *Scope) class(subject string, standing *Standing) (class Class) {
 	return class
 }
 
-// row returns the row of a subject, mostly without a look at the table.
+// row returns the row of a subject, mostly without a look at the table. It is nil if the table cannot tell.
 func (s *Scope) row(subject string, standing *Standing) *Row {
 	if s.others != nil && standing.plain && s.named&standing.idBit == 0 {
 		return s.others
+	}
+	if s.Table.mayMistake(subject) {
+		return nil
 	}
 	return s.Table.Row(subject)
 }

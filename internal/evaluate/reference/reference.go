@@ -29,6 +29,14 @@ type Project struct {
 	Algorithm string
 	Order     []string
 	Owners    map[string]string
+	// ReadingRequest has the deny rules that read the action's properties or the context.
+	ReadingRequest []Place
+}
+
+// A Place is where a rule starts.
+type Place struct {
+	File         string
+	Line, Column int
 }
 
 // A Reference is the Rego for one project, compiled. It is safe for concurrent use.
@@ -47,7 +55,9 @@ func New(p Project) (_ *Reference, err error) {
 		}
 	}
 	own := policies.Modules()
-	own["project.rego"] = p.bridge(modules)
+	if own["project.rego"], err = p.bridge(modules); err != nil {
+		return nil, err
+	}
 	rename := strings.NewReplacer("package forecheck", "package "+library, "data.forecheck", "data."+library)
 	for name, text := range own {
 		if modules[library+"/"+name], err = ast.ParseModule(name, rename.Replace(text)); err != nil {
@@ -64,12 +74,31 @@ func New(p Project) (_ *Reference, err error) {
 }
 
 // bridge returns the module through which policies/rules.rego reads the project's rules. OPA merges the rules of all
-// files, so bridge also gives each file's allow and deny rules a second name, by which the file can be asked alone.
-func (p Project) bridge(modules map[string]*ast.Module) string {
-	var names, allows, denies []string
+// files, so bridge adds a module with copies of each file's allow and deny rules, by which the file can be asked alone.
+// They are copied once OPA has resolved their names and annotations, and so mean the same there.
+func (p Project) bridge(modules map[string]*ast.Module) (string, error) {
+	compiler := ast.NewCompiler()
+	compiler.Compile(modules)
+	if compiler.Failed() {
+		return "", compiler.Errors
+	}
+	copies := ast.MustParseModule("package " + library + "_copies")
+	var names, allows, denies, underlying []string
 	owned := []map[string]string{}
-	for i, file := range slices.Sorted(maps.Keys(modules)) {
-		if !copyRules(modules[file], fmt.Sprint("#", i)) {
+	for _, file := range slices.Sorted(maps.Keys(modules)) {
+		var allow, deny, kept []*ast.Rule
+		for _, rule := range compiler.Modules[file].Rules {
+			switch at := rule.Location; rule.Ref().String() {
+			case "data.policy.allow":
+				allow = append(allow, rule)
+			case "data.policy.deny":
+				deny = append(deny, rule)
+				if !slices.Contains(p.ReadingRequest, Place{at.File, at.Row, at.Col}) {
+					kept = append(kept, rule)
+				}
+			}
+		}
+		if allow == nil && deny == nil {
 			continue
 		}
 		name := strings.TrimSuffix(file, path.Ext(file))
@@ -77,9 +106,10 @@ func (p Project) bridge(modules map[string]*ast.Module) string {
 			name = cmp.Or(rest, name)
 		}
 		names, owned = append(names, name), append(owned, map[string]string{"name": name, "owner": p.Owners[name]})
-		allows = append(allows, fmt.Sprintf(`[x | x := data.policy["allow#%d"]]`, i))
-		denies = append(denies, fmt.Sprintf(`[x | x := data.policy["deny#%d"][_]]`, i))
+		allows = append(allows, copyRules(copies, allow, ""))
+		denies, underlying = append(denies, copyRules(copies, deny, "[_]")), append(underlying, copyRules(copies, kept, "[_]"))
 	}
+	modules[library+"/copies.rego"] = copies
 	// Neither can fail, since they hold only text. The order ends in a name that no policy has, so that it has a type.
 	listed, _ := json.Marshal(owned)
 	order, _ := json.Marshal(slices.Concat(p.Order, names, []string{""}))
@@ -91,24 +121,25 @@ deny := [x | x := data.policy.deny[_]]
 obligations := [x | x := data.policy.obligations[_]]
 advice := [x | x := data.policy.advice[_]]
 allows := [%s]
-denies := [%s]`, cmp.Or(p.Algorithm, "deny-overrides"), order, listed, strings.Join(allows, ","), strings.Join(denies, ","))
+denies := [%s]
+underlying := [%s]`, cmp.Or(p.Algorithm, "deny-overrides"), order, listed, strings.Join(allows, ","), strings.Join(denies, ","), strings.Join(underlying, ",")), nil
 }
 
-// copyRules adds a copy of each allow and deny with a suffix to its name, and reports whether there was one.
-func copyRules(module *ast.Module, suffix string) (copied bool) {
-	for _, rule := range slices.Clone(module.Rules) {
-		name := rule.Head.Ref().String()
-		if module.Package.Path.String() != "data.policy" || name != "allow" && name != "deny" {
-			continue
-		}
+// copyRules adds some rules to a module under a new name, and returns Rego that lists their values.
+func copyRules(to *ast.Module, rules []*ast.Rule, each string) string {
+	name := ast.Var(fmt.Sprint("copy#", len(to.Rules)))
+	if rules == nil {
+		name = "none"
+	}
+	for _, rule := range rules {
 		own := rule.Copy()
-		module.Rules, copied = append(module.Rules, own), true
+		to.Rules = append(to.Rules, own)
 		for ; own != nil; own = own.Else {
-			own.Head.Name = ast.Var(name + suffix)
-			own.Head.Reference = ast.Ref{ast.NewTerm(own.Head.Name).SetLocation(rule.Location)}
+			own.Module, own.Annotations, own.Head.Name = to, nil, name
+			own.Head.Reference = ast.Ref{ast.NewTerm(name).SetLocation(rule.Location)}
 		}
 	}
-	return copied
+	return fmt.Sprintf("[x | x := data[%q][%q]%s]", library+"_copies", string(name), each)
 }
 
 // A Question is a request with all that bears on it.

@@ -681,6 +681,7 @@ components:
         arrived: {type: string, format: date-time}
         performed: {type: boolean}
         override: {type: string}
+        waived: {type: array, items: {$ref: '#/components/schemas/Reason'}}
     Receipt:
       type: object
       required: [accepted, duplicates]
@@ -712,6 +713,7 @@ components:
         events: {type: integer}
         waiting: {type: array, items: {type: string}}
         violations: {type: array, items: {$ref: '#/components/schemas/Violation'}}
+        warnings: {type: array, items: {$ref: '#/components/schemas/Violation'}}
     Task:
       type: object
       required: [id, name, status]
@@ -771,13 +773,19 @@ components:
         type: {type: string}
         roles: {type: array, items: {$ref: '#/components/schemas/ID'}}
         properties: {type: object}
+        id: {description: Ignored.}
+        effective_roles: {description: Ignored.}
+        effects: {description: Ignored.}
+        until: {description: Ignored.}
+        version: {description: Ignored.}
     DirectoryEntry:
       type: object
       required: [id]
       properties:
         id: {$ref: '#/components/schemas/ID'}
         type: {type: string}
-        roles: {type: array, items: {type: string}}
+        roles: {type: array, items: {type: string}, description: 'As they were stored.'}
+        effective_roles: {type: array, items: {type: string}, description: 'With inheritance and event rules.'}
         properties: {type: object}
         effects: {type: array, items: {type: object}}
         until: {type: string, format: date-time}
