@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"time"
 
 	commonpb "go.temporal.io/api/common/v1"
 	"go.temporal.io/api/serviceerror"
@@ -22,6 +23,9 @@ import (
 // maxResult keeps a task's result, in bytes of JSON, well within what Temporal takes as a payload.
 const maxResult = 256 << 10
 
+// resendPause is the wait before an update that got no answer is sent again.
+const resendPause = 200 * time.Millisecond
+
 // A Client is a Temporal client through which people act on tasks.
 //
 // A denial is a [*pep.DeniedError] and a bad token or request, or a workflow that has ended, an [*access.Error]; both leave the task as it was.
@@ -35,13 +39,29 @@ type Client struct {
 
 // Dial connects to Temporal. Tokens are sealed with the public half of one of the workers' keys.
 func Dial(ctx context.Context, options client.Options, workers *ecdh.PublicKey) (*Client, error) {
+	c := &Client{workers: workers}
 	options.Interceptors = append(slices.Clip(options.Interceptors), &carrier{})
-	c, err := client.DialContext(ctx, options)
+	// As the last plugin, this sees the options as the caller's own plugins have left them.
+	options.Plugins = append(slices.Clip(options.Plugins), &optionsReader{into: c})
+	var err error
+	c.Client, err = client.DialContext(ctx, options)
 	if err != nil {
 		return nil, err
 	}
-	namespace := cmp.Or(options.Namespace, client.DefaultNamespace)
-	return &Client{c, namespace, workers, cmp.Or(options.DataConverter, converter.GetDefaultDataConverter())}, nil
+	return c, nil
+}
+
+type optionsReader struct {
+	client.PluginBase
+	into *Client
+}
+
+func (*optionsReader) Name() string { return pluginName }
+
+func (r *optionsReader) ConfigureClient(_ context.Context, o client.PluginConfigureClientOptions) error {
+	r.into.namespace = cmp.Or(o.ClientOptions.Namespace, client.DefaultNamespace)
+	r.into.converter = cmp.Or(o.ClientOptions.DataConverter, converter.GetDefaultDataConverter())
+	return nil
 }
 
 // An Act is someone doing something to a task.
@@ -108,18 +128,17 @@ func (c *Client) send(ctx context.Context, act Act, r request) error {
 	if err := r.check(); err != nil {
 		return err
 	}
-	// Temporal answers a known update id from its own record, whoever sends it, so two people must never share one.
-	id := purpose(r.purpose(), act.Token)
 	sealed, err := seal(c.workers, act.Token, r.purpose())
 	if err != nil {
 		return err
 	}
-	update, err := c.UpdateWorkflow(context.WithValue(ctx, credentialKey{}, sealed), client.UpdateWorkflowOptions{
-		UpdateID: id, WorkflowID: of.workflow, FirstExecutionRunID: of.firstRun,
-		UpdateName: updateName, Args: []any{r}, WaitForStage: client.WorkflowUpdateStageCompleted,
-	})
-	if err == nil {
-		err = update.Get(ctx, nil)
+	ctx = context.WithValue(ctx, credentialKey{}, sealed)
+	// Temporal answers a known update id from its own record, whoever sends it, so two people must never share one.
+	id := purpose(r.purpose(), act.Token)
+	err = c.update(ctx, of, id, r)
+	for unanswered(err) && sleep(ctx, resendPause) {
+		id = purpose(id) // that record would only repeat the failure
+		err = c.update(ctx, of, id, r)
 	}
 	if _, over := errors.AsType[*serviceerror.NotFound](err); over {
 		return access.NotFound.Errorf("the task's workflow has ended")
@@ -127,11 +146,24 @@ func (c *Client) send(ctx context.Context, act Act, r request) error {
 	return Cause(err)
 }
 
+func (c *Client) update(ctx context.Context, of chain, id string, r request) error {
+	update, err := c.UpdateWorkflow(ctx, client.UpdateWorkflowOptions{
+		UpdateID: id, WorkflowID: of.workflow, FirstExecutionRunID: of.firstRun,
+		UpdateName: updateName, Args: []any{r}, WaitForStage: client.WorkflowUpdateStageCompleted,
+	})
+	if err != nil {
+		return err
+	}
+	return update.Get(ctx, nil)
+}
+
+func (r *request) size() int { return len(r.Result) + len(r.Reason) + len(r.To) }
+
 func (r *request) check() error {
 	switch {
 	case !slices.Contains([]string{"claim", "release", "delegate", "assign", "complete"}, r.Action):
 		return access.Invalid.Errorf("%.40q is not an action on a task", r.Action)
-	case len(r.Result)+len(r.Reason)+len(r.To) > maxResult:
+	case r.size() > maxResult:
 		return access.TooLarge.Errorf("the result or the reason is over the limit of %d bytes", maxResult)
 	}
 	return cmp.Or(wellformed.ID("the act's id", r.ID), wellformed.ID("the task's instance", r.Instance), wellformed.ID("the task's id", r.Task))

@@ -102,21 +102,3 @@ func (p *plugin) subjectOf(ctx context.Context, c credential, purpose string, at
 	}
 	return access.Subject{}, access.Unauthorized.Errorf("there is no token that was sealed for these workers and this request")
 }
-
-// screen verifies a token for an update's validator, so that callers without a good one cannot fill the history.
-// Validators are not replayed, but Temporal gives up on one that takes a second.
-func (p *plugin) screen(c credential, purpose string, at time.Time) error {
-	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
-	outcome := make(chan error, 1)
-	go func() {
-		defer cancel()
-		_, err := p.subjectOf(ctx, c, purpose, at)
-		outcome <- err
-	}()
-	select {
-	case err := <-outcome:
-		return err
-	case <-time.After(300 * time.Millisecond):
-		return nil // the activity verifies it anyway
-	}
-}

@@ -13,9 +13,11 @@ import (
 	updatepb "go.temporal.io/api/update/v1"
 	"go.temporal.io/api/workflowservice/v1"
 	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/workflow"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 	facts "github.com/forecheck/forecheck/workflow"
 	"github.com/forecheck/forecheck/workflow/temporal"
 )
@@ -141,4 +143,46 @@ func TestAVerifierThatIsDownDelaysAndDoesNotRefuse(t *testing.T) {
 	}
 	r.must(r.Complete(t.Context(), act, nil))
 	r.ends(run, "ann request")
+}
+
+func TestAResetWorksAfterTheIssuersKeyWasRetired(t *testing.T) {
+	r, ctx := newIdleRig(t), t.Context()
+	var retired atomic.Bool
+	newKey := []byte("the next key, also of 32 bytes..")
+	r.work(temporal.Options{Reconcile: -1, Verify: temporal.JWT("login", "tasks", func(token *jwt.Token) (any, error) {
+		switch {
+		case token.Header["kid"] == "new":
+			return newKey, nil
+		case retired.Load():
+			return nil, errors.New("there is no such key")
+		}
+		return signingKey, nil
+	})})
+	run := r.start("request", "approve")
+	request := r.act("ann", r.await("request"))
+	request.ID = "1"
+	r.must(r.Complete(ctx, request, verdict{"once"}))
+	approve := r.await("approve")
+	r.must(r.Claim(ctx, r.act("ben", approve)))
+	retired.Store(true)
+
+	r.reset(run.GetID(), 1)
+	testenv.Eventually(t, func() error {
+		if r.count(workflow.Execution{ID: run.GetID()}, enumspb.EVENT_TYPE_WORKFLOW_EXECUTION_UPDATE_COMPLETED) < 2 {
+			return errors.New("the updates have not been applied again")
+		}
+		return nil
+	})
+	run = r.reset(run.GetID(), 1) // the second applies again what the first applied again
+	request.Token = r.token("dev")
+	if err := r.Complete(ctx, request, verdict{"once"}); !errors.Is(err, access.Unauthorized) {
+		t.Errorf("a new update with a token of the old key gives %v", err)
+	}
+	token := jwt.NewWithClaims(jwt.SigningMethodHS256, jwt.MapClaims{"sub": "ben", "iss": "login", "aud": "tasks", "exp": time.Now().Add(time.Hour).Unix()})
+	token.Header["kid"] = "new"
+	signed, err := token.SignedString(newKey)
+	r.must(err)
+	r.must(r.Complete(ctx, temporal.Act{Token: signed, Task: r.await("approve")}, nil))
+	r.recorded(approve.Instance, facts.TaskCompleted, 2)
+	r.ends(run, "ann request once", "ben approve")
 }

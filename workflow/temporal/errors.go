@@ -9,10 +9,13 @@ import (
 	"github.com/forecheck/forecheck/pep"
 )
 
-// The types of the application errors that carry a denial and a refusal through Temporal.
+// The types of application errors.
 const (
 	deniedType  = "forecheck.Denied"
 	refusedType = "forecheck.Refused"
+	busyType    = "forecheck.Busy"
+	// abandonedType is Temporal's own, for an update whose run closed before answering it.
+	abandonedType = "AcceptedUpdateCompletedWorkflow"
 )
 
 // final turns a denial or a refusal into a failure that Temporal does not retry. Any other error stays as it is.
@@ -49,6 +52,12 @@ func Cause(err error) error {
 		return &access.Error{Kind: access.Kind(kind), Message: failure.Message()}
 	}
 	return err
+}
+
+// unanswered reports whether an update should be sent again.
+func unanswered(err error) bool {
+	failure, ok := errors.AsType[*sdk.ApplicationError](err)
+	return ok && (failure.Type() == busyType || failure.Type() == abandonedType)
 }
 
 func isFinal(err error) bool {

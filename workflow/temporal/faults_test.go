@@ -76,9 +76,7 @@ func TestATaskThatEndedOnlyInForecheckIsOpenedAgain(t *testing.T) {
 	r := newIdleRig(t)
 	r.work(temporal.Options{Reconcile: 100 * time.Millisecond})
 	run := r.start("request", "approve")
-	task := r.await("request")
-	// As after a worker has died and Temporal has lost the update with it.
-	r.must(pep.Require(r.forecheck.Perform(t.Context(), "lost", access.Request{Subject: access.Subject{ID: "ann"}, Action: access.Action{Name: "complete"}, Resource: task})))
+	r.loseCompletion("ann", r.await("request"))
 	r.complete("ben", "request")
 	r.annIsSeparated(r.await("approve"))
 	r.complete("cleo", "approve")

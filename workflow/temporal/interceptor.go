@@ -1,13 +1,10 @@
 package temporal
 
 import (
-	"errors"
-
 	"go.temporal.io/sdk/interceptor"
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/forecheck/forecheck/access"
-	facts "github.com/forecheck/forecheck/workflow"
 )
 
 // inbound follows one run of a workflow.
@@ -50,13 +47,7 @@ func (i *inbound) ExecuteWorkflow(ctx workflow.Context, in *interceptor.ExecuteW
 		return nil, err
 	}
 	result, err := i.Next.ExecuteWorkflow(workflow.WithValue(ctx, runKey{}, i.run), in)
-	end := facts.ProcessCompleted
-	if _, goesOn := errors.AsType[*workflow.ContinueAsNewError](err); goesOn {
-		end = ""
-	} else if err != nil {
-		end = facts.ProcessCancelled
-	}
-	i.run.finish(ctx, end)
+	i.run.finish(ctx, err)
 	return result, err
 }
 

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"time"
 
+	"go.temporal.io/sdk/workflow"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/pep"
 )
@@ -15,6 +17,17 @@ type attempt struct {
 	Request    request    `json:"request"`
 	Credential credential `json:"credential"`
 	At         time.Time  `json:"at"`
+	// ResetRun is the id of the update's run, if that came from a reset.
+	ResetRun string `json:"reset_run,omitempty"`
+}
+
+func attemptOf(ctx workflow.Context, req request) attempt {
+	sealed, _ := ctx.Value(credentialKey{}).(credential)
+	a := attempt{Request: req, Credential: sealed, At: workflow.Now(ctx)}
+	if info := workflow.GetInfo(ctx); cameFromReset(info) {
+		a.ResetRun = info.WorkflowExecution.RunID
+	}
+	return a
 }
 
 // perform is the activity that decides an update. It returns who acted.
@@ -22,18 +35,9 @@ func (p *plugin) perform(ctx context.Context, a attempt) (string, error) {
 	r, id := &a.Request, a.Request.purpose()
 	subject, refusal := p.subjectOf(ctx, a.Credential, id, a.At)
 	if refusal != nil {
-		// A reset applies old updates again, whose tokens have expired. What was permitted then still stands.
-		records, err := p.Forecheck.Events(ctx, r.Instance)
-		if err != nil && !errors.Is(err, access.NotFound) {
-			return "", fromService(err)
-		}
-		for _, record := range records {
-			if !record.Performed || record.ID != id {
-				continue
-			}
-			if then, err := p.subjectOf(ctx, a.Credential, id, record.Arrived); err == nil && then.ID == cmp.Or(record.By, record.Subject) {
-				return then.ID, nil
-			}
+		actor, err := p.earlierActor(ctx, a)
+		if actor != "" || err != nil {
+			return actor, err
 		}
 		return "", final(access.Unauthorized.Errorf("%v", refusal)) // waiting for the verifier would hold up every other update
 	}
@@ -46,6 +50,39 @@ func (p *plugin) perform(ctx context.Context, a attempt) (string, error) {
 	return subject.ID, p.decide(ctx, id, access.Request{
 		Subject: subject, Action: action, Resource: access.Resource{Type: access.Task, ID: r.Task, Instance: r.Instance},
 	})
+}
+
+// earlierActor is for an update whose token does not verify. If Forecheck has permitted this very update before, it
+// returns to whom, and otherwise "". A reset brings such updates back after their tokens have expired, and after the
+// keys that signed or sealed them were retired.
+func (p *plugin) earlierActor(ctx context.Context, a attempt) (string, error) {
+	id := a.Request.purpose()
+	records, err := p.Forecheck.Events(ctx, a.Request.Instance)
+	if err != nil && !errors.Is(err, access.NotFound) {
+		return "", fromService(err)
+	}
+	for _, record := range records {
+		if !record.Performed || record.ID != id {
+			continue
+		}
+		actor := cmp.Or(record.By, record.Subject)
+		// A new update can repeat an old request, so there must be proof that this is the old one.
+		if then, err := p.subjectOf(ctx, a.Credential, id, record.Arrived); err == nil && then.ID == actor {
+			return actor, nil
+		}
+		if a.ResetRun == "" {
+			continue
+		}
+		of, _ := chainOf(a.Request.Instance)
+		reapplied, err := p.reapplied(ctx, workflow.Execution{ID: of.workflow, RunID: a.ResetRun}, a.Credential)
+		if err != nil {
+			return "", err
+		}
+		if reapplied {
+			return actor, nil
+		}
+	}
+	return "", nil
 }
 
 func (p *plugin) decide(ctx context.Context, id string, r access.Request) error {

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"go.temporal.io/sdk/activity"
 	"go.temporal.io/sdk/interceptor"
 	sdk "go.temporal.io/sdk/temporal"
@@ -44,7 +45,7 @@ type Options struct {
 	// RequireStarter fails a workflow that was started neither by [Client.Start] nor by another workflow.
 	RequireStarter bool
 	// Reconcile is how often to look for workflows that were terminated or timed out. It defaults to a minute.
-	// If it is negative, this worker leaves that to others.
+	// The workers of a task queue take turns. If it is negative, this worker leaves that to others.
 	Reconcile time.Duration
 	// Log replaces [slog.Default].
 	Log *slog.Logger
@@ -53,6 +54,8 @@ type Options struct {
 // These names are in workflow histories, so they never change.
 const (
 	pluginName       = "forecheck"
+	endChange        = "forecheck.end"
+	lockName         = "forecheck.reconcile"
 	updateName       = "forecheck.act"
 	signalName       = "forecheck.sync"
 	memoName         = "forecheck.tasks"
@@ -65,18 +68,25 @@ const (
 type plugin struct {
 	interceptor.WorkerInterceptorBase
 	Options
-	// resets queues the runs that came from a reset and are yet to be signalled.
-	resets chan workflow.Execution
+	jobs chan job
+	// signalled has the runs that came from a reset, and whose signal is queued or sent.
+	signalled  *lru.Cache[workflow.Execution, struct{}]
+	earlyCalls *earlyCalls
 }
 
 // Plugin returns the plugin for worker.Options and worker.WorkflowReplayerOptions. The worker must run
 // activities too.
 func Plugin(options Options) worker.Plugin {
 	options.Reconcile, options.Log = cmp.Or(options.Reconcile, time.Minute), cmp.Or(options.Log, slog.Default())
-	p := &plugin{Options: options, resets: make(chan workflow.Execution, 1024)}
-	var stops sync.Map
-	made, _ := sdk.NewSimplePlugin(sdk.SimplePluginOptions{ // it fails only without a name
+	p := &plugin{Options: options, jobs: make(chan job, 10_000), earlyCalls: newEarlyCalls()}
+	p.signalled, _ = lru.New[workflow.Execution, struct{}](10_000) // the size is positive
+	var taskQueues, stops sync.Map                                 // by the worker's key
+	made, _ := sdk.NewSimplePlugin(sdk.SimplePluginOptions{        // it fails only without a name
 		Name: pluginName, WorkerInterceptors: []interceptor.WorkerInterceptor{p},
+		ConfigureWorker: func(_ context.Context, o worker.PluginConfigureWorkerOptions) error {
+			taskQueues.Store(o.WorkerInstanceKey, o.TaskQueue)
+			return nil
+		},
 		RunContextBefore: func(ctx context.Context, run sdk.SimplePluginRunContextBeforeOptions) error {
 			if run.WorkflowReplayer {
 				return nil
@@ -88,8 +98,9 @@ func Plugin(options Options) worker.Plugin {
 			run.Registry.RegisterActivityWithOptions(p.perform, activity.RegisterOptions{Name: performActivity})
 			ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 			stops.Store(run.InstanceKey, stop)
-			go p.tellResets(ctx)
-			go p.keepReconciling(ctx)
+			taskQueue, _ := taskQueues.Load(run.InstanceKey)
+			go p.doJobs(ctx)
+			go p.keepReconciling(ctx, taskQueue.(string))
 			return nil
 		},
 		RunContextAfter: func(_ context.Context, run sdk.SimplePluginRunContextAfterOptions) {

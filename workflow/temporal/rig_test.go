@@ -58,9 +58,12 @@ func tokenOf(subject string, life time.Duration) string {
 }
 
 func dial(t testenv.T, addr, namespace string) *temporal.Client {
-	c, err := temporal.Dial(context.Background(), client.Options{
-		HostPort: addr, Namespace: namespace, Identity: "cleo", Logger: sdklog.NewStructuredLogger(quiet),
-	}, workerKey.PublicKey())
+	return dialWith(t, client.Options{HostPort: addr, Namespace: namespace})
+}
+
+func dialWith(t testenv.T, options client.Options) *temporal.Client {
+	options.Identity, options.Logger = "cleo", sdklog.NewStructuredLogger(quiet)
+	c, err := temporal.Dial(context.Background(), options, workerKey.PublicKey())
 	testenv.Must(t, err)
 	t.Cleanup(c.Close)
 	return c
@@ -71,7 +74,7 @@ func startWorker(t testenv.T, queue string, options temporal.Options) worker.Wor
 	if options.Verify == nil {
 		options.Verify = temporal.JWT("login", "tasks", func(*jwt.Token) (any, error) { return signingKey, nil })
 	}
-	w := worker.New(options.Client.Client, queue, worker.Options{Plugins: []worker.Plugin{temporal.Plugin(options)}, StickyScheduleToStartTimeout: time.Second})
+	w := worker.New(options.Client.Client, queue, worker.Options{Plugins: []worker.Plugin{temporal.Plugin(options)}, StickyScheduleToStartTimeout: time.Second, WorkerStopTimeout: 5 * time.Second})
 	register(w)
 	testenv.Must(t, w.Start())
 	t.Cleanup(w.Stop)
@@ -82,6 +85,8 @@ func startWorker(t testenv.T, queue string, options temporal.Options) worker.Wor
 type rig struct {
 	t *testing.T
 	*temporal.Client
+	// reader reads histories, also at the end, when a client from redial has closed.
+	reader    *temporal.Client
 	server    *testenv.Temporal
 	queue     string
 	engine    *assembly.Assembly
@@ -121,7 +126,9 @@ func newIdleRig(t *testing.T) *rig {
 		api.ServeHTTP(w, request)
 	}))
 	t.Cleanup(service.Close)
-	r.url, r.Client = service.URL, dial(t, r.server.Addr, r.server.Namespace)
+	r.url = service.URL
+	r.redial(client.Options{})
+	r.reader = r.Client
 	r.forecheck, err = pep.Connect(t.Context(), pep.Options{URLs: []string{r.url}})
 	r.must(err)
 	t.Cleanup(r.checkHistories)
@@ -129,8 +136,17 @@ func newIdleRig(t *testing.T) *rig {
 }
 
 func (r *rig) work(options temporal.Options) worker.Worker {
-	options.Client, options.Forecheck = r.Client, r.forecheck
+	options.Client = r.Client
+	if options.Forecheck == nil {
+		options.Forecheck = r.forecheck
+	}
 	return startWorker(r.t, r.queue, options)
+}
+
+// redial replaces the rig's client.
+func (r *rig) redial(options client.Options) {
+	options.HostPort, options.Namespace = r.server.Addr, r.server.Namespace
+	r.Client = dialWith(r.t, options)
 }
 
 func (r *rig) must(err error) {
@@ -233,7 +249,7 @@ func (r *rig) recorded(instance string, kind facts.EventType, want int) {
 
 func (r *rig) history(run workflow.Execution) *historypb.History {
 	var history historypb.History
-	for events := r.GetWorkflowHistory(context.Background(), run.ID, run.RunID, false, enumspb.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); {
+	for events := r.reader.GetWorkflowHistory(context.Background(), run.ID, run.RunID, false, enumspb.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); {
 		event, err := events.Next()
 		r.must(err)
 		history.Events = append(history.Events, event)

@@ -10,7 +10,6 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/pep"
-	facts "github.com/forecheck/forecheck/workflow"
 )
 
 type runKey struct{}
@@ -18,9 +17,10 @@ type runKey struct{}
 // A run is what one run of a workflow knows of its instance. All of it is workflow code: deterministic, and with
 // no I/O but through activities.
 type run struct {
-	plugin *plugin
-	chain  chain
-	state  state
+	plugin  *plugin
+	chain   chain
+	process string
+	state   state
 	// created counts the tasks that were opened, by name.
 	created map[string]int
 	// fits checks the result of each open task, and done has the completions that Do has yet to return. Both are keyed
@@ -29,6 +29,8 @@ type run struct {
 	done map[string]completion
 	// memo is the list of open tasks that was last written to the workflow's memo, where the reconciler reads it.
 	memo []string
+	// waste is the weight of the updates that entered the history and were refused.
+	waste int
 
 	// Calls to Forecheck take turns in order of arrival, so no update and no timeout comes between a decision
 	// and its effect on the workflow.
@@ -43,7 +45,7 @@ type completion struct {
 func newRun(ctx workflow.Context, p *plugin, process, parent string) *run {
 	info := workflow.GetInfo(ctx)
 	r := &run{
-		plugin: p, chain: chain{info.Namespace, info.WorkflowExecution.ID, info.FirstRunID},
+		plugin: p, chain: chain{info.Namespace, info.WorkflowExecution.ID, info.FirstRunID}, process: process,
 		created: map[string]int{}, fits: map[string]func([]byte) error{}, done: map[string]completion{},
 	}
 	r.state = state{Instance: r.chain.instance(), Run: info.OriginalRunID, Start: &start{
@@ -56,7 +58,9 @@ func newRun(ctx workflow.Context, p *plugin, process, parent string) *run {
 // that otherwise the workflow's own handlers are in place as early as they would be without the plugin.
 func (r *run) begin(ctx workflow.Context) error {
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
-	if err := workflow.SetUpdateHandlerWithOptions(ctx, updateName, r.act, workflow.UpdateHandlerOptions{Validator: r.validate}); err != nil {
+	// The client sends an update again if its run closes before answering it.
+	options := workflow.UpdateHandlerOptions{Validator: r.validate, UnfinishedPolicy: workflow.HandlerUnfinishedPolicyAbandon}
+	if err := workflow.SetUpdateHandlerWithOptions(ctx, updateName, r.act, options); err != nil {
 		return err
 	}
 	syncInTurn := func(ctx workflow.Context) (err error) {
@@ -89,17 +93,6 @@ func (r *run) begin(ctx workflow.Context) error {
 	return nil
 }
 
-// finish cancels the tasks that are still open, ends the instance unless it goes on in another run, and lets the
-// updates under way have their answers.
-func (r *run) finish(ctx workflow.Context, end facts.EventType) {
-	ctx, _ = workflow.NewDisconnectedContext(ctx)
-	r.inTurn(ctx, func(ctx workflow.Context) {
-		r.state.Open, r.state.End = nil, end
-		r.log(ctx, r.sync(ctx))
-	})
-	_ = workflow.Await(ctx, func() bool { return r.serving == r.tickets }) // it fails only if it is cancelled
-}
-
 func (r *run) log(ctx workflow.Context, err error) {
 	if err != nil {
 		workflow.GetLogger(ctx).Error("Forecheck has refused this workflow's events", "Error", err)
@@ -115,6 +108,9 @@ func (r *run) inTurn(ctx workflow.Context, do func(workflow.Context)) {
 	do(ctx)
 	r.serving++
 }
+
+// idle reports whether no call has the turn or waits for it.
+func (r *run) idle() bool { return r.serving == r.tickets }
 
 // sync makes Forecheck agree with the run. The caller has the turn.
 func (r *run) sync(ctx workflow.Context) error {
@@ -146,29 +142,8 @@ func (r *run) close(first string) bool {
 	return len(r.state.Open) < before
 }
 
-// validate keeps out of the history what can be refused without asking anyone.
-func (r *run) validate(ctx workflow.Context, req request) error {
-	sealed, _ := ctx.Value(credentialKey{}).(credential)
-	err := req.check()
-	switch fits := r.fits[original(req.Task)]; {
-	case err != nil:
-	case len(sealed) == 0 || len(sealed) > 2*maxToken:
-		err = access.Unauthorized.Errorf("the update carries no token; send it with Forecheck's client")
-	case original(req.Instance) != r.chain.instance():
-		err = access.Invalid.Errorf("the task is not one of this workflow")
-	case req.Action == "complete" && fits != nil:
-		err = fits(req.Result)
-	}
-	// A reset brings back updates whose tokens have expired, which only the activity can judge.
-	if info := workflow.GetInfo(ctx); err == nil && info.OriginalRunID == info.WorkflowExecution.RunID {
-		err = r.plugin.screen(sealed, req.purpose(), workflow.Now(ctx))
-	}
-	return final(err)
-}
-
 func (r *run) act(ctx workflow.Context, req request) (err error) {
-	sealed, _ := ctx.Value(credentialKey{}).(credential)
-	asked := attempt{req, sealed, workflow.Now(ctx)}
+	asked := attemptOf(ctx, req)
 	r.inTurn(ctx, func(ctx workflow.Context) {
 		var subject string
 		subject, err = call[string](ctx, performActivity, asked)
@@ -183,6 +158,9 @@ func (r *run) act(ctx workflow.Context, req request) (err error) {
 			r.log(ctx, r.sync(ctx)) // the workflow still waits for it, so it is opened again
 		}
 	})
+	if err != nil {
+		r.waste += req.weight()
+	}
 	return final(Cause(err))
 }
 

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"go.temporal.io/sdk/activity"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	facts "github.com/forecheck/forecheck/workflow"
@@ -89,12 +91,29 @@ func (p *plugin) sync(ctx context.Context, want state) (synced, error) {
 	if want.End != "" && l.end() == nil {
 		l.add(facts.Event{ID: endID, Type: want.End})
 	}
+	if err := p.checkRunIsOpen(ctx, want.Instance); err != nil {
+		return synced{}, err
+	}
 	for unsent := range slices.Chunk(l.events[l.sent:], access.MaxBatch) {
 		if _, err := p.Forecheck.Apply(ctx, unsent...); err != nil {
 			return synced{}, fromService(err)
 		}
 	}
 	return synced{l.instance, tasks}, nil
+}
+
+// checkRunIsOpen stops a sync activity that has outlived its run, and so could undo what the next run has done. A
+// local activity is short, and is spared the round trip.
+func (p *plugin) checkRunIsOpen(ctx context.Context, instance string) error {
+	if !activity.IsActivity(ctx) || activity.GetInfo(ctx).IsLocalActivity {
+		return nil
+	}
+	of, _ := chainOf(instance)
+	latest, err := p.describe(ctx, of)
+	if err == nil && (latest.id != activity.GetInfo(ctx).WorkflowExecution.RunID || ends[latest.status] != "") {
+		return errors.New("the run has closed")
+	}
+	return err
 }
 
 // current returns the ledger of the chain's latest instance, and begins one if need be.

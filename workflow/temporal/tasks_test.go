@@ -76,9 +76,9 @@ func TestTimeoutAndCancellationEndTheTask(t *testing.T) {
 	if err := run.Get(t.Context(), nil); !sdk.IsCanceledError(err) {
 		t.Errorf("the workflow ends with %v", err)
 	}
+	r.leavesNothing()
 	r.recorded(task.Instance, facts.TaskCancelled, 2)
 	r.recorded(task.Instance, facts.ProcessCancelled, 1)
-	r.leavesNothing()
 }
 
 func TestDutiesReachIntoChildWorkflows(t *testing.T) {

@@ -3,6 +3,7 @@ package temporal_test
 import (
 	"crypto/rand"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -23,6 +24,17 @@ func register(r worker.WorkflowRegistry) {
 }
 
 type verdict struct{ Note string }
+
+// listen returns the signals named note up to one that says stop, and those that are waiting behind it.
+func listen(ctx workflow.Context) (notes []string) {
+	signals := workflow.GetSignalChannel(ctx, "note")
+	for !slices.Contains(notes, "stop") || signals.Len() > 0 {
+		var note string
+		signals.Receive(ctx, &note)
+		notes = append(notes, note)
+	}
+	return notes
+}
 
 // script is a workflow that does the steps which it is given. It returns who did what, after those of earlier runs.
 func script(ctx workflow.Context, steps, story []string) ([]string, error) {
@@ -50,6 +62,10 @@ func script(ctx workflow.Context, steps, story []string) ([]string, error) {
 			if err == nil {
 				err = temporal.SetVariables(ctx, access.Properties{"order_id": order})
 			}
+		case "listen":
+			story = append(story, listen(ctx)...)
+		case "leave":
+			workflow.Go(ctx, func(ctx workflow.Context) { _ = do(ctx, temporal.Task{Name: argument}) }) // nobody waits for it
 		case "become":
 			return nil, workflow.NewContinueAsNewError(ctx, argument, steps[i+1:], story)
 		case "child":
