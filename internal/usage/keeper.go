@@ -3,9 +3,9 @@ package usage
 import (
 	"context"
 	"errors"
-	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -14,10 +14,13 @@ import (
 // ErrLapsed ends a use on its caller's side, before any server would.
 var ErrLapsed = errors.New("the use could not be renewed in time")
 
-// A Keeper renews one caller's uses, all in one call. It has a goroutine only while it has uses.
+// A Keeper renews one caller's uses, all in one call. It has goroutines only while it has uses.
 type Keeper struct {
 	// Renew returns those of the uses that get no further term.
 	Renew func(ctx context.Context, ids []string) (lost []string, err error)
+
+	// suspended is added to the wall clock. Tests stand in for a suspension with it.
+	suspended atomic.Int64
 
 	mu      sync.Mutex
 	held    map[string]*hold
@@ -25,21 +28,33 @@ type Keeper struct {
 }
 
 type hold struct {
-	term  time.Duration
+	term time.Duration
+	// asked is when the current term was asked for.
+	asked time.Time
+	// lost is set once the use gets no further term.
+	lost  bool
 	timer *time.Timer
 }
 
-// left returns the time until the use expires, less a tenth of the term in case this clock runs slow.
-func (h *hold) left(asked time.Time) time.Duration { return h.term - h.term/10 - time.Since(asked) }
+// wallCheckEvery is how soon a use lapses after a suspension that has outlasted its term.
+const wallCheckEvery = 100 * time.Millisecond
+
+// left goes by the monotonic clock or the wall clock, whichever has run further: only the wall clock counts a
+// suspension. It gives up a tenth of the term, in case both run slow.
+func (k *Keeper) left(h *hold, now time.Time) time.Duration {
+	onWall := now.Round(0).Sub(h.asked) + time.Duration(k.suspended.Load())
+	return h.term - h.term/10 - max(now.Sub(h.asked), onWall)
+}
 
 // Hold keeps a use that was asked for at a time until drop is called. It calls lapse if a term runs out before.
 func (k *Keeper) Hold(id string, asked time.Time, term time.Duration, lapse func(error)) (drop func()) {
-	h := &hold{term: term}
-	if h.left(asked) <= 0 {
+	h := &hold{term: term, asked: asked}
+	left := k.left(h, time.Now())
+	if left <= 0 {
 		lapse(ErrLapsed)
 		return func() {}
 	}
-	h.timer = time.AfterFunc(h.left(asked), func() { lapse(ErrLapsed) })
+	h.timer = time.AfterFunc(left, func() { lapse(ErrLapsed) })
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if !k.running {
@@ -55,17 +70,44 @@ func (k *Keeper) Hold(id string, asked time.Time, term time.Duration, lapse func
 	}
 }
 
+// watchWallClock brings the timers forward that a suspension has made late.
+func (k *Keeper) watchWallClock(stop <-chan struct{}) {
+	ticks := time.Tick(wallCheckEvery)
+	for {
+		select {
+		case <-stop:
+			return
+		case <-ticks:
+		}
+		k.mu.Lock()
+		now := time.Now()
+		for _, h := range k.held {
+			if k.left(h, now) <= 0 && h.timer.Stop() {
+				h.timer.Reset(0)
+			}
+		}
+		k.mu.Unlock()
+	}
+}
+
 func (k *Keeper) run(pause time.Duration) {
+	stop := make(chan struct{})
+	defer close(stop)
+	go k.watchWallClock(stop)
 	for next := time.Now().Add(pause); ; {
 		time.Sleep(time.Until(next))
 		k.mu.Lock()
-		ids := slices.Collect(maps.Keys(k.held))
-		for _, id := range ids {
-			pause = min(pause, k.held[id].term/4)
+		var ids []string
+		for id, h := range k.held {
+			if !h.lost {
+				ids = append(ids, id)
+				pause = min(pause, h.term/4)
+			}
 		}
-		k.running = ids != nil
+		empty := len(k.held) == 0
+		k.running = !empty
 		k.mu.Unlock()
-		if ids == nil {
+		if empty {
 			return
 		}
 		next = time.Now().Add(pause)
@@ -87,11 +129,15 @@ func (k *Keeper) renew(ids []string, timeout time.Duration) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	for _, id := range lost {
-		delete(k.held, id)
+		if h := k.held[id]; h != nil {
+			h.lost = true
+		}
 	}
+	now := time.Now()
 	for _, id := range ids {
-		if h := k.held[id]; h != nil && h.timer.Stop() {
-			h.timer.Reset(h.left(asked))
+		if h := k.held[id]; h != nil && !h.lost && h.timer.Stop() {
+			h.asked = asked
+			h.timer.Reset(k.left(h, now))
 		}
 	}
 }
