@@ -62,6 +62,10 @@ type Event struct {
 	Subject    string            `json:"subject,omitempty"`   // the starter, the new owner or the completer
 	By         string            `json:"by,omitempty"`        // who assigned the task
 
+	// ExtraCandidate is a user who is a candidate besides the others: on task.created for good, and on task.assigned
+	// until the owner changes.
+	ExtraCandidate string `json:"extra_candidate,omitempty"`
+
 	// Data belongs to a business event, whose type the project registers and which needs no instance.
 	Data access.Properties `json:"data,omitempty"`
 }
@@ -70,6 +74,15 @@ type Event struct {
 type Candidates struct {
 	Users []string `json:"users,omitempty"`
 	Roles []string `json:"roles,omitempty"`
+}
+
+// with returns the candidates and one more user, who may be "".
+func (c *Candidates) with(user string) *Candidates {
+	at, found := slices.BinarySearch(c.Users, user)
+	if found || user == "" {
+		return c
+	}
+	return &Candidates{Users: slices.Insert(slices.Clone(c.Users), at, user), Roles: c.Roles}
 }
 
 // A Receipt says what became of a batch of events.

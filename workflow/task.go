@@ -28,6 +28,8 @@ type Task struct {
 	// reopensTo is a completed task as it was before. Unreported is set while only a perform says that it is completed.
 	reopensTo  *Task
 	unreported bool
+	// created are the candidates that it was created with, to which an assignment can add.
+	created *Candidates
 }
 
 // Owner returns who has claimed the task, or "".
@@ -95,6 +97,8 @@ func (in *Instance) create(r *Record, change *Change) {
 	if r.Candidates != nil {
 		task.Candidates = r.Candidates
 	}
+	task.Candidates = task.Candidates.with(r.ExtraCandidate)
+	task.created = task.Candidates
 	change.step(Step{Record: r, After: task, Variables: in.variables})
 	in.replace(nil, task, change)
 	for _, waited := range in.stopWaiting(r.TaskID) {
@@ -116,12 +120,14 @@ func (t *Task) after(r *Record) (_ *Task, changed bool) {
 	case r.Type == TaskClaimed || r.Type == TaskAssigned:
 		if t.Performer != r.Subject || r.Override != "" {
 			next.Status, next.Performer, next.Since, next.Override = Claimed, r.Subject, r.At(), nil
+			next.Candidates = t.created.with(r.ExtraCandidate)
 		}
 		if r.Override != "" {
 			next.Override = r
 		}
 	case r.Type == TaskReleased:
 		next.Status, next.Performer, next.Since, next.Override = Open, "", time.Time{}, nil
+		next.Candidates = t.created
 	case r.Type == TaskCancelled:
 		next.Status, next.Performer = Cancelled, ""
 	case r.Type == TaskCompleted:

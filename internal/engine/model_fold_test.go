@@ -57,9 +57,11 @@ type modelTask struct {
 	in         *modelInstance
 	def        *workflow.TaskDefinition
 	candidates workflow.Candidates
-	status     workflow.Status
-	performer  string
-	since      time.Time
+	// extra is the candidate that the current assignment adds.
+	extra     string
+	status    workflow.Status
+	performer string
+	since     time.Time
 	// ever owned or completed it; kept are those of them who did not release it.
 	ever, kept []string
 	// before is a completed task as it was before. Unreported is set while only a perform has completed it.
@@ -190,6 +192,9 @@ func (m *model) fold(in *modelInstance, r modelRecord) {
 		} else if task.def != nil {
 			task.candidates = task.def.Candidates
 		}
+		if r.ExtraCandidate != "" {
+			task.candidates.Users = append(slices.Clone(task.candidates.Users), r.ExtraCandidate)
+		}
 		in.tasks[task.id] = task
 		m.retry(in)
 	case task != nil:
@@ -236,12 +241,13 @@ func (t *modelTask) fold(r modelRecord) {
 	case r.Type == workflow.TaskClaimed, r.Type == workflow.TaskAssigned:
 		if t.owner() != r.Subject || r.override != nil {
 			t.override = r.override
-			t.status, t.since = workflow.Claimed, cmp.Or(r.dated(), r.arrived)
+			t.status, t.since, t.extra = workflow.Claimed, cmp.Or(r.dated(), r.arrived), r.ExtraCandidate
 			take(r.Subject)
 		}
 	case r.Type == workflow.TaskReleased:
 		if t.status == workflow.Claimed {
 			t.status, t.performer, t.kept = workflow.Open, "", t.kept[:len(t.kept)-1]
+			t.extra = ""
 		}
 	case r.Type == workflow.TaskCompleted:
 		t.before, t.unreported = new(*t), r.performed

@@ -137,7 +137,8 @@ func (t *modelTask) offeredTo(s modelSubject) bool {
 }
 
 func (t *modelTask) hasCandidate(s modelSubject) bool {
-	return !s.barred && (s.holds(t.candidates.Roles) || slices.Contains(t.candidates.Users, s.id) || t.overriddenFor(s.id) && t.override.candidacy)
+	return !s.barred && (s.holds(t.candidates.Roles) || slices.Contains(t.candidates.Users, s.id) || t.extra == s.id ||
+		t.overriddenFor(s.id) && t.override.candidacy)
 }
 
 // otherCandidates returns a task's candidates but its owner.

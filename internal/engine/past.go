@@ -41,6 +41,10 @@ func (d *Deployment) AskAbout(p Past) *Question {
 			task = new(*task)
 			task.Status = workflow.Open
 		}
+		if p.Step.Record.ExtraCandidate != "" { // the step itself makes a candidate
+			task = new(*task)
+			task.Candidates = p.Step.After.Candidates
+		}
 		q.add(evaluate.TaskScene(p.Step.Family, in, task.ID, task, d.catalog.isSpanned(in, task)), in, task, nil)
 	}
 	return q

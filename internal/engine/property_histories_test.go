@@ -87,12 +87,17 @@ func (s *propSource) content(t *rapid.T) workflow.Event {
 		if proptest.OneIn(t, 5) {
 			e.Candidates = new(propCandidates(t))
 		}
+		if proptest.OneIn(t, 5) {
+			e.ExtraCandidate = person
+		}
 		return e
 	}
 	task := proptest.Pick(t, s.tasks[max(0, len(s.tasks)-4):]...)
 	switch n := proptest.Below(t, 60); {
 	case n < 20:
 		return workflow.Event{Type: workflow.TaskClaimed, TaskID: task, Subject: person}
+	case n < 23:
+		return workflow.Event{Type: workflow.TaskAssigned, TaskID: task, Subject: person, ExtraCandidate: person}
 	case n < 25:
 		return workflow.Event{Type: workflow.TaskAssigned, TaskID: task, Subject: person, By: "ann"}
 	case n < 32:

@@ -17,7 +17,7 @@ func Event(e *workflow.Event) error {
 		return err
 	}
 	lifeCycle := e.Type.OfLifeCycle()
-	if !lifeCycle && (Reserved(e.Type) || e.Process+e.Parent+e.Task+e.TaskID+e.By != "" || e.Seq != nil) {
+	if !lifeCycle && (Reserved(e.Type) || e.Process+e.Parent+e.Task+e.TaskID+e.By+e.ExtraCandidate != "" || e.Seq != nil) {
 		return access.Invalid.Errorf("type %q is not an event type of a life cycle; use one of %v", e.Type, workflow.EventTypes())
 	}
 	for _, field := range [...]struct {
@@ -32,6 +32,7 @@ func Event(e *workflow.Event) error {
 		{"subject", e.Subject, e.Type == workflow.TaskClaimed || e.Type == workflow.TaskAssigned},
 		{"parent", e.Parent, false},
 		{"by", e.By, false},
+		{"extra_candidate", e.ExtraCandidate, false},
 	} {
 		if field.required || field.value != "" {
 			if err := ID(field.name, field.value); err != nil {
@@ -73,6 +74,8 @@ func checkPlacement(e *workflow.Event) error {
 		return access.Invalid.Errorf("parent belongs on process.started, not on %s", e.Type)
 	case e.Candidates != nil && e.Type != workflow.TaskCreated:
 		return access.Invalid.Errorf("candidates belongs on task.created, not on %s", e.Type)
+	case e.ExtraCandidate != "" && e.Type != workflow.TaskCreated && e.Type != workflow.TaskAssigned:
+		return access.Invalid.Errorf("extra_candidate belongs on task.created or task.assigned, not on %s", e.Type)
 	case len(e.Variables) > 0 && e.Type != workflow.ProcessStarted && e.Type != workflow.ProcessUpdated:
 		return access.Invalid.Errorf("variables belongs on process.started or process.updated, not on %s", e.Type)
 	}

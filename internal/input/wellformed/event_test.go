@@ -24,6 +24,7 @@ func TestARefusalNamesTheField(t *testing.T) {
 		"variables":           {Type: workflow.TaskCompleted, TaskID: "t", Variables: access.Properties{"a": 1}},
 		"candidates":          {Type: workflow.TaskReleased, TaskID: "t", Candidates: &workflow.Candidates{}},
 		"candidates.users[1]": {Type: workflow.TaskCreated, Task: "a", TaskID: "t", Candidates: &workflow.Candidates{Users: []string{"ann", ""}}},
+		"extra_candidate":     {Type: workflow.TaskClaimed, TaskID: "t", Subject: "ann", ExtraCandidate: "ann"},
 		"time":                {Type: workflow.ProcessResumed, Time: noon.AddDate(9000, 0, 0)},
 	} {
 		e.ID, e.Instance = "e", "1"

@@ -41,7 +41,7 @@ func (r *reader) event(t workflow.EventType, n yamlfile.Node, want *expectation)
 	}
 	addNames(fields, map[string]*string{
 		"id": &e.ID, "instance": &e.Instance, "process": &e.Process, "parent": &e.Parent,
-		"task": &e.Task, "task_id": &e.TaskID, "subject": &e.Subject, "by": &e.By,
+		"task": &e.Task, "task_id": &e.TaskID, "subject": &e.Subject, "by": &e.By, "extra_candidate": &e.ExtraCandidate,
 	})
 	n.Fields(fields)
 	if e.Instance == "" && (t == workflow.ProcessStarted || r.instance == "") {
