@@ -1,5 +1,9 @@
 // Package camunda turns the records of a Camunda 8 exporter into events. It does no I/O and keeps nothing
 // between calls.
+//
+// An exporter cannot move past a record that is refused, and meanwhile decisions follow outdated records. So only
+// what Camunda never writes is refused: a missing field, or one of the wrong type. A value that Camunda's users can
+// cause, such as an empty name, is replaced by one that grants less, with a warning.
 package camunda
 
 import (
@@ -8,6 +12,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -22,6 +28,10 @@ type Scope struct {
 	// ProcessOf returns the process under which an instance was started, or "" if it has not been. It is asked
 	// only about migrations and about processes that have no definition.
 	ProcessOf func(instance string) (string, error)
+	// ReadsVariable reports whether a rule of the project may read a process variable.
+	ReadsVariable func(name string) bool
+	// Warn is told of each value that was replaced.
+	Warn func(error)
 }
 
 // Events translates records, each a JSON object, and counts those that stand for no event. A record's events
@@ -54,12 +64,43 @@ func (s Scope) Events(records []json.RawMessage) (events []workflow.Event, skipp
 		if err != nil {
 			return nil, 0, r.blame(err)
 		}
+		for _, warning := range r.warnings {
+			s.Warn(r.blame(warning))
+		}
 		if len(made) > 0 {
 			events = append(events, made...)
 			skipped--
 		}
 	}
+	if err := checkRepeats(events); err != nil {
+		return nil, 0, err
+	}
 	return events, skipped, nil
+}
+
+// checkRepeats refuses a batch that has two different records at one position.
+func checkRepeats(events []workflow.Event) error {
+	seen := make(map[[2]string]*workflow.Event, len(events))
+	for i := range events {
+		e := &events[i]
+		key := [2]string{e.Instance, e.ID}
+		if earlier := seen[key]; earlier != nil && !wellformed.Same(earlier, e) {
+			return access.Conflict.Errorf("two of the records give instance %s the event %q, with different content", e.Instance, e.ID)
+		}
+		seen[key] = e
+	}
+	return nil
+}
+
+// Abandon returns the events to record in place of one that contradicts what its instance has stored. Nothing that
+// is known of the instance can be relied on then. It is cancelled, and an unknown person has done an unknown task of
+// it, so that the constraints of its parent and children object too.
+func Abandon(refused workflow.Event) []workflow.Event {
+	id := "refused:" + refused.ID
+	return []workflow.Event{
+		{ID: id + ":task", Type: workflow.TaskCompleted, Instance: refused.Instance, Seq: refused.Seq, TaskID: "unknown"},
+		{ID: id + ":process", Type: workflow.ProcessCancelled, Instance: refused.Instance, Seq: refused.Seq},
+	}
 }
 
 // An export is one batch of records.

@@ -1,6 +1,7 @@
 package camunda_test
 
 import (
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,6 +26,8 @@ var scope = camunda.Scope{
 	ProcessOf: func(instance string) (string, error) {
 		return map[string]string{"1": "purchase", "2": "removed"}[instance], nil
 	},
+	ReadsVariable: func(name string) bool { return name == "read" },
+	Warn:          func(error) {},
 }
 
 // record writes an event at position 7. Kind is its value type, its intent and, if there is one, its user.
@@ -53,6 +56,9 @@ func show(events []workflow.Event) string {
 		if e.Candidates != nil {
 			line += fmt.Sprint(e.Candidates.Users, e.Candidates.Roles)
 		}
+		if e.ExtraCandidate != "" {
+			line += " +" + e.ExtraCandidate
+		}
 		if e.Variables != nil {
 			text, _ := json.Marshal(e.Variables)
 			line += string(text)
@@ -68,6 +74,8 @@ const (
 	foreign = `"bpmnProcessId": "other", "processInstanceKey": 3`
 	headers = job + `, "customHeaders": {"io.camunda.zeebe:assignee": "ann", "io.camunda.zeebe:candidateUsers": "[\"ben\"]", "io.camunda.zeebe:candidateGroups": "[\"hr\"]"}`
 )
+
+var long = strings.Repeat("a", access.MaxID+1)
 
 var mappings = []struct{ kind, value, want string }{
 	{"PROCESS_INSTANCE_CREATION CREATED ann", ``, "7 1 process.started purchase ann"},
@@ -90,11 +98,15 @@ var mappings = []struct{ kind, value, want string }{
 	{"VARIABLE CREATED", `"scopeKey": 4, "name": "order", "value": "4"`, ""},
 
 	{"USER_TASK CREATED", `"userTaskKey": 9007199254740993, "assignee": "", "candidateUsersList": []`, "7 1 task.created approve 9007199254740993"},
-	{"USER_TASK CREATED", `"assignee": "ann", "candidateGroupsList": ["hr"]`, "7 1 task.created approve 5 [ann] [hr]; 7 1 task.assigned 5 ann"},
+	{"USER_TASK CREATED", `"assignee": "ann", "candidateGroupsList": ["hr"]`, "7 1 task.created approve 5 [] [hr] +ann; 7 1 task.assigned 5 ann +ann"},
+	{"USER_TASK CREATED", `"assignee": "ann"`, "7 1 task.created approve 5 +ann; 7 1 task.assigned 5 ann +ann"},
+	{"USER_TASK ASSIGNED", `"assignee": "ann", "action": "", "candidateGroupsList": ["hr"]`, "-7 1 task.created approve 5 [] [hr] +ann; 7 1 task.assigned 5 ann +ann"},
+	{"USER_TASK ASSIGNMENT_DENIED", `"assignee": "ann"`, "7 1 task.assigned 5 ann"},
+	{"USER_TASK ASSIGNMENT_DENIED", `"assignee": ""`, "7 1 task.released 5"},
 	{"USER_TASK ASSIGNED ann", `"assignee": "ann", "action": "claim"`, "7 1 task.claimed 5 ann"},
 	{"USER_TASK ASSIGNED dev", `"assignee": "ann", "action": "assign"`, "7 1 task.assigned 5 ann dev"},
 	{"USER_TASK ASSIGNED dev", `"assignee": "", "action": "unassign"`, "7 1 task.released 5"},
-	{"USER_TASK ASSIGNED", `"assignee": "ann", "candidateGroupsList": ["hr"], "changedAttributes": ["assignee", "candidateGroupsList"]`, "-7 1 task.created approve 5 [] [hr]; 7 1 task.assigned 5 ann"},
+	{"USER_TASK ASSIGNED", `"assignee": "ann", "action": "assign", "candidateGroupsList": ["hr"], "changedAttributes": ["assignee", "candidateGroupsList"]`, "-7 1 task.created approve 5 [] [hr]; 7 1 task.assigned 5 ann"},
 	{"USER_TASK UPDATED", `"assignee": "ann", "candidateUsersList": ["ben"], "changedAttributes": ["candidateUsersList"]`, "-7 1 task.created approve 5 [ben] []"},
 	{"USER_TASK UPDATED", `"candidateUsersList": ["ben"]`, "-7 1 task.created approve 5 [ben] []"},
 	{"USER_TASK UPDATED", `"changedAttributes": ["assignee"]`, "7 1 task.released 5"},
@@ -108,13 +120,17 @@ var mappings = []struct{ kind, value, want string }{
 	{"USER_TASK COMPLETING ben", ``, ""},
 	{"USER_TASK CORRECTED", `"assignee": "ann", "changedAttributes": ["assignee"]`, ""},
 
-	{"JOB CREATED", headers, "7 1 task.created approve 5 [ann ben] [hr]"},
+	{"JOB CREATED", headers, "7 1 task.created approve 5 [ben] [hr] +ann"},
 	{"JOB COMPLETED", headers, "7 1 task.completed 5"},
 	{"JOB COMPLETED ben", headers, "7 1 task.completed 5 ben"},
 	{"JOB CANCELED", job, "7 1 task.cancelled 5"},
 	{"JOB ERROR_THROWN", job, "7 1 task.cancelled 5"},
 	{"JOB ERROR_THROWN", job + `, "elementId": "NO_CATCH_EVENT_FOUND"`, ""},
 	{"JOB CREATED", `"type": "send-mail"`, ""},
+	{"JOB CREATED", `"type": ""`, ""},
+	{"JOB CREATED", `"type": "send-mail", "variables": {"a": 1, "a": "\ud800"}`, ""},
+	{"VARIABLE CREATED", `"scopeKey": 1, "name": "", "value": "1"`, `7 1 process.updated {"":1}`},
+	{"USER_TASK CREATED", `"processInstanceKey": 3, "bpmnProcessId": "` + long + `"`, ""},
 	{"INCIDENT CREATED", `"type": 4`, ""},
 
 	{"PROCESS_INSTANCE ELEMENT_ACTIVATED", foreign + ", " + process, ""},
@@ -140,11 +156,8 @@ func TestMapping(t *testing.T) {
 }
 
 func TestErrorsNameTheRecordAndField(t *testing.T) {
-	good, long := record("USER_TASK CREATED", ""), strings.Repeat("a", access.MaxID+1)
+	good := record("USER_TASK CREATED", "")
 	edit := func(from, to string) string { return strings.Replace(good, from, to, 1) }
-	variable := func(text string) string {
-		return record("VARIABLE CREATED", fmt.Sprintf(`"scopeKey": 1, "name": "a", "value": %q`, text))
-	}
 	for _, c := range [][2]string{
 		{`4`, "the record must be an object"},
 		{`null`, "recordType"},
@@ -161,23 +174,83 @@ func TestErrorsNameTheRecordAndField(t *testing.T) {
 		{record("USER_TASK CREATED", `"bpmnProcessId": ""`), "value.bpmnProcessId"},
 		{record("USER_TASK CREATED", `"elementId": null`), "value.elementId"},
 		{record("USER_TASK CREATED", `"candidateUsersList": "ann"`), "value.candidateUsersList must be an array"},
-		{record("USER_TASK CREATED", `"candidateGroupsList": [""]`), "value.candidateGroupsList[0]"},
-		{record("USER_TASK ASSIGNED", `"assignee": "`+long+`"`), "value.assignee"},
-		{record("USER_TASK COMPLETED "+long, ""), "authorizations.authorized_username"},
 		{record("JOB CANCELED", ""), "value.type"},
-		{record("JOB CREATED", job+`, "customHeaders": {"io.camunda.zeebe:candidateGroups": "hr"}`), "zeebe:candidateGroups must be"},
 		{record("PROCESS_INSTANCE ELEMENT_TERMINATED", ""), "value.bpmnElementType"},
 		{record("PROCESS_INSTANCE ELEMENT_ACTIVATED", process+`, "parentProcessInstanceKey": 1`), "value.parentProcessInstanceKey"},
 		{record("VARIABLE UPDATED", `"name": "a", "value": "1"`), "value.scopeKey"},
-		{variable(""), "value.value"},
-		{variable(`1, "b": 2`), "value.value"},
-		{variable(strings.Repeat("[", 64) + strings.Repeat("]", 64)), "value.value is nested"},
+		{record("VARIABLE UPDATED", `"scopeKey": 1, "value": "1"`), "value.name"},
 	} {
 		events, _, err := scope.Events(raw(good, c[0]))
 		if refusal, ok := errors.AsType[*access.Error](err); !ok || events != nil || !strings.HasPrefix(err.Error(), "records[1]") || !strings.Contains(err.Error(), c[1]) {
 			t.Errorf("got %v (%v), want %q", err, refusal, c[1])
 		}
 	}
+}
+
+func TestWhatUsersCanCauseIsReplacedWithAWarning(t *testing.T) {
+	variable := func(name, text string) string {
+		return record("VARIABLE CREATED", fmt.Sprintf(`"scopeKey": 1, "name": %q, "value": %q`, name, text))
+	}
+	nested := func(depth int, core string) string {
+		return strings.Repeat("[", depth) + core + strings.Repeat("]", depth)
+	}
+	standIn := fmt.Sprintf("unusable-name:%.16x", sha256.Sum256([]byte(long)))
+	for _, c := range []struct{ record, want, warning string }{
+		{record("USER_TASK CREATED", `"candidateGroupsList": ["", "hr"]`), "7 1 task.created approve 5 [] [hr]", "value.candidateGroupsList"},
+		{record("USER_TASK CREATED", `"candidateUsersList": ["", null, "`+long+`"]`), "7 1 task.created approve 5 [] []", "value.candidateUsersList"},
+		{record("JOB CREATED", job+`, "customHeaders": {"io.camunda.zeebe:candidateGroups": "hr"}`), "7 1 task.created approve 5 [] []", "zeebe:candidateGroups"},
+		{record("JOB CREATED", job+`, "customHeaders": {"io.camunda.zeebe:assignee": "`+long+`"}`), "7 1 task.created approve 5", "zeebe:assignee"},
+		{record("USER_TASK CREATED", `"elementId": "`+long+`"`), "7 1 task.created " + standIn + " 5", "value.elementId"},
+		{record("USER_TASK ASSIGNED", `"assignee": "`+long+`"`), "7 1 task.assigned 5 " + standIn, "value.assignee"},
+		{record("USER_TASK ASSIGNED "+long, `"assignee": "ann", "action": "assign"`), "7 1 task.assigned 5 ann", "authorized_username"},
+		{record("USER_TASK COMPLETED "+long, `"assignee": "ann"`), "7 1 task.released 5; 7 1 task.completed 5", "authorized_username"},
+		{record("USER_TASK COMPLETED", `"assignee": "`+long+`"`), "7 1 task.released 5; 7 1 task.completed 5", "value.assignee"},
+		{record("PROCESS_INSTANCE_CREATION CREATED "+long, ""), "7 1 process.started purchase", "authorized_username"},
+		{variable("a", ""), `7 1 process.updated {"a":null}`, "is not JSON"},
+		{variable("a", `1, "b": 2`), `7 1 process.updated {"a":null}`, "is not JSON"},
+		{variable("a", `{"b": 1, "b": 2}`), `7 1 process.updated {"a":{"b":2}}`, "repeated key"},
+		{variable("a", `"\ud800"`), "7 1 process.updated {\"a\":\"\ufffd\"}", "broken character"},
+		{variable("a", `[1e999, 9007199254740993]`), `7 1 process.updated {"a":[null,9007199254740993]}`, "exponent"},
+		{variable("a", nested(64, "")), `7 1 process.updated {"a":` + nested(63, "null") + "}", "is nested"},
+		{variable("a", nested(20_000, "")), `7 1 process.updated {"a":null}`, `the variable "a"`},
+		{variable("read", "{"), `7 1 process.updated {"read":null}; 7 1 process.suspended`, "instance 1 is suspended"},
+	} {
+		var warnings []string
+		warning := scope
+		warning.Warn = func(err error) { warnings = append(warnings, err.Error()) }
+		events, _, err := warning.Events(raw(c.record))
+		if got := show(events); err != nil || got != c.want {
+			t.Errorf("%.300s:\n got %q, %v\nwant %q", c.record, got, err, c.want)
+		}
+		if len(warnings) != 1 || !strings.HasPrefix(warnings[0], "records[0] (position 7): ") || !strings.Contains(warnings[0], c.warning) {
+			t.Errorf("got the warnings %q, want one about %q", warnings, c.warning)
+		}
+	}
+}
+
+// FuzzUsersText puts any text wherever Camunda's users can.
+func FuzzUsersText(f *testing.F) {
+	for _, text := range []string{"", " ", long, "\x00", `\ud800`, "\xff", `[[\"\"]]`, "1e999", `{\"a\":1,\"a\":2}`} {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		text = `"` + text + `"`
+		if !json.Valid([]byte(text)) {
+			t.Skip("no JSON string")
+		}
+		names := fmt.Sprintf(`"assignee": %[1]s, "action": %[1]s, "candidateUsersList": [%[1]s], "candidateGroupsList": [%[1]s], "variables": {%[1]s: %[1]s}`, text)
+		for _, r := range []string{
+			record("USER_TASK CREATED", names), record("USER_TASK ASSIGNED", names), record("USER_TASK UPDATED", names),
+			strings.Replace(record("USER_TASK COMPLETED someone", names), `"someone"`, text, 1),
+			record("VARIABLE CREATED", fmt.Sprintf(`"scopeKey": 1, "name": %[1]s, "value": %[1]s`, text)),
+			record("JOB CREATED", `"type": `+text),
+			record("JOB CREATED", fmt.Sprintf(`%[2]s, "customHeaders": {"io.camunda.zeebe:assignee": %[1]s, "io.camunda.zeebe:candidateUsers": %[1]s}`, text, job)),
+		} {
+			if _, _, err := scope.Events(raw(r)); err != nil {
+				t.Errorf("%s is refused: %v", r, err)
+			}
+		}
+	})
 }
 
 func TestAFailedLookUpIsNoSkip(t *testing.T) {
@@ -225,6 +298,20 @@ func TestATaskEndsAsItsLastRecordShowsItInAnyOrder(t *testing.T) {
 		if task := in.Task("5"); task.Owner() != assignee || !slices.Equal(task.Candidates.Roles, []string{group}) {
 			t.Fatalf("got %q and %v after %s", task.Owner(), task.Candidates, records)
 		}
+	}
+}
+
+func TestAnAbandonedInstanceHasEndedAndLeavesItsFamilysConstraintsInDoubt(t *testing.T) {
+	events, _, err := scope.Events(raw(record("PROCESS_INSTANCE ELEMENT_ACTIVATED", process)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	in := workflow.NewInstance("1")
+	for _, e := range append(events, camunda.Abandon(events[0])...) {
+		in.Append(func(*workflow.Record) *workflow.Definition { return purchase }, &workflow.Record{Event: e})
+	}
+	if in.Live() || !in.Unplaced() {
+		t.Errorf("it is %s, and Unplaced is %t", in.Status(), in.Unplaced())
 	}
 }
 

@@ -1,13 +1,6 @@
 package camunda
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -27,7 +20,7 @@ func processEvent(kind workflow.EventType) rule {
 // created starts an instance with its starter. The activation that follows starts it again, which the fold ignores.
 // An activation's user is no starter: it may be whoever moved a calling process or a listener on.
 func created(_ export, r *record) ([]workflow.Event, error) {
-	return []workflow.Event{{Type: workflow.ProcessStarted, Process: r.value.Process, Subject: r.Authorizations.User}}, nil
+	return []workflow.Event{{Type: workflow.ProcessStarted, Process: r.value.Process, Subject: r.user()}}, nil
 }
 
 func activated(x export, r *record) ([]workflow.Event, error) {
@@ -68,28 +61,4 @@ func migrated(x export, r *record) ([]workflow.Event, error) {
 		return nil, err
 	}
 	return []workflow.Event{{Type: workflow.ProcessCancelled}}, nil
-}
-
-// variableDeleted sets the variable to null, which names no object.
-func variableDeleted(x export, r *record) ([]workflow.Event, error) {
-	r.value.JSON = "null"
-	return variableSet(x, r)
-}
-
-func variableSet(_ export, r *record) ([]workflow.Event, error) {
-	if r.value.Name == "" {
-		return nil, access.Invalid.Errorf("value.name is missing")
-	}
-	var variables access.Properties
-	object, err := json.Marshal(map[string]jsontext.Value{r.value.Name: jsontext.Value(cmp.Or(r.value.JSON, " "))})
-	if err != nil {
-		return nil, access.Invalid.Errorf("value.value must be a string that holds JSON")
-	}
-	if err := json.Unmarshal(object, &variables); err != nil {
-		if refusal, ok := errors.AsType[*access.Error](err); ok {
-			return nil, fmt.Errorf("value.value %w", refusal)
-		}
-		return nil, access.Invalid.Errorf("value.value cannot be read: %v", err)
-	}
-	return []workflow.Event{{Type: workflow.ProcessUpdated, Variables: variables}}, nil
 }

@@ -33,7 +33,13 @@ type record struct {
 	index int
 	rule  rule // nil if the record is of no interest
 	value value
+	// warnings say which of its values were replaced.
+	warnings []error
 }
+
+// Lenient are the options for reading records. Their variables are users' JSON, which Camunda passes on with repeated
+// keys and broken characters.
+var Lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 
 // A value has the fields of all the value types that matter.
 type value struct {
@@ -52,12 +58,12 @@ type value struct {
 	Changed  []string `json:"changedAttributes"`
 	Action   string   `json:"action"`
 
-	JobType string            `json:"type"`
+	JobType *string           `json:"type"`
 	Headers map[string]string `json:"customHeaders"`
 
-	Name  string `json:"name"`
-	JSON  string `json:"value"`
-	Scope key    `json:"scopeKey"`
+	Name  *string `json:"name"`
+	JSON  string  `json:"value"`
+	Scope key     `json:"scopeKey"`
 }
 
 func (r *record) read(data []byte) error {
@@ -96,10 +102,10 @@ func (r *record) read(data []byte) error {
 func (r *record) matters() (bool, error) {
 	switch v := &r.value; r.ValueType {
 	case "JOB":
-		if v.JobType == "" {
+		if v.JobType == nil {
 			return false, access.Invalid.Errorf("value.type is missing")
 		}
-		return v.JobType == userTaskJob, nil
+		return *v.JobType == userTaskJob, nil
 	case "PROCESS_INSTANCE":
 		return v.ElementType == "PROCESS" || r.activatesUserTask(), wellformed.ID("value.bpmnElementType", v.ElementType)
 	case "VARIABLE":
@@ -109,12 +115,22 @@ func (r *record) matters() (bool, error) {
 }
 
 func (v *value) check() error {
-	return cmp.Or(v.Instance.check("value.processInstanceKey"), wellformed.ID("value.bpmnProcessId", v.Process))
+	return cmp.Or(v.Instance.check("value.processInstanceKey"), required("value.bpmnProcessId", v.Process))
+}
+
+func required(field, text string) error {
+	if text == "" {
+		return access.Invalid.Errorf("%s is missing", field)
+	}
+	return nil
 }
 
 // stamp fills in an event's id, instance, seq and time from the record, and checks the event.
 func (r *record) stamp(e *workflow.Event) error {
 	e.ID = fmt.Sprintf("%s:%s", r.Position, e.Type)
+	if e.ExtraCandidate != "" { // stores from before that field have the plain id, with other content
+		e.ID += ":assignee"
+	}
 	e.Instance = cmp.Or(e.Instance, r.value.Instance.String())
 	e.Seq = cmp.Or(e.Seq, new(int64(r.Position)))
 	if r.Timestamp > 0 {
@@ -123,7 +139,7 @@ func (r *record) stamp(e *workflow.Event) error {
 			return access.Invalid.Errorf("timestamp must be in milliseconds since 1970")
 		}
 	}
-	return cmp.Or(checkOptional("authorizations.authorized_username", r.Authorizations.User), wellformed.Event(e))
+	return wellformed.Event(e)
 }
 
 func (r *record) blame(err error) error {
@@ -158,7 +174,7 @@ func (k key) check(field string) error {
 }
 
 func decode[T any](root jsontext.Pointer, data []byte, target *T) error {
-	err := json.Unmarshal(data, target)
+	err := json.Unmarshal(data, target, Lenient)
 	semantic, ok := errors.AsType[*json.SemanticError](err)
 	switch {
 	case err == nil:

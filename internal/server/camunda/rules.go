@@ -6,7 +6,8 @@ import "github.com/forecheck/forecheck/workflow"
 type rule func(export, *record) ([]workflow.Event, error)
 
 // rules has a rule for each value type and intent that is a final fact. The -ING intents and CORRECTED are not:
-// a listener may still deny them, and the record that ends the transition repeats the corrections.
+// a listener may still deny them, and the record that ends the transition repeats the corrections. A
+// denial matters because the caller may have performed the action in Forecheck first.
 var rules = map[string]map[string]rule{
 	"PROCESS_INSTANCE_CREATION": {"CREATED": created},
 	"PROCESS_INSTANCE": {
@@ -25,6 +26,8 @@ var rules = map[string]map[string]rule{
 		"MIGRATED":  onTask(task.restated),
 		"COMPLETED": onTask(task.completed),
 		"CANCELED":  onTask(task.cancelled),
+
+		"ASSIGNMENT_DENIED": onTask(task.kept),
 	},
 	"JOB": {
 		"CREATED":      onTask(task.created),

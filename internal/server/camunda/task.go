@@ -7,8 +7,6 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -22,10 +20,13 @@ const (
 // A task is a user task, native or job-based, as one record shows it.
 type task struct {
 	*record
-	id string
+	id, name string
 	// owner is empty for a job. Tasklist keeps a job's assignments to itself, so its header may be outdated.
-	owner        string
-	users, roles []string
+	owner string
+	// assignee is empty if there is none, or if the name can be no subject's id.
+	assignee string
+	// candidates is nil where Camunda names none, which leaves them to the definition.
+	candidates *workflow.Candidates
 }
 
 func onTask(events func(task) []workflow.Event) rule {
@@ -35,77 +36,85 @@ func onTask(events func(task) []workflow.Event) rule {
 			read = jobTask
 		}
 		t, err := read(r)
-		if err := cmp.Or(err, wellformed.ID("value.elementId", r.value.Element)); err != nil {
+		if err := cmp.Or(err, required("value.elementId", r.value.Element)); err != nil {
 			return nil, err
 		}
+		t.name = cmp.Or(r.usable("value.elementId", r.value.Element), standIn(r.value.Element))
 		return events(t), nil
 	}
 }
 
 func nativeTask(r *record) (task, error) {
 	id := cmp.Or(max(r.value.Task, 0), r.Key)
-	users, usersErr := wellformed.Names("value.candidateUsersList", r.value.Users)
-	roles, rolesErr := wellformed.Names("value.candidateGroupsList", r.value.Groups)
-	return task{r, id.String(), r.value.Assignee, users, roles},
-		cmp.Or(id.check("value.userTaskKey"), usersErr, rolesErr, checkOptional("value.assignee", r.value.Assignee))
+	t := task{record: r, id: id.String(), assignee: r.usable("value.assignee", r.value.Assignee)}
+	t.owner = cmp.Or(t.assignee, standIn(r.value.Assignee))
+	t.candidates = r.candidates("value.candidateUsersList", r.value.Users, "value.candidateGroupsList", r.value.Groups)
+	return t, id.check("value.userTaskKey")
 }
 
 func jobTask(r *record) (task, error) {
-	users, usersErr := r.namesInHeader("candidateUsers")
-	roles, rolesErr := r.namesInHeader("candidateGroups")
-	assignee := r.value.Headers[jobHeader+"assignee"]
-	if assignee != "" {
-		users = append(users, assignee)
-	}
-	return task{r, r.Key.String(), "", users, roles},
-		cmp.Or(r.Key.check("key"), usersErr, rolesErr, checkOptional("value.customHeaders."+jobHeader+"assignee", assignee))
+	const field = "value.customHeaders." + jobHeader
+	t := task{record: r, id: r.Key.String(), assignee: r.usable(field+"assignee", r.value.Headers[jobHeader+"assignee"])}
+	t.candidates = r.candidates(field+"candidateUsers", r.namesInHeader("candidateUsers"), field+"candidateGroups", r.namesInHeader("candidateGroups"))
+	return t, r.Key.check("key")
 }
 
-func (r *record) namesInHeader(name string) (list []string, _ error) {
-	field := "value.customHeaders." + jobHeader + name
+// namesInHeader takes a header that is no JSON array of names for a list of one unusable name.
+func (r *record) namesInHeader(name string) (list []string) {
 	if json.Unmarshal([]byte(cmp.Or(r.value.Headers[jobHeader+name], "[]")), &list) != nil {
-		return nil, access.Invalid.Errorf("%s must be a string that holds a JSON array of names", field)
+		return []string{""}
 	}
-	return wellformed.Names(field, list)
+	return list
 }
 
-func checkOptional(field, id string) error {
-	if id == "" {
-		return nil
-	}
-	return wellformed.ID(field, id)
-}
-
-// creation leaves the candidates to the definition where Camunda names none.
+// creation makes the assignee a candidate besides the others. It is for a record whose assignee is the model's.
 func (t task) creation() workflow.Event {
-	e := workflow.Event{Type: workflow.TaskCreated, TaskID: t.id, Task: t.value.Element}
-	if len(t.users)+len(t.roles) > 0 {
-		e.Candidates = &workflow.Candidates{Users: t.users, Roles: t.roles}
-	}
-	return e
+	return workflow.Event{Type: workflow.TaskCreated, TaskID: t.id, Task: t.name, Candidates: t.candidates, ExtraCandidate: t.assignee}
 }
 
 func (t task) created() []workflow.Event {
 	if t.owner == "" {
 		return []workflow.Event{t.creation()}
 	}
-	t.users = append(t.users, t.owner)
-	return []workflow.Event{t.creation(), {Type: workflow.TaskAssigned, TaskID: t.id, Subject: t.owner}}
+	return []workflow.Event{t.creation(), {Type: workflow.TaskAssigned, TaskID: t.id, Subject: t.owner, ExtraCandidate: t.assignee}}
 }
 
-// restated replaces a task's name and candidates. No event does that, but of several creations the fold keeps the
+// restatement replaces a task's name and candidates. No event does that, but of several creations the fold keeps the
 // first, and the negated position puts the newest first. Cancelling the task would lose who completes it.
-func (t task) restated() []workflow.Event {
+func (t task) restatement() workflow.Event {
 	e := t.creation()
 	e.Seq = new(-int64(t.Position))
+	return e
+}
+
+func (t task) restated() []workflow.Event {
+	e := t.restatement()
+	if t.owner != "" { // this assignee need not be the model's
+		e.ExtraCandidate = ""
+	}
 	return []workflow.Event{e}
 }
 
+// assigned tells the model's assignment, which follows CREATED and has no action, from a later one. Camunda lets
+// anyone be given a task, or claim it, so that makes nobody a candidate.
 func (t task) assigned() (events []workflow.Event) {
-	if t.changesCandidates() {
+	ownership := t.ownership()
+	switch {
+	case t.value.Action == "" && t.assignee != "":
+		ownership.ExtraCandidate = t.assignee
+		events = append(events, t.restatement())
+	case t.changesCandidates():
 		events = t.restated()
 	}
-	return append(events, t.ownership())
+	return append(events, ownership)
+}
+
+// kept takes back a performed assignment that a listener has denied. The record has the assignee from before it.
+func (t task) kept() []workflow.Event {
+	if t.owner == "" {
+		return []workflow.Event{{Type: workflow.TaskReleased, TaskID: t.id}}
+	}
+	return []workflow.Event{{Type: workflow.TaskAssigned, TaskID: t.id, Subject: t.owner}}
 }
 
 func (t task) updated() (events []workflow.Event) {
@@ -129,12 +138,24 @@ func (t task) ownership() workflow.Event {
 	case t.value.Action == "claim":
 		return workflow.Event{Type: workflow.TaskClaimed, TaskID: t.id, Subject: t.owner}
 	}
-	return workflow.Event{Type: workflow.TaskAssigned, TaskID: t.id, Subject: t.owner, By: t.Authorizations.User}
+	return workflow.Event{Type: workflow.TaskAssigned, TaskID: t.id, Subject: t.owner, By: t.user()}
 }
 
 // completed prefers the user who sent the command, since Camunda lets others than the assignee complete a task.
 func (t task) completed() []workflow.Event {
-	return []workflow.Event{{Type: workflow.TaskCompleted, TaskID: t.id, Subject: cmp.Or(t.Authorizations.User, t.owner)}}
+	completion := workflow.Event{Type: workflow.TaskCompleted, TaskID: t.id}
+	switch {
+	case t.Authorizations.User != "":
+		completion.Subject = t.user()
+	case t.owner != "":
+		completion.Subject = t.assignee
+	default:
+		return []workflow.Event{completion}
+	}
+	if completion.Subject == "" { // the name is unusable, and the owner must not be taken for the completer
+		return []workflow.Event{{Type: workflow.TaskReleased, TaskID: t.id}, completion}
+	}
+	return []workflow.Event{completion}
 }
 
 func (t task) cancelled() []workflow.Event {
