@@ -197,6 +197,13 @@ func TestCamundasDenialsTakeBackWhatWasPerformed(t *testing.T) {
 	perform("dev", "claim")
 	a.exports("", approval(8, "ASSIGNMENT_DENIED", `"assignee": ""`))
 	perform("cleo", "claim")
+	perform("cleo", "complete")
+	a.mayComplete("cleo").decides(false)
+	a.exports("", approval(9, "COMPLETING", `"assignee": "cleo"`), approval(10, "COMPLETION_DENIED", `"assignee": "cleo"`))
+	a.mayComplete("cleo").decides(true)
+	a.mayComplete("dev").decides(false)
+	a.exports("", approval(11, "COMPLETED", `"assignee": "cleo"`))
+	a.mayComplete("cleo").decides(false)
 }
 
 func variable(position int, name, value string) string {

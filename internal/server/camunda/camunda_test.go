@@ -103,6 +103,7 @@ var mappings = []struct{ kind, value, want string }{
 	{"USER_TASK ASSIGNED", `"assignee": "ann", "action": "", "candidateGroupsList": ["hr"]`, "-7 1 task.created approve 5 [] [hr] +ann; 7 1 task.assigned 5 ann +ann"},
 	{"USER_TASK ASSIGNMENT_DENIED", `"assignee": "ann"`, "7 1 task.assigned 5 ann"},
 	{"USER_TASK ASSIGNMENT_DENIED", `"assignee": ""`, "7 1 task.released 5"},
+	{"USER_TASK COMPLETION_DENIED ben", `"assignee": "ann"`, "7 1 task.reopened 5"},
 	{"USER_TASK ASSIGNED ann", `"assignee": "ann", "action": "claim"`, "7 1 task.claimed 5 ann"},
 	{"USER_TASK ASSIGNED dev", `"assignee": "ann", "action": "assign"`, "7 1 task.assigned 5 ann dev"},
 	{"USER_TASK ASSIGNED dev", `"assignee": "", "action": "unassign"`, "7 1 task.released 5"},

@@ -27,6 +27,7 @@ var rules = map[string]map[string]rule{
 		"COMPLETED": onTask(task.completed),
 		"CANCELED":  onTask(task.cancelled),
 
+		"COMPLETION_DENIED": onTask(task.reopened),
 		"ASSIGNMENT_DENIED": onTask(task.kept),
 	},
 	"JOB": {

@@ -158,6 +158,11 @@ func (t task) completed() []workflow.Event {
 	return []workflow.Event{completion}
 }
 
+// reopened takes back a performed completion that a listener has denied.
+func (t task) reopened() []workflow.Event {
+	return []workflow.Event{{Type: workflow.TaskReopened, TaskID: t.id}}
+}
+
 func (t task) cancelled() []workflow.Event {
 	return []workflow.Event{{Type: workflow.TaskCancelled, TaskID: t.id}}
 }
