@@ -29,6 +29,12 @@ type Postgres struct {
 // StartPostgres starts a server, as an unprivileged user if this is root.
 func StartPostgres(t T) *Postgres {
 	t.Helper()
+	return startPostgres(t, "initdb", "-D", "data", "-U", "forecheck", "-A", "trust", "-E", "UTF8", "--no-sync")
+}
+
+// startPostgres starts a server on the folder data, which another of PostgreSQL's programs fills.
+func startPostgres(t T, fill string, args ...string) *Postgres {
+	t.Helper()
 	initdb := findPostgres(t, "initdb")
 	if resolved, err := filepath.EvalSymlinks(initdb); err == nil {
 		initdb = resolved
@@ -50,8 +56,8 @@ func StartPostgres(t T) *Postgres {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credential}
 		return cmd
 	}
-	if out, err := command("initdb", "-D", "data", "-U", "forecheck", "-A", "trust", "-E", "UTF8", "--no-sync").CombinedOutput(); err != nil {
-		t.Fatal("initdb: ", err, "\n", string(out))
+	if out, err := command(fill, args...).CombinedOutput(); err != nil {
+		t.Fatal(fill, ": ", err, "\n", string(out))
 	}
 	p := &Postgres{Addr: "127.0.0.1:" + port, Process: Run(t, func() *exec.Cmd {
 		return command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-c", "max_connections=300")
