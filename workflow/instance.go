@@ -20,6 +20,8 @@ type Instance struct {
 	id string
 	state
 	records ordered
+	// restored is nil unless one of the records is a [ProcessRestored].
+	restored *restored
 }
 
 // state is everything that a fold computes.
@@ -118,6 +120,7 @@ func (in *Instance) Append(catalog Catalog, records ...*Record) Change {
 		in.records.sort()
 		change = in.Refold(catalog)
 	}
+	in.trackRestores(records, &change)
 	change.Records = records
 	return change
 }

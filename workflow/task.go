@@ -116,6 +116,8 @@ func (t *Task) after(r *Record) (_ *Task, changed bool) {
 	case t.Status == Completed && r.Type == TaskCompleted && r.Subject != "" && (t.Performer == "" || t.unreported && r.Subject != t.Performer):
 		// A second completion may say who it was. So may the engine, if it went another way than a perform.
 		next.Performer, next.unreported = r.Subject, r.Performed
+	case t.Status == Completed && r.Type == TaskConfirmed && r.Subject != "":
+		next.Performer = r.Subject
 	case t.Status.Ended():
 	case r.Type == TaskClaimed || r.Type == TaskAssigned:
 		if t.Performer != r.Subject || r.Override != "" {

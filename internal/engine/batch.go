@@ -45,24 +45,14 @@ type Batch struct {
 	historic, ticked bool
 }
 
-func (w *writer) planBatch(ctx context.Context, head *store.Head, ops []*Op) (_ *Batch, err error) {
-	var instances []string
-	for _, o := range ops {
-		instances = append(instances, o.Instances...)
-	}
-	b := &Batch{
-		State: &w.state, Now: w.Options.Clock().UTC(), engine: w.Engine, head: head,
-		events: make(map[eventKey]*workflow.Event, len(instances)), touched: make(map[string]touch, len(instances)),
-	}
-	if b.loaded, err = w.loadAbsent(ctx, instances); err != nil {
-		return nil, err
-	}
-	if err := b.findEarlier(ctx, ops); err != nil {
+func (w *writer) planBatch(ctx context.Context, head *store.Head, ops []*Op) (*Batch, error) {
+	b := &Batch{State: &w.state, Now: w.Options.Clock().UTC(), engine: w.Engine, head: head}
+	if err := w.fetchIntact(ctx, b, ops); err != nil {
 		return nil, err
 	}
 	began := time.Now()
 	for i, o := range ops {
-		o.err = o.ctx.Err()
+		o.err = cmp.Or(o.ctx.Err(), o.damage)
 		switch {
 		case o.err != nil:
 		case o.amend != nil:
@@ -78,6 +68,20 @@ func (w *writer) planBatch(ctx context.Context, head *store.Head, ops []*Op) (_ 
 	b.markLiveInstances()
 	b.Amended = w.Node.Prune(head) || b.Amended
 	return b, nil
+}
+
+// fetch reads what the ops need of the store.
+func (w *writer) fetch(ctx context.Context, b *Batch, ops []*Op) (err error) {
+	var instances []string
+	for _, o := range ops {
+		instances = append(instances, o.Instances...)
+	}
+	b.events, b.touched = make(map[eventKey]*workflow.Event, len(instances)), make(map[string]touch, len(instances))
+	b.loaded, err = w.loadAbsent(ctx, instances)
+	if err != nil {
+		return err
+	}
+	return b.findEarlier(ctx, ops)
 }
 
 // findEarlier reads the performs and business events that the ops may be repeats of.

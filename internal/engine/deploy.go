@@ -125,12 +125,12 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) error {
 	if err != nil {
 		return err
 	}
-	subjects, err := e.Store.All(ctx, store.Subjects, head.Position)
-	if err != nil {
+	if err := e.readSubjects(ctx, head.Position); err != nil {
 		return err
 	}
-	for _, change := range subjects {
-		e.state.subjects[change.Subject.ID] = change
+	e.state.restoration, err = e.lastRestoration(ctx, head.Position)
+	if err != nil {
+		return err
 	}
 	projects, err := e.Projects(ctx, head.Position)
 	if err != nil {

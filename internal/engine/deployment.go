@@ -34,6 +34,8 @@ type Deployment struct {
 	library *evaluate.Library
 	unbound *decide.Row
 	parts   *Parts
+	// damagedSubjects is the engine's.
+	damagedSubjects *store.Damage
 
 	// History is nil if the project has none. Once the deployment is in effect, the engine's lock guards it. Until
 	// then it has the facts up to the position filled, unless it is to be taken over from the deployment before.
@@ -67,7 +69,7 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 	}
 	rules.Combine(p.Combining)
 	d := &Deployment{
-		Project: p, Version: p.Version(), Rules: rules, library: e.Options.Library, parts: &e.parts,
+		Project: p, Version: p.Version(), Rules: rules, library: e.Options.Library, parts: &e.parts, damagedSubjects: e.damagedSubjects,
 		members: map[string]map[string]struct{}{}, given: map[string]*store.Subject{}, lapses: map[string]time.Time{},
 	}
 	d.nextTimer.Store(math.MaxInt64)

@@ -108,6 +108,9 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 		ID: s.ID, Type: kind, Roles: roles, Properties: s.Entry.Properties,
 		Deleted: s.Deleted, Version: position, Effects: now.Effects, Until: now.Until,
 	}
+	if d.damagedSubjects != nil && d.damagedSubjects.Of(s.ID) != nil {
+		entry.Until = expired
+	}
 	d.Memory.PutSubject(entry)
 	return entry
 }

@@ -47,6 +47,7 @@ type Store interface {
 	Find(ctx context.Context, kind store.Kind, keys []string, upTo int64) ([]store.Change, error)
 	Live(ctx context.Context) ([]string, error)
 	Instances(ctx context.Context, after string, limit int) ([]string, error)
+	Damage(ctx context.Context) error
 	Close() error
 }
 
@@ -96,8 +97,10 @@ type Engine struct {
 	state State
 	// deployment is state.Deployment, for cache hits, which take no lock.
 	deployment atomic.Pointer[Deployment]
-	// loaded is closed once every live instance is in memory.
-	loaded chan struct{}
+	// loaded is done once every live instance is in memory.
+	loaded *Loading
+	// damagedSubjects is nil unless New has found some.
+	damagedSubjects *store.Damage
 
 	ops     chan *Op
 	backlog backlog
@@ -117,7 +120,7 @@ func New(ctx context.Context, p *project.Project, s Store, options Options) (_ *
 	if options.Clock == nil {
 		options.Clock = time.Now
 	}
-	e := &Engine{Store: s, Options: options, state: newState(), loaded: make(chan struct{}), ops: make(chan *Op, queuedOps)}
+	e := &Engine{Store: s, Options: options, state: newState(), loaded: NewLoading(), ops: make(chan *Op, queuedOps)}
 	e.backlog.init()
 	e.Node, err = cluster.New(cluster.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
 	if err != nil {
@@ -191,7 +194,7 @@ func (e *Engine) Current(ctx context.Context) error {
 
 // Complete returns once the state is current and has every live instance.
 func (e *Engine) Complete(ctx context.Context) error {
-	if err := e.Await(ctx, e.loaded); err != nil {
+	if err := e.AwaitLoading(ctx, e.loaded); err != nil {
 		return fmt.Errorf("waiting for the live instances to load: %w", err)
 	}
 	return e.Current(ctx)
@@ -217,11 +220,15 @@ func (e *Engine) Settled(ctx context.Context) error {
 	return e.Node.Await(ctx, position)
 }
 
-// Ready returns an error if the engine cannot reach its store.
+// Ready returns an error if the engine cannot reach its store, or has found damage in it.
 func (e *Engine) Ready(ctx context.Context) error {
 	if err := e.Current(ctx); err != nil {
 		return err
 	}
+	// A small store's live instances load within a moment, so even the first probe knows whether they are damaged.
+	moment, cancel := context.WithTimeout(ctx, 250*time.Millisecond)
+	defer cancel()
+	_ = e.AwaitLoading(moment, e.loaded) // the store remembers damage
 	_, err := e.Store.Head(ctx)
-	return err
+	return cmp.Or(err, e.Store.Damage(ctx))
 }

@@ -52,6 +52,7 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 		b.Changes = slices.Grow(b.Changes, len(fresh))
 		for _, record := range fresh {
 			b.addEvent(record)
+			b.markIfResent(record)
 		}
 		accepted = len(fresh)
 		return err
@@ -148,7 +149,7 @@ func (b *Batch) admissible(event *workflow.Event, numbered bool) error {
 
 func (b *Batch) addEvent(record *workflow.Record) {
 	record.Arrived = b.Now
-	if !record.Type.OfLifeCycle() {
+	if !record.Type.OfLifeCycle() && !record.Performed {
 		b.Add(store.Change{Business: record})
 		b.business[store.BusinessKey(&record.Event)] = record
 		return

@@ -70,16 +70,40 @@ func (e *Engine) loadLive(ctx context.Context) {
 		})
 		for some := range slices.Chunk(ids, chunk) {
 			if err == nil {
-				err = e.Submit(ctx, &Op{Instances: some})
+				err = e.loadIntact(ctx, some)
 			}
 		}
 		return err
 	})
 }
 
-// Retry calls try once a second until it succeeds, and then closes done. It gives up when the engine is closed.
-func (e *Engine) Retry(warning string, done chan struct{}, try func() error) {
+// A Loading is a read of the store that goes on in the background after a start, and that requests can wait for.
+type Loading struct {
+	done chan struct{}
+	// damage is what has ended it, if it has failed. It is set before done is closed.
+	damage error
+}
+
+// NewLoading returns a loading for [Engine.Retry] to carry out.
+func NewLoading() *Loading { return &Loading{done: make(chan struct{})} }
+
+// AwaitLoading returns the outcome of a loading.
+func (e *Engine) AwaitLoading(ctx context.Context, l *Loading) error {
+	if err := e.Await(ctx, l.done); err != nil {
+		return err
+	}
+	return l.damage
+}
+
+// Retry calls try once a second until it succeeds or meets damage, which no retry mends. That ends the loading.
+// It gives up when the engine is closed.
+func (e *Engine) Retry(warning string, l *Loading, try func() error) {
 	for err := try(); err != nil; err = try() {
+		if isDamage(err) {
+			e.Options.Log.Error("requests that need what could not be loaded are denied", "error", err)
+			l.damage = err
+			break
+		}
 		select {
 		case <-e.ctx.Done():
 			return
@@ -87,14 +111,14 @@ func (e *Engine) Retry(warning string, done chan struct{}, try func() error) {
 			e.Options.Log.Warn(warning, "error", err)
 		}
 	}
-	close(done)
+	close(l.done)
 }
 
 // EnsureLoaded returns once a live instance is in memory, which after a start it may not be yet.
 func (e *Engine) EnsureLoaded(ctx context.Context, id string) error {
 	select {
-	case <-e.loaded:
-		return nil
+	case <-e.loaded.done:
+		return e.loaded.damage
 	default:
 		return e.Submit(ctx, &Op{Instances: []string{id}})
 	}

@@ -50,7 +50,7 @@ func (m *model) object(codes map[string]bool, c *workflow.Constraint, subject st
 			codes["incomplete"] = true
 		}
 		for _, in := range modelMeant(ref, home, family) {
-			if slices.ContainsFunc(in.waiting, modelIsDeed) || ref.Task != workflow.Start && modelTaskOf(in.def, ref.Task) == nil {
+			if slices.ContainsFunc(in.waiting, modelIsDeed) || len(in.unconfirmed) > 0 || ref.Task != workflow.Start && modelTaskOf(in.def, ref.Task) == nil {
 				codes["incomplete"] = true
 			}
 			for _, other := range in.named(ref.Task) {

@@ -19,6 +19,7 @@ type model struct {
 	projects []*project.Project // oldest first
 	records  []modelRecord      // in order of arrival
 	changed  map[string]*project.Subject
+	restored time.Time // when the store was last restored
 }
 
 type modelRecord struct {
@@ -27,6 +28,8 @@ type modelRecord struct {
 	performed bool
 	project   int
 	override  *modelOverride
+	position  int
+	restored  time.Time // of a process.restored
 }
 
 // A modelOverride has what an override has set aside besides the duties: candidacy, and the rules in some files.
@@ -50,6 +53,7 @@ type modelInstance struct {
 	variables           access.Properties
 	tasks               map[string]*modelTask
 	waiting             []modelRecord
+	unconfirmed         []string
 }
 
 type modelTask struct {
@@ -90,7 +94,7 @@ func (t *modelTask) owner() string {
 func (m *model) project() *project.Project { return m.projects[len(m.projects)-1] }
 
 func (m *model) record(e workflow.Event, performed bool) {
-	m.records = append(m.records, modelRecord{e, m.now, performed, len(m.projects) - 1, nil})
+	m.records = append(m.records, modelRecord{Event: e, arrived: m.now, performed: performed, project: len(m.projects) - 1, position: len(m.records)})
 }
 
 // apply records a batch, or says why it is refused.
@@ -115,6 +119,7 @@ func (m *model) apply(events []workflow.Event) (receipt workflow.Receipt, refusa
 		default:
 			receipt.Accepted++
 			m.record(e, false)
+			m.markIfResent(e)
 		}
 	}
 	return receipt, nil
@@ -171,6 +176,7 @@ func (m *model) instances() map[string]*modelInstance {
 			for _, r := range m.sorted(id) {
 				m.fold(all[id], r)
 			}
+			all[id].unconfirmed = m.unconfirmed(all[id])
 		}
 	}
 	return all
@@ -234,6 +240,8 @@ func (t *modelTask) fold(r modelRecord) {
 	case r.Type == workflow.TaskCompleted && t.status == workflow.Completed && r.Subject != "" && (t.performer == "" || t.unreported && t.performer != r.Subject):
 		take(r.Subject)
 		t.unreported = r.performed
+	case r.Type == workflow.TaskConfirmed && t.status == workflow.Completed && r.Subject != "":
+		take(r.Subject)
 	case modelEnded(t.status):
 		if modelIsDeed(r) && r.Subject != "" {
 			t.ever, t.kept = append(t.ever, r.Subject), append(t.kept, r.Subject)

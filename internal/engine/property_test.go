@@ -35,6 +35,9 @@ func propAgreement(shared *propShared) func(*rapid.T) {
 			slices.Repeat([]func(){w.emit}, 16), slices.Repeat([]func(){w.perform}, 5), slices.Repeat([]func(){w.deliverLate}, 3),
 			slices.Repeat([]func(){w.changeSubject, w.changeObject, w.moveClock}, 2), []func(){w.refuse, w.deploy, w.restart},
 		)
+		if proptest.OneIn(t, 2) {
+			steps = append(steps, w.restore, w.restore, w.confirm, w.confirm, w.confirm, w.confirm)
+		}
 		waitOneIn := proptest.Pick(t, 1, 2, 8)
 		step := rapid.Custom(func(t *rapid.T) int { return proptest.Below(t, len(steps)) })
 		for range 20 + proptest.Below(t, 40) {

@@ -53,6 +53,9 @@ func newQuestion(r *access.Request, now time.Time) *Question {
 
 // gather takes the state for a question whose request is normalized.
 func (e *Engine) gather(ctx context.Context, q *Question) error {
+	if err := e.damageOf(&q.Request); err != nil {
+		return err
+	}
 	key := cache.KeyOf(&q.Request.Resource)
 	anyInstance := key.Kind == cache.Objects && key.Instance == ""
 	// The engine's lock is held in begin, and afterwards if the instance is live.

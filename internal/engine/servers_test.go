@@ -38,7 +38,8 @@ func TestAStoreThatWentBackIsNeverTrustedAgain(t *testing.T) {
 			_, err = sql.Exec(t.Context(), "CREATE TABLE backup AS SELECT * FROM forecheck_head")
 			r.must(err)
 			r.must(r.DeleteSubject(t.Context(), "ben"))
-			_, err = sql.Exec(t.Context(), `UPDATE forecheck_head SET position = b.position, sum = b.sum FROM backup b;
+			_, err = sql.Exec(t.Context(), `UPDATE forecheck_head SET (position, hash, generation, leases, checksum) = (SELECT position, hash, generation, leases, checksum FROM backup);
+				DELETE FROM forecheck_keys WHERE key = 'ben';
 				DELETE FROM forecheck_changes WHERE position > (SELECT position FROM backup)`)
 			r.must(err)
 			other, err := store.Open(t.Context(), database)

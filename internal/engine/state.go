@@ -12,9 +12,9 @@ import (
 
 // State is what the log adds up to. Outside this package it is only read, within [Engine.Read].
 type State struct {
-	// Position is that of the last change applied, and sum the store's checksum there.
+	// Position is that of the last change applied, and hash the log's hash there.
 	Position   int64
-	sum        uint32
+	hash       store.Hash
 	Deployment *Deployment
 	// Instances has each family of instances for as long as one member is live. Any other instance is read from
 	// the store when it is needed.
@@ -22,6 +22,8 @@ type State struct {
 	Worklists Worklists
 	// subjects has the latest change to each subject, which hides the project's seed.
 	subjects map[string]store.Change
+	// restoration is the last time that the store was restored from a backup, or nil.
+	restoration *store.Restoration
 }
 
 func newState() State {

@@ -32,9 +32,11 @@ type Op struct {
 	// amend changes the leases in the head, or leaves them alone if it fails.
 	amend func(*store.Head) error
 
-	ctx  context.Context
-	err  error
-	done chan error
+	ctx context.Context
+	err error
+	// damage is set if something that the op needs is damaged in the store.
+	damage error
+	done   chan error
 	// position is how far the log had come when the op was committed, and committed is when that was.
 	position  int64
 	committed time.Time
@@ -176,7 +178,7 @@ func (e *Engine) takeEffect(head store.Head, changes committedChanges) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	effects := e.state.apply(changes, e.Options.Clock)
-	e.state.sum = head.Sum
+	e.state.hash = head.Hash
 	d := e.state.Deployment
 	if effects.Deployed {
 		e.deployment.Store(d)
@@ -209,8 +211,8 @@ func (w *writer) catchUp(ctx context.Context, head store.Head) error {
 	if w.diverged {
 		return store.ErrDiverged
 	}
-	applied := store.Head{Position: w.state.Position, Sum: w.state.sum}
-	if head.Position == applied.Position && head.Sum == applied.Sum && !w.Node.Behind() {
+	applied := store.Head{Position: w.state.Position, Hash: w.state.hash}
+	if head.Position == applied.Position && head.Hash == applied.Hash && !w.Node.Behind() {
 		if w.Store.Shared() { // another server may have changed the leases
 			w.takeEffect(head, committedChanges{})
 		}

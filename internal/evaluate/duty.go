@@ -13,7 +13,7 @@ type Duty struct {
 	Self int
 	// Tallies holds, for each of Tasks, the tallies of the instances in which it is meant.
 	Tallies [][]*workflow.Tally
-	// InDoubt is set if one of those instances has events that cannot be placed yet.
+	// InDoubt is set if one of those instances has events that cannot be placed yet, or tasks that are unconfirmed after a restore.
 	InDoubt bool
 }
 
@@ -63,7 +63,7 @@ func (f Family) duty(declarer *workflow.Instance, constraint *workflow.Constrain
 			if tally := member.Tally(name); tally != nil {
 				duty.Tallies[i] = append(duty.Tallies[i], tally)
 			}
-			duty.InDoubt = duty.InDoubt || member.Unplaced()
+			duty.InDoubt = duty.InDoubt || member.Unplaced() || len(member.Unconfirmed()) > 0
 		}
 	}
 	return duty

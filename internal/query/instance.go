@@ -29,6 +29,8 @@ type Instance struct {
 	Events     int               `json:"events"`
 	Waiting    []string          `json:"waiting,omitempty"` // ids of events that wait for their task.created
 	Violations []Violation       `json:"violations"`
+	// Unconfirmed has the ids of the tasks whose performs a restore may have lost.
+	Unconfirmed []string `json:"unconfirmed,omitempty"`
 	// Warnings are about events that count, but look wrong.
 	Warnings []Violation `json:"warnings,omitempty"`
 }
@@ -106,6 +108,7 @@ func describe(d *engine.Deployment, in *engine.Instance) *Instance {
 	view := &Instance{
 		ID: in.ID(), Process: in.Start().Process, Version: version, Outdated: outdated,
 		Status: in.Status(), Starter: in.Start().Subject, Parent: in.Start().Parent, Variables: in.Variables(), Events: in.Len(),
+		Unconfirmed: in.Unconfirmed(),
 	}
 	for _, t := range in.Tasks() {
 		view.Tasks = append(view.Tasks, Task{

@@ -97,6 +97,7 @@ func routes() []route {
 		{"GET /v1/instances/{id}", report | admin, (*server).instance},
 		{"GET /v1/instances", report | admin, (*server).running},
 		{"GET /v1/instances/{id}/events", report | admin, (*server).timeline},
+		{"POST /v1/instances/{id}/confirmations", report | admin, withBody(readStrictly, (*server).confirm)},
 		{"GET /v1/instances/{id}/entries", admin, (*server).entries},
 		{"GET /v1/instances/{id}/grid", admin, (*server).grid},
 		{"GET /v1/stats", admin, (*server).stats},

@@ -178,7 +178,7 @@ func TestServersAgreeOnTenantsAndTokensAtOnce(t *testing.T) {
 	if got, err := client.Check(t.Context(), claimOf("cleo")); err == nil || got.Permit {
 		t.Errorf("pep answers for a deleted tenant: %v, %v", got, err)
 	}
-	if left, err := a.store.Tenant(id).Page(t.Context(), 0, 999); err != nil || left != nil {
+	if left, err := a.store.Tenant(id).All(t.Context(), store.Projects, 999); err != nil || left != nil {
 		t.Errorf("%d changes are left, %v", len(left), err)
 	}
 	b.awaitRest()

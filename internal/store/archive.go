@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 
@@ -39,16 +39,9 @@ func ArchiveIn(dir string) func([]Change) error {
 			}
 		}
 		name := file.Name()
-		if err := errors.Join(err, packed.Close(), file.Sync(), file.Close()); err != nil {
+		if err := errors.Join(err, packed.Close(), file.Close()); err != nil {
 			return errors.Join(err, os.Remove(name))
 		}
-		if err := os.Rename(name, name[:len(name)-len(filepath.Ext(name))]+".jsonl.gz"); err != nil {
-			return err
-		}
-		folder, err := os.Open(dir)
-		if err != nil {
-			return err
-		}
-		return errors.Join(folder.Sync(), folder.Close())
+		return moveDurably(name, strings.TrimSuffix(name, ".part")+".jsonl.gz")
 	}
 }

@@ -4,6 +4,7 @@ package store
 import (
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -17,16 +18,17 @@ import (
 // A Change is one item of the log. Exactly one field besides Position is set.
 type Change struct {
 	// Position counts from 1, without gaps, in the order of commits.
-	Position int64
-	Event    *workflow.Record
-	Subject  *Subject
-	Answer   *Answer
-	Project  jsontext.Value // a deployed project, which the store does not read
-	Business *workflow.Record
-	Tick     *Tick
-	Service  *Service
-	Use      *Use
-	Renewal  *Renewal
+	Position    int64
+	Event       *workflow.Record
+	Subject     *Subject
+	Answer      *Answer
+	Project     jsontext.Value // a deployed project, which the store does not read
+	Business    *workflow.Record
+	Tick        *Tick
+	Service     *Service
+	Use         *Use
+	Renewal     *Renewal
+	Restoration *Restoration
 	// Tombstone takes the place of what was purged. It is never appended.
 	Tombstone *Tombstone
 }
@@ -72,33 +74,45 @@ type Kind int
 
 // The kinds of change.
 const (
-	Events   Kind = 1
-	Subjects Kind = 2
-	Answers  Kind = 3
-	Projects Kind = 4
-	Business Kind = 5
-	Ticks    Kind = 6
-	Services Kind = 7
-	Uses     Kind = 8
-	Renewals Kind = 9
+	Events       Kind = 1
+	Subjects     Kind = 2
+	Answers      Kind = 3
+	Projects     Kind = 4
+	Business     Kind = 5
+	Ticks        Kind = 6
+	Services     Kind = 7
+	Uses         Kind = 8
+	Renewals     Kind = 9
+	Restorations Kind = 10
+)
+
+const (
+	// gaps is the kind of the rows that stand for purged changes.
+	gaps Kind = 0
+	// ended is the kind of the summary that marks a tenant's log as ended, until it has been erased.
+	ended Kind = -1
 )
 
 // AnswerKey is the key under which a perform's answer is found.
 func AnswerKey(subject, id string) string { return strconv.Itoa(len(subject)) + ":" + subject + id }
+
+// splitKey is the inverse of AnswerKey.
+func splitKey(key string) (first, second string) {
+	digits, both, _ := strings.Cut(key, ":")
+	length, err := strconv.Atoi(digits)
+	if err != nil || length < 0 || length > len(both) {
+		return "", key
+	}
+	return both[:length], both[length:]
+}
 
 // BusinessKey is the key under which a business event is found. Its id is unique among those of its type and instance.
 func BusinessKey(e *workflow.Event) string {
 	return AnswerKey(string(e.Type), AnswerKey(e.Instance, e.ID))
 }
 
-// row is a change as the database holds it. Keys are bytes, since ids may hold what SQL text may not.
-type row struct {
-	kind        Kind
-	key, parent []byte
-	body        []byte
-}
-
 func (c *Change) row() (r row, err error) {
+	r.position = c.Position
 	switch {
 	case c.Event != nil:
 		r.kind, r.key = Events, []byte(c.Event.Instance)
@@ -127,6 +141,9 @@ func (c *Change) row() (r row, err error) {
 	case c.Renewal != nil:
 		r.kind, r.key = Renewals, []byte{}
 		r.body, err = json.Marshal(c.Renewal)
+	case c.Restoration != nil:
+		r.kind, r.key = Restorations, []byte{}
+		r.body, err = json.Marshal(c.Restoration)
 	default:
 		r.kind, r.key = Projects, []byte{}
 		r.body = c.Project
@@ -134,9 +151,9 @@ func (c *Change) row() (r row, err error) {
 	return r, err
 }
 
-func decode(position int64, r row) (c Change, err error) {
+func decode(r *row) (c Change, err error) {
+	position, kind, body := r.position, r.kind, r.body
 	c.Position = position
-	kind, body := r.kind, r.body
 	if isTombstone(body) {
 		c.Tombstone = &Tombstone{Key: string(r.key)}
 		return c, json.Unmarshal(body, c.Tombstone)
@@ -156,6 +173,8 @@ func decode(position int64, r row) (c Change, err error) {
 		err = json.Unmarshal(body, &c.Use)
 	case Renewals:
 		err = json.Unmarshal(body, &c.Renewal)
+	case Restorations:
+		err = json.Unmarshal(body, &c.Restoration)
 	case Subjects:
 		err = json.Unmarshal(body, &c.Subject)
 	case Answers:

@@ -52,5 +52,8 @@ func (*Discard) Live(context.Context) ([]string, error) { return nil, nil }
 // Instances finds nothing.
 func (*Discard) Instances(context.Context, string, int) ([]string, error) { return nil, nil }
 
+// Damage is nil.
+func (*Discard) Damage(context.Context) error { return nil }
+
 // Close does nothing.
 func (*Discard) Close() error { return nil }

@@ -2,10 +2,9 @@ package store
 
 import (
 	"context"
-	"database/sql"
+	"encoding/binary"
 	"errors"
-	"fmt"
-	"hash/crc32"
+	"maps"
 
 	"github.com/go-json-experiment/json"
 
@@ -17,8 +16,8 @@ import (
 type Head struct {
 	// Position is that of the last change.
 	Position int64
-	// Sum is a checksum of the changes so far. It tells this log from one that went back and then on in another way.
-	Sum uint32
+	// Hash is that of the last change. It tells this log from one that went back and then on in another way.
+	Hash Hash
 	// Generation is new whenever a server starts.
 	Generation string
 	Leases     map[string]lease.Lease
@@ -26,56 +25,117 @@ type Head struct {
 	Bytes int64
 }
 
-// Head reads the head without locking it.
-func (s *SQL) Head(ctx context.Context) (Head, error) { return s.headFrom(ctx, s.readers) }
+// A headRow is a head as the database holds it.
+type headRow struct {
+	Head
+	// leases is the encoding of Leases.
+	leases []byte
+	// live is the sum of the checksums of the live instances' ids.
+	live checksum
+	// migrated is the position of the last change that was written before the log had a chain, and hashed later.
+	migrated int64
+	checksum checksum
+	// hasStandbys is set if the database waits for synchronous standbys when it commits. It is not stored.
+	hasStandbys bool
+}
 
-func (s *SQL) headFrom(ctx context.Context, p *pool) (head Head, _ error) {
-	query, args := s.selectHead()
-	statement, err := p.prepared(ctx, query)
+func (h *headRow) computeChecksum(tenant string) checksum {
+	b := appendFields(make([]byte, 0, 256), h.Hash[:], []byte(h.Generation), h.leases, []byte(tenant))
+	for _, number := range [...]int64{h.Position, h.Bytes, int64(h.live), h.migrated} {
+		b = binary.BigEndian.AppendUint64(b, uint64(number))
+	}
+	return checksumOf(b)
+}
+
+// public returns a copy that the caller may change.
+func (h *headRow) public() Head {
+	head := h.Head
+	head.Leases = maps.Clone(head.Leases)
+	return head
+}
+
+// Head reads the head without locking it. All changes up to it are known to be replicated.
+func (s *SQL) Head(ctx context.Context) (Head, error) {
+	head, err := s.readHead(ctx, s.readers)
 	if err == nil {
-		err = head.scan(statement.QueryRowContext(ctx, args...).Scan)
+		err = s.awaitReplication(ctx, &head)
 	}
 	if err != nil {
-		return head, fmt.Errorf("reading the store: %w", err)
+		return Head{}, err
 	}
-	return head, nil
+	return head.Head, nil
 }
 
-func (s *SQL) selectHead() (string, arguments) {
-	if s.tenant == "" {
-		return "SELECT position, sum, generation, leases, 0 FROM forecheck_head", nil
-	}
-	return "SELECT position, sum, generation, leases, bytes FROM forecheck_tenant_head WHERE tenant = ?", arguments{s.tenant}
+// A querier is a pool or a transaction.
+type querier interface {
+	query(ctx context.Context, query string, args arguments, each func(scanner) error) error
 }
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+func (s *SQL) readHead(ctx context.Context, from querier) (headRow, error) {
+	return s.selectHead(ctx, from, "")
+}
 
-func (h *Head) add(body []byte) { h.Sum = crc32.Update(h.Sum, castagnoli, body) }
-
-func (h *Head) scan(scan scanner) error {
-	var leases []byte
+func (s *SQL) selectHead(ctx context.Context, from querier, locking string) (h headRow, _ error) {
+	size := "0"
+	if s.tenant != "" {
+		size = "bytes"
+	}
+	query, args := s.own("SELECT position, hash, generation, leases, live, migrated, checksum, " + size + ", " + s.hasStandbys +
+		" FROM " + s.table("head") + " WHERE true")
+	var hash []byte
+	rows := 0
+	err := from.query(ctx, query+locking, args, func(scan scanner) error {
+		rows++
+		return scan(&h.Position, &hash, &h.Generation, &h.leases, &h.live, &h.migrated, &h.checksum, &h.Bytes, &h.hasStandbys)
+	})
+	copy(h.Hash[:], hash)
+	switch {
+	case err != nil && !isUnreadable(err):
+		return h, readError(err)
+	case err == nil && rows == 0:
+		return h, s.withoutHead(ctx)
+	case err != nil || rows > 1 || len(hash) != len(h.Hash) || h.checksum != h.computeChecksum(s.tenant):
+		return h, s.damaged("its head in %s is not as it was written", s.table("head"))
+	}
 	h.Leases = map[string]lease.Lease{}
-	if err := scan(&h.Position, &h.Sum, &h.Generation, &leases, &h.Bytes); errors.Is(err, sql.ErrNoRows) {
-		return ErrNoLog
-	} else if err != nil || len(leases) == 0 {
-		return err
+	if len(h.leases) == 0 {
+		return h, nil
 	}
-	return json.Unmarshal(leases, &h.Leases)
+	return h, json.Unmarshal(h.leases, &h.Leases)
 }
 
-func (s *SQL) moveHead(w writing, from Head, head *Head, amended bool) error {
-	query, args := "UPDATE "+s.table("head")+" SET position = ?, sum = ?", arguments{head.Position, int64(head.Sum)}
+// withoutHead returns why a log has no head: it has been ended or never begun, or else it is damaged.
+func (s *SQL) withoutHead(ctx context.Context) error {
+	if s.tenant != "" {
+		// Another server may have begun the log just now.
+		const query = `SELECT kind FROM forecheck_tenant_keys WHERE tenant = ?
+			AND NOT EXISTS (SELECT 1 FROM forecheck_tenant_head WHERE tenant = ?) ORDER BY kind LIMIT 1`
+		lowest := ended
+		if err := s.query(ctx, query, arguments{s.tenant, s.tenant}, func(scan scanner) error { return scan(&lowest) }); err != nil {
+			return err
+		}
+		if lowest == ended {
+			return ErrNoLog
+		}
+	}
+	return s.damaged("its head in %s is missing", s.table("head"))
+}
+
+// moveHead replaces one head with another, whose checksum it sets.
+func (s *SQL) moveHead(w writing, from, to *headRow, amended bool) (err error) {
+	query, args := "UPDATE "+s.table("head")+" SET position = ?, hash = ?, live = ?", arguments{to.Position, to.Hash[:], int64(to.live)}
 	if amended {
-		leases, err := json.Marshal(head.Leases)
+		to.leases, err = json.Marshal(to.Leases)
 		if err != nil {
 			return err
 		}
-		query, args = query+", generation = ?, leases = ?", append(args, head.Generation, leases)
+		query, args = query+", generation = ?, leases = ?", append(args, to.Generation, to.leases)
 	}
 	if s.tenant != "" {
-		query, args = query+", bytes = ?", append(args, head.Bytes)
+		query, args = query+", bytes = ?", append(args, to.Bytes)
 	}
-	moved, err := w.count(s.own(query+" WHERE position = ? AND sum = ?", append(args, from.Position, int64(from.Sum))...))
+	to.checksum = to.computeChecksum(s.tenant)
+	moved, err := w.count(s.own(query+", checksum = ? WHERE checksum = ?", append(args, int64(to.checksum), int64(from.checksum))...))
 	if err == nil && moved == 0 {
 		return errors.New("the log has been ended or replaced")
 	}

@@ -4,22 +4,17 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
-	"embed"
 	"errors"
 	"fmt"
-	"io/fs"
+	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/pressly/goose/v3"
 )
 
-//go:embed migrations
-var migrations embed.FS
-
 // DefaultPath is where the store is, from the project folder, unless another place is given.
 const DefaultPath = ".forecheck/store.db"
-
-const versionsTable = "forecheck_versions"
 
 // SQL is a store in a SQL database.
 type SQL struct {
@@ -34,7 +29,11 @@ type SQL struct {
 	// their statements on. On SQLite all logs have the same, and otherwise tenants share tenantWriters.
 	writers, tenantWriters turns
 	// written is the head that the last commit to SQLite left, if it wrote. Turn guards it.
-	written *Head
+	written *headRow
+	// replicated is the hash of the latest head that is known to have reached the synchronous standbys.
+	replicated atomic.Pointer[Hash]
+	// found is shared by all logs of the store.
+	found *foundDamage
 }
 
 // A dialect is all that differs between the databases.
@@ -46,18 +45,31 @@ type dialect struct {
 	shared bool
 	// numbered is set if placeholders are $1, $2 and so on.
 	numbered bool
+	// insertVerb begins an insert whose failure ends its transaction.
+	insertVerb string
+	// hasStandbys is an SQL expression that is true if commits wait for synchronous standbys.
+	hasStandbys string
+	// cancelledWaits counts the commits that returned without the standbys having confirmed them.
+	cancelledWaits *atomic.Int64
+}
+
+// placeholder returns the placeholder for a statement's nth argument, which it can then use more than once.
+func (d *dialect) placeholder(n int) string {
+	if d.numbered {
+		return "$" + strconv.Itoa(n)
+	}
+	return "?" + strconv.Itoa(n)
 }
 
 // Open opens the store at a file path or a postgres:// URL, creating and migrating it as needed. With an empty
 // location the store is temporary: it is not synced to disk, and Close removes it.
 func Open(ctx context.Context, location string) (*SQL, error) {
-	switch scheme, _, isURL := strings.Cut(location, "://"); {
-	case isURL && (scheme == "postgres" || scheme == "postgresql"):
+	isPostgres, err := namesPostgres(location)
+	if err != nil {
+		return nil, err
+	}
+	if isPostgres {
 		return openPostgres(ctx, location)
-	case isURL:
-		return nil, fmt.Errorf("the store is a file or a postgres:// URL, not a %s:// URL", scheme)
-	case strings.Contains(location, "host=") || strings.Contains(location, "dbname="):
-		return nil, errors.New("write a PostgreSQL store as a URL, such as postgres://user@host/database")
 	}
 	s, err := openSQLite(ctx, location)
 	if err != nil {
@@ -66,38 +78,31 @@ func Open(ctx context.Context, location string) (*SQL, error) {
 	return s, nil
 }
 
+// namesPostgres reports whether a store's location is a PostgreSQL URL. Otherwise it is a file's path.
+func namesPostgres(location string) (bool, error) {
+	switch scheme, _, isURL := strings.Cut(location, "://"); {
+	case isURL && (scheme == "postgres" || scheme == "postgresql"):
+		return true, nil
+	case isURL:
+		return false, fmt.Errorf("the store is a file or a postgres:// URL, not a %s:// URL", scheme)
+	case strings.Contains(location, "host=") || strings.Contains(location, "dbname="):
+		return false, errors.New("write a PostgreSQL store as a URL, such as postgres://user@host/database")
+	}
+	return false, nil
+}
+
 func connect(ctx context.Context, connector driver.Connector, d dialect, release func() error) (*SQL, error) {
 	s, writers := &SQL{dialect: d, release: release, turn: make(turns, 1), writers: make(turns, 1)}, 1
-	s.tenantWriters = s.writers
+	s.tenantWriters, s.found = s.writers, &foundDamage{byTenant: map[string]*Damage{}}
 	if d.shared {
 		s.tenantWriters, writers = make(turns, tenantWriters), tenantWriters+2 // the default tenant and the registry have their own
 	}
 	s.writer, s.readers = newPool(sql.OpenDB(connector), writers, d.numbered), newPool(sql.OpenDB(connector), 8, d.numbered)
-	if err := s.migrate(ctx); err != nil {
+	if err := s.migrate(ctx, s.readers.db); err != nil {
 		_ = s.Close() // the first error says more
 		return nil, err
 	}
 	return s, nil
-}
-
-func (s *SQL) migrate(ctx context.Context) error {
-	files, err := fs.Sub(migrations, "migrations/"+s.migrations)
-	if err != nil {
-		return err
-	}
-	provider, err := goose.NewProvider(s.name, s.readers.db, files, append(s.options, goose.WithTableName(versionsTable), goose.WithDisableGlobalRegistry(true))...)
-	if err != nil {
-		return err
-	}
-	_, err = provider.Up(ctx)
-	if err != nil {
-		return err
-	}
-	have, known, err := provider.GetVersions(ctx)
-	if err == nil && have > known {
-		err = fmt.Errorf("it has format %d, and this Forecheck knows only up to %d; use a newer one", have, known)
-	}
-	return err
 }
 
 // Shared reports whether other servers can write to the store.

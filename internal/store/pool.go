@@ -10,7 +10,9 @@ import (
 
 // A pool is a set of connections that prepares each statement once.
 type pool struct {
-	db       *sql.DB
+	db *sql.DB
+	// prepare is that of db, or of the one transaction that the pool serves.
+	prepare  func(context.Context, string) (*sql.Stmt, error)
 	numbered bool
 
 	mu         sync.Mutex
@@ -20,7 +22,7 @@ type pool struct {
 func newPool(db *sql.DB, connections int, numbered bool) *pool {
 	db.SetMaxOpenConns(connections + 1) // one more, to prepare a statement on while a transaction is open
 	db.SetMaxIdleConns(connections + 1)
-	return &pool{db: db, numbered: numbered, statements: map[string]*sql.Stmt{}}
+	return &pool{db: db, prepare: db.PrepareContext, numbered: numbered, statements: map[string]*sql.Stmt{}}
 }
 
 func (p *pool) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
@@ -30,7 +32,7 @@ func (p *pool) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
 	if statement != nil {
 		return statement, nil
 	}
-	statement, err := p.db.PrepareContext(ctx, p.bind(query))
+	statement, err := p.prepare(ctx, p.bind(query))
 	if err != nil {
 		return nil, err
 	}
@@ -38,6 +40,14 @@ func (p *pool) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
 	defer p.mu.Unlock()
 	p.statements[query] = statement // one that a race replaces is closed with the pool
 	return statement, nil
+}
+
+func (p *pool) query(ctx context.Context, query string, args arguments, each func(scanner) error) error {
+	statement, err := p.prepared(ctx, query)
+	if err != nil {
+		return err
+	}
+	return eachRow(ctx, statement, args, each)
 }
 
 func (p *pool) bind(query string) string {
@@ -50,11 +60,14 @@ func (p *pool) bind(query string) string {
 // arguments are the values of a statement's placeholders.
 type arguments = []any
 
+// largestChunk is the most rows or keys that one statement takes.
+const largestChunk = 64
+
 // inChunks splits n items into runs of a few fixed sizes, which keeps the number of distinct statements small.
 func inChunks(n int, do func(from, to int) error) error {
-	for from, size := 0, 64; from < n; from += size {
+	for from, size := 0, largestChunk; from < n; from += size {
 		for from+size > n {
-			size /= 4
+			size /= 2
 		}
 		if err := do(from, from+size); err != nil {
 			return err

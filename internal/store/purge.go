@@ -2,7 +2,7 @@ package store
 
 import (
 	"bytes"
-	"context"
+	"strconv"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -30,55 +30,74 @@ type Tick struct {
 	PurgedUpTo time.Time `json:"purged_up_to,omitzero"`
 }
 
-// Page returns up to a thousand of the changes after one position and up to another, in order.
-func (s *SQL) Page(ctx context.Context, after, upTo int64) ([]Change, error) {
-	query, args := s.selectChanges("position > ? AND position <= ?", after, upTo)
-	return s.changes(ctx, nil, query+" ORDER BY position LIMIT 1000", args)
-}
-
-func (s *SQL) purge(w writing, head *Head, purged map[int64]*Tombstone) error {
-	if err := s.deduct(w, head, purged); err != nil {
-		return err
-	}
-	var gone arguments
-	for position, tombstone := range purged {
-		if tombstone == nil {
-			gone = append(gone, position)
-			continue
-		}
-		body, err := json.Marshal(tombstone)
-		if err == nil {
-			err = w.exec(s.own("UPDATE "+s.table("changes")+" SET body = ?, parent = NULL WHERE position = ?", body, position))
-		}
-		if err != nil {
-			return err
-		}
-		if s.tenant != "" {
-			head.Bytes += int64(len(body))
-		}
-	}
-	return inChunks(len(gone), func(from, to int) error {
-		return w.exec(s.own("DELETE FROM "+s.table("changes")+" WHERE position IN ("+repeat("?", to-from)+")", gone[from:to]...))
-	})
-}
-
-// deduct takes what is about to be purged off a tenant's size.
-func (s *SQL) deduct(w writing, head *Head, purged map[int64]*Tombstone) error {
-	if s.tenant == "" {
+// purge replaces rows with tombstones and gaps. Positions that have been purged altogether already are skipped.
+func (s *SQL) purge(w writing, head *headRow, differences summaries, purged map[int64]*Tombstone) error {
+	if len(purged) == 0 {
 		return nil
 	}
-	var positions arguments
-	for position := range purged {
-		positions = append(positions, position)
-	}
-	return inChunks(len(positions), func(from, to int) error {
-		query, args := s.own("SELECT coalesce(sum(length(body)), 0) FROM forecheck_tenant_changes WHERE position IN ("+repeat("?", to-from)+")", positions[from:to]...)
-		var bytes int64
-		statement, err := w.statement(query)
-		if err == nil {
-			err = statement.QueryRowContext(w.ctx, args...).Scan(&bytes)
-		}
-		head.Bytes -= bytes
+	old, err := s.rowsToReplace(w, purged)
+	if err != nil {
 		return err
+	}
+	h := &hasher{tenant: s.tenant}
+	var positions arguments
+	var rows []row
+	for _, r := range old {
+		if !h.isIntact(&r) {
+			return s.damaged("%s", changedFault(r.position))
+		}
+		positions = append(positions, r.position)
+		s.account(head, differences, &r, -1)
+		if tombstone := purged[r.position]; tombstone != nil && r.kind != gaps {
+			r.body, err = json.Marshal(tombstone)
+			if err != nil {
+				return err
+			}
+			r.parent = nil
+			r.checksum = h.checksum(&r)
+			s.account(head, differences, &r, 1)
+			rows = append(rows, r)
+			continue
+		}
+		first := r.first()
+		if n := len(rows) - 1; n >= 0 && rows[n].kind == gaps && rows[n].position == first-1 {
+			first, rows = rows[n].first(), rows[:n]
+		}
+		rows = append(rows, h.gap(first, r.position, r.hash))
+	}
+	err = inChunks(len(positions), func(from, to int) error {
+		return w.exec(s.own("DELETE FROM "+s.table("changes")+" WHERE position IN ("+repeat("?", to-from)+")", positions[from:to]...))
 	})
+	if err != nil {
+		return err
+	}
+	return s.insertRows(w, rows)
+}
+
+// rowsToReplace returns, in order, the rows to purge and the gaps next to them, with which they may merge.
+func (s *SQL) rowsToReplace(w writing, purged map[int64]*Tombstone) (rows []row, _ error) {
+	var at, endingBefore, beginningAfter arguments
+	for position := range purged {
+		at = append(at, position)
+		if _, also := purged[position-1]; !also {
+			endingBefore = append(endingBefore, position-1)
+		}
+		beginningAfter = append(beginningAfter, gapKey(position+1))
+	}
+	isGap := "kind = " + strconv.Itoa(int(gaps))
+	for condition, values := range map[string]arguments{
+		"position": at, "0 + " + isGap + " AND position": endingBefore, isGap + " AND key": beginningAfter, // "0 +" keeps the planner off the keys
+	} {
+		err := inChunks(len(values), func(from, to int) error {
+			query, args := s.own("SELECT "+rowColumns+" FROM "+s.table("changes")+" WHERE "+condition+" IN ("+repeat("?", to-from)+")", values[from:to]...)
+			return w.query(w.ctx, query, args, func(scan scanner) error {
+				rows = append(rows, row{})
+				return rows[len(rows)-1].scan(scan)
+			})
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return inOrder(rows), nil
 }

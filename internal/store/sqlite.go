@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 
 	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
@@ -16,59 +17,133 @@ import (
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
-func openSQLite(ctx context.Context, path string) (_ *SQL, err error) {
-	sync, cleanUp := "FULL", func() error { return nil }
+var errInUse = errors.New("another Forecheck has it open; several servers need PostgreSQL and Redis")
+
+func sqliteDialect() dialect {
+	return dialect{
+		name: goose.DialectSQLite3, migrations: "sqlite", hasStandbys: "false", cancelledWaits: new(atomic.Int64),
+		insertVerb: "INSERT OR FAIL", // which spares SQLite the copies of pages that it needs to undo one statement
+	}
+}
+
+func openSQLite(ctx context.Context, path string) (*SQL, error) {
 	if path == "" {
 		dir, err := os.MkdirTemp("", "forecheck-")
 		if err != nil {
 			return nil, err
 		}
-		path, sync, cleanUp = filepath.Join(dir, "store.db"), "OFF", func() error { return os.RemoveAll(dir) }
+		return connectSQLite(ctx, filepath.Join(dir, "store.db"), unsynced, func() error { return os.RemoveAll(dir) })
 	}
-	path, err = realPath(path)
+	path, unlock, err := lockSQLite(path)
 	if err != nil {
 		return nil, err
 	}
-	// An engine on SQLite trusts its memory, which is right only while nobody else writes.
-	lock := flock.New(path + ".lock")
-	if locked, err := lock.TryLock(); err != nil {
-		return nil, err
-	} else if !locked {
-		return nil, errors.New("another Forecheck has it open; several servers need PostgreSQL and Redis")
+	err = checkSQLite(ctx, path)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = createSQLite(ctx, path)
 	}
-	dsn := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(path), RawQuery: url.Values{
-		"_pragma": {"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(" + sync + ")", "cache_size(-16000)"},
-		"_txlock": {"immediate"},
-	}.Encode()}
-	release := func() error { return errors.Join(lock.Unlock(), cleanUp()) }
-	if err := refuseForeign(ctx, path, dsn); err != nil {
-		return nil, errors.Join(err, release())
-	}
-	connector, err := sqlite.NewConnector(dsn.String())
 	if err != nil {
-		return nil, errors.Join(err, release())
+		return nil, errors.Join(err, unlock())
 	}
-	return connect(ctx, connector, dialect{name: goose.DialectSQLite3, migrations: "sqlite"}, release)
+	return connectSQLite(ctx, path, synced, unlock)
 }
 
-// refuseForeign keeps a mistaken path from turning someone else's file into a store.
-func refuseForeign(ctx context.Context, path string, dsn url.URL) error {
-	const smallestPage = 512 // SQLite takes a file of one byte for an empty database
-	info, err := os.Stat(path)
-	if err != nil || info.Size() == 0 {
-		return err
+// lockSQLite keeps every other Forecheck from a store, and returns the store's real path. An engine on SQLite
+// trusts its memory, which is right only while nobody else writes.
+func lockSQLite(path string) (_ string, unlock func() error, err error) {
+	path, err = realPath(path)
+	if err != nil {
+		return "", nil, err
 	}
-	dsn.RawQuery = "_pragma=busy_timeout(10000)" // setting the journal mode would write to it
-	db, err := sql.Open("sqlite", dsn.String())
+	lock := flock.New(path + ".lock")
+	locked, err := lock.TryLock()
+	if err == nil && !locked {
+		err = errInUse
+	}
+	return path, lock.Unlock, err
+}
+
+// The values of SQLite's setting synchronous.
+const (
+	synced   = "FULL"
+	unsynced = "OFF"
+)
+
+func sqliteURL(path, query string) string {
+	return (&url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(path), RawQuery: query}).String()
+}
+
+func connectSQLite(ctx context.Context, path, synchronous string, release func() error) (*SQL, error) {
+	connector, err := sqlite.NewConnector(sqliteURL(path, url.Values{
+		"_pragma": {"busy_timeout(10000)", "journal_mode(WAL)", "synchronous(" + synchronous + ")", "cache_size(-16000)"},
+		"_txlock": {"immediate"},
+	}.Encode()))
+	if err != nil {
+		return nil, errors.Join(err, release())
+	}
+	return connect(ctx, connector, sqliteDialect(), release)
+}
+
+// The ways to open a file that exists, other than as a store. Both leave its journal mode alone.
+const (
+	readOnly = "mode=ro&_pragma=busy_timeout(10000)"
+	scratch  = "mode=rw&_pragma=synchronous(OFF)"
+)
+
+func openFile(path, way string) (*sql.DB, error) { return sql.Open("sqlite", sqliteURL(path, way)) }
+
+// createSQLite builds a new store beside its path and then moves it there. So a file without tables is never a store
+// whose creation was cut short, and can be refused.
+func createSQLite(ctx context.Context, path string) error {
+	draft, discard, err := newDraft(path)
 	if err != nil {
 		return err
 	}
-	var foreign bool
-	err = db.QueryRowContext(ctx, "SELECT count(*) > 0 AND total(name = ?) = 0 FROM sqlite_schema", versionsTable).Scan(&foreign)
-	if fault, ok := errors.AsType[*sqlite.Error](err); foreign || info.Size() < smallestPage || ok && fault.Code() == sqlite3.SQLITE_NOTADB {
-		err = errors.New("the file is not a Forecheck store; name one that is, or one that does not exist yet")
+	defer discard()
+	s, err := connectSQLite(ctx, draft, unsynced, func() error { return nil })
+	if err != nil {
+		return err
 	}
-	return errors.Join(err, db.Close())
+	if err := errors.Join(s.Close(), removeJournals(path)); err != nil {
+		return err
+	}
+	return moveDurably(draft, path)
+}
+
+var (
+	errEmptied = errors.New("the file is empty, so what it held is lost; restore a backup, or delete the file to begin a new store")
+	errForeign = errors.New("the file is not a Forecheck store; name one that is, or one that does not exist yet")
+)
+
+// checkSQLite keeps an emptied store from starting anew, and a mistaken path from turning someone else's file into a store.
+func checkSQLite(ctx context.Context, path string) error {
+	const smallestPage = 512 // SQLite takes a file of one byte for an empty database
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return err
+	case info.Size() == 0:
+		return errEmptied
+	case info.Size() < smallestPage:
+		return errForeign
+	}
+	db, err := openFile(path, readOnly)
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	var tables, ours int
+	err = db.QueryRowContext(ctx, "SELECT count(*), count(*) FILTER (WHERE name = ?) FROM sqlite_schema", versionsTable).Scan(&tables, &ours)
+	fault, _ := errors.AsType[*sqlite.Error](err)
+	switch {
+	case fault != nil && fault.Code() == sqlite3.SQLITE_NOTADB || tables > 0 && ours == 0:
+		return errForeign
+	case isUnreadable(err):
+		return &Damage{fault: err.Error()}
+	case err == nil && tables == 0:
+		return errEmptied
+	}
+	return err
 }
 
 // realPath follows links, so that two names for one file take the same lock.
@@ -79,16 +154,13 @@ func realPath(path string) (string, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return "", err
 	}
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600)
-	if err == nil {
-		err = file.Close()
+	existing, rest := path, ""
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		existing, rest = filepath.Dir(path), filepath.Base(path)
 	}
-	if err != nil && !errors.Is(err, fs.ErrExist) {
-		return "", err
-	}
-	path, err = filepath.EvalSymlinks(path)
+	existing, err := filepath.EvalSymlinks(existing)
 	if err != nil {
 		return "", err
 	}
-	return filepath.Abs(path)
+	return filepath.Abs(filepath.Join(existing, rest))
 }

@@ -219,7 +219,7 @@ func TestReadsSelectByKindKeyAndPosition(t *testing.T) {
 		head, err := f.Head(ctx)
 		must(t, err)
 		f.at()(f.Between(ctx, head, head))
-		if _, err := f.Between(ctx, store.Head{Position: 2, Sum: 1}, head); !errors.Is(err, store.ErrDiverged) {
+		if _, err := f.Between(ctx, store.Head{Position: 2, Hash: store.Hash{1}}, head); !errors.Is(err, store.ErrDiverged) {
 			t.Errorf("from another log's head: %v", err)
 		}
 		f.at(1, 3, 4)(f.All(ctx, store.Events, 4))
@@ -342,8 +342,7 @@ func TestNewerFormatIsRefused(t *testing.T) {
 
 func TestUnknownKindOfChangeIsAnError(t *testing.T) {
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
-		must(t, f.append(nil, subject("ann")))
-		execute(t, f.driver, f.location, "UPDATE forecheck_changes SET kind = 99")
+		must(t, f.AppendOfKind(t.Context(), 99))
 		if _, err := f.whole(); err == nil || !strings.Contains(err.Error(), "newer") {
 			t.Errorf("got %v", err)
 		}
@@ -359,7 +358,7 @@ func TestOnlyAnAmendedHeadIsKept(t *testing.T) {
 		}))
 		must(t, f.append(nil, subject("ann")))
 		got, err := f.Head(t.Context())
-		want.Sum = got.Sum
+		want.Hash = got.Hash
 		must(t, err)
 		if !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v, want %+v", got, want)

@@ -4,14 +4,19 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/forecheck/forecheck/internal/cluster/lease"
 )
 
-// tenantTables lists every table with rows of tenants, besides their heads. Each has a column tenant, and another
-// that tells one tenant's rows apart.
-var tenantTables = []struct{ name, key string }{
-	{"forecheck_tenant_changes", "position"},
-	{"forecheck_tenant_live", "instance"},
-	{"forecheck_decisions", "id"},
+// tenantTables lists every table with rows of tenants, besides their heads. Each has a column tenant, and others
+// that tell one tenant's rows apart. They are erased in this order, which leaves the mark of an ended log to the last.
+var tenantTables = []struct{ name, key, order string }{
+	{"forecheck_tenant_changes", "position", ""},
+	{"forecheck_tenant_live", "instance", ""},
+	{"forecheck_decisions", "id", ""},
+	{"forecheck_tenant_keys", "kind, key", " ORDER BY kind DESC, key DESC"},
 }
 
 const (
@@ -29,7 +34,7 @@ var ErrNoLog = errors.New("the tenant has been deleted")
 // Tenant returns another log on the same connections. Closing it does nothing.
 func (s *SQL) Tenant(id string) *SQL {
 	return &SQL{
-		dialect: s.dialect, tenant: id, writer: s.writer, readers: s.readers,
+		dialect: s.dialect, tenant: id, writer: s.writer, readers: s.readers, found: s.found,
 		turn: make(turns, 1), reading: make(turns, tenantReaders), writers: s.tenantWriters, tenantWriters: s.tenantWriters,
 	}
 }
@@ -45,25 +50,30 @@ func (s *SQL) Registry(ctx context.Context) (*SQL, error) {
 
 // CreateLog starts a tenant's log, unless it has one.
 func (s *SQL) CreateLog(ctx context.Context) error {
+	if _, err := s.readHead(ctx, s.readers); !errors.Is(err, ErrNoLog) {
+		return err
+	}
+	var head headRow
 	return s.transact(ctx, func(w writing) error {
-		return w.exec("INSERT INTO forecheck_tenant_head VALUES (0, 0, '', ?, 0, ?) ON CONFLICT DO NOTHING", arguments{[]byte{}, s.tenant})
+		return w.exec(s.insert("head", "position, generation, leases, bytes, hash, checksum", 1)+" ON CONFLICT DO NOTHING",
+			arguments{0, "", []byte{}, 0, head.Hash[:], int64(head.computeChecksum(s.tenant)), s.tenant})
 	})
 }
 
 // EndLog makes every later write to a tenant's log fail. It returns the length of the longest lease that it had.
+// A log can be ended even if it is damaged.
 func (s *SQL) EndLog(ctx context.Context) (longest time.Duration, _ error) {
-	var head Head
+	var encoded []byte
 	err := s.transact(ctx, func(w writing) error {
-		statement, err := w.statement("DELETE FROM forecheck_tenant_head WHERE tenant = ? RETURNING position, sum, generation, leases, bytes")
-		if err == nil {
-			err = head.scan(statement.QueryRowContext(ctx, s.tenant).Scan)
+		const query = "DELETE FROM forecheck_tenant_head WHERE tenant = ? RETURNING leases"
+		if err := w.query(ctx, query, arguments{s.tenant}, func(scan scanner) error { return scan(&encoded) }); err != nil {
+			return err
 		}
-		if errors.Is(err, ErrNoLog) {
-			return nil
-		}
-		return err
+		return s.addSummaries(w, summaries{{kind: ended}: {}})
 	})
-	for _, lease := range head.Leases {
+	var leases map[string]lease.Lease
+	_ = json.Unmarshal(encoded, &leases) // there may be none, and the caller waits for a lease of its own length anyway
+	for _, lease := range leases {
 		longest = max(longest, time.Duration(lease.LengthNanos))
 	}
 	return longest, err
@@ -78,7 +88,7 @@ func (s *SQL) Erase(ctx context.Context) error {
 		rows := " FROM " + table.name + " WHERE tenant = ?"
 		for removed := int64(1); removed > 0; {
 			err := s.transact(ctx, func(w writing) (err error) {
-				removed, err = w.count("DELETE"+rows+" AND "+table.key+" IN (SELECT "+table.key+rows+" LIMIT 2000)", arguments{s.tenant, s.tenant})
+				removed, err = w.count("DELETE"+rows+" AND ("+table.key+") IN (SELECT "+table.key+rows+table.order+" LIMIT 2000)", arguments{s.tenant, s.tenant})
 				return err
 			})
 			if err != nil {

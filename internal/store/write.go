@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"fmt"
 	"maps"
+	"strings"
 )
 
 // A Transaction has the log locked, until it is closed.
@@ -20,13 +21,15 @@ type Transaction interface {
 type transaction struct {
 	store *SQL
 	ctx   context.Context
-	head  Head
+	// stored is the head as the transaction found it, and head the caller's copy.
+	stored headRow
+	head   Head
 	// locked holds the lock on the head of a shared store, and end releases it.
 	locked writing
 	end    func()
 }
 
-// Begin locks the log and reads its head.
+// Begin locks the log and reads its head. All changes up to it are known to be replicated.
 func (s *SQL) Begin(ctx context.Context) (_ Transaction, err error) {
 	if err := s.turn.take(ctx); err != nil {
 		return nil, fmt.Errorf("locking the store: %w", err)
@@ -37,22 +40,23 @@ func (s *SQL) Begin(ctx context.Context) (_ Transaction, err error) {
 	} else {
 		// Nobody else writes to this log, so its turn is lock enough. SQLite's one lock is taken only by the
 		// commit, so that a slow transaction holds up no other tenant.
-		t.head, err = s.takeHead(ctx)
+		t.stored, err = s.takeHead(ctx)
 	}
 	if err != nil {
 		t.Close()
 		return nil, err
 	}
+	t.head = t.stored.public()
 	return t, nil
 }
 
 // takeHead spares a run of writes a read each. A write fails if the store's head is another after all.
-func (s *SQL) takeHead(ctx context.Context) (Head, error) {
+func (s *SQL) takeHead(ctx context.Context) (headRow, error) {
 	if head := s.written; head != nil {
 		s.written = nil
 		return *head, nil
 	}
-	return s.headFrom(ctx, s.writer)
+	return s.readHead(ctx, s.writer)
 }
 
 func (t *transaction) lockHead() (err error) {
@@ -60,15 +64,11 @@ func (t *transaction) lockHead() (err error) {
 	if err != nil {
 		return err
 	}
-	query, args := t.store.selectHead()
-	statement, err := t.locked.statement(query + " FOR UPDATE")
-	if err == nil {
-		err = t.head.scan(statement.QueryRowContext(t.ctx, args...).Scan)
-	}
+	t.stored, err = t.store.selectHead(t.ctx, t.locked, " FOR UPDATE")
 	if err != nil {
-		return fmt.Errorf("locking the store: %w", err)
+		return err
 	}
-	return nil
+	return t.store.awaitReplication(t.ctx, &t.stored)
 }
 
 func (t *transaction) Head() *Head { return &t.head }
@@ -78,15 +78,26 @@ func (t *transaction) Commit(batch Batch) error {
 	if batch.isEmpty() {
 		return nil
 	}
+	next := t.stored
+	if batch.Amended {
+		next.Generation, next.Leases = t.head.Generation, maps.Clone(t.head.Leases)
+	}
+	var err error
 	if s.shared {
-		return t.locked.finish(s.write(t.locked, &t.head, batch))
+		err = s.finish(t.locked, s.write(t.locked, &next, batch))
+	} else {
+		err = s.transact(t.ctx, func(w writing) error { return s.write(w, &next, batch) })
 	}
-	err := s.transact(t.ctx, func(w writing) error { return s.write(w, &t.head, batch) })
-	if err == nil {
-		s.written = new(t.head)
-		s.written.Leases = maps.Clone(t.head.Leases)
+	if err != nil {
+		return err
 	}
-	return err
+	t.head.Position, t.head.Hash, t.head.Bytes = next.Position, next.Hash, next.Bytes
+	if !s.shared {
+		s.written = &next
+	} else if next.hasStandbys {
+		s.replicated.Store(&next.Hash)
+	}
+	return nil
 }
 
 func (t *transaction) Close() {
@@ -105,7 +116,7 @@ func (s *SQL) transact(ctx context.Context, do func(writing) error) error {
 		return err
 	}
 	defer end()
-	return w.finish(do(w))
+	return s.finish(w, do(w))
 }
 
 func (s *SQL) begin(ctx context.Context) (_ writing, end func(), _ error) {
@@ -129,12 +140,26 @@ type writing struct {
 	tx   *sql.Tx
 }
 
+// alone is for a transaction outside the store's pools. It prepares its own statements, so it sees its own changes
+// to the schema.
+func alone(ctx context.Context, d *dialect, tx *sql.Tx) writing {
+	return writing{ctx, &pool{prepare: tx.PrepareContext, numbered: d.numbered, statements: map[string]*sql.Stmt{}}, tx}
+}
+
 func (w writing) statement(query string) (*sql.Stmt, error) {
 	statement, err := w.pool.prepared(w.ctx, query)
-	if err != nil {
-		return nil, err
+	if err != nil || w.pool.db == nil {
+		return statement, err
 	}
 	return w.tx.StmtContext(w.ctx, statement), nil
+}
+
+func (w writing) query(ctx context.Context, query string, args arguments, each func(scanner) error) error {
+	statement, err := w.statement(query)
+	if err != nil {
+		return err
+	}
+	return eachRow(ctx, statement, args, each)
 }
 
 func (w writing) exec(query string, args arguments) error {
@@ -159,9 +184,9 @@ func (w writing) count(query string, args arguments) (int64, error) {
 }
 
 // finish commits, unless there was an error.
-func (w writing) finish(err error) error {
+func (s *SQL) finish(w writing, err error) error {
 	if err == nil {
-		err = w.tx.Commit()
+		err = s.commitInFull(w.tx.Commit)
 	}
 	if err != nil {
 		return fmt.Errorf("writing to the store: %w", err)
@@ -169,60 +194,62 @@ func (w writing) finish(err error) error {
 	return nil
 }
 
-func (s *SQL) write(w writing, head *Head, batch Batch) error {
-	before := *head
-	err := inChunks(len(batch.Changes), func(from, to int) error {
-		args := make(arguments, 0, 6*(to-from))
-		for _, change := range batch.Changes[from:to] {
-			r, err := change.row()
-			if err != nil {
-				return err
-			}
-			head.add(r.body)
-			if s.tenant != "" {
-				head.Bytes += int64(len(r.body))
-			}
-			args = s.owned(append(args, change.Position, int(r.kind), r.key, sql.Null[[]byte]{V: r.parent, Valid: r.parent != nil}, r.body))
+// write stores a batch, and moves the head past it.
+func (s *SQL) write(w writing, head *headRow, batch Batch) (err error) {
+	before, h := *head, &hasher{tenant: s.tenant}
+	rows, differences := make([]row, len(batch.Changes)), summaries{}
+	for i := range rows {
+		rows[i], err = batch.Changes[i].row()
+		if err != nil {
+			return err
 		}
-		return w.exec(s.insert("changes", to-from, args), args)
-	})
+		head.Position++
+		head.Hash = h.chain(head.Hash, &rows[i])
+		s.account(head, differences, &rows[i], 1)
+	}
+	if err := s.insertRows(w, rows); err != nil {
+		return err
+	}
+	if err := s.purge(w, head, differences, batch.Purged); err != nil {
+		return err
+	}
+	if err := s.addSummaries(w, differences); err != nil {
+		return err
+	}
+	live, err := s.markLive(w, batch.Live)
 	if err != nil {
 		return err
 	}
-	if err := s.purge(w, head, batch.Purged); err != nil {
-		return err
-	}
-	if err := s.markLive(w, batch.Live); err != nil {
-		return err
-	}
-	head.Position += int64(len(batch.Changes))
-	return s.moveHead(w, before, head, batch.Amended)
+	head.live = head.live.plus(live)
+	return s.moveHead(w, &before, head, batch.Amended)
 }
 
-func (s *SQL) insert(table string, rows int, args arguments) string {
-	return "INSERT INTO " + s.table(table) + " VALUES " + repeat("("+repeat("?", len(args)/rows)+")", rows)
+// account counts a row in its key's summary and its tenant's size, or with a sign of -1 takes it off.
+func (s *SQL) account(head *headRow, differences summaries, r *row, sign int64) {
+	differences.add(r, sign)
+	if s.tenant != "" {
+		head.Bytes += sign * int64(len(r.body))
+	}
 }
 
-func (s *SQL) markLive(w writing, live map[string]bool) error {
-	var started, ended arguments
-	for id, isLive := range live {
-		if isLive {
-			started = append(started, []byte(id))
-		} else {
-			ended = append(ended, []byte(id))
+func (s *SQL) insertRows(w writing, rows []row) error {
+	return inChunks(len(rows), func(from, to int) error {
+		args := make(arguments, 0, 8*(to-from))
+		for i := from; i < to; i++ {
+			args = s.owned(rows[i].appendValues(args))
 		}
-	}
-	err := inChunks(len(started), func(from, to int) error {
-		args := make(arguments, 0, 2*(to-from))
-		for _, id := range started[from:to] {
-			args = s.owned(append(args, id))
-		}
-		return w.exec(s.insert("live", to-from, args)+" ON CONFLICT DO NOTHING", args)
+		return w.exec(s.insert("changes", rowColumns, to-from), args)
 	})
-	if err != nil {
-		return err
+}
+
+// insert returns the statement that adds rows to one of the log's tables. Their values must go through owned.
+func (s *SQL) insert(table, columns string, rows int) string {
+	if s.tenant != "" {
+		columns += ", tenant"
 	}
-	return inChunks(len(ended), func(from, to int) error {
-		return w.exec(s.own("DELETE FROM "+s.table("live")+" WHERE instance IN ("+repeat("?", to-from)+")", ended[from:to]...))
-	})
+	return s.insertInto(s.table(table), columns, rows)
+}
+
+func (d *dialect) insertInto(table, columns string, rows int) string {
+	return d.insertVerb + " INTO " + table + " (" + columns + ") VALUES " + repeat("("+repeat("?", strings.Count(columns, ",")+1)+")", rows)
 }

@@ -233,6 +233,31 @@ paths:
           content:
             application/json: {schema: {type: object, required: [events], properties: {events: {type: array, items: {$ref: '#/components/schemas/Record'}}}}}
         default: {$ref: '#/components/responses/Error'}
+  /v1/instances/{id}/confirmations:
+    post:
+      operationId: confirmTask
+      summary: Say what state a task is in, after a restore has left it unconfirmed
+      security: [{token: [report]}, {token: [admin]}]
+      parameters:
+        - {$ref: '#/components/parameters/id'}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [task_id, status]
+              additionalProperties: false
+              properties:
+                task_id: {$ref: '#/components/schemas/ID'}
+                status: {type: string, enum: [open, claimed, completed, cancelled]}
+                subject: {type: string, description: 'The owner of a claimed task, or who completed a completed one.'}
+      responses:
+        '200':
+          description: The instance, once the confirmation is durable.
+          content:
+            application/json: {schema: {$ref: '#/components/schemas/Instance'}}
+        default: {$ref: '#/components/responses/Error'}
   /v1/instances/{id}/entries:
     get:
       operationId: listEntries
@@ -712,6 +737,7 @@ components:
         tasks: {type: array, items: {$ref: '#/components/schemas/Task'}}
         events: {type: integer}
         waiting: {type: array, items: {type: string}}
+        unconfirmed: {type: array, items: {type: string}, description: The ids of the tasks whose performs a restore may have lost.}
         violations: {type: array, items: {$ref: '#/components/schemas/Violation'}}
         warnings: {type: array, items: {$ref: '#/components/schemas/Violation'}}
     Task:

@@ -84,6 +84,10 @@ func Open(ctx context.Context, s *store.SQL, options Options) (_ *Registry, err 
 		return nil, errors.Join(fmt.Errorf("opening the registry of tenants: %w", err), r.closeTier())
 	}
 	r.ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
+	// A damaged token would count as revoked, and a server without tokens lets local callers in.
+	if err := log.Damage(ctx); err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
 	if err := r.requireTokensIfAny(); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}

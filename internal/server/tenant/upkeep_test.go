@@ -86,7 +86,7 @@ func TestDeletionThatWasCutShortIsFinished(t *testing.T) {
 		t.Errorf("a request to the old tenant makes a token: %v", err)
 	}
 	testenv.Must(t, r.eraseLeftovers())
-	left, err := r.store.Tenant(acme.ID).Page(t.Context(), 0, 9)
+	left, err := r.store.Tenant(acme.ID).All(t.Context(), store.Subjects, 9)
 	_, bytes, getErr := r.Get(t.Context(), "acme")
 	testenv.Must(t, errors.Join(err, getErr))
 	if left != nil || bytes == 0 {

@@ -30,8 +30,8 @@ type Control struct {
 	watches watches
 	// keeper renews the uses of callers in this process.
 	keeper usage.Keeper
-	// loaded is closed once running has the uses from before the engine's start.
-	loaded chan struct{}
+	// loaded is done once running has the uses from before the engine's start.
+	loaded *engine.Loading
 	// renewed is set while the log may have renewals to drop.
 	renewed atomic.Bool
 
@@ -53,7 +53,7 @@ type running struct {
 
 // New returns the usage control of an engine, which must be given it as a follower, and must run [Control.Load].
 func New(e *engine.Engine) *Control {
-	c := &Control{engine: e, running: map[string]*running{}, loaded: make(chan struct{})}
+	c := &Control{engine: e, running: map[string]*running{}, loaded: engine.NewLoading()}
 	c.keeper.Renew = c.Renew
 	return c
 }
@@ -67,7 +67,7 @@ func (c *Control) Start(ctx context.Context, r access.Request) (*Watch, access.D
 		return nil, access.Failed(err), err
 	}
 	var decision access.Decision
-	if err = c.engine.Await(ctx, c.loaded); err == nil {
+	if err = c.engine.AwaitLoading(ctx, c.loaded); err == nil {
 		err = c.engine.SubmitRequest(ctx, &w.request, &engine.Op{}, func(ctx context.Context, b *engine.Batch) (err error) {
 			decision, err = c.start(ctx, b, w)
 			return err
@@ -131,7 +131,7 @@ func (c *Control) change(ctx context.Context, ids []string, plan func(*engine.Ba
 			return err
 		}
 	}
-	if err := c.engine.Await(ctx, c.loaded); err != nil {
+	if err := c.engine.AwaitLoading(ctx, c.loaded); err != nil {
 		return err
 	}
 	return c.engine.Submit(ctx, &engine.Op{Plan: plan})
@@ -205,7 +205,7 @@ type Summary struct {
 // List returns up to 1,000 uses under way whose ids come after the given one, in order. With no subject named, it
 // takes those of all.
 func (c *Control) List(ctx context.Context, subject, after string) ([]Summary, error) {
-	if err := cmp.Or(c.engine.Await(ctx, c.loaded), c.engine.Current(ctx)); err != nil {
+	if err := cmp.Or(c.engine.AwaitLoading(ctx, c.loaded), c.engine.Current(ctx)); err != nil {
 		return nil, err
 	}
 	var found []*store.Use
