@@ -30,6 +30,8 @@ type commands struct {
 	Deploy    deployCommand    `cmd:"" help:"Upload a project to a running server, list its versions, or roll back."`
 	Token     tokenCommand     `cmd:"" help:"Create, list and revoke the tokens that callers of serve present."`
 	Tenant    tenantCommand    `cmd:"" help:"Administer the tenants of a running server, and their tokens."`
+	Backup    backupCommand    `cmd:"" help:"Write a verified backup of a store, while its servers run."`
+	Restore   restoreCommand   `cmd:"" help:"Replace a store with a backup, and say what is lost."`
 	Replay    replayCommand    `cmd:"" help:"Play an XES or CSV event log through the engine."`
 
 	Version    versionCommand    `cmd:"" help:"Print the version."`
