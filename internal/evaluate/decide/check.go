@@ -121,6 +121,9 @@ func (m *Memory) inAnyInstance(q *Question) (_ access.Decision, ok bool) {
 	for _, object := range [...]string{r.Resource.ID, ""} {
 		held, _ := m.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
 		for _, entry := range held {
+			if !entry.hasPermissionFor(r) { // the subject's task there uses the object for another action
+				continue
+			}
 			r.Resource.Instance = entry.Key.Instance
 			if decision, ok := q.decideFrom(entry.Version, &indexed{entry: entry, table: &entry.Table}); ok && decision.Permit {
 				return decision, true

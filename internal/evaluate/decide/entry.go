@@ -38,6 +38,15 @@ func (p *Permission) Covers(r *access.Request) bool {
 	return p.Table.Owner == r.Subject.ID && p.Target.Covers(r)
 }
 
+func (e *Entry) hasPermissionFor(r *access.Request) bool {
+	for i := range e.Permissions {
+		if e.Permissions[i].Covers(r) {
+			return true
+		}
+	}
+	return false
+}
+
 // Expected is the request of a declared relation. With neither roles nor users, it is expected of everyone.
 type Expected struct {
 	Target

@@ -1,0 +1,39 @@
+package server_test
+
+import (
+	"net/http"
+	"slices"
+	"testing"
+
+	"github.com/forecheck/forecheck/internal/query"
+)
+
+func TestASubjectThatIsReadAndWrittenBackGainsNoRole(t *testing.T) {
+	a := newAPI(t)
+	const path = "/v1/subjects/newcomer"
+	a.call(http.MethodPut, path, `{"roles": ["approver"]}`).ok()
+	for range 2 {
+		read := a.get(path)
+		subject := decode[query.Subject](read)
+		if !slices.Equal(subject.Roles, []string{"approver"}) || !slices.Equal(subject.EffectiveRoles, []string{"approver", "requester"}) {
+			t.Fatalf("got %s", read.body)
+		}
+		a.call(http.MethodPut, path, read.body).ok()
+	}
+}
+
+func TestAnInstanceWarnsOfEventsThatLookWrong(t *testing.T) {
+	a := newAPI(t)
+	a.awaitApproval("po")
+	a.post(eventsPath+"?wait=true", array(
+		event("po", "5", "task.assigned", `"task_id": "a"`, `"subject": "cleo"`, `"time": "2162-01-01T00:00:00Z"`),
+		event("po", "6", "task.assigned", `"task_id": "a"`, `"subject": "stranger"`),
+	)).ok()
+	var warnings []string
+	for _, warning := range decode[query.Instance](a.get("/v1/instances/po")).Warnings {
+		warnings = append(warnings, warning.Event+" "+warning.Code)
+	}
+	if want := []string{"5 future_time", "6 unknown_performer"}; !slices.Equal(warnings, want) {
+		t.Errorf("got %q, want %q", warnings, want)
+	}
+}

@@ -1,0 +1,1 @@
+ida: {roles: [clerk]}
