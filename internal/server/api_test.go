@@ -28,10 +28,15 @@ const (
 
 var quiet = slog.New(slog.DiscardHandler)
 
-// newHandler is the one place where these tests build the API.
 func newHandler(t testing.TB) (http.Handler, *assembly.Assembly) {
 	t.Helper()
-	p, problems := project.Load("testdata/project")
+	return newHandlerOf(t, "testdata/project")
+}
+
+// newHandlerOf is the one place where these tests build the API.
+func newHandlerOf(t testing.TB, folder string) (http.Handler, *assembly.Assembly) {
+	t.Helper()
+	p, problems := project.Load(folder)
 	must(t, problems.Err())
 	s, err := store.Open(t.Context(), "")
 	must(t, err)
@@ -50,7 +55,12 @@ type api struct {
 
 func newAPI(t *testing.T) api {
 	t.Helper()
-	handler, e := newHandler(t)
+	return newAPIOf(t, "testdata/project")
+}
+
+func newAPIOf(t *testing.T, folder string) api {
+	t.Helper()
+	handler, e := newHandlerOf(t, folder)
 	running := httptest.NewServer(handler)
 	t.Cleanup(running.Close)
 	return api{t, running.URL, e}

@@ -9,13 +9,13 @@ import (
 )
 
 func TestASubjectThatIsReadAndWrittenBackGainsNoRole(t *testing.T) {
-	a := newAPI(t)
-	const path = "/v1/subjects/newcomer"
-	a.call(http.MethodPut, path, `{"roles": ["approver"]}`).ok()
+	a := newAPIOf(t, "../../examples/history")
+	a.post(eventsPath, `{"id": "1", "type": "purchase.made", "subject": "eva", "data": {"amount": 10000}}`).ok()
+	const path = "/v1/subjects/eva"
 	for range 2 {
 		read := a.get(path)
 		subject := decode[query.Subject](read)
-		if !slices.Equal(subject.Roles, []string{"approver"}) || !slices.Equal(subject.EffectiveRoles, []string{"approver", "requester"}) {
+		if !slices.Equal(subject.Roles, []string{"customer"}) || !slices.Equal(subject.EffectiveRoles, []string{"customer", "gold"}) {
 			t.Fatalf("got %s", read.body)
 		}
 		a.call(http.MethodPut, path, read.body).ok()
