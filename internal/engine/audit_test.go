@@ -288,6 +288,9 @@ func TestFindingsAreTheChecksThatWouldHaveFailed(t *testing.T) {
 			if in == nil {
 				return ""
 			}
+			for i := range in.Tasks {
+				in.Tasks[i].Stranded = false // an event that comes too late to change its own task can still strand another
+			}
 			return fmt.Sprint(in.Status, in.Tasks)
 		}
 		apply := func(to *audited, events ...workflow.Event) {
