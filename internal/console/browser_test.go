@@ -117,7 +117,7 @@ func TestAnInstanceIsShownAsItsEventsArrive(t *testing.T) {
 	b.press("tbody a")
 	b.shows("#entries", "claim task r")
 	eval[bool](b, `window.seen = new Set(), new MutationObserver(() => document.querySelectorAll("tr.new, tr.gone").forEach(
-		(row) => seen.add(row.className + " " + row.cells[1].textContent))).observe(document.body, {childList: true, subtree: true}), true`)
+		(row) => seen.add(row.className + " " + row.cells[1].firstChild.textContent.trim()))).observe(document.body, {childList: true, subtree: true}), true`)
 	apply(workflow.Event{Type: workflow.TaskCompleted, TaskID: "r", Subject: "ben"}, workflow.Event{Type: workflow.TaskCreated, Task: "approve", TaskID: "a"})
 	b.await(`seen.has("gone claim task r") && seen.has("new claim task a")`)
 	b.await(`document.getElementById("grid").textContent.includes("ben did request in this instance")`)

@@ -137,8 +137,10 @@ func (w *propWorld) wait() {
 			}
 		}
 		for _, r := range notDue {
-			if w.check(v, r).Cached || w.check(v, r).Cached {
-				w.t.Fatalf("no relation calls for %s, but it was a hit", propJSON(r))
+			for range 2 {
+				if w.check(v, r).Cached {
+					w.t.Fatalf("no relation calls for %s, but it was a hit", propJSON(r))
+				}
 			}
 		}
 	}

@@ -115,10 +115,10 @@ func TestAPerformMakesNoCallInTheWriter(t *testing.T) {
 	s := newBarring(t, 0)
 	var before int64
 	r := newRig(t, rigSetup{rules: barringRules, options: assembly.Options{Outside: s.allowed}, onBegin: func(_ context.Context, next func() error) error {
-		before = int64(s.calls.Load())
+		before = s.calls.Load()
 		return next()
 	}, onCommit: func(_ context.Context, next func() error) error {
-		if int64(s.calls.Load()) != before {
+		if s.calls.Load() != before {
 			t.Error("the writer has made a call")
 		}
 		return next()
