@@ -2,7 +2,7 @@
 
 test: services bin/temporal
 	go test ./...
-	go test -race -timeout 30m ./internal/engine ./internal/evaluate/... ./internal/cluster/... ./cache/... ./pep
+	go test -race -short -timeout 30m ./internal/engine ./internal/evaluate/... ./internal/cluster/... ./cache/... ./pep
 
 lint: bin/golangci-lint
 	go build ./...

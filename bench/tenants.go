@@ -65,7 +65,8 @@ func (b *tenancy) hitting(instances int) func(int) {
 		at := order[i%len(order)]
 		request := must(http.NewRequest(http.MethodPost, b.urlOf(at/instances)+"/access/v1/evaluation?explain=true", bytes.NewReader(bodies[at%instances])))
 		request.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + b.secrets[at/instances]}}
-		response := must(http.DefaultClient.Do(request))
+		response, err := http.DefaultClient.Do(request)
+		b.must(err)
 		defer response.Body.Close()
 		if answer, _ := io.ReadAll(response.Body); !bytes.Contains(answer, []byte(`"source":"cache"`)) {
 			b.Fatal("a check missed: ", string(answer))

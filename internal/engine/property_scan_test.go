@@ -29,7 +29,7 @@ func TestPropertyHistoryAgreesWithAScan(t *testing.T) {
 
 func TestPropertyHistoryInApplicationsAgreesWithAScan(t *testing.T) {
 	shared := &propShared{redis: testenv.StartRedis(t)}
-	proptest.Check(t, "3", scanAgreement(shared))
+	proptest.Check(t, "5", scanAgreement(shared))
 	if shared.Memory == 0 {
 		t.Errorf("no application has answered from memory: %+v", shared.Stats)
 	}
