@@ -19,6 +19,7 @@ facts_about(person, act, assumed) := {
 	},
 	"defined": defined,
 	"in_doubt": object.get(input, "in_doubt", false),
+	"unconfirmed": object.get(input, "unconfirmed", false),
 	"instance": object.get(input, ["instance", "status"], false),
 	"task": task_for(person),
 	"duties": [object.union(duty, {"tasks": members(duty, person.id)}) | some duty in input.duties],

@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"strings"
 	"time"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/server/tenant"
 	"github.com/forecheck/forecheck/internal/store"
@@ -59,11 +61,7 @@ func describeLost(c store.LostChange) string {
 	if c.Tenant != "" {
 		name += " of the tenant with the id " + c.Tenant
 	}
-	was, is := describeSubject(c.Lost), describeSubject(c.Restored)
-	if was == is {
-		return name + " had other properties"
-	}
-	return fmt.Sprintf("%s was %s, and is now %s", name, was, is)
+	return fmt.Sprintf("%s was %s, and is now %s", name, describeSubject(c.Lost), describeSubject(c.Restored))
 }
 
 func describeSubject(s *store.Subject) string {
@@ -73,5 +71,13 @@ func describeSubject(s *store.Subject) string {
 	case s.Deleted:
 		return "deleted"
 	}
-	return "given the roles [" + strings.Join(s.Entry.Roles, ", ") + "]"
+	text := "given the roles [" + strings.Join(s.Entry.Roles, ", ") + "]"
+	if s.Entry.Type != "" && s.Entry.Type != access.User {
+		text += fmt.Sprintf(", the type %q", s.Entry.Type)
+	}
+	if len(s.Entry.Properties) > 0 {
+		properties, _ := json.Marshal(s.Entry.Properties) // they were read from JSON
+		text += " and the properties " + string(properties)
+	}
+	return text
 }

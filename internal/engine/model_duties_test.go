@@ -12,9 +12,19 @@ var modelDutyCodes = []string{"binding", "cardinality", "incomplete", "separatio
 
 // objections returns the sorted codes of the constraints that keep a subject from a task.
 func (v modelView) objections(subject string, t *modelTask) []string {
+	codes := v.dutyCodes(subject, t)
 	if t.overriddenFor(subject) {
-		return nil
+		codes = map[string]bool{modelUnconfirmed: codes[modelUnconfirmed]}
 	}
+	codes["incomplete"] = codes["incomplete"] || codes[modelUnconfirmed]
+	delete(codes, modelUnconfirmed)
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(codes)), func(code string) bool { return !codes[code] })
+}
+
+// modelUnconfirmed stands for the one "incomplete" that no override sets aside.
+const modelUnconfirmed = "unconfirmed"
+
+func (v modelView) dutyCodes(subject string, t *modelTask) map[string]bool {
 	codes := map[string]bool{}
 	family := v.family(t.in)
 	for _, home := range family {
@@ -30,7 +40,7 @@ func (v modelView) objections(subject string, t *modelTask) []string {
 			}
 		}
 	}
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(codes)), func(code string) bool { return !codes[code] })
+	return codes
 }
 
 // samePerson knows the one other spelling that the generated events use.
@@ -50,7 +60,8 @@ func (m *model) object(codes map[string]bool, c *workflow.Constraint, subject st
 			codes["incomplete"] = true
 		}
 		for _, in := range modelMeant(ref, home, family) {
-			if slices.ContainsFunc(in.waiting, modelIsDeed) || len(in.unconfirmed) > 0 || ref.Task != workflow.Start && modelTaskOf(in.def, ref.Task) == nil {
+			codes[modelUnconfirmed] = codes[modelUnconfirmed] || len(in.unconfirmed) > 0
+			if slices.ContainsFunc(in.waiting, modelIsDeed) || ref.Task != workflow.Start && modelTaskOf(in.def, ref.Task) == nil {
 				codes["incomplete"] = true
 			}
 			for _, other := range in.named(ref.Task) {

@@ -166,7 +166,7 @@ func (v modelView) override(r access.Request) *modelOverride {
 	}
 	who, alone := v.recipient(to), len(v.otherCandidates(t)) == 0
 	receives := to != "" && to != giver.id && to != t.owner() && !who.barred && (t.hasCandidate(who) || alone)
-	if !receives || !giver.holds(t.in.def.Override) || !alone && !v.stranded(t) ||
+	if !receives || !giver.holds(t.in.def.Override) || !alone && !v.stranded(t) || v.dutyCodes(to, t)[modelUnconfirmed] ||
 		t.in.status != workflow.Running || modelEnded(t.status) || !modelWithinHours(t.def.Hours, v.now) {
 		return nil
 	}

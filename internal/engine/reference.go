@@ -28,9 +28,9 @@ type referenceInput struct {
 	Task       *taskInput                 `json:"task,omitzero"`
 	Use        *useInput                  `json:"use,omitzero"`
 	Duties     []dutyInput                `json:"duties"`
-	InDoubt    bool                       `json:"in_doubt"`
-	Candidates []string                   `json:"candidates"`
-	History    access.Properties          `json:"history"`
+	evaluate.Doubt
+	Candidates []string          `json:"candidates"`
+	History    access.Properties `json:"history"`
 	// UnderlyingHistory has the readings for each person's underlying question, and Spellings each id's spelling.
 	UnderlyingHistory map[string]access.Properties `json:"underlying_history"`
 	Spellings         map[string]string            `json:"spellings"`
@@ -126,8 +126,8 @@ func (q *Question) describe(scene *evaluate.Scene, in *workflow.Instance, task *
 	if t.WithinNanos > 0 {
 		t.Within, t.HeldNanos = evaluate.WordDuration(time.Duration(t.WithinNanos)), int64(q.now.Sub(task.Since))
 	}
-	duties, inDoubt := scene.Duties()
-	input.Task, input.InDoubt = t, inDoubt
+	duties, doubt := scene.Duties()
+	input.Task, input.Doubt = t, doubt
 	for _, duty := range duties {
 		members := make([]memberInput, len(duty.Tasks))
 		for i := range members {

@@ -13,8 +13,15 @@ type Duty struct {
 	Self int
 	// Tallies holds, for each of Tasks, the tallies of the instances in which it is meant.
 	Tallies [][]*workflow.Tally
-	// InDoubt is set if one of those instances has events that cannot be placed yet, or tasks that are unconfirmed after a restore.
-	InDoubt bool
+	Doubt
+}
+
+// A Doubt says why a duty cannot be checked yet.
+type Doubt struct {
+	// InDoubt is set if an instance that the duty looks at has events that cannot be placed yet.
+	InDoubt bool `json:"in_doubt"`
+	// Unconfirmed is set if one has tasks whose performs a restore may have lost.
+	Unconfirmed bool `json:"unconfirmed"`
 }
 
 // Duties returns the constraints, from any definition in the family, that name a task of the instance.
@@ -63,7 +70,8 @@ func (f Family) duty(declarer *workflow.Instance, constraint *workflow.Constrain
 			if tally := member.Tally(name); tally != nil {
 				duty.Tallies[i] = append(duty.Tallies[i], tally)
 			}
-			duty.InDoubt = duty.InDoubt || member.Unplaced() || len(member.Unconfirmed()) > 0
+			duty.InDoubt = duty.InDoubt || member.Unplaced()
+			duty.Unconfirmed = duty.Unconfirmed || len(member.Unconfirmed()) > 0
 		}
 	}
 	return duty

@@ -16,7 +16,7 @@ import (
 type Facts struct {
 	kind    cache.Kind
 	defined bool // the definition has the process, or the task
-	inDoubt bool
+	doubt   Doubt
 	// noRecipient is set if a request to hand a task over names nobody.
 	noRecipient bool
 	instance    workflow.Status
@@ -75,7 +75,8 @@ func (f Facts) Overriding(overridable, toSelf bool) Facts {
 
 // appendKey encodes everything that the library can read, so that equal keys mean equal verdicts.
 func (f *Facts) appendKey(key []byte) []byte {
-	key = append(key, byte(f.kind), bits(f.defined, f.inDoubt, f.noRecipient, f.task.Waived, f.task.AsCandidate, f.task.Overridable, f.task.ToSelf, f.task.Hours != nil))
+	key = append(key, byte(f.kind), bits(f.defined, f.doubt.InDoubt, f.doubt.Unconfirmed, f.noRecipient))
+	key = append(key, bits(f.task.Waived, f.task.AsCandidate, f.task.Overridable, f.task.ToSelf, f.task.Hours != nil))
 	key = appendTexts(key, string(f.instance), string(f.task.Status), f.task.Owner)
 	key = binary.AppendVarint(key, f.task.WithinNanos)
 	if hours := f.task.Hours; hours != nil {
@@ -131,18 +132,18 @@ type libraryInput struct {
 		Manager   bool `json:"manager"`
 	} `json:"subject"`
 	Defined     bool             `json:"defined"`
-	InDoubt     bool             `json:"in_doubt"`
 	NoRecipient bool             `json:"no_recipient"`
 	Instance    workflow.Status  `json:"instance,omitzero"`
 	Task        taskFacts        `json:"task,omitzero"`
 	Duties      []dutyFacts      `json:"duties"`
 	Bounds      []workflow.Bound `json:"bounds"`
+	Doubt
 }
 
 func (f *Facts) input(verb decide.Verb, class decide.Class) *libraryInput {
 	resources := map[cache.Kind]string{cache.Definition: "definition", cache.Process: "process", cache.Task: "task", cache.Objects: "object"}
 	in := &libraryInput{
-		Resource: resources[f.kind], Action: verb.String(), Defined: f.defined, InDoubt: f.inDoubt, NoRecipient: f.noRecipient,
+		Resource: resources[f.kind], Action: verb.String(), Defined: f.defined, Doubt: f.doubt, NoRecipient: f.noRecipient,
 		Instance: f.instance, Task: f.task, Bounds: f.bounds,
 	}
 	in.Subject.Outsider = class == decide.Outsider

@@ -60,10 +60,11 @@ func TaskScene(family Family, in *workflow.Instance, id string, task *workflow.T
 	}
 	s.table.Name = task.Definition.Title()
 	s.base.defined, s.base.task.Hours, s.base.task.WithinNanos = true, task.Definition.Hours, task.Definition.WithinNanos
-	s.base.inDoubt = spanned && !family.Whole()
+	s.base.doubt.InDoubt = spanned && !family.Whole()
 	s.duties = family.Duties(in, task.Definition)
 	for i, duty := range s.duties {
-		s.base.inDoubt = s.base.inDoubt || duty.InDoubt
+		s.base.doubt.InDoubt = s.base.doubt.InDoubt || duty.InDoubt
+		s.base.doubt.Unconfirmed = s.base.doubt.Unconfirmed || duty.Unconfirmed
 		if duty.Kind == workflow.Bind {
 			s.table.Bound = append(s.table.Bound, make([]string, i+1-len(s.table.Bound))...)
 			s.table.Bound[i] = decide.Either(s.performers(duty))
@@ -82,8 +83,8 @@ func (s Scene) Using(use *workflow.Permission) Scene {
 // Table returns a table for the scene that has no rows yet.
 func (s *Scene) Table() decide.Table { return s.table }
 
-// Duties returns the constraints on the scene's task, and whether events are missing that they need.
-func (s *Scene) Duties() (_ []Duty, inDoubt bool) { return s.duties, s.base.inDoubt }
+// Duties returns the constraints on the scene's task, and what keeps them from being checked.
+func (s *Scene) Duties() ([]Duty, Doubt) { return s.duties, s.base.doubt }
 
 // own is 1 if a subject is the performer of the task itself, which the task's duties do not count.
 func (s *Scene) own(duty Duty, member int, subject string) int {

@@ -223,6 +223,15 @@ func TestDamagedStoreIsNotBackedUpButCanBeRestored(t *testing.T) {
 	})
 }
 
+func TestKeyThatWasStoredAsTextIsNotBackedUp(t *testing.T) {
+	for _, table := range []string{"{changes}", "{keys}"} {
+		f := newFixture(t, backends[0], "")
+		f.fill()
+		f.tamper("UPDATE "+table+" SET key = 'a' WHERE key = $1", []byte("a"))
+		expectError(t, store.Backup(t.Context(), f.location, filepath.Join(t.TempDir(), "backup")), `the key "a" as text`)
+	}
+}
+
 func TestBackupReplacesOnlyABackupAndCreatesNoStore(t *testing.T) {
 	f := newFixture(t, backends[0], "")
 	expectError(t, store.Backup(t.Context(), f.location, f.location), "is not a backup")

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 )
 
@@ -59,7 +60,7 @@ func (s *SQL) verify(ctx context.Context) error {
 	if c.position != head.Position || *c.hash != head.Hash || len(strays) > 0 {
 		return s.damaged("its changes do not end at its head, which is at change %d", head.Position)
 	}
-	if err := s.verifyKeys(ctx, expected); err != nil {
+	if err := cmp.Or(s.verifyKeys(ctx, expected), s.verifyKeysAreBytes(ctx)); err != nil {
 		return err
 	}
 	_, err = s.Live(ctx)
@@ -90,4 +91,21 @@ func (s *SQL) verifyKeys(ctx context.Context, expected total) error {
 		return s.damaged("the table %s does not agree with its changes", s.table("keys"))
 	}
 	return err
+}
+
+// verifyKeysAreBytes finds a key that was stored as text, as an edit by hand leaves it. It reads the same, but no
+// look-up finds it. SQLite sorts text before all bytes.
+func (s *SQL) verifyKeysAreBytes(ctx context.Context) error {
+	for _, place := range [][2]string{{"changes", "key"}, {"changes", "parent"}, {"keys", "key"}} {
+		table, column := s.table(place[0]), place[1]
+		query, args := s.own("SELECT "+column+" FROM "+table+" WHERE "+column+" < ?", []byte{})
+		found, err := s.ids(ctx, query+" LIMIT 1", args)
+		if err != nil {
+			return err
+		}
+		if len(found) > 0 {
+			return s.damaged("the table %s has the %s %q as text, not as bytes", table, column, found[0])
+		}
+	}
+	return nil
 }

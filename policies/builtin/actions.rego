@@ -64,6 +64,12 @@ reasons contains objected if {
 	some objected in objections
 }
 
+# No override sets this aside, since nobody can tell yet which duties it would break.
+reasons contains reason("incomplete", "a restore may have lost who did what, so the duties on {name} cannot be checked until the instance's tasks are confirmed") if {
+	holding
+	input.unconfirmed
+}
+
 # When the thing asked about is not there, that is the only reason worth giving.
 missing := reason("no_grant", "nothing grants {subject} this action on this resource") if {
 	not needs

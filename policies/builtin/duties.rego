@@ -37,7 +37,7 @@ objections contains objection(duty, "incomplete", message) if {
 
 objections contains reason("incomplete", message) if {
 	input.in_doubt
-	message := "events are missing (a task.created, a calling process's start, or a task's confirmation after a restore), so the duties on {name} cannot be checked yet"
+	message := "events are missing (a task.created, or a calling process's start), so the duties on {name} cannot be checked yet"
 }
 
 objection(duty, code, message) := {"code": code, "message": message, "constraint": object.get(duty, "text", "")}
