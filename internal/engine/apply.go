@@ -114,7 +114,8 @@ func (s *State) fold(changed *instanceChanges) {
 		}
 		in, before := ic.instance, ic.Change
 		ic.Change = in.Append(d.DefinitionFor, ic.records...)
-		ic.All = ic.All || before.All || slices.ContainsFunc(ic.Variables, d.Rules.ComparesVariable)
+		ic.All = ic.All || before.All || slices.ContainsFunc(ic.Variables, d.Rules.ComparesVariable) ||
+			slices.ContainsFunc(ic.Variables, d.Rules.ReadsVariable) && in.hasOverride()
 		ic.Duties = ic.Duties || before.Duties
 		in.version = s.Position
 		s.Worklists.update(in, ic.Tasks)

@@ -152,7 +152,7 @@ func (d *Deployment) Relations() (all []dependency.Relation) {
 }
 
 func (d *Deployment) taskScene(in *Instance, id string, task *workflow.Task) evaluate.Scene {
-	return evaluate.TaskScene(in.folds(), &in.Instance, id, task, d.catalog.isSpanned(&in.Instance, task))
+	return evaluate.TaskScene(in.folds(), &in.Instance, id, task, d.catalog.isSpanned(&in.Instance, task)).Under(d.Rules, &in.Instance)
 }
 
 // Calling returns the context in which the project's rules are evaluated.

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -36,6 +37,7 @@ type modelRecord struct {
 type modelOverride struct {
 	candidacy bool
 	rules     []string
+	variables access.Properties // the instance's, when it was given
 }
 
 // dated is zero for an event with no time, or with one that cannot be true.
@@ -78,7 +80,14 @@ func (t *modelTask) overriddenFor(subject string) bool {
 	return t.override != nil && t.owner() == subject
 }
 
-func (t *modelTask) waives(file string) bool {
+func (m *model) waives(t *modelTask, file string) bool {
+	for name, now := range t.in.variables {
+		for _, rule := range m.project().Rules {
+			if t.override != nil && strings.Contains(rule, "variables."+name) && t.override.variables[name] != now {
+				return false
+			}
+		}
+	}
 	return t.override != nil && slices.Contains(t.override.rules, file)
 }
 

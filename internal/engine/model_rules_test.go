@@ -104,7 +104,7 @@ func (m *model) allows(s modelSetting) bool {
 func (m *model) denies(s modelSetting) bool {
 	denials := m.applying(false, s)
 	if s.request.Resource.Type == access.Task && s.request.Action.Name == "complete" && s.task != nil && s.task.owner() == s.subject.id {
-		denials = slices.DeleteFunc(denials, s.task.waives)
+		denials = slices.DeleteFunc(denials, func(file string) bool { return m.waives(s.task, file) })
 	}
 	return len(denials) > 0
 }
@@ -117,7 +117,7 @@ func (m *model) underlying(action string, who modelSubject, t *modelTask) []stri
 	}
 	request := access.Request{Action: access.Action{Name: action}, Resource: access.Resource{Type: access.Task, ID: t.id, Instance: t.in.id}}
 	return slices.DeleteFunc(m.applying(false, modelSetting{request, who, t.in, &seen}), func(file string) bool {
-		return file == modelRequestRule || t.owner() == who.id && t.waives(file)
+		return file == modelRequestRule || t.owner() == who.id && m.waives(t, file)
 	})
 }
 

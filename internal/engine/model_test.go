@@ -170,7 +170,7 @@ func (v modelView) override(r access.Request) *modelOverride {
 		t.in.status != workflow.Running || modelEnded(t.status) || !modelWithinHours(t.def.Hours, v.now) {
 		return nil
 	}
-	return &modelOverride{!t.hasCandidate(who), v.underlying("claim", who, t)}
+	return &modelOverride{!t.hasCandidate(who), v.underlying("claim", who, t), maps.Clone(t.in.variables)}
 }
 
 func modelWithinHours(h *workflow.Hours, now time.Time) bool {

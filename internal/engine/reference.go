@@ -115,7 +115,9 @@ func (q *Question) describe(scene *evaluate.Scene, in *workflow.Instance, task *
 		Waived: task.Override != nil, Candidates: task.Candidates,
 	}
 	if task.Override != nil {
-		t.WaivedReasons = task.Override.Waived
+		t.WaivedReasons = slices.DeleteFunc(slices.Clone(task.Override.Waived), func(reason access.Reason) bool {
+			return reason.Code == "policy" && scene.Table().Waived == nil // the variables have changed since
+		})
 	}
 	if def := task.Definition; def != nil {
 		t.Defined, t.Title, t.Hours, t.WithinNanos = true, def.Title(), def.Hours, def.WithinNanos

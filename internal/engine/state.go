@@ -120,6 +120,10 @@ func (e *Engine) readInstance(ctx context.Context, id string, begin func(*State)
 	return err
 }
 
+func (in *Instance) hasOverride() bool {
+	return slices.ContainsFunc(in.Active(), func(task *workflow.Task) bool { return task.Override != nil })
+}
+
 // Permissions yields the items of a claimed task's "uses", each with the id of its object, which is empty for any
 // object. An item whose variable is not set grants nothing, and is left out.
 func (in *Instance) Permissions(task *workflow.Task) iter.Seq2[*workflow.Permission, string] {

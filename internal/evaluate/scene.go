@@ -50,7 +50,6 @@ func TaskScene(family Family, in *workflow.Instance, id string, task *workflow.T
 	}
 	s.table.Name, s.table.Roles, s.table.Users = task.Name, task.Candidates.Roles, task.Candidates.Users
 	s.table.Owner, s.table.Since = task.Owner(), task.Since
-	s.table.Waived = task.Waived("policy")
 	s.base.task = taskFacts{Status: task.Status, Owner: "nobody"}
 	if task.Status == workflow.Claimed {
 		s.base.task.Owner = "other"
@@ -69,6 +68,14 @@ func TaskScene(family Family, in *workflow.Instance, id string, task *workflow.T
 			s.table.Bound = append(s.table.Bound, make([]string, i+1-len(s.table.Bound))...)
 			s.table.Bound[i] = decide.Either(s.performers(duty))
 		}
+	}
+	return s
+}
+
+// Under returns the scene of a task with the denials of some rules that an override has set aside.
+func (s Scene) Under(rules *Rules, in *workflow.Instance) Scene {
+	if s.task != nil {
+		s.table.Waived = rules.Waived(in, s.task)
 	}
 	return s
 }

@@ -30,6 +30,16 @@
     - state: {stranded: [], violations: [policy]}
     - {check: {subject: kai, action: complete, task: sign, context: {second_factor: true}}, expect: permit, source: cache}
     - {check: {subject: kai, action: transfer, resource: account, id: a-1}, expect: permit, source: cache}
+    - process.updated: {variables: {amount: 5000000, note: no rule reads this}}
+    - {check: {subject: kai, action: transfer, resource: account, id: a-1}, expect: permit, source: cache}
+    - process.updated: {variables: {amount: 9000000000}}
+    - {check: {subject: kai, action: complete, task: sign, context: {second_factor: true}}, expect: deny, message: limit}
+    - {check: {subject: kai, action: transfer, resource: account, id: a-1}, expect: deny, message: limit, source: cache}
+    - state: {stranded: [sign]}
+    - {perform: {subject: mia, action: assign, task: sign, properties: {to: jon, reason: the board agreed again}}, expect: permit}
+    - {check: {subject: jon, action: transfer, resource: account, id: a-1}, expect: permit, source: cache}
+    - {perform: {subject: jon, action: release, task: sign}, expect: permit}
+    - {perform: {subject: mia, action: assign, task: sign, properties: {to: kai, reason: jon is away}}, expect: permit}
     - process.updated: {variables: {sanctioned: true}}
     - {check: {subject: kai, action: complete, task: sign, context: {second_factor: true}}, expect: deny, message: sanctions}
     - {check: {subject: kai, action: transfer, resource: account, id: a-1}, expect: deny, message: sanctions}
