@@ -25,7 +25,11 @@ func TestScenariosOnEveryPath(t *testing.T) {
 	folders, _ := filepath.Glob("../*/*/tests") // the patterns are good
 	deeper, _ := filepath.Glob("../testdata/*/*/tests")
 	redis := testenv.StartRedis(t)
-	for _, kind := range []string{"sqlite", "postgres"} {
+	kinds := []string{"sqlite", "postgres"}
+	if testing.Short() { // OPA is slow under the race detector
+		kinds = kinds[:1]
+	}
+	for _, kind := range kinds {
 		var answered pep.Stats
 		for _, folder := range append(folders, deeper...) {
 			p, problems := project.Load(filepath.Dir(folder))
