@@ -3,7 +3,6 @@ package workflow
 import (
 	"cmp"
 	"encoding/json"
-	"maps"
 	"math/big"
 	"slices"
 	"strings"
@@ -29,15 +28,17 @@ type state struct {
 	status     Status
 	definition *Definition
 	start      *Record
-	variables  access.Properties
+	variables  variables
 	active     []*Task
 	tasks      taskSet
 	tallies    []*Tally
 	// waiting holds the records that came before the task.created that they need, by task id. Before the
 	// process.started, all records wait under "".
-	waiting map[string][]*Record
+	waiting map[string][]ranked
 	// unplaced counts the waiting records that say that someone did a task.
 	unplaced int
+	// late is nil until a long instance gets a late record.
+	late *lateIndex
 }
 
 // A Change says what some records did to an instance, and so which decisions they outdate.
@@ -53,7 +54,7 @@ type Change struct {
 	Duties  bool
 	Tallied []string
 
-	// observe is set by Retrace.
+	// observe is set by Walk.
 	observe func(Step)
 }
 
@@ -78,8 +79,8 @@ func (in *Instance) Start() *Record { return in.start }
 // Definition returns the definition that the instance follows, or nil until it starts.
 func (in *Instance) Definition() *Definition { return in.definition }
 
-// Variables returns the process variables. An update replaces the map, so a caller may keep it.
-func (in *Instance) Variables() access.Properties { return in.variables }
+// Variables returns the process variables. No update changes a map that was returned, so a caller may keep it.
+func (in *Instance) Variables() access.Properties { return in.variables.share() }
 
 // Active returns the tasks that have not ended, oldest first. An instance that has ended has none.
 func (in *Instance) Active() []*Task { return in.active }
@@ -90,7 +91,7 @@ func (in *Instance) ObjectID(variable string) (id string, ok bool) {
 	if variable == "" {
 		return "", true
 	}
-	switch value := in.variables[variable].(type) {
+	switch value := in.variables.values[variable].(type) {
 	case string:
 		return value, value != ""
 	case json.Number:
@@ -105,23 +106,30 @@ func (in *Instance) ObjectID(variable string) (id string, ok bool) {
 }
 
 // Append adds records in their order of arrival and folds them. The caller has removed repeats.
-// A record that sorts last costs the same however many there are. A late one makes the instance fold them all again.
+// A record that sorts last costs the same however many there are, and so do most late ones. No call costs more than
+// folding all records twice.
 func (in *Instance) Append(catalog Catalog, records ...*Record) Change {
-	inOrder := true
-	for _, r := range records {
-		inOrder = in.records.add(r) && inOrder
-	}
-	var change Change
-	if inOrder {
-		for _, r := range records {
+	change := Change{Records: records}
+	refold := false
+	// Late records are placed one by one only while that is less work than folding all records again.
+	budget := in.Len() - scanLimit*len(records)
+	for _, record := range records {
+		r, inOrder := in.records.add(record)
+		switch {
+		case refold:
+		case inOrder:
+			in.late.note(r)
 			in.apply(r, catalog, &change)
+		default:
+			refold = budget < 0 || !in.applyLate(r, &budget, &change)
 		}
-	} else {
+	}
+	if refold {
 		in.records.sort()
-		change = in.Refold(catalog)
+		change.All = true
+		change.Tasks = append(change.Tasks, in.Refold(catalog).Tasks...)
 	}
 	in.trackRestores(records, &change)
-	change.Records = records
 	return change
 }
 
@@ -133,8 +141,8 @@ func (in *Instance) Refold(catalog Catalog) Change {
 	}
 	in.state = state{}
 	var discarded Change
-	for r := range in.Records() {
-		discarded.Tasks, discarded.Tallied = discarded.Tasks[:0], discarded.Tallied[:0]
+	for _, r := range in.records.all {
+		discarded.forget()
 		in.apply(r, catalog, &discarded)
 	}
 	for _, task := range in.active {
@@ -143,12 +151,18 @@ func (in *Instance) Refold(catalog Catalog) Change {
 	return change
 }
 
+// forget empties the lists of a change that nobody reads, and keeps their memory.
+func (c *Change) forget() {
+	c.Tasks, c.Tallied, c.Variables = c.Tasks[:0], c.Tallied[:0], c.Variables[:0]
+}
+
 // apply is the life cycle of a process.
-func (in *Instance) apply(r *Record, catalog Catalog, change *Change) {
+func (in *Instance) apply(r ranked, catalog Catalog, change *Change) {
 	switch {
 	case in.start == nil && r.Type == ProcessStarted:
-		change.step(Step{Record: r, Variables: r.Variables})
-		in.start, in.definition, in.status, in.variables = r, catalog(r), Running, r.Variables
+		change.step(Step{Record: r.Record})
+		in.start, in.definition, in.status = r.Record, catalog(r.Record), Running
+		in.variables = variables{values: r.Variables}
 		in.tallyStart(r.Subject)
 		change.All, change.Duties = true, true
 		for _, waited := range in.stopWaiting("") {
@@ -160,14 +174,13 @@ func (in *Instance) apply(r *Record, catalog Catalog, change *Change) {
 		in.applyToTask(r, change)
 	case in.status.Ended():
 	case r.Type == ProcessUpdated:
-		variables := make(access.Properties, len(in.variables)+len(r.Variables))
-		maps.Copy(variables, in.variables)
-		maps.Copy(variables, r.Variables)
-		change.step(Step{Record: r, Variables: variables})
-		in.variables = variables
-		change.Variables = slices.AppendSeq(change.Variables, maps.Keys(r.Variables))
+		change.step(Step{Record: r.Record})
+		for name, value := range r.Variables {
+			in.variables.set(name, value)
+			change.Variables = append(change.Variables, name)
+		}
 	case statusAfter[r.Type] != "" && statusAfter[r.Type] != in.status:
-		change.step(Step{Record: r, Variables: in.variables})
+		change.step(Step{Record: r.Record})
 		in.status, change.All = statusAfter[r.Type], true
 		if in.status.Ended() {
 			for _, task := range in.active {
@@ -182,22 +195,24 @@ var statusAfter = map[EventType]Status{
 	ProcessSuspended: Suspended, ProcessResumed: Running, ProcessCompleted: Completed, ProcessCancelled: Cancelled,
 }
 
-func (in *Instance) wait(key string, r *Record, change *Change) {
+func (in *Instance) wait(key string, r ranked, change *Change) {
 	if in.waiting == nil {
-		in.waiting = map[string][]*Record{}
+		in.waiting = map[string][]ranked{}
 	}
 	in.waiting[key] = append(in.waiting[key], r)
-	if namesPerformer(r) {
+	if namesPerformer(r.Record) {
 		in.unplaced++
 		change.Duties = true
 	}
 }
 
-func (in *Instance) stopWaiting(key string) []*Record {
+// stopWaiting returns the records that waited under a key, sorted.
+func (in *Instance) stopWaiting(key string) []ranked {
 	records := in.waiting[key]
 	delete(in.waiting, key)
+	slices.SortFunc(records, byRank)
 	for _, r := range records {
-		if namesPerformer(r) {
+		if namesPerformer(r.Record) {
 			in.unplaced--
 		}
 	}
@@ -210,10 +225,12 @@ func namesPerformer(r *Record) bool {
 
 // Waiting returns the records that wait for their process.started or task.created, in order of arrival.
 func (in *Instance) Waiting() (all []*Record) {
-	if len(in.waiting) > 0 {
-		all = slices.Concat(slices.Collect(maps.Values(in.waiting))...)
-		slices.SortFunc(all, byArrival)
+	for _, records := range in.waiting {
+		for _, r := range records {
+			all = append(all, r.Record)
+		}
 	}
+	slices.SortFunc(all, byArrival)
 	return all
 }
 

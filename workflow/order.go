@@ -19,10 +19,10 @@ type ordered struct {
 	last rank
 }
 
-// A rank is a seq, or a time as seconds and nanoseconds.
+// A rank is a seq, or a time as seconds and nanoseconds. Ties go by arrival, which counts the instance's records from 1.
 type rank struct {
-	major int64
-	minor int32
+	major          int64
+	minor, arrival int32
 }
 
 type ranked struct {
@@ -33,8 +33,10 @@ type ranked struct {
 const scanLimit = 16
 
 func (a rank) compare(b rank) int {
-	return cmp.Or(cmp.Compare(a.major, b.major), cmp.Compare(a.minor, b.minor))
+	return cmp.Or(cmp.Compare(a.major, b.major), cmp.Compare(a.minor, b.minor), cmp.Compare(a.arrival, b.arrival))
 }
+
+func byRank(a, b ranked) int { return a.rank.compare(b.rank) }
 
 func later(a, b rank) rank {
 	if a.compare(b) < 0 {
@@ -43,10 +45,10 @@ func later(a, b rank) rank {
 	return a
 }
 
-func rankOf(t time.Time) rank { return rank{t.Unix(), int32(t.Nanosecond())} }
+func rankOf(t time.Time) rank { return rank{major: t.Unix(), minor: int32(t.Nanosecond())} }
 
-// add appends r and reports whether it sorts last. If it does not, the caller must call sort.
-func (o *ordered) add(r *Record) (inOrder bool) {
+// add appends r and reports whether it sorts last. If it does not, the caller must call sort or placeLast.
+func (o *ordered) add(r *Record) (_ ranked, inOrder bool) {
 	var at rank
 	switch {
 	case r.Seq != nil:
@@ -62,6 +64,7 @@ func (o *ordered) add(r *Record) (inOrder bool) {
 	default:
 		at = rankOf(r.Time)
 	}
+	at.arrival = int32(len(o.all) + 1)
 	inOrder = len(o.all) == 0 || at.compare(o.last) >= 0
 	if inOrder {
 		o.last = at
@@ -76,7 +79,7 @@ func (o *ordered) add(r *Record) (inOrder bool) {
 			o.index(s.Record)
 		}
 	}
-	return inOrder
+	return ranked{r, at}, inOrder
 }
 
 func (o *ordered) index(r *Record) {
@@ -85,9 +88,17 @@ func (o *ordered) index(r *Record) {
 	}
 }
 
-// sort is stable, which leaves ties in their order of arrival.
-func (o *ordered) sort() {
-	slices.SortStableFunc(o.all, func(a, b ranked) int { return a.rank.compare(b.rank) })
+func (o *ordered) sort() { slices.SortFunc(o.all, byRank) }
+
+// placeLast moves the last record to its place among the others, which are sorted.
+func (o *ordered) placeLast() {
+	last := len(o.all) - 1
+	o.all = insertRanked(o.all[:last], o.all[last])
+}
+
+func insertRanked(sorted []ranked, r ranked) []ranked {
+	at, _ := slices.BinarySearchFunc(sorted, r, byRank)
+	return slices.Insert(sorted, at, r)
 }
 
 func (o *ordered) numbered() bool {

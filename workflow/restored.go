@@ -38,7 +38,7 @@ func (in *Instance) trackRestores(records []*Record, change *Change) {
 			in.restored.marks = append(in.restored.marks, r)
 		}
 	}
-	if in.restored == nil {
+	if in.restored == nil || !slices.ContainsFunc(records, func(r *Record) bool { return r.Type != ProcessUpdated }) {
 		return
 	}
 	unconfirmed := map[string]bool{}

@@ -2,6 +2,7 @@ package workflow
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -17,7 +18,7 @@ type Step struct {
 	Family   []*Instance
 	// Before and After are set for a step of a task, except Before at its creation.
 	Before, After *Task
-	// Variables are the instance's after the step.
+	// Variables are the instance's after the step. [Walk] leaves them out.
 	Variables access.Properties
 }
 
@@ -31,11 +32,25 @@ func (c *Change) step(s Step) {
 // instances are taken in order of time. The instances in a step are good only during the call. Retrace returns the
 // instances as they are in the end.
 func Retrace(catalog Catalog, records []*Record, visit func(Step)) (all []*Instance) {
-	families, byID := map[*Instance][]*Instance{}, map[string]*Instance{}
+	return Walk(catalog, records, func(step Step) {
+		step.Variables = step.Instance.Variables()
+		if r := step.Record; r.Type == ProcessStarted {
+			step.Variables = r.Variables
+		} else if r.Type == ProcessUpdated {
+			step.Variables = maps.Collect(maps.All(step.Variables))
+			maps.Copy(step.Variables, r.Variables)
+		}
+		visit(step)
+	})
+}
+
+// Walk is [Retrace] with no Variables in its steps, which saves a copy of all variables for each update.
+func Walk(catalog Catalog, records []*Record, visit func(Step)) (all []*Instance) {
+	families, byID := map[*Instance]*[]*Instance{}, map[string]*Instance{}
 	instance := func(id string) *Instance {
 		if byID[id] == nil {
 			in := NewInstance(id)
-			byID[id], families[in], all = in, []*Instance{in}, append(all, in)
+			byID[id], families[in], all = in, &[]*Instance{in}, append(all, in)
 		}
 		return byID[id]
 	}
@@ -44,26 +59,37 @@ func Retrace(catalog Catalog, records []*Record, visit func(Step)) (all []*Insta
 	}
 	var in *Instance
 	change := Change{observe: func(step Step) {
-		if parent := step.Record.Parent; parent != "" && !slices.Contains(families[in], instance(parent)) {
-			joined := slices.Concat(families[instance(parent)], families[in])
-			for _, member := range joined {
-				families[member] = joined
-			}
+		if parent := step.Record.Parent; parent != "" {
+			join(families, families[instance(parent)], families[in])
 		}
-		step.Instance, step.Family = in, families[in]
+		step.Instance, step.Family = in, slices.Clip(*families[in])
 		visit(step)
 	}}
 	for _, r := range interleave(all) {
 		in = byID[r.Instance]
-		change.Tasks, change.Tallied = change.Tasks[:0], change.Tallied[:0]
-		in.apply(r.Record, catalog, &change)
+		change.forget()
+		in.apply(r.ranked, catalog, &change)
 	}
 	return all
 }
 
+// join moves the members of the smaller of two families to the larger.
+func join(families map[*Instance]*[]*Instance, a, b *[]*Instance) {
+	if a == b {
+		return
+	}
+	if len(*a) < len(*b) {
+		a, b = b, a
+	}
+	*a = append(*a, *b...)
+	for _, member := range *b {
+		families[member] = a
+	}
+}
+
 // A timed record has a time and a position that never go back within its instance.
 type timed struct {
-	*Record
+	ranked
 	at       time.Time
 	position int64
 }
@@ -73,7 +99,7 @@ func interleave(instances []*Instance) (all []timed) {
 	for _, in := range instances {
 		in.records.sort()
 		var t timed
-		for t.Record = range in.Records() {
+		for _, t.ranked = range in.records.all {
 			if t.Seq == nil && t.untimed() { // otherwise the order of delivery must not matter
 				t.position = max(t.position, t.Position)
 			}

@@ -30,6 +30,8 @@ type Task struct {
 	unreported bool
 	// created are the candidates that it was created with, to which an assignment can add.
 	created *Candidates
+	// rank is that of its task.created, by which the active tasks are sorted.
+	rank rank
 }
 
 // Owner returns who has claimed the task, or "".
@@ -58,7 +60,7 @@ func (in *Instance) Tasks() []*Task {
 	return slices.SortedFunc(slices.Values(in.tasks.all), func(a, b *Task) int { return strings.Compare(a.ID, b.ID) })
 }
 
-func (in *Instance) applyToTask(r *Record, change *Change) {
+func (in *Instance) applyToTask(r ranked, change *Change) {
 	before := in.tasks.get(r.TaskID)
 	if before == nil && r.Type == TaskCreated {
 		in.create(r, change)
@@ -68,15 +70,15 @@ func (in *Instance) applyToTask(r *Record, change *Change) {
 		in.wait(r.TaskID, r, change)
 		return
 	}
-	after, changed := before.after(r)
+	after, changed := before.after(r.Record)
 	if changed {
-		change.step(Step{Record: r, Before: before, After: after, Variables: in.variables})
-		in.replace(before, after, change)
+		change.step(Step{Record: r.Record, Before: before, After: after})
+		in.replace(after, change)
 	}
 	switch {
 	case changed && (before.Performer != after.Performer || before.unknown() != after.unknown() || r.Type == TaskReopened):
 		in.tally(before.Name).record(before, after, r.Type)
-	case !changed && before.Status.Ended() && namesPerformer(r) && r.Subject != "" && r.Subject != before.Performer:
+	case !changed && before.Status.Ended() && namesPerformer(r.Record) && r.Subject != "" && r.Subject != before.Performer:
 		in.tally(before.Name).add(r.Subject, Part{Kept: 1}) // it came too late to change the task, but they have taken part
 	default:
 		return
@@ -87,8 +89,8 @@ func (in *Instance) applyToTask(r *Record, change *Change) {
 // unknown reports whether the task was completed by nobody known.
 func (t *Task) unknown() bool { return t.Status == Completed && t.Performer == "" }
 
-func (in *Instance) create(r *Record, change *Change) {
-	task := &Task{ID: r.TaskID, Name: r.Task, Definition: in.definition.Task(r.Task), Status: Open, Cause: r.Type}
+func (in *Instance) create(r ranked, change *Change) {
+	task := &Task{ID: r.TaskID, Name: r.Task, Definition: in.definition.Task(r.Task), Status: Open, Cause: r.Type, rank: r.rank}
 	if task.Definition != nil {
 		task.Name, task.Candidates = task.Definition.Name, &task.Definition.Candidates
 	} else {
@@ -99,8 +101,8 @@ func (in *Instance) create(r *Record, change *Change) {
 	}
 	task.Candidates = task.Candidates.with(r.ExtraCandidate)
 	task.created = task.Candidates
-	change.step(Step{Record: r, After: task, Variables: in.variables})
-	in.replace(nil, task, change)
+	change.step(Step{Record: r.Record, After: task})
+	in.replace(task, change)
 	for _, waited := range in.stopWaiting(r.TaskID) {
 		change.Duties = true
 		in.applyToTask(waited, change)
@@ -141,22 +143,37 @@ func (t *Task) after(r *Record) (_ *Task, changed bool) {
 	return &next, changed
 }
 
-func (in *Instance) replace(before, after *Task, change *Change) {
+func (in *Instance) replace(after *Task, change *Change) {
 	in.tasks.put(after)
-	switch {
-	case in.status.Ended():
+	if in.status.Ended() {
 		return
-	case before == nil || before.Status.Ended() && !after.Status.Ended():
-		in.active, before = append(in.active, after), nil
-	case before.Status.Ended():
-		return
-	case after.Status.Ended():
-		at := slices.Index(in.active, before)
-		in.active, after = slices.Delete(in.active, at, at+1), nil
-	default:
-		in.active[slices.Index(in.active, before)] = after
 	}
-	change.Tasks = append(change.Tasks, TaskChange{before, after})
+	var changed TaskChange
+	at, wasActive := slices.BinarySearchFunc(in.active, after.rank, func(t *Task, r rank) int { return t.rank.compare(r) })
+	switch {
+	case wasActive && after.Status.Ended():
+		changed.Before = in.active[at]
+		in.active = without(in.active, at)
+	case wasActive:
+		changed = TaskChange{in.active[at], after}
+		in.active[at] = after
+	case after.Status.Ended():
+		return
+	default:
+		changed.After = after
+		in.active = slices.Insert(in.active, at, after)
+	}
+	change.Tasks = append(change.Tasks, changed)
+}
+
+// without removes a task by moving the shorter side of the list, since the oldest tasks tend to end first.
+func without(tasks []*Task, at int) []*Task {
+	if len(tasks) < scanLimit || at > len(tasks)/2 {
+		return slices.Delete(tasks, at, at+1)
+	}
+	copy(tasks[1:], tasks[:at])
+	tasks[0] = nil
+	return tasks[1:]
 }
 
 // A taskSet finds tasks by id. Most instances have too few for a map to be worth its memory.

@@ -72,9 +72,15 @@ type person struct {
 // take is called by the writer.
 func (a *eventAudit) take(b *engine.Batch) {
 	d, acts := b.State.Deployment, false
+	// awaited says, of the instances that start or get a task, whether they have records that wait.
+	awaited := map[string]bool{}
 	for i := range b.Changes {
 		if r := b.Changes[i].Event; r != nil {
-			acts = acts || mayAct(r) || b.Instance(r.Instance).Waiting() != nil
+			_, known := awaited[r.Instance]
+			if in := b.Instance(r.Instance); !known && (r.Type == workflow.ProcessStarted || r.Type == workflow.TaskCreated && in.Start() != nil) {
+				awaited[r.Instance] = in.Waiting() != nil
+			}
+			acts = acts || mayAct(r) || awaited[r.Instance]
 		} else if subject := b.Changes[i].Subject; subject != nil {
 			a.remember(d, subject.ID, b.Now)
 		}
@@ -100,11 +106,14 @@ func (a *eventAudit) take(b *engine.Batch) {
 		if r == nil {
 			continue
 		}
+		if _, starts := awaited[r.Instance]; !starts && b.Instance(r.Instance).Start() == nil {
+			continue // it is judged when its instance starts
+		}
 		v.prepareFor(b, r)
 		if r.Parent != "" {
 			include(r.Parent)
 		}
-		if r.Parent != "" || mayAct(r) || d.History != nil || !included[r.Instance] && b.Instance(r.Instance).Waiting() != nil {
+		if r.Parent != "" || mayAct(r) || d.History != nil || awaited[r.Instance] {
 			include(r.Instance)
 		}
 	}

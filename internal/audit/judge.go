@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -34,13 +35,14 @@ func (v *review) judgeAll(ctx context.Context) {
 		return
 	}
 	var judgements []judgement
-	instances := workflow.Retrace(v.deployment.DefinitionFor, v.pasts, func(step workflow.Step) {
+	echoes := echoesIn(v.pasts)
+	instances := workflow.Walk(v.deployment.DefinitionFor, v.pasts, func(step workflow.Step) {
 		if !v.fresh[step.Record] {
 			return
 		}
 		switch justifications := justificationsOf(step.Record, cmp.Or(step.Before, &workflow.Task{}).Owner()); {
 		case justifications == nil:
-		case echoes(step.Instance, step.Record):
+		case echoes[step.Record]:
 			v.judged.Add(1)
 		default:
 			if j, err := v.judge(ctx, step, justifications); err != nil {
@@ -149,7 +151,7 @@ func (v *review) historyMoved(instances []*workflow.Instance) int64 {
 		}
 	}
 	for i := 0; i < len(instances) && state.ReadsLifeCycles(); i++ {
-		facts = append(facts, history.InstanceFacts(instances[i])...)
+		facts = append(facts, state.InstanceFacts(instances[i])...)
 	}
 	for i := range facts {
 		if f := &facts[i]; f.Position >= v.changes[0].Position && state.Reads(f) {
@@ -251,27 +253,47 @@ func mayAct(r *workflow.Record) bool {
 	return !r.Performed && verbOf[r.Type] != "" && (r.Subject != "" || r.By != "" || r.Type == workflow.TaskCompleted)
 }
 
-// echoes reports whether an event only reports what was performed: more performs than events like it arrived before it.
+// echoesIn returns the events that only report what was performed: more performs than events like it arrived before it.
 // Most echoes change nothing, but one that sorts before its perform, or after the next, does.
-func echoes(in *workflow.Instance, r *workflow.Record) bool {
-	takes := func(r *workflow.Record) bool {
-		return r.Type == workflow.TaskClaimed || r.Type == workflow.TaskAssigned
+func echoesIn(records []*workflow.Record) map[*workflow.Record]bool {
+	type act struct {
+		instance, task string
+		kind           workflow.EventType
 	}
-	var alike []*workflow.Record
-	for other := range in.Records() {
-		if other.Position < r.Position && other.TaskID == r.TaskID && (other.Type == r.Type || takes(other) && takes(r)) &&
-			(other.Subject == r.Subject || other.Subject == "" || r.Subject == "") {
-			alike = append(alike, other)
+	actOf := func(r *workflow.Record) act {
+		if r.Type == workflow.TaskAssigned {
+			return act{r.Instance, r.TaskID, workflow.TaskClaimed}
+		}
+		return act{r.Instance, r.TaskID, r.Type}
+	}
+	// unreported counts the performs of each act that no event has echoed, by subject. A record that names nobody is like
+	// everyone's, so "" counts all records, and a subject's count begins as that of anyone else.
+	const anyoneElse = "\xff" // no id, since it is not UTF-8
+	unreported, echoes := map[act]map[string]int{}, map[*workflow.Record]bool{}
+	byArrival := func(a, b *workflow.Record) int { return cmp.Compare(a.Position, b.Position) }
+	for _, r := range slices.SortedFunc(slices.Values(records), byArrival) {
+		counts, step := unreported[actOf(r)], -1
+		if r.Performed {
+			step = 1
+		}
+		if counts == nil && r.Performed {
+			counts = map[string]int{"": 0, anyoneElse: 0}
+			unreported[actOf(r)] = counts
+		}
+		if counts == nil {
+			continue
+		}
+		if _, known := counts[r.Subject]; !known {
+			counts[r.Subject] = counts[anyoneElse]
+		}
+		echoes[r] = !r.Performed && counts[r.Subject] > 0
+		subjects := []string{"", r.Subject}
+		if r.Subject == "" {
+			subjects = slices.Collect(maps.Keys(counts))
+		}
+		for _, subject := range subjects {
+			counts[subject] = max(0, counts[subject]+step)
 		}
 	}
-	slices.SortFunc(alike, func(a, b *workflow.Record) int { return cmp.Compare(a.Position, b.Position) })
-	unreported := 0
-	for _, other := range alike {
-		if other.Performed {
-			unreported++
-		} else if unreported > 0 {
-			unreported--
-		}
-	}
-	return unreported > 0
+	return echoes
 }

@@ -42,7 +42,7 @@ func (e *Engine) backfill(ctx context.Context, d *Deployment, upTo int64) error 
 			return err
 		}
 		for id, in := range loaded {
-			h.SetInstance(id, history.InstanceFacts(&in.Instance))
+			h.SetInstance(id, h.InstanceFacts(&in.Instance))
 		}
 		h.TakeTouched()
 		h.Sweep(e.Options.Clock())
@@ -60,7 +60,7 @@ func (s *State) applyToHistory(changed instanceChanges, clock decide.Clock, effe
 	h.Tell(effects.Changes)
 	for _, ic := range changed {
 		if len(ic.records) > 0 && h.ReadsLifeCycles() {
-			h.SetInstance(ic.instance.ID(), history.InstanceFacts(&ic.instance.Instance))
+			h.SetInstance(ic.instance.ID(), h.InstanceFacts(&ic.instance.Instance))
 		}
 	}
 	now := clock()

@@ -3,6 +3,7 @@ package history
 import (
 	"cmp"
 	"encoding/json"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -61,13 +62,26 @@ func EventFact(r *workflow.Record) Fact {
 	return Fact{Point: Point{at.UnixNano(), r.Position}, Name: r.ID, Event: string(r.Type), Subject: r.Subject, Instance: r.Instance, Data: r.Data}
 }
 
-// InstanceFacts has a fact for each step that took effect in an instance.
-func InstanceFacts(in *workflow.Instance) (facts []Fact) {
+// InstanceFacts has a fact for each step that took effect in an instance. Its data are the variables that the spec reads.
+func (s *Spec) InstanceFacts(in *workflow.Instance) (facts []Fact) {
+	if in.Start() == nil {
+		return nil
+	}
 	completions := map[string]int{} // the place of each task's in facts
 	catalog := func(*workflow.Record) *workflow.Definition { return in.Definition() }
-	workflow.Retrace(catalog, slices.Collect(in.Records()), func(step workflow.Step) {
+	names := s.dataNames()
+	var data access.Properties
+	workflow.Walk(catalog, slices.Collect(in.Records()), func(step workflow.Step) {
+		if r := step.Record; r.Type == workflow.ProcessStarted || r.Type == workflow.ProcessUpdated {
+			data = maps.Collect(maps.All(data))
+			for _, name := range names {
+				if value, set := r.Variables[name]; set {
+					data[name] = value
+				}
+			}
+		}
 		f := EventFact(step.Record)
-		f.Process, f.Data = in.Start().Process, step.Variables
+		f.Process, f.Data = in.Start().Process, data
 		if task := step.After; task != nil {
 			f.Task, f.ID, f.Subject = task.Name, task.ID, cmp.Or(task.Performer, cmp.Or(step.Before, task).Performer)
 		}

@@ -8,6 +8,7 @@ package history
 import (
 	"encoding/json"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -187,6 +188,28 @@ func (s *Spec) readers() (all []reader) {
 		}
 	}
 	return all
+}
+
+// dataNames returns the keys of a fact's data that some filter, set or rule may read.
+func (s *Spec) dataNames() (names []string) {
+	for _, r := range s.readers() {
+		for _, test := range r.filter.Where {
+			names = append(names, test.Field)
+		}
+	}
+	for _, set := range s.Sets {
+		names = append(names, set.Sum, set.Min, set.Max, set.Last, set.Distinct)
+		for _, key := range set.By {
+			names = append(names, key.Field, key.From)
+		}
+	}
+	for _, rule := range s.Rules {
+		names = append(names, rule.Who, rule.Object)
+	}
+	for i, field := range names {
+		names[i], _, _ = strings.Cut(field, ".")
+	}
+	return names
 }
 
 func (r *Rule) reach() int64 {

@@ -61,12 +61,17 @@ type Violation struct {
 // Instance returns an instance's state and violations.
 func (q Queries) Instance(ctx context.Context, id string) (*Instance, error) {
 	var view *Instance
-	var deeds []deed
+	var deployment *engine.Deployment
+	var records []*workflow.Record
+	people := map[string]*decide.Subject{}
 	err := q.inspect(ctx, id, func(d *engine.Deployment, in *engine.Instance) {
-		view, deeds = describe(d, in), deedsIn(d, in)
+		view, deployment = describe(d, in, people), d
+		for _, member := range in.Family() {
+			records = slices.AppendSeq(records, member.Records())
+		}
 	})
 	if err == nil {
-		err = judge(ctx, view, deeds)
+		err = judge(ctx, view, deedsIn(deployment, view, records, people))
 	}
 	if err == nil && !view.Status.Ended() {
 		err = q.Engine.EnsureLoaded(ctx, id)
@@ -75,10 +80,21 @@ func (q Queries) Instance(ctx context.Context, id string) (*Instance, error) {
 		return nil, err
 	}
 	stranded, err := q.strandedIn(ctx, id)
-	for i := range view.Tasks {
-		view.Tasks[i].Stranded = slices.ContainsFunc(stranded, func(t TaskRef) bool { return t.ID == view.Tasks[i].ID })
+	for _, ref := range stranded {
+		if task := view.task(ref.ID); task != nil {
+			task.Stranded = true
+		}
 	}
 	return view, err
+}
+
+// task returns the task with an id, or nil.
+func (view *Instance) task(id string) *Task {
+	at, found := slices.BinarySearchFunc(view.Tasks, id, func(t Task, id string) int { return cmp.Compare(t.ID, id) })
+	if !found {
+		return nil
+	}
+	return &view.Tasks[at]
 }
 
 // inspect calls read with an instance that has started.
@@ -103,7 +119,8 @@ func (q Queries) inspect(ctx context.Context, id string, read func(*engine.Deplo
 	return cmp.Or(err, q.Engine.Settled(ctx), absent)
 }
 
-func describe(d *engine.Deployment, in *engine.Instance) *Instance {
+// describe also fills people with the directory's entries of those who have taken part.
+func describe(d *engine.Deployment, in *engine.Instance, people map[string]*decide.Subject) *Instance {
 	version, outdated := d.VersionOf(in)
 	view := &Instance{
 		ID: in.ID(), Process: in.Start().Process, Version: version, Outdated: outdated,
@@ -128,7 +145,7 @@ func describe(d *engine.Deployment, in *engine.Instance) *Instance {
 		}
 	}
 	for record := range in.Records() {
-		view.warnOf(d, record)
+		view.warnOf(d, record, people)
 	}
 	for _, record := range in.Waiting() {
 		view.Waiting = append(view.Waiting, record.ID)
@@ -136,7 +153,7 @@ func describe(d *engine.Deployment, in *engine.Instance) *Instance {
 	return view
 }
 
-func (view *Instance) warnOf(d *engine.Deployment, r *workflow.Record) {
+func (view *Instance) warnOf(d *engine.Deployment, r *workflow.Record, people map[string]*decide.Subject) {
 	warn := func(code, message string) {
 		view.Warnings = append(view.Warnings, Violation{Reason: access.Reason{Code: code, Message: message}, TaskID: r.TaskID, Subject: r.Subject, Event: r.ID})
 	}
@@ -144,8 +161,12 @@ func (view *Instance) warnOf(d *engine.Deployment, r *workflow.Record) {
 		warn("future_time", fmt.Sprintf("the event %s is dated %s, more than five minutes after it arrived, so it is ordered by its arrival", r.ID, r.Time.Format(time.RFC3339)))
 	}
 	performs := r.Type == workflow.ProcessStarted || r.Type == workflow.TaskClaimed || r.Type == workflow.TaskAssigned || r.Type == workflow.TaskCompleted
-	if entry := d.Memory.Subject(r.Subject); performs && r.Subject != "" && (entry == nil || entry.Type == "") &&
-		!slices.ContainsFunc(view.Warnings, func(w Violation) bool { return w.Code == "unknown_performer" && w.Subject == r.Subject }) {
+	if _, known := people[r.Subject]; known || r.Subject == "" || !performs && r.Type != workflow.TaskConfirmed {
+		return
+	}
+	entry := d.Memory.Subject(r.Subject)
+	people[r.Subject] = entry
+	if entry == nil || entry.Type == "" {
 		warn("unknown_performer", fmt.Sprintf("%q has taken part, but the directory has nobody with this id", r.Subject))
 	}
 }
@@ -160,23 +181,20 @@ type deed struct {
 	owns bool
 }
 
-func deedsIn(d *engine.Deployment, in *engine.Instance) (deeds []deed) {
-	var records []*workflow.Record
-	for _, member := range in.Family() {
-		records = slices.AppendSeq(records, member.Records())
-	}
-	workflow.Retrace(d.DefinitionFor, records, func(step workflow.Step) {
+// deedsIn folds the records of the instance's family again, for which it needs no lock.
+func deedsIn(d *engine.Deployment, view *Instance, records []*workflow.Record, people map[string]*decide.Subject) (deeds []deed) {
+	workflow.Walk(d.DefinitionFor, records, func(step workflow.Step) {
 		r, task := step.Record, step.After
-		if r.Instance != in.ID() || task == nil || task.Definition == nil || task.Performer == "" || r.Type == workflow.TaskReopened {
+		if r.Instance != view.ID || task == nil || task.Definition == nil || task.Performer == "" || r.Type == workflow.TaskReopened {
 			return
 		}
 		request := access.Request{Subject: access.Subject{ID: task.Performer}, Resource: access.Resource{Type: access.Task, ID: task.ID, Instance: r.Instance}}
-		entry, now := d.Memory.Subject(task.Performer), in.Task(task.ID)
+		entry, now := people[task.Performer], view.task(task.ID)
 		unchanged := entry == nil || entry.Version <= r.Position || len(task.Candidates.Roles) == 0
 		deeds = append(deeds, deed{
 			question:  d.AskAbout(engine.Past{Step: step, Request: request, Holding: true, Subject: entry}),
 			violation: Violation{TaskID: task.ID, Subject: task.Performer, Event: r.ID, By: r.By, Override: r.Override},
-			waived:    r.Waived, owns: unchanged && in.Live() && now.Owner() == task.Performer,
+			waived:    r.Waived, owns: unchanged && !view.Status.Ended() && now.Owner == task.Performer,
 		})
 	})
 	return deeds

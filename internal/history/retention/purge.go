@@ -156,7 +156,7 @@ func (p *purge) picks(in *engine.Instance) bool {
 		}
 	}
 	return in.Len() == 0 || in.Status().Ended() &&
-		p.deployment.History.PurgesInstance(in.Start().Process, history.InstanceFacts(&in.Instance), last, p.now, p.deployment.Rules.ReadsEnded(p.deployment.Project.History.HasRules()))
+		p.deployment.History.PurgesInstance(in.Start().Process, p.deployment.History.InstanceFacts(&in.Instance), last, p.now, p.deployment.Rules.ReadsEnded(p.deployment.Project.History.HasRules()))
 }
 
 func (p *purge) takeInstance(in *engine.Instance) {
