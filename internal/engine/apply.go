@@ -72,9 +72,7 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 	for id, in := range c.loaded {
 		s.Instances[id] = in
 		changed.of(in).All = in.Live()
-		for _, task := range in.Active() {
-			s.Worklists.update(in, []workflow.TaskChange{{After: task}})
-		}
+		s.Worklists.add(in)
 	}
 	for _, change := range c.changes {
 		s.Position = change.Position

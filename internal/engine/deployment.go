@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tidwall/btree"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/evaluate"
@@ -48,8 +50,10 @@ type Deployment struct {
 	// The engine's lock guards these. Members has the holders of each role. With event rules, given has the subjects
 	// as they are before those, and lapses has when each one's effects change.
 	members map[string]map[string]struct{}
-	given   map[string]*store.Subject
-	lapses  map[string]time.Time
+	// subjectIDs has the ids of the directory, in order.
+	subjectIDs btree.Set[string]
+	given      map[string]*store.Subject
+	lapses     map[string]time.Time
 	// nextTimer is no later than the first of the lapses.
 	nextTimer atomic.Int64
 }

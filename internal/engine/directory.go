@@ -82,6 +82,7 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 			}
 		}
 	}
+	d.subjectIDs.Insert(s.ID)
 	now := history.Standing{Roles: d.withImplied(s.Entry.Roles)}
 	if d.History != nil && len(d.History.Rules) > 0 {
 		delete(d.lapses, s.ID)

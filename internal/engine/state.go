@@ -37,6 +37,8 @@ type Instance struct {
 	family *family
 	// version is the position of the last change that bears on decisions about the instance.
 	version int64
+	// listedBy is the start under whose process the worklists have the instance, or nil.
+	listedBy *workflow.Record
 	// purged is set if all that is left of the instance is a tombstone.
 	purged bool
 	// change is set only while changes are applied.

@@ -1,22 +1,45 @@
 package engine
 
 import (
+	"cmp"
 	"iter"
 	"slices"
+
+	"github.com/tidwall/btree"
 
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// Worklists index the active tasks by who might do them, so that a search visits only those.
-type Worklists map[listing]map[*workflow.Task]*Instance
+// Worklists index the active tasks by who might do them, and the live instances by process. Each list is sorted by
+// instance and task id, so a page of a search visits only what it may hold.
+type Worklists map[listing]*btree.BTreeG[listed]
 
-// A listing is one list of tasks. A claimed task is on its owner's. An open one is on the lists of the users
+// A listing names one list. A claimed task is on its owner's. An open one is on the lists of the users
 // and roles that its event named, or else on the one list of its definition, however many candidates that has.
+// The list of a process has instances, each with an empty task.
 type listing struct {
-	owner, user, role string
-	definition        *workflow.TaskDefinition
+	owner, user, role, process string
+	definition                 *workflow.TaskDefinition
 }
+
+type listed struct {
+	in   *Instance
+	task *workflow.Task
+}
+
+var noTask = &workflow.Task{}
+
+func (a listed) compare(b listed) int {
+	if a.in != b.in {
+		if order := cmp.Compare(a.in.ID(), b.in.ID()); order != 0 {
+			return order
+		}
+	}
+	return cmp.Compare(a.task.ID, b.task.ID)
+}
+
+func (a listed) less(b listed) bool { return a.compare(b) < 0 }
 
 func listingsOf(task *workflow.Task, yield func(listing)) {
 	switch {
@@ -35,49 +58,120 @@ func listingsOf(task *workflow.Task, yield func(listing)) {
 	}
 }
 
+// add lists an instance that has come into memory.
+func (w Worklists) add(in *Instance) {
+	w.update(in, nil)
+	for _, task := range in.Active() {
+		w.update(in, []workflow.TaskChange{{After: task}})
+	}
+}
+
 func (w Worklists) update(in *Instance, changes []workflow.TaskChange) {
 	for _, change := range changes {
-		listingsOf(change.Before, func(l listing) {
-			delete(w[l], change.Before)
-			if len(w[l]) == 0 {
-				delete(w, l)
-			}
-		})
-		listingsOf(change.After, func(l listing) {
-			if w[l] == nil {
-				w[l] = map[*workflow.Task]*Instance{}
-			}
-			w[l][change.After] = in
-		})
+		listingsOf(change.Before, func(l listing) { w.remove(l, listed{in, change.Before}) })
+		listingsOf(change.After, func(l listing) { w.put(l, listed{in, change.After}) })
+	}
+	if in.listedBy != nil && (!in.Live() || in.listedBy != in.Start()) {
+		w.remove(listing{process: in.listedBy.Process}, listed{in, noTask})
+		in.listedBy = nil
+	}
+	if in.listedBy == nil && in.Live() {
+		in.listedBy = in.Start()
+		w.put(listing{process: in.listedBy.Process}, listed{in, noTask})
+	}
+}
+
+func (w Worklists) put(l listing, item listed) {
+	list := w[l]
+	if list == nil {
+		list = btree.NewBTreeGOptions(listed.less, btree.Options{NoLocks: true})
+		w[l] = list
+	}
+	list.Load(item) // quick for an item that sorts last, and right for any
+}
+
+func (w Worklists) remove(l listing, item listed) {
+	list := w[l]
+	if list == nil {
+		return
+	}
+	list.Delete(item)
+	if list.Len() == 0 {
+		delete(w, l)
 	}
 }
 
 // Owned yields the tasks that a subject has claimed.
 func (w Worklists) Owned(subject string) iter.Seq2[*workflow.Task, *Instance] {
-	return w.on(listing{owner: subject})
-}
-
-// Open yields the unclaimed tasks that the subject is a candidate for, some perhaps twice.
-func (w Worklists) Open(d *Deployment, subject string, standing decide.Standing) iter.Seq2[*workflow.Task, *Instance] {
-	listings := []listing{{user: subject}}
-	for _, role := range standing.Roles() {
-		listings = append(listings, listing{role: role})
-	}
-	for task := range d.catalog.tasks {
-		if _, named := slices.BinarySearch(task.Candidates.Users, subject); named || standing.HoldsAny(task.Candidates.Roles) {
-			listings = append(listings, listing{definition: task})
+	return func(yield func(*workflow.Task, *Instance) bool) {
+		if list := w[listing{owner: subject}]; list != nil {
+			list.Scan(func(item listed) bool { return yield(item.task, item.in) })
 		}
 	}
-	return w.on(listings...)
 }
 
-func (w Worklists) on(listings ...listing) iter.Seq2[*workflow.Task, *Instance] {
+// Worklist yields, in order, the tasks after a given one that a subject has claimed. With open set, it adds the
+// unclaimed ones that the subject is a candidate for.
+func (s *State) Worklist(subject string, standing decide.Standing, open bool, instance, task string) iter.Seq2[*workflow.Task, *Instance] {
+	listings := []listing{{owner: subject}}
+	if open {
+		listings = append(listings, listing{user: subject})
+		for _, role := range standing.Roles() {
+			listings = append(listings, listing{role: role})
+		}
+		for task := range s.Deployment.catalog.tasks {
+			if _, named := slices.BinarySearch(task.Candidates.Users, subject); named || standing.HoldsAny(task.Candidates.Roles) {
+				listings = append(listings, listing{definition: task})
+			}
+		}
+	}
+	return s.Worklists.merged(listings, listed{newInstance(instance), &workflow.Task{ID: task}})
+}
+
+// Running yields, in order, the live instances whose ids come after one. With no process named, it takes those of all.
+func (s *State) Running(process, after string) iter.Seq[*Instance] {
+	var listings []listing
+	for name := range s.Deployment.catalog.versions {
+		if process == "" || name == process {
+			listings = append(listings, listing{process: name})
+		}
+	}
+	return func(yield func(*Instance) bool) {
+		for _, in := range s.Worklists.merged(listings, listed{newInstance(after), noTask}) {
+			if !yield(in) {
+				return
+			}
+		}
+	}
+}
+
+// merged yields what comes after an item on any of some lists, in order and once each.
+func (w Worklists) merged(listings []listing, after listed) iter.Seq2[*workflow.Task, *Instance] {
+	type cursor = *btree.IterG[listed]
 	return func(yield func(*workflow.Task, *Instance) bool) {
+		var cursors []cursor // sorted, with the one at the lowest item last
+		push := func(c cursor) {
+			at, _ := slices.BinarySearchFunc(cursors, c, func(a, b cursor) int { return b.Item().compare(a.Item()) })
+			cursors = slices.Insert(cursors, at, c)
+		}
 		for _, l := range listings {
-			for task, in := range w[l] {
-				if !yield(task, in) {
-					return
-				}
+			if w[l] == nil {
+				continue
+			}
+			if c := new(w[l].Iter()); c.Seek(after) {
+				push(c)
+			}
+		}
+		for last := after; len(cursors) > 0; {
+			c := cursors[len(cursors)-1]
+			cursors = cursors[:len(cursors)-1]
+			item := c.Item()
+			if last.less(item) && !yield(item.task, item.in) {
+				return
+			}
+			last = item
+			if c.Next() {
+				push(c)
 			}
 		}
 	}
@@ -91,4 +185,11 @@ func (w Worklists) Owners() (ids []string) {
 		}
 	}
 	return ids
+}
+
+// SubjectsAfter yields, in order, the directory's ids that come after one.
+func (s *State) SubjectsAfter(after string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		s.Deployment.subjectIDs.Ascend(after, func(id string) bool { return id == after || yield(id) })
+	}
 }

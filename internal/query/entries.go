@@ -32,6 +32,7 @@ type CachedDecision struct {
 
 // Entries spells out what the memory holds for an instance.
 func (q Queries) Entries(ctx context.Context, id string) (all []CachedDecision, _ error) {
+	var spellers []speller // entries never change, so they are spelt out with no lock held
 	err := q.inspect(ctx, id, func(d *engine.Deployment, in *engine.Instance) {
 		keys := []cache.Key{{Kind: cache.Objects, Instance: id}, {Kind: cache.Process, Instance: id}}
 		for _, task := range in.Tasks() {
@@ -39,16 +40,18 @@ func (q Queries) Entries(ctx context.Context, id string) (all []CachedDecision, 
 		}
 		for _, key := range keys {
 			if entry := d.Memory.Entry(key); entry != nil {
-				s := speller{d, entry, d.Plan(in).Due(&in.Instance, key), all}
-				s.spell()
-				all = s.decisions
+				spellers = append(spellers, speller{deployment: d, entry: entry, due: d.Plan(in).Due(&in.Instance, key)})
 			}
 		}
 	})
+	for _, s := range spellers {
+		s.spell()
+		all = append(all, s.decisions...)
+	}
 	return all, err
 }
 
-// A speller adds the decisions in one entry to a list.
+// A speller lists the decisions in one entry.
 type speller struct {
 	deployment *engine.Deployment
 	entry      *decide.Entry

@@ -97,11 +97,7 @@ func (q Queries) Grid(ctx context.Context, instance, search string) (grid Grid, 
 
 // People samples the subjects whose ids contain a text: the named ones, some holders of each role, and then any.
 func (q Queries) People(named, roles []string, search string, limit int) (people []*decide.Subject) {
-	q.Engine.Read(func(s *engine.State) { people = sample(s.Deployment, named, roles, search, limit) })
-	return people
-}
-
-func sample(d *engine.Deployment, named, roles []string, search string, limit int) (people []*decide.Subject) {
+	d := q.Engine.Deployment()
 	seen, matches := map[string]bool{"": true}, matcher(search)
 	take := func(ids iter.Seq[string], most int) {
 		for _, id := range lowest(ids, min(most, limit-len(people)), func(id string) bool { return !seen[id] && matches(id) }) {
@@ -116,7 +112,9 @@ func sample(d *engine.Deployment, named, roles []string, search string, limit in
 	take(slices.Values(named), limit)
 	roles = slices.Compact(slices.Sorted(slices.Values(roles)))
 	for _, role := range roles {
-		take(d.People([]string{role}, nil), max(1, limit/2/len(roles)))
+		var holders []string
+		q.Engine.Read(func(*engine.State) { holders = slices.Collect(d.People([]string{role}, nil)) })
+		take(slices.Values(holders), max(1, limit/2/len(roles)))
 	}
 	take(func(yield func(string) bool) {
 		for id, subject := range d.Memory.Subjects() {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"iter"
-	"maps"
 	"slices"
 	"strings"
 
@@ -64,27 +63,49 @@ func (q Queries) List(ctx context.Context, query ListQuery) (listing Listing, er
 	return listing, cmp.Or(err, q.Engine.Settled(ctx))
 }
 
-func (query *ListQuery) takes(in *engine.Instance) bool {
-	return in.Start() != nil && (query.Ended || in.Live()) && (query.Process == "" || in.Start().Process == query.Process)
-}
-
 func (q Queries) listRunning(query ListQuery) (listing Listing) {
 	matches := matcher(query.Search)
-	q.Engine.Read(func(s *engine.State) {
-		wanted := func(id string) bool { return id > query.After && matches(id) && query.takes(s.Instances[id]) }
-		for _, id := range lowest(maps.Keys(s.Instances), query.Limit+1, wanted) {
-			listing.Instances = append(listing.Instances, summaryOf(s.Instances[id]))
+	q.eachRunning(query.Process, query.After, func(in *engine.Instance) bool {
+		if matches(in.ID()) {
+			listing.Instances = append(listing.Instances, summaryOf(in))
 		}
+		return len(listing.Instances) <= query.Limit
 	})
 	return listing
 }
 
-func summaryOf(in *engine.Instance) workflow.Summary {
-	s := workflow.Summary{ID: in.ID(), Process: in.Start().Process, Status: in.Status()}
-	for _, task := range in.Active() {
-		s.Active = append(s.Active, task.ID)
+// eachRunning visits the live instances after an id, in order, until visit returns false. It lets the writer in
+// between every few.
+func (q Queries) eachRunning(process, after string, visit func(*engine.Instance) bool) {
+	for visited := perLock; visited == perLock; {
+		visited = 0
+		q.Engine.Read(func(s *engine.State) {
+			for in := range s.Running(process, after) {
+				if !visit(in) {
+					return
+				}
+				after = in.ID()
+				visited++
+				if visited == perLock {
+					return
+				}
+			}
+		})
 	}
-	return s
+}
+
+func summaryOf(in *engine.Instance) workflow.Summary {
+	return workflow.Summary{ID: in.ID(), Process: in.Start().Process, Status: in.Status(), Active: slices.Collect(activeIDs(in))}
+}
+
+func activeIDs(in *engine.Instance) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, task := range in.Active() {
+			if !yield(task.ID) {
+				return
+			}
+		}
+	}
 }
 
 func (q Queries) listStored(ctx context.Context, query ListQuery) (listing Listing, _ error) {
@@ -99,7 +120,7 @@ func (q Queries) listStored(ctx context.Context, query ListQuery) (listing Listi
 				continue
 			}
 			err := q.Engine.ReadInstance(ctx, after, func(_ *engine.Deployment, in *engine.Instance) {
-				if query.takes(in) {
+				if in.Start() != nil && (query.Process == "" || in.Start().Process == query.Process) {
 					listing.Instances = append(listing.Instances, summaryOf(in))
 				}
 				if !in.Live() {

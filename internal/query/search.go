@@ -13,30 +13,10 @@ import (
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
-// search checks each of the items that gather finds, so its results are always those of single checks.
-func search[T any](ctx context.Context, e *engine.Engine, r access.Request, gather func(*engine.State) []T, order func(a, b T) int, put func(*access.Request, T)) ([]T, error) {
-	if err := e.Complete(ctx); err != nil {
-		return nil, err
-	}
-	var items []T
-	e.Read(func(s *engine.State) { items = gather(s) })
-	if err := e.Settled(ctx); err != nil {
-		return nil, err
-	}
-	slices.SortFunc(items, order)
-	items = slices.CompactFunc(items, func(a, b T) bool { return order(a, b) == 0 })
-	permitted := items[:0]
-	for _, item := range items {
-		put(&r, item)
-		// What cannot be decided is denied, and so left out, as a single check would leave it out.
-		if decision, _ := e.Check(ctx, &r); decision.Permit {
-			permitted = append(permitted, item)
-		}
-	}
-	return permitted, cmp.Or(ctx.Err(), e.Current(ctx))
-}
+// perLock is how many items a search or a list takes from an index under one hold of the engine's lock.
+const perLock = 256
 
-// A Found is a resource that a search found.
+// A Found is what a search found: a resource, or with only ID set, a subject or an action.
 type Found struct{ Instance, ID string }
 
 // Compare orders by instance, then by id.
@@ -47,9 +27,53 @@ func (a Found) Compare(b Found) int {
 	return cmp.Compare(a.ID, b.ID)
 }
 
+// A Page is the first results of a search that come after one. A limit of 0 means all.
+type Page struct {
+	After Found
+	Limit int
+}
+
+// A gatherer appends the next items that a search has to check, in any order. It may add earlier ones, but skips
+// none. More is set if some may follow the last.
+type gatherer func(s *engine.State, after Found, items []Found) (_ []Found, more bool)
+
+// search checks each of the items that gather finds, so its results are always those of single checks.
+func (q Queries) search(ctx context.Context, r access.Request, page Page, gather gatherer, put func(*access.Request, Found)) (permitted []Found, _ error) {
+	e := q.Engine
+	if err := e.Complete(ctx); err != nil {
+		return nil, err
+	}
+	var items []Found
+	full := func() bool { return page.Limit > 0 && len(permitted) == page.Limit }
+	for after, more := page.After, true; more && !full() && ctx.Err() == nil; {
+		e.Read(func(s *engine.State) { items, more = gather(s, after, items[:0]) })
+		if err := e.Settled(ctx); err != nil {
+			return nil, err
+		}
+		slices.SortFunc(items, Found.Compare)
+		for _, item := range items {
+			if item.Compare(after) <= 0 || full() {
+				continue
+			}
+			after = item
+			put(&r, item)
+			// What cannot be decided is denied, and so left out, as a single check would leave it out.
+			if decision, _ := e.Check(ctx, &r); decision.Permit {
+				permitted = append(permitted, item)
+			}
+		}
+	}
+	return permitted, cmp.Or(ctx.Err(), e.Current(ctx))
+}
+
 // SearchResources returns the resources of the request's type on which it is permitted, sorted by instance and
 // id. For tasks that is the worklist. If the request names an instance, only that one is searched.
 func (q Queries) SearchResources(ctx context.Context, r access.Request) ([]Found, error) {
+	return q.PageOfResources(ctx, r, Page{})
+}
+
+// PageOfResources returns a part of what SearchResources does.
+func (q Queries) PageOfResources(ctx context.Context, r access.Request, page Page) ([]Found, error) {
 	r.Resource.ID = "any"
 	if err := wellformed.Request(&r); err != nil {
 		return nil, err
@@ -59,17 +83,21 @@ func (q Queries) SearchResources(ctx context.Context, r access.Request) ([]Found
 		r.Resource.Properties = maps.Clone(r.Resource.Properties)
 		delete(r.Resource.Properties, "instance")
 	}
-	gather := func(s *engine.State) []Found {
-		found := resources(s, &r)
-		if only != "" && r.Resource.Type != access.Definition {
-			found = slices.DeleteFunc(found, func(f Found) bool { return f.Instance != only })
+	gather := func(s *engine.State, after Found, items []Found) ([]Found, bool) {
+		if only == "" || r.Resource.Type == access.Definition {
+			return resources(s, &r, after, items)
 		}
-		return found
+		if after.Instance < only {
+			after = Found{Instance: only}
+		}
+		items, more := resources(s, &r, after, items)
+		more = more && items[len(items)-1].Instance == only
+		return slices.DeleteFunc(items, func(f Found) bool { return f.Instance != only }), more
 	}
-	return search(ctx, q.Engine, r, gather, Found.Compare, func(r *access.Request, f Found) { r.Resource.Instance, r.Resource.ID = f.Instance, f.ID })
+	return q.search(ctx, r, page, gather, func(r *access.Request, f Found) { r.Resource.Instance, r.Resource.ID = f.Instance, f.ID })
 }
 
-func resources(s *engine.State, r *access.Request) (found []Found) {
+func resources(s *engine.State, r *access.Request, after Found, found []Found) (_ []Found, more bool) {
 	standing := decide.StandingOf(s.Deployment.Memory.Subject(r.Subject.ID), r.Subject.Type)
 	kind := cache.KeyOf(&r.Resource).Kind
 	switch verb := decide.VerbOf(kind, r.Action.Name); verb {
@@ -79,88 +107,130 @@ func resources(s *engine.State, r *access.Request) (found []Found) {
 			found = append(found, Found{ID: p.Definition.Process})
 		}
 	case decide.UseObject:
-		for id := range s.Deployment.Project.Resources[r.Resource.Type] {
-			found = append(found, Found{r.Resource.Instance, id})
-		}
-		for _, effect := range standing.Effects() {
-			if effect.Verb == "grant" && effect.Resource == r.Resource.Type && effect.ID != "" {
-				found = append(found, Found{r.Resource.Instance, effect.ID})
-			}
-		}
-		for task, in := range s.Worklists.Owned(r.Subject.ID) {
-			for permission, id := range in.Permissions(task) {
-				if id != "" && permission.Resource == r.Resource.Type {
-					found = append(found, Found{in.ID(), id})
-				}
-			}
-		}
-	case decide.Claim, decide.Complete:
-		for task, in := range s.Worklists.Open(s.Deployment, r.Subject.ID, standing) {
+		found = objects(s, r, standing, found)
+	case decide.Claim, decide.Complete, decide.Delegate:
+		for task, in := range s.Worklist(r.Subject.ID, standing, verb != decide.Delegate, after.Instance, after.ID) {
 			found = append(found, Found{in.ID(), task.ID})
-		}
-		fallthrough
-	case decide.Delegate:
-		for task, in := range s.Worklists.Owned(r.Subject.ID) {
-			found = append(found, Found{in.ID(), task.ID})
-		}
-	default: // what managers do
-		for _, in := range s.Instances {
-			if kind == cache.Process && in.Live() {
-				found = append(found, Found{in.ID(), in.ID()})
-				continue
+			if len(found) == perLock {
+				return found, true
 			}
-			for _, task := range in.Active() {
-				found = append(found, Found{in.ID(), task.ID})
+		}
+	default:
+		return managed(s, kind, after, found)
+	}
+	return found, false
+}
+
+func objects(s *engine.State, r *access.Request, standing decide.Standing, found []Found) []Found {
+	for id := range s.Deployment.Project.Resources[r.Resource.Type] {
+		found = append(found, Found{r.Resource.Instance, id})
+	}
+	for _, effect := range standing.Effects() {
+		if effect.Verb == "grant" && effect.Resource == r.Resource.Type && effect.ID != "" {
+			found = append(found, Found{r.Resource.Instance, effect.ID})
+		}
+	}
+	for task, in := range s.Worklists.Owned(r.Subject.ID) {
+		for permission, id := range in.Permissions(task) {
+			if id != "" && permission.Resource == r.Resource.Type {
+				found = append(found, Found{in.ID(), id})
 			}
 		}
 	}
 	return found
 }
 
-// SearchSubjects returns the ids of the subjects of the request's type for whom it is permitted, sorted. It
-// knows the directory and the users that active tasks name.
-func (q Queries) SearchSubjects(ctx context.Context, r access.Request) ([]string, error) {
+// managed gathers what managers act on: the live instances, or their active tasks.
+func managed(s *engine.State, kind cache.Kind, after Found, found []Found) (_ []Found, more bool) {
+	take := func(in *engine.Instance, afterID string) (full bool) {
+		ids := slices.Values([]string{in.ID()})
+		if kind != cache.Process {
+			ids = activeIDs(in)
+		}
+		for _, id := range lowest(ids, perLock-len(found), func(id string) bool { return id > afterID }) {
+			found = append(found, Found{in.ID(), id})
+		}
+		return len(found) == perLock
+	}
+	if in := s.Instances[after.Instance]; in != nil && in.Live() && take(in, after.ID) {
+		return found, true
+	}
+	for in := range s.Running("", after.Instance) {
+		if take(in, "") {
+			return found, true
+		}
+	}
+	return found, false
+}
+
+// PageOfSubjects returns the subjects of the request's type for whom it is permitted, sorted. It knows the directory
+// and the users that active tasks name.
+func (q Queries) PageOfSubjects(ctx context.Context, r access.Request, page Page) ([]Found, error) {
 	r.Subject.ID = "any"
 	if err := wellformed.Request(&r); err != nil {
 		return nil, err
 	}
-	gather := func(s *engine.State) (ids []string) {
-		for id, subject := range s.Deployment.Memory.Subjects() {
-			if subject.Type == r.Subject.Type {
-				ids = append(ids, id)
+	gather := func(s *engine.State, after Found, found []Found) (_ []Found, more bool) {
+		for id := range s.SubjectsAfter(after.ID) {
+			if s.Deployment.Memory.Subject(id).Type == r.Subject.Type {
+				found = append(found, Found{ID: id})
+			}
+			more = len(found) == perLock
+			if more {
+				break
 			}
 		}
-		if in := s.Instances[r.Resource.Instance]; in != nil {
-			for _, task := range in.Active() {
-				ids = append(ids, task.Candidates.Users...)
+		for _, id := range namedBy(s, &r.Resource) {
+			if id > after.ID && (!more || id < found[perLock-1].ID) {
+				found = append(found, Found{ID: id})
 			}
+		}
+		return found, more
+	}
+	page.After.Instance = ""
+	return q.search(ctx, r, page, gather, func(r *access.Request, f Found) { r.Subject.ID = f.ID })
+}
+
+// namedBy returns the users whom tasks name, and who so may be permitted on a resource without being in the directory.
+func namedBy(s *engine.State, resource *access.Resource) (ids []string) {
+	in := s.Instances[resource.Instance]
+	if resource.IsObject() {
+		for i := 0; in != nil && i < len(in.Active()); i++ {
+			ids = append(ids, in.Active()[i].Candidates.Users...)
 		}
 		return append(ids, s.Worklists.Owners()...)
 	}
-	return search(ctx, q.Engine, r, gather, cmp.Compare, func(r *access.Request, id string) { r.Subject.ID = id })
+	if in == nil || in.Task(resource.ID) == nil {
+		return nil
+	}
+	task := in.Task(resource.ID)
+	return append(slices.Clone(task.Candidates.Users), task.Owner())
 }
 
-// SearchActions returns the actions that the subject may do on the resource, sorted. For business objects it
+// PageOfActions returns the actions that the subject may do on the resource, sorted. For business objects it
 // knows the actions that uses, relations and the conditions of rules name.
-func (q Queries) SearchActions(ctx context.Context, r access.Request) ([]string, error) {
+func (q Queries) PageOfActions(ctx context.Context, r access.Request, page Page) ([]Found, error) {
 	r.Action.Name = "any"
 	if err := wellformed.Request(&r); err != nil {
 		return nil, err
 	}
-	gather := func(s *engine.State) (names []string) {
+	gather := func(s *engine.State, _ Found, found []Found) ([]Found, bool) {
 		kind := cache.KeyOf(&r.Resource).Kind
 		if kind != cache.Objects {
 			for _, verb := range decide.VerbsOf(kind) {
-				names = append(names, verb.String())
+				found = append(found, Found{ID: verb.String()})
 			}
-			return names
+			return found, false
 		}
 		for _, relation := range s.Deployment.Relations() {
 			if relation.Request.Resource == r.Resource.Type {
-				names = append(names, relation.Request.Action)
+				found = append(found, Found{ID: relation.Request.Action})
 			}
 		}
-		return append(names, s.Deployment.Rules.Actions()...)
+		for _, name := range s.Deployment.Rules.Actions() {
+			found = append(found, Found{ID: name})
+		}
+		return found, false
 	}
-	return search(ctx, q.Engine, r, gather, cmp.Compare, func(r *access.Request, name string) { r.Action.Name = name })
+	return q.search(ctx, r, page, gather, func(r *access.Request, f Found) { r.Action.Name = f.ID })
 }

@@ -1,9 +1,7 @@
 package query
 
 import (
-	"cmp"
 	"context"
-	"maps"
 	"math"
 	"slices"
 	"sync"
@@ -25,7 +23,10 @@ func (q Queries) Stranded(ctx context.Context) ([]TaskRef, error) {
 		return nil, err
 	}
 	var ids []string
-	q.Engine.Read(func(s *engine.State) { ids = slices.Collect(maps.Keys(s.Instances)) })
+	q.eachRunning("", "", func(in *engine.Instance) bool {
+		ids = append(ids, in.ID())
+		return true
+	})
 	all := []TaskRef{}
 	for _, id := range ids {
 		stranded, err := q.strandedIn(ctx, id)
@@ -34,42 +35,53 @@ func (q Queries) Stranded(ctx context.Context) ([]TaskRef, error) {
 		}
 		all = append(all, stranded...)
 	}
-	slices.SortFunc(all, func(a, b TaskRef) int { return cmp.Or(cmp.Compare(a.Instance, b.Instance), cmp.Compare(a.ID, b.ID)) })
 	return all, nil
 }
 
-// strandedIn first asks about a few candidates of each task, since mostly one of those may hold it.
-func (q Queries) strandedIn(ctx context.Context, id string) ([]TaskRef, error) {
+// strandedIn returns an instance's, by id. It first asks about a few candidates of each task, since mostly one of
+// those may hold it.
+func (q Queries) strandedIn(ctx context.Context, id string) (stranded []TaskRef, _ error) {
 	const few = 4
-	stranded, unsure, err := q.strandedAmong(ctx, id, few)
-	if unsure && err == nil {
-		stranded, _, err = q.strandedAmong(ctx, id, math.MaxInt)
-	}
-	return stranded, err
-}
-
-func (q Queries) strandedAmong(ctx context.Context, id string, candidates int) (stranded []TaskRef, unsure bool, _ error) {
-	var tasks []TaskRef
-	var questions []engine.Stranding
+	var tasks []string
 	q.Engine.Read(func(s *engine.State) {
-		in := s.Instances[id]
-		for i := 0; in != nil && i < len(in.Active()); i++ {
-			if task := in.Active()[i]; task.Definition != nil {
-				tasks = append(tasks, TaskRef{id, task.ID, task.Name})
-				questions = append(questions, s.AskStranding(in, task, q.Engine.Options.Clock(), candidates))
-			}
+		if in := s.Instances[id]; in != nil {
+			tasks = slices.Collect(activeIDs(in))
 		}
 	})
-	for i, task := range tasks {
-		nobody, err := questions[i].Decide(ctx)
+	slices.Sort(tasks)
+	for _, task := range tasks {
+		ref := TaskRef{Instance: id, ID: task}
+		nobody, unsure, err := q.noneOf(ctx, &ref, few)
+		if nobody && unsure {
+			nobody, _, err = q.noneOf(ctx, &ref, math.MaxInt)
+		}
 		if err != nil {
-			return nil, false, err
+			return nil, err
 		}
 		if nobody {
-			stranded, unsure = append(stranded, task), unsure || questions[i].Partial
+			stranded = append(stranded, ref)
 		}
 	}
-	return stranded, unsure, nil
+	return stranded, nil
+}
+
+// noneOf reports whether a task is active and none of some of its candidates may hold it. It fills in the task's name.
+func (q Queries) noneOf(ctx context.Context, ref *TaskRef, candidates int) (nobody, unsure bool, _ error) {
+	var stranding *engine.Stranding
+	q.Engine.Read(func(s *engine.State) {
+		in := s.Instances[ref.Instance]
+		if in == nil || !in.Live() {
+			return
+		}
+		if task := in.Task(ref.ID); task != nil && task.Definition != nil && !task.Status.Ended() {
+			ref.Name, stranding = task.Name, new(s.AskStranding(in, task, q.Engine.Options.Clock(), candidates))
+		}
+	})
+	if stranding == nil {
+		return false, false, nil
+	}
+	nobody, err := stranding.Decide(ctx)
+	return nobody, stranding.Partial, err
 }
 
 // strandedCount keeps frequent scrapes of a large store from taking more than a tenth of a core.

@@ -2,8 +2,10 @@ package server
 
 import (
 	"cmp"
+	"context"
 	"crypto/sha256"
 	"encoding/base64"
+	"math"
 	"net/http"
 	"slices"
 
@@ -28,19 +30,13 @@ func readSearch(r *http.Request) (searchBody, error) {
 }
 
 func (s *server) searchSubjects(w http.ResponseWriter, r *http.Request, body searchBody) error {
-	ids, err := s.engine.Query.SearchSubjects(r.Context(), body.Request)
-	if err != nil {
-		return err
-	}
-	return replyPage(w, &body, ids, byID, func(id string) access.Subject { return access.Subject{Type: body.Subject.Type, ID: id} })
+	return replyPage(w, r, &body, s.engine.Query.PageOfSubjects, func(f query.Found) access.Subject {
+		return access.Subject{Type: body.Subject.Type, ID: f.ID}
+	})
 }
 
 func (s *server) searchActions(w http.ResponseWriter, r *http.Request, body searchBody) error {
-	names, err := s.engine.Query.SearchActions(r.Context(), body.Request)
-	if err != nil {
-		return err
-	}
-	return replyPage(w, &body, names, byID, func(name string) access.Action { return access.Action{Name: name} })
+	return replyPage(w, r, &body, s.engine.Query.PageOfActions, func(f query.Found) access.Action { return access.Action{Name: f.ID} })
 }
 
 // A foundResource is an [access.Resource] in a form that is quick to write by the thousand.
@@ -53,18 +49,12 @@ type foundResource struct {
 }
 
 func (s *server) searchResources(w http.ResponseWriter, r *http.Request, body searchBody) error {
-	found, err := s.engine.Query.SearchResources(r.Context(), body.Request)
-	if err != nil {
-		return err
-	}
-	return replyPage(w, &body, found, func(f query.Found) query.Found { return f }, func(f query.Found) foundResource {
+	return replyPage(w, r, &body, s.engine.Query.PageOfResources, func(f query.Found) foundResource {
 		resource := foundResource{Type: body.Resource.Type, ID: f.ID}
 		resource.Properties.Instance = f.Instance
 		return resource
 	})
 }
-
-func byID(id string) query.Found { return query.Found{ID: id} }
 
 // A cursor is what a page token holds. It names the last result rather than an offset, so that results which
 // come and go between pages make none repeat or go missing.
@@ -72,41 +62,68 @@ type cursor struct {
 	After  query.Found
 	Limit  int
 	Search []byte
+	// Total is the number of results, if the first page has counted them.
+	Total *int `json:",omitzero"`
 }
 
 type page struct {
 	NextToken string `json:"next_token"`
 	Count     int    `json:"count"`
-	Total     int    `json:"total"`
+	Total     *int   `json:"total,omitzero"`
 }
 
-func replyPage[T, R any](w http.ResponseWriter, body *searchBody, all []T, key func(T) query.Found, result func(T) R) error {
+// countAhead is how many results beyond the first page are looked for, so as to tell their total.
+const countAhead = 1000
+
+type searcher func(context.Context, access.Request, query.Page) ([]query.Found, error)
+
+func replyPage[R any](w http.ResponseWriter, r *http.Request, body *searchBody, search searcher, result func(query.Found) R) error {
 	var answer struct {
 		Page    *page `json:"page,omitzero"`
 		Results []R   `json:"results"`
 	}
-	if body.Page != nil {
-		at, err := body.cursor()
-		if err != nil {
-			return err
-		}
-		answer.Page = &page{Total: len(all)}
-		all = slices.DeleteFunc(all, func(item T) bool { return key(item).Compare(at.After) <= 0 })
-		if at.Limit > 0 && len(all) > at.Limit {
-			all, at.After = all[:at.Limit], key(all[at.Limit-1])
-			token, err := json.Marshal(at)
-			if err != nil {
-				return err
-			}
-			answer.Page.NextToken = base64.RawURLEncoding.EncodeToString(token)
-		}
-		answer.Page.Count = len(all)
+	var found []query.Found
+	var err error
+	if body.Page == nil {
+		found, err = search(r.Context(), body.Request, query.Page{})
+	} else {
+		found, answer.Page, err = body.searchPage(r.Context(), search)
 	}
-	answer.Results = make([]R, len(all))
-	for i, item := range all {
+	if err != nil {
+		return err
+	}
+	answer.Results = make([]R, len(found))
+	for i, item := range found {
 		answer.Results[i] = result(item)
 	}
 	return reply(w, answer)
+}
+
+func (body *searchBody) searchPage(ctx context.Context, search searcher) ([]query.Found, *page, error) {
+	at, err := body.cursor()
+	if err != nil {
+		return nil, nil, err
+	}
+	first, wanted := body.Page.Token == "", query.Page{After: at.After}
+	if at.Limit > 0 {
+		wanted.Limit = min(at.Limit, math.MaxInt32) + 1 // one more tells whether a page follows
+		if first {
+			wanted.Limit += countAhead
+		}
+	}
+	found, err := search(ctx, body.Request, wanted)
+	if err != nil {
+		return nil, nil, err
+	}
+	if first && (wanted.Limit == 0 || len(found) < wanted.Limit) {
+		at.Total = new(len(found))
+	}
+	if at.Limit == 0 || len(found) <= at.Limit {
+		return found, &page{Count: len(found), Total: at.Total}, nil
+	}
+	at.After = found[at.Limit-1]
+	token, err := json.Marshal(at)
+	return found[:at.Limit], &page{base64.RawURLEncoding.EncodeToString(token), at.Limit, at.Total}, err
 }
 
 func (body *searchBody) cursor() (at cursor, _ error) {

@@ -1,9 +1,11 @@
 package server_test
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -89,4 +91,20 @@ func TestPagingSkipsNothingWhenEarlierResultsGo(t *testing.T) {
 	a.refuses(http.MethodPost, searchPath+"resource", object(user("dev"), action("claim"), anyTask, next), 400, "page.token")
 	otherLimit := `"page": {"limit": 2, "token": ` + quote(first.Page.NextToken) + `}`
 	a.refuses(http.MethodPost, searchPath+"resource", object(user("cleo"), action("claim"), anyTask, otherLimit), 400, "page.token")
+}
+
+func TestOnlyAShortListIsCounted(t *testing.T) {
+	a := newAPI(t)
+	var users []string
+	for i := range 1010 {
+		users = append(users, quote(fmt.Sprint("guest-", i)))
+	}
+	a.awaitApproval("po-1")
+	a.post("/v1/events", `{"id": "many", "type": "task.created", "instance": "po-1", "task": "approve", "task_id": "many", "candidates": {"users": [`+strings.Join(users, ",")+`]}}`)
+	for limit, total := range map[int]int{0: 1010, 9: 0, 10: 1010} {
+		got := decode[page](a.post(searchPath+"subject", object(`"subject": {"type": "user"}`, action("claim"), task("po-1", "many"), fmt.Sprintf(`"page": {"limit": %d}`, limit))))
+		if got.Page.Total != total || got.Page.Count != cmp.Or(limit, total) {
+			t.Errorf("with a limit of %d, the page is %+v", limit, got.Page)
+		}
+	}
 }

@@ -641,7 +641,7 @@ components:
       properties:
         next_token: {type: string, description: Empty on the last page.}
         count: {type: integer}
-        total: {type: integer}
+        total: {type: integer, description: 'As the first page counted. Left out if more than 1,000 results follow that page.'}
     SubjectResults:
       type: object
       required: [results]
