@@ -26,7 +26,7 @@ const (
 	Conflict     Kind = 409 // an id that was used before for other content
 	TooLarge     Kind = 413 // past a limit
 	Unknown      Kind = 422 // names something that the project lacks
-	TooMany      Kind = 429 // past a tenant's quota
+	TooMany      Kind = 429 // past a tenant's quota, or more than the server can take just now
 )
 
 func (k Kind) Error() string { return fmt.Sprintf("refused with status %d", int(k)) }

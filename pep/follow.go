@@ -136,7 +136,7 @@ func (c *Client) renew(ctx context.Context, s *session) error {
 	case <-time.After(s.length):
 		return errors.New("the service is not heard in this Redis; check that both use the same address and prefix")
 	}
-	for begun := false; ctx.Err() == nil; begun = true {
+	for began, granted := lease.Now(), false; ctx.Err() == nil; {
 		asked, now, stamp := lease.Now(), c.Stats(), s.stamp()
 		attempt, cancel := context.WithTimeout(ctx, s.length/2)
 		grant, err := send[wire.Grant](attempt, c.service, http.MethodPut, "/v1/leases/"+s.id, wire.Renewal{
@@ -148,11 +148,11 @@ func (c *Client) renew(ctx context.Context, s *session) error {
 		cancel()
 		switch {
 		case err == nil:
-			c.reported = now
+			c.reported, granted = now, true
 			if grant.Position < stamp.Position || s.granted(grant, asked) != nil {
 				return errOutdated
 			}
-		case !begun || isRefusal(err):
+		case isRefusal(err) || !granted && asked-began > s.length/2:
 			return err
 		default:
 			s.renewNow.Raise()
@@ -168,15 +168,19 @@ func (c *Client) renew(ctx context.Context, s *session) error {
 }
 
 // confirm publishes the position that the memory has reached, so that changes need not wait for the lease to expire.
+// It also answers probes.
 func (c *Client) confirm(ctx context.Context, s *session) {
 	for !s.relaxed {
+		name := s.id
 		select {
 		case <-ctx.Done():
 			return
 		case <-s.confirmNow:
-			if c.tier.Publish(ctx, feed.Message{Confirmation: &feed.Confirmation{Lease: s.id, Position: s.stamp().Position}}) != nil {
-				s.renewNow.Raise() // a renewal confirms too
-			}
+		case probe := <-s.probes:
+			name = string(probe)
+		}
+		if c.tier.Publish(ctx, feed.Message{Confirmation: &feed.Confirmation{Lease: name, Position: s.stamp().Position}}) != nil {
+			s.renewNow.Raise() // a renewal confirms too
 		}
 	}
 }

@@ -33,6 +33,8 @@ type session struct {
 	feedSeen             chan struct{}
 	feedSeenOnce         sync.Once
 	confirmNow, renewNow wake.Signal
+	// probes has a probe that is yet to be answered.
+	probes chan feed.Probe
 	// leased is closed when the first term starts.
 	leased chan struct{}
 
@@ -64,6 +66,7 @@ func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
 		memory: decide.NewMemory(snapshot.Policy, o.MaxEntries, o.Clock), id: rand.Text(), generation: snapshot.Generation, since: snapshot.Since,
 		length: time.Duration(snapshot.LeaseNanos), relaxed: o.Relaxed, keeps: o.MaxEntries > 0, position: snapshot.Position, changed: snapshot.Changed,
 		feedSeen: make(chan struct{}), leased: make(chan struct{}), confirmNow: wake.New(), renewNow: wake.New(),
+		probes: make(chan feed.Probe, 1),
 	}
 	if o.Speculation != nil {
 		s.speculated, _ = lru.New[speculationKey, *wire.Foreseen](maxSpeculated) // the size is positive
@@ -103,6 +106,12 @@ func (s *session) update(u *feed.Update) error {
 		s.confirmNow.Raise()
 	}
 	s.advance(u.Settled)
+	if probe := u.ProbeFor(s.id); probe != "" {
+		select {
+		case s.probes <- probe:
+		default: // the one before still waits, so this reader does not keep up
+		}
+	}
 	return nil
 }
 

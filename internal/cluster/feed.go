@@ -16,6 +16,7 @@ type outbox struct {
 
 	mu       sync.Mutex
 	messages []feed.Message
+	probes   []feed.Probe
 	// heard is how far the feed is known to have carried updates and settlements, from any server.
 	heard, heardSettled int64
 	// confirmed is the position that this server last confirmed.
@@ -55,6 +56,15 @@ func (o *outbox) addEntry(stamp feed.Stamp, entry *decide.Entry) {
 	if len(o.messages) < maxOutbox {
 		o.messages = append(o.messages, feed.Message{Fill: &feed.Fill{Stamp: stamp, Entries: []*decide.Entry{entry}}})
 	}
+}
+
+func (o *outbox) addProbe(probe feed.Probe) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.probes) < MaxLeases {
+		o.probes = append(o.probes, probe)
+	}
+	o.wake.Raise()
 }
 
 // speak publishes the outbox until the context ends.
@@ -100,9 +110,10 @@ func (n *Node) take(heartbeat bool) []feed.Message {
 		o.confirmed = stamp.Position
 		messages = append(messages, feed.Message{Confirmation: &feed.Confirmation{Lease: n.id, Position: stamp.Position}})
 	}
-	if settled > o.heardSettled || heartbeat {
+	if settled > o.heardSettled || heartbeat || o.probes != nil {
 		o.heardSettled = max(o.heardSettled, settled)
-		messages = append(messages, feed.Message{Update: &feed.Update{After: stamp.Position, Stamp: stamp, Settled: settled}})
+		messages = append(messages, feed.Message{Update: &feed.Update{After: stamp.Position, Stamp: stamp, Settled: settled, Probes: o.probes}})
+		o.probes = nil
 	}
 	return messages
 }
@@ -143,6 +154,7 @@ func (n *Node) follow(ctx context.Context) error {
 		}
 		if m.Confirmation != nil {
 			n.ledger.Confirm(m.Confirmation.Lease, m.Confirmation.Position)
+			n.probes.answer(feed.Probe(m.Confirmation.Lease))
 		} else if m.Update != nil {
 			n.hear(m.Update)
 		}
@@ -150,6 +162,9 @@ func (n *Node) follow(ctx context.Context) error {
 }
 
 func (n *Node) hear(update *feed.Update) {
+	if probe := update.ProbeFor(n.id); probe != "" {
+		n.probes.answer(probe)
+	}
 	stamp := n.stamp.Load()
 	if update.Generation == stamp.Generation {
 		o := &n.outbox

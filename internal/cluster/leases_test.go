@@ -1,9 +1,11 @@
 package cluster_test
 
 import (
+	"errors"
 	"testing"
 	"time"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/cluster"
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/cluster/wire"
@@ -19,14 +21,15 @@ func TestALeaseIsGrantedRenewedAndReleased(t *testing.T) {
 		t.Fatalf("got %+v and %d readers, want %+v and one", grant, r.node.Readers(), want)
 	}
 
-	r.change(nil)
-	r.change(nil)
 	// A renewal confirms what the reader has followed. It never takes that back, nor confirms what is not in the log.
 	for _, step := range []struct{ followed, confirmed int64 }{{2, 2}, {0, 2}, {99, 3}} {
+		if step.followed > 0 {
+			r.change(nil)
+		}
 		before, _ := r.leaseOf("app")
 		grant := r.grant("app", step.followed)
 		after, _ := r.leaseOf("app")
-		if after.Serial == before.Serial || after.Position != step.confirmed || grant.Settled != step.confirmed || grant.Position != 3 {
+		if after.Serial == before.Serial || after.Position != step.confirmed || grant.Settled != step.confirmed || grant.Position != step.confirmed {
 			t.Errorf("renewing %+v at %d gave %+v and %+v, want %d confirmed", before, step.followed, after, grant, step.confirmed)
 		}
 	}
@@ -94,5 +97,53 @@ func TestASilentReaderDelaysChangesForItsLeaseAndOnlyOnce(t *testing.T) {
 	defer r.mu.Unlock()
 	if !r.node.Prune(&r.head) || len(r.head.Leases) != 0 {
 		t.Errorf("the lease is still in the store: %v", r.head.Leases)
+	}
+}
+
+// answerProbes does what an application does with the probes for its lease.
+func (r *rig) answerProbes(id string) {
+	subscription, err := r.reader.Subscribe(r.t.Context(), nil, false)
+	testenv.Must(r.t, err)
+	go func() {
+		for {
+			m, err := subscription.Next(r.t.Context(), time.Minute)
+			if err != nil {
+				return
+			}
+			if probe := m.Update.ProbeFor(id); probe != "" {
+				_ = r.reader.Publish(r.t.Context(), feed.Message{Confirmation: &feed.Confirmation{Lease: string(probe)}}) // the test notices
+			}
+		}
+	}()
+}
+
+func TestALateReaderGetsNoLeaseUnderAnyNameUntilItAnswersAProbe(t *testing.T) {
+	r := newRig(t, time.Second)
+	renew := func(id string, position int64) error {
+		_, err := r.node.Grant(t.Context(), id, wire.Renewal{Stamp: feed.Stamp{Generation: r.node.Generation(), Position: position}})
+		return err
+	}
+	r.grant("late", 0)
+	before, _ := r.leaseOf("late")
+	position := r.change(nil)
+	for _, try := range []struct {
+		id       string
+		position int64
+	}{{"late", 0}, {"another name", position}, {"late", position}, {"late", 1 << 60}} {
+		if err := renew(try.id, try.position); !errors.Is(err, access.TooMany) {
+			t.Errorf("%+v gives %v", try, err)
+		}
+	}
+	if after, _ := r.leaseOf("late"); after.Serial != before.Serial || r.node.Readers() != 1 {
+		t.Fatalf("%+v has become %+v, with %d readers", before, after, r.node.Readers())
+	}
+	testenv.Must(t, r.node.Release(t.Context(), "late"))
+	if err := renew("late", position); !errors.Is(err, access.TooMany) {
+		t.Errorf("a fresh lease gives %v", err)
+	}
+	r.answerProbes("late")
+	testenv.Eventually(t, func() error { return renew("late", position) })
+	if lease, held := r.leaseOf("late"); !held || lease.Late {
+		t.Errorf("got %+v", lease)
 	}
 }

@@ -75,6 +75,7 @@ type Node struct {
 
 	mirror            *mirror
 	outbox            outbox
+	probes            probes
 	spoken            chan chan struct{}
 	renewNow, syncNow wake.Signal
 	feed, writes, own health.Status
@@ -91,6 +92,7 @@ func New(o Options) (_ *Node, err error) {
 	n := &Node{
 		id: rand.Text(), shared: o.Shared, length: o.Lease, requests: make(chan Request, 256), closed: make(chan struct{}),
 		outbox: outbox{wake: wake.New()}, spoken: make(chan chan struct{}), renewNow: wake.New(), syncNow: wake.New(),
+		probes: probes{waiting: map[feed.Probe]wake.Signal{}},
 		feed:   health.Status{What: "the feed in Redis", Log: o.Log},
 		writes: health.Status{What: "writing entries to Redis", Log: o.Log},
 		own:    health.Status{What: "renewing this server's lease in the store", Log: o.Log},

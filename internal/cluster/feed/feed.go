@@ -2,6 +2,7 @@ package feed
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strconv"
@@ -26,6 +27,27 @@ type Update struct {
 	Reset    bool              `json:"reset,omitzero"`
 	Revoked  []cache.Key       `json:"revoked,omitempty"`
 	Subjects []*decide.Subject `json:"subjects,omitempty"`
+	Probes   []Probe           `json:"probes,omitempty"`
+}
+
+// A Probe asks the holder of one lease to show that it has followed the feed up to here. The answer is a
+// [Confirmation] with the probe in place of the lease.
+type Probe string
+
+// NewProbe returns a probe that has never been sent.
+func NewProbe(lease string) Probe { return Probe(redis.Digest([]byte(lease)) + rand.Text()) }
+
+// ProbeFor returns the last of the update's probes for the holder of a lease, or "".
+func (u *Update) ProbeFor(lease string) (last Probe) {
+	if len(u.Probes) > 0 {
+		address := redis.Digest([]byte(lease))
+		for _, probe := range u.Probes {
+			if strings.HasPrefix(string(probe), address) {
+				last = probe
+			}
+		}
+	}
+	return last
 }
 
 // A Fill is entries that were true at a position.

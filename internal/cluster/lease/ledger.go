@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sort"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,7 +21,13 @@ type Lease struct {
 	// Server marks a server's lease, and Alone that of a server without Redis.
 	Server bool `json:"server,omitzero"`
 	Alone  bool `json:"alone,omitzero"`
+	// Late is set once a change has waited for the reader for longer than its [Tolerance]. No server renews the lease
+	// then, until the reader has shown that it keeps up.
+	Late bool `json:"late,omitzero"`
 }
+
+// Tolerance returns how long a reader may take to confirm a change, given the length of its lease.
+func Tolerance(length time.Duration) time.Duration { return length / 8 }
 
 // A Ledger is a server's account of who has confirmed what. A position is settled once no reader can answer
 // from before it. Changes return, and their effects are shown, only when they are settled, so nobody sees the
@@ -33,6 +40,8 @@ type Ledger struct {
 
 	mu      sync.Mutex
 	readers map[string]*reader
+	// wary is set for good once any reader has been late, since it could come back under any name.
+	wary bool
 	// pending has the unsettled positions, rising. All leases from before one were asked for before its moment.
 	pending []mark
 	waiters []waiter
@@ -42,6 +51,8 @@ type Ledger struct {
 type reader struct {
 	Lease
 	seen Moment // when its serial was first seen, which is after it was asked for
+	// overdue is set if this server has found the reader late, and has yet to say so in the store.
+	overdue bool
 }
 
 type mark struct {
@@ -85,13 +96,16 @@ func (l *Ledger) Observe(position int64, leases map[string]Lease) {
 			}
 		}
 		for id, lease := range leases {
+			l.wary = l.wary || lease.Late
 			switch r := l.readers[id]; {
 			case id == l.self:
 			case r == nil:
-				l.readers[id] = &reader{lease, now}
+				l.readers[id] = &reader{Lease: lease, seen: now}
 			case r.Serial != lease.Serial:
 				lease.Position = max(lease.Position, r.Position)
-				*r = reader{lease, now}
+				r.Lease, r.seen = lease, now
+			default:
+				r.Late = lease.Late
 			}
 		}
 		if n := len(l.pending); position > l.settled.Load() && (n == 0 || l.pending[n-1].position < position) {
@@ -124,6 +138,53 @@ func (l *Ledger) Over(id string, lease Lease) bool {
 	return r != nil && r.Serial == lease.Serial && Now() > r.seen+Moment(r.LengthNanos)
 }
 
+// Doubts reports whether a reader must show that it keeps up before it is given a lease, or more time on one.
+func (l *Ledger) Doubts(id string) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.findOverdue()
+	if r := l.readers[id]; r != nil {
+		return r.Late || r.overdue
+	}
+	return l.wary
+}
+
+// MarkLate sets Late on the leases of the readers that were found late since the last call. It reports whether that
+// changed any.
+func (l *Ledger) MarkLate(leases map[string]Lease) (changed bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.findOverdue()
+	for id, r := range l.readers {
+		if lease, held := leases[id]; held && r.overdue && !lease.Late {
+			lease.Late, changed = true, true
+			leases[id] = lease
+		}
+		r.overdue = false
+	}
+	return changed
+}
+
+// Trust forgets that a reader was late, now that it has shown that it keeps up.
+func (l *Ledger) Trust(id string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if r := l.readers[id]; r != nil {
+		r.overdue = false
+	}
+}
+
+// findOverdue is called with mu held, and before anything that could hide that a change has waited.
+func (l *Ledger) findOverdue() {
+	now := Now()
+	for _, r := range l.readers {
+		first := sort.Search(len(l.pending), func(i int) bool { return l.pending[i].position > r.Position })
+		if first < len(l.pending) && now-l.pending[first].seen >= Tolerance(time.Duration(r.LengthNanos)) {
+			r.overdue, l.wary = true, true
+		}
+	}
+}
+
 // Settled returns the highest settled position.
 func (l *Ledger) Settled() int64 { return l.settled.Load() }
 
@@ -152,6 +213,7 @@ func (l *Ledger) change(do func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	before := l.settled.Load()
+	l.findOverdue()
 	do()
 	for len(l.pending) > 0 {
 		next := l.pending[0]

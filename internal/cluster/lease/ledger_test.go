@@ -242,3 +242,30 @@ func TestNoReaderIsBehindWhatIsSettled(t *testing.T) {
 		})
 	}
 }
+
+func TestAReaderThatConfirmsLateIsDoubtedOnEveryServer(t *testing.T) {
+	withLedger(t, func(t *testing.T, l *Ledger) {
+		leases := held(1, "quick", "late")
+		l.Observe(1, leases)
+		pass(Tolerance(length) - 1)
+		l.Confirm("quick", 1)
+		if l.Doubts("late") || l.Doubts("new") {
+			t.Error("somebody is doubted within the tolerance")
+		}
+		pass(1)
+		l.Confirm("late", 1)
+		if !l.MarkLate(leases) || l.MarkLate(leases) {
+			t.Errorf("the late reader is not marked just once: %+v", leases)
+		}
+		for _, server := range []*Ledger{l, NewLedger("other", func() {})} {
+			server.Observe(0, leases)
+			if server.Doubts("quick") || !server.Doubts("late") || !server.Doubts("new") {
+				t.Errorf("%s doubts the wrong readers of %+v", server.self, leases)
+			}
+			server.Observe(0, held(2, "late"))
+			if server.Doubts("late") {
+				t.Errorf("%s doubts a reader that some server has renewed", server.self)
+			}
+		}
+	})
+}
