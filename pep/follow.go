@@ -6,8 +6,6 @@ import (
 	"errors"
 	"math/rand/v2"
 	"net/http"
-	"runtime"
-	"slices"
 	"sync"
 	"time"
 
@@ -53,11 +51,12 @@ func (c *Client) follow(ctx context.Context, first chan<- error) {
 func (c *Client) runSession(ctx context.Context, ready func()) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
-	var followed []string
-	if c.options.MaxEntries > 0 && len(c.options.Follow) > 0 {
-		followed = append([]string{""}, c.options.Follow...) // entries of history sets belong to no process
+	// This comes before the snapshot, after which Redis has the earlier entries. It ends with the context.
+	var fills *feed.Subscription
+	if followed := c.followed(); followed != nil {
+		fills, _ = c.tier.SubscribeToFills(ctx, followed) // keepFilled tries again
 	}
-	feed, snapshot, err := c.subscribe(ctx, followed)
+	feed, snapshot, err := c.subscribe(ctx)
 	if err != nil {
 		return err
 	}
@@ -71,7 +70,10 @@ func (c *Client) runSession(ctx context.Context, ready func()) error {
 	workers.Go(func() { end(s.listen(ctx, feed)) })
 	workers.Go(func() { end(c.renew(ctx, s)) })
 	workers.Go(func() { c.confirm(ctx, s) })
-	c.warm(ctx, s, followed)
+	if c.followed() != nil {
+		workers.Go(func() { c.keepFilled(ctx, s, fills) })
+		c.warm(ctx, s)
+	}
 	select {
 	case <-s.leased:
 		ready()
@@ -91,8 +93,8 @@ func (c *Client) runSession(ctx context.Context, ready func()) error {
 
 // subscribe subscribes to the feed and then fetches the snapshot, so that every change is in one of the two. If the
 // snapshot names another namespace, it switches to that and returns errOutdated.
-func (c *Client) subscribe(ctx context.Context, followed []string) (*feed.Subscription, *wire.Snapshot, error) {
-	feed, refusal := c.tier.Subscribe(ctx, followed, false)
+func (c *Client) subscribe(ctx context.Context) (*feed.Subscription, *wire.Snapshot, error) {
+	feed, refusal := c.tier.Subscribe(ctx, false)
 	if refusal != nil && !goredis.HasErrorPrefix(refusal, "NOPERM") { // a tenant's user may have only its own channels
 		return nil, nil, refusal
 	}
@@ -114,13 +116,8 @@ func (c *Client) subscribe(ctx context.Context, followed []string) (*feed.Subscr
 func (s *session) listen(ctx context.Context, feed *feed.Subscription) error {
 	for {
 		m, err := feed.Next(ctx, s.length)
-		switch {
-		case err != nil:
-		case m.Update != nil:
+		if err == nil && m.Update != nil {
 			err = s.update(m.Update)
-			runtime.Gosched() // let the confirmation go out first: a writer is waiting for it
-		case m.Fill != nil:
-			s.fill(m.Fill)
 		}
 		if err != nil {
 			return err
@@ -179,31 +176,8 @@ func (c *Client) confirm(ctx context.Context, s *session) {
 		case probe := <-s.probes:
 			name = string(probe)
 		}
-		if c.tier.Publish(ctx, feed.Message{Confirmation: &feed.Confirmation{Lease: name, Position: s.stamp().Position}}) != nil {
+		if c.tier.Publish(ctx, feed.Confirmation{Lease: name, Position: s.stamp().Position}.Encode()) != nil {
 			s.renewNow.Raise() // a renewal confirms too
 		}
-	}
-}
-
-// warm reads the entries that were there before the session. Redis is written in the background, so a bucket that
-// lags is read again. What is still left out is fetched when it is needed.
-func (c *Client) warm(ctx context.Context, s *session, followed []string) {
-	var buckets []int
-	for bucket := 0; bucket < feed.Buckets && len(followed) > 0; bucket++ {
-		buckets = append(buckets, bucket)
-	}
-	for round := 0; round < 3 && len(buckets) > 0; round++ {
-		wake.Sleep(ctx, time.Duration(round)*20*time.Millisecond)
-		var lagging []int
-		for _, bucket := range buckets {
-			fill, err := c.tier.Scan(ctx, bucket, func(process string) bool { return slices.Contains(followed, process) })
-			if err != nil {
-				return
-			}
-			if !s.fill(&fill) {
-				lagging = append(lagging, bucket)
-			}
-		}
-		buckets = lagging
 	}
 }

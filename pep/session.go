@@ -4,12 +4,14 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"sync"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/cluster/lease"
 	"github.com/forecheck/forecheck/internal/cluster/wake"
@@ -33,6 +35,8 @@ type session struct {
 	feedSeen             chan struct{}
 	feedSeenOnce         sync.Once
 	confirmNow, renewNow wake.Signal
+	// advanced is raised when position rises.
+	advanced wake.Signal
 	// probes has a probe that is yet to be answered.
 	probes chan feed.Probe
 	// leased is closed when the first term starts.
@@ -43,11 +47,31 @@ type session struct {
 	position, settled int64
 	// changed has, for each bucket, a position after which it has not changed.
 	changed []int64
+	// revoked is nil unless processes are followed. A fill can come after later updates, which have often touched its
+	// entries' buckets but seldom their keys.
+	revoked *revocations
 	// unsettled is closed, and set to nil, when all up to position is settled.
 	unsettled chan struct{}
 	// waiting is a granted lease that starts once position reaches the grant's position.
 	waiting      *grant
 	begun, ended bool
+}
+
+// revocations has, for each hash of a key, the last position after since at which such a key was revoked.
+type revocations struct {
+	since int64
+	last  [1 << 18]int64
+}
+
+var seed = maphash.MakeSeed()
+
+func (r *revocations) of(key cache.Key) *int64 {
+	return &r.last[maphash.Comparable(seed, key)%uint64(len(r.last))]
+}
+
+// spare reports whether a key is known not to have been revoked after a position.
+func (r *revocations) spare(key cache.Key, position int64) bool {
+	return r != nil && position >= max(r.since, *r.of(key))
 }
 
 type grant struct {
@@ -66,7 +90,10 @@ func newSession(snapshot *wire.Snapshot, o *Options) (*session, error) {
 		memory: decide.NewMemory(snapshot.Policy, o.MaxEntries, o.Clock), id: rand.Text(), generation: snapshot.Generation, since: snapshot.Since,
 		length: time.Duration(snapshot.LeaseNanos), relaxed: o.Relaxed, keeps: o.MaxEntries > 0, position: snapshot.Position, changed: snapshot.Changed,
 		feedSeen: make(chan struct{}), leased: make(chan struct{}), confirmNow: wake.New(), renewNow: wake.New(),
-		probes: make(chan feed.Probe, 1),
+		probes: make(chan feed.Probe, 1), advanced: wake.New(),
+	}
+	if len(o.Follow) > 0 {
+		s.revoked = &revocations{since: snapshot.Position}
 	}
 	if o.Speculation != nil {
 		s.speculated, _ = lru.New[speculationKey, *wire.Foreseen](maxSpeculated) // the size is positive
@@ -96,6 +123,9 @@ func (s *session) update(u *feed.Update) error {
 		for _, key := range u.Revoked {
 			s.memory.Revoke(key)
 			s.changed[feed.Bucket(key.Instance)] = u.Position
+			if s.revoked != nil {
+				*s.revoked.of(key) = u.Position
+			}
 		}
 		for _, subject := range u.Subjects {
 			if old := s.memory.Subject(subject.ID); old == nil || old.Version < subject.Version {
@@ -103,6 +133,7 @@ func (s *session) update(u *feed.Update) error {
 			}
 		}
 		s.position = u.Position
+		s.advanced.Raise()
 		s.confirmNow.Raise()
 	}
 	s.advance(u.Settled)
@@ -180,9 +211,10 @@ func (s *session) awaitSettled() bool {
 	return s.keeps
 }
 
-// take stores an entry that was valid at a stamp, unless its bucket has changed since. The caller holds mu.
+// take stores an entry that was valid at a stamp, unless it may have been revoked since. The caller holds mu.
 func (s *session) take(entry *decide.Entry, stamp feed.Stamp) bool {
-	if stamp.Generation != s.generation || stamp.Position < s.changed[feed.Bucket(entry.Key.Instance)] {
+	unchanged := stamp.Position >= s.changed[feed.Bucket(entry.Key.Instance)] || s.revoked.spare(entry.Key, stamp.Position)
+	if stamp.Generation != s.generation || !unchanged {
 		return false
 	}
 	if s.keeps {

@@ -70,6 +70,49 @@ func (c *Client) Scan(ctx context.Context, bucket int) ([][]byte, Stamp, error) 
 	return entries, parseStamp(fields[stampField]), err
 }
 
+// roundTrip is about how many bytes of entries or parts travel at once. Redis serves nobody else meanwhile.
+const roundTrip = 1 << 20
+
+// ScanPages is Scan in pages of about 1 MiB, each with its own stamp. It leaves out entries of more than largest bytes.
+func (c *Client) ScanPages(ctx context.Context, bucket, largest int, each func([][]byte, Stamp)) error {
+	key := c.bucketKey(bucket)
+	fields, err := c.redis.HKeys(ctx, key).Result()
+	if err != nil {
+		return err
+	}
+	fields = slices.DeleteFunc(fields, func(field string) bool { return field == stampField })
+	for some := range slices.Chunk(fields, 1000) {
+		pipe, lengths := c.redis.Pipeline(), make([]*goredis.IntCmd, len(some))
+		for i, field := range some {
+			lengths[i] = pipe.HStrLen(ctx, key, field)
+		}
+		if _, err := pipe.Exec(ctx); err != nil {
+			return err
+		}
+		for next := 0; next < len(some); {
+			page := []string{stampField}
+			for size := 0; next < len(some) && size < roundTrip; next++ {
+				if length := int(lengths[next].Val()); length <= largest {
+					page, size = append(page, some[next]), size+length
+				}
+			}
+			values, err := c.redis.HMGet(ctx, key, page...).Result()
+			if err != nil || len(values) == 0 {
+				return err
+			}
+			stamp, _ := values[0].(string)
+			var entries [][]byte
+			for _, value := range values[1:] {
+				if entry, found := value.(string); found {
+					entries = append(entries, []byte(entry))
+				}
+			}
+			each(entries, parseStamp(stamp))
+		}
+	}
+	return nil
+}
+
 // A Patch brings one bucket up to date.
 type Patch struct {
 	Bucket int
@@ -151,12 +194,13 @@ func (c *Client) Audit(ctx context.Context, parts map[string][]byte) (stamps [Bu
 	for bucket := range stamps {
 		stamps[bucket] = parseStamp(read[bucket].Val())
 	}
+	lost := map[string][]byte{}
 	for digest, found := range present {
 		if !found.Val() {
-			pipe.HSet(ctx, partsKey, digest, parts[digest])
+			lost[digest] = parts[digest]
 		}
 	}
-	_, err := pipe.Exec(ctx)
+	_, err := c.pipelineAfter(ctx, lost).Exec(ctx)
 	return stamps, err
 }
 
@@ -187,10 +231,19 @@ func (c *Client) Part(ctx context.Context, digest string) ([]byte, error) {
 	return part, err
 }
 
-// pipelineAfter returns a pipeline that begins by storing parts.
+// pipelineAfter returns a pipeline that begins by storing parts. If they are too many for one round trip, it sends
+// some ahead.
 func (c *Client) pipelineAfter(ctx context.Context, parts map[string][]byte) goredis.Pipeliner {
 	pipe := c.redis.Pipeline()
+	size := 0
 	for digest, part := range parts {
+		if size >= roundTrip {
+			if _, err := pipe.Exec(ctx); err != nil {
+				break // Audit finds what is missing
+			}
+			size = 0
+		}
+		size += len(part)
 		pipe.HSet(ctx, c.layout.Load().parts, digest, part)
 	}
 	return pipe

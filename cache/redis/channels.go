@@ -52,8 +52,8 @@ func (c *Client) Subscribe(ctx context.Context, channels ...string) (*Subscripti
 	return s, nil
 }
 
-// Receive returns the next message, or fails if none comes for the length of silence. After an error, the
-// subscription may have missed messages and must be closed.
+// Receive returns the next message, or fails if none comes for the length of silence, unless that is 0. After an error,
+// the subscription may have missed messages and must be closed.
 func (s *Subscription) Receive(ctx context.Context, silence time.Duration) (Message, error) {
 	for {
 		received, err := s.pubsub.ReceiveTimeout(ctx, silence)

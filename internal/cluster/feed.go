@@ -7,16 +7,16 @@ import (
 
 	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/cluster/wake"
-	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
-// An outbox holds what a server has yet to say on the feed.
+// An outbox holds what a server has yet to say on the feed, fills apart.
 type outbox struct {
 	wake wake.Signal
 
-	mu       sync.Mutex
-	messages []feed.Message
-	probes   []feed.Probe
+	mu      sync.Mutex
+	updates []feed.Encoded
+	size    int // of the updates, in bytes
+	probes  []feed.Probe
 	// heard is how far the feed is known to have carried updates and settlements, from any server.
 	heard, heardSettled int64
 	// confirmed is the position that this server last confirmed.
@@ -24,38 +24,28 @@ type outbox struct {
 }
 
 const (
-	// maxOutbox bounds the messages that wait for a slow Redis. Past it they are dropped, and readers see a gap.
-	maxOutbox = 4096
-	// maxFill and maxRevoked keep messages well within what Redis buffers for a subscriber.
-	maxFill    = 500
-	maxRevoked = 100_000
+	// maxOutbox bounds the bytes that wait for a slow Redis. Past it, one reset takes the place of all the updates.
+	maxOutbox = 16 << 20
+	// maxRevoked is more keys and subjects than fit an update.
+	maxRevoked = 200_000
 )
 
-func (o *outbox) addUpdate(update *feed.Update) (news bool) {
+func (o *outbox) addUpdate(update feed.Update) (news bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if len(o.messages) > maxOutbox {
-		o.messages = nil
+	if update.Position <= o.heard {
+		return false
 	}
-	news = update.Position > o.heard
-	if news {
-		o.messages = append(o.messages, feed.Message{Update: update})
+	if o.size > maxOutbox {
+		o.updates, o.size = nil, 0
+		update.After, update.Reset = 0, true
 	}
-	return news
-}
-
-func (o *outbox) addEntry(stamp feed.Stamp, entry *decide.Entry) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if n := len(o.messages); n > 0 {
-		if last := o.messages[n-1].Fill; last != nil && last.Stamp == stamp && len(last.Entries) < maxFill {
-			last.Entries = append(last.Entries, entry)
-			return
-		}
+	if update.Reset || len(update.Revoked)+len(update.Subjects) > maxRevoked {
+		update.Reset, update.Revoked, update.Subjects = true, nil, nil
 	}
-	if len(o.messages) < maxOutbox {
-		o.messages = append(o.messages, feed.Message{Fill: &feed.Fill{Stamp: stamp, Entries: []*decide.Entry{entry}}})
-	}
+	encoded := update.Encode()
+	o.updates, o.size = append(o.updates, encoded), o.size+len(encoded.Data)
+	return true
 }
 
 func (o *outbox) addProbe(probe feed.Probe) {
@@ -83,13 +73,7 @@ func (n *Node) speak(ctx context.Context) {
 		case <-beat.C:
 			heartbeat = true
 		}
-		for messages := n.take(heartbeat); len(messages) > 0; {
-			some := messages[:min(len(messages), 16)]
-			if err := n.tier.Publish(ctx, some...); err != nil {
-				break // listen notices the silence
-			}
-			messages = messages[len(some):]
-		}
+		_ = n.tier.Publish(ctx, n.take(heartbeat)...) // listen notices the silence
 		if done != nil {
 			close(done)
 		}
@@ -97,23 +81,23 @@ func (n *Node) speak(ctx context.Context) {
 }
 
 // take empties the outbox, and adds this server's confirmation and news of what is settled.
-func (n *Node) take(heartbeat bool) []feed.Message {
+func (n *Node) take(heartbeat bool) []feed.Encoded {
 	// Read first, so that the updates up to here are in the outbox or have been sent.
 	stamp := *n.stamp.Load()
 	settled := min(n.ledger.Settled(), stamp.Position)
 	o := &n.outbox
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	messages := o.messages
-	o.messages = nil
+	messages := o.updates
+	o.updates, o.size = nil, 0
 	if n.shared && (stamp.Position > o.confirmed || heartbeat) {
 		o.confirmed = stamp.Position
-		messages = append(messages, feed.Message{Confirmation: &feed.Confirmation{Lease: n.id, Position: stamp.Position}})
+		messages = append(messages, feed.Confirmation{Lease: n.id, Position: stamp.Position}.Encode())
 	}
 	if settled > o.heardSettled || heartbeat || o.probes != nil {
 		o.heardSettled = max(o.heardSettled, settled)
-		messages = append(messages, feed.Message{Update: &feed.Update{After: stamp.Position, Stamp: stamp, Settled: settled, Probes: o.probes}})
-		o.probes = nil
+		beat := feed.Update{After: stamp.Position, Stamp: stamp, Settled: settled, Probes: o.probes}
+		messages, o.probes = append(messages, beat.Encode()), nil
 	}
 	return messages
 }
@@ -136,7 +120,7 @@ func (n *Node) listen(ctx context.Context) {
 }
 
 func (n *Node) follow(ctx context.Context) error {
-	subscription, err := n.tier.Subscribe(ctx, nil, true)
+	subscription, err := n.tier.Subscribe(ctx, true)
 	if err != nil {
 		return err
 	}

@@ -102,7 +102,7 @@ func TestASilentReaderDelaysChangesForItsLeaseAndOnlyOnce(t *testing.T) {
 
 // answerProbes does what an application does with the probes for its lease.
 func (r *rig) answerProbes(id string) {
-	subscription, err := r.reader.Subscribe(r.t.Context(), nil, false)
+	subscription, err := r.reader.Subscribe(r.t.Context(), false)
 	testenv.Must(r.t, err)
 	go func() {
 		for {
@@ -111,7 +111,7 @@ func (r *rig) answerProbes(id string) {
 				return
 			}
 			if probe := m.Update.ProbeFor(id); probe != "" {
-				_ = r.reader.Publish(r.t.Context(), feed.Message{Confirmation: &feed.Confirmation{Lease: string(probe)}}) // the test notices
+				_ = r.reader.Publish(r.t.Context(), feed.Confirmation{Lease: string(probe)}.Encode()) // the test notices
 			}
 		}
 	}()

@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"context"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -38,13 +37,9 @@ func (n *Node) Revoked(update feed.Update) {
 	} else {
 		n.mirror.revoke(update.Position, update.Revoked)
 	}
-	if n.isSilent() {
-		return
+	if !n.isSilent() {
+		n.echo.Store(!n.outbox.addUpdate(update))
 	}
-	if update.Reset || len(update.Revoked)+len(update.Subjects) > maxRevoked {
-		update.Reset, update.Revoked, update.Subjects = true, nil, nil
-	}
-	n.echo.Store(!n.outbox.addUpdate(&update))
 }
 
 // Stored takes an entry that has been put in the engine's memory, for Redis and for the feed.
@@ -54,9 +49,9 @@ func (n *Node) Stored(entry *decide.Entry) {
 	}
 	stamp, current := n.mirror.store(entry)
 	if current && !n.echo.Load() {
-		n.outbox.addEntry(stamp, entry)
+		n.fills.add(entry.Key)
 		if stamp == *n.stamp.Load() { // otherwise Applied follows
-			n.outbox.wake.Raise()
+			n.fills.wake.Raise()
 		}
 	}
 }
@@ -76,7 +71,8 @@ func (n *Node) Applied(head store.Head) {
 	// The leases are observed before the update goes out, so that no confirmation comes from a stranger.
 	n.ledger.Observe(head.Position, head.Leases)
 	if stamp != *before && n.tier != nil {
-		n.outbox.wake.Raise()
+		n.fills.wake.Raise()
+		n.outbox.wake.Raise() // last, since the goroutine that was woken last runs first
 	}
 }
 
@@ -98,8 +94,8 @@ type mirror struct {
 	// flushes carries the wishes of those who wait for the patches so far.
 	flushes chan chan struct{}
 	wake    wake.Signal
-	// incomplete is set after a failed write, when any bucket may lack entries. Only run touches it.
-	incomplete bool
+	// incomplete is set once patches have been lost, when any bucket may lack entries.
+	incomplete atomic.Bool
 	// A mirror on demand is dormant until an application asks: it follows the changes, and leaves Redis alone.
 	// Dormant is cleared under mu.
 	onDemand  bool
@@ -112,14 +108,16 @@ type mirror struct {
 	changed [feed.Buckets]int64
 	// patches bring the buckets to stamp.
 	patches map[int]*feed.Patch
+	// revoked is the size of their revoked keys. Their entries take no room but what they have in the memory.
+	revoked int
 }
 
 const (
 	// linger gathers patches, and keeps them out of the way of the confirmations that a change is waiting for.
 	linger        = 2 * time.Millisecond
 	auditInterval = time.Second
-	// patchEntries is about how many entries go to Redis in one round trip.
-	patchEntries = 2000
+	// maxUnwritten bounds the bytes of the revoked keys that wait for a slow Redis. Past it, the patches are dropped.
+	maxUnwritten = 16 << 20
 )
 
 func newMirror(tier *feed.Tier, onDemand bool) *mirror {
@@ -166,7 +164,7 @@ func (m *mirror) patch(bucket int) *feed.Patch {
 func (m *mirror) reset(stamp feed.Stamp) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.stamp = stamp
+	m.stamp, m.revoked = stamp, 0
 	clear(m.patches)
 	for bucket := range m.changed {
 		m.changed[bucket] = stamp.Position
@@ -184,8 +182,14 @@ func (m *mirror) revoke(position int64, keys []cache.Key) {
 		bucket := feed.Bucket(key.Instance)
 		if !m.dormant.Load() {
 			m.patch(bucket).Entries[key] = nil
+			m.revoked += feed.KeySize(key)
 		}
 		m.changed[bucket] = position
+	}
+	if m.revoked > maxUnwritten { // the audit finds the buckets that have missed a change
+		clear(m.patches)
+		m.revoked = 0
+		m.incomplete.Store(true)
 	}
 }
 
@@ -199,6 +203,19 @@ func (m *mirror) store(entry *decide.Entry) (_ feed.Stamp, current bool) {
 		m.patch(feed.Bucket(entry.Key.Instance)).Entries[entry.Key] = entry
 	}
 	return m.stamp, current
+}
+
+// fill returns the entries that the memory has for some keys. They are true at its stamp, as in store.
+func (m *mirror) fill(keys []cache.Key) *feed.Fill {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	fill, memory := &feed.Fill{Stamp: m.stamp}, m.memory.Load()
+	for _, key := range keys {
+		if entry := memory.Entry(key); entry != nil {
+			fill.Entries = append(fill.Entries, entry)
+		}
+	}
+	return fill
 }
 
 func (m *mirror) positions() (feed.Stamp, []int64) {
@@ -259,15 +276,14 @@ func (m *mirror) audit(ctx context.Context) error {
 
 // repair writes what the audit found and, once Redis takes writes again after refusing some, every entry.
 func (m *mirror) repair(ctx context.Context, refill func(map[int]bool)) error {
-	if m.incomplete {
+	if m.incomplete.Load() {
 		m.mu.Lock()
 		m.patch(0) // something small to try with
 		m.mu.Unlock()
 	}
-	if err := m.write(ctx, refill); err != nil || !m.incomplete {
+	if err := m.write(ctx, refill); err != nil || !m.incomplete.Swap(false) {
 		return err
 	}
-	m.incomplete = false
 	refill(nil)
 	return m.write(ctx, refill)
 }
@@ -276,26 +292,24 @@ func (m *mirror) repair(ctx context.Context, refill func(map[int]bool)) error {
 func (m *mirror) write(ctx context.Context, refill func(map[int]bool)) error {
 	for range 2 {
 		m.mu.Lock()
-		stamp, patches := m.stamp, slices.Collect(maps.Values(m.patches))
-		clear(m.patches)
-		m.mu.Unlock()
-		emptied := map[int]bool{}
-		for len(patches) > 0 {
-			var some []feed.Patch
-			for size := 0; size < patchEntries && len(patches) > 0; patches = patches[1:] {
-				some, size = append(some, *patches[0]), size+1+len(patches[0].Entries)
-			}
-			buckets, err := m.tier.Write(ctx, stamp, some)
-			if err != nil {
-				m.incomplete = true
-				return err
-			}
-			for _, bucket := range buckets {
-				emptied[bucket] = true
-			}
+		stamp, patches := m.stamp, make([]feed.Patch, 0, len(m.patches))
+		for _, patch := range m.patches {
+			patches = append(patches, *patch)
 		}
-		if len(emptied) == 0 {
+		clear(m.patches)
+		m.revoked = 0
+		m.mu.Unlock()
+		buckets, err := m.tier.Write(ctx, stamp, patches)
+		if err != nil {
+			m.incomplete.Store(true)
+			return err
+		}
+		if len(buckets) == 0 {
 			break
+		}
+		emptied := map[int]bool{}
+		for _, bucket := range buckets {
+			emptied[bucket] = true
 		}
 		refill(emptied)
 	}

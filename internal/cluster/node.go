@@ -75,6 +75,7 @@ type Node struct {
 
 	mirror            *mirror
 	outbox            outbox
+	fills             fills
 	probes            probes
 	spoken            chan chan struct{}
 	renewNow, syncNow wake.Signal
@@ -92,6 +93,7 @@ func New(o Options) (_ *Node, err error) {
 	n := &Node{
 		id: rand.Text(), shared: o.Shared, length: o.Lease, requests: make(chan Request, 256), closed: make(chan struct{}),
 		outbox: outbox{wake: wake.New()}, spoken: make(chan chan struct{}), renewNow: wake.New(), syncNow: wake.New(),
+		fills:  fills{wake: wake.New(), flushes: make(chan chan struct{})},
 		probes: probes{waiting: map[feed.Probe]wake.Signal{}},
 		feed:   health.Status{What: "the feed in Redis", Log: o.Log},
 		writes: health.Status{What: "writing entries to Redis", Log: o.Log},
@@ -125,6 +127,7 @@ func (n *Node) Start(ctx context.Context) error {
 			}
 			n.workers.Go(func() { n.speak(ctx) })
 			n.workers.Go(func() { n.listen(ctx) })
+			n.workers.Go(func() { n.push(ctx) })
 			if !n.mirror.await(ctx) {
 				return
 			}
@@ -223,7 +226,7 @@ func (n *Node) Flush(ctx context.Context) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, n.length) // a slow Redis must not hold up a caller
 	defer cancel()
-	workers := []chan chan struct{}{n.mirror.flushes, n.spoken}
+	workers := []chan chan struct{}{n.mirror.flushes, n.fills.flushes, n.spoken}
 	if n.mirror.dormant.Load() {
 		workers = workers[1:]
 	}

@@ -147,7 +147,7 @@ func (r *rig) leaseOf(id string) (_ lease.Lease, held bool) {
 
 func (r *rig) confirm(id string, position int64) {
 	r.t.Helper()
-	testenv.Must(r.t, r.reader.Publish(r.t.Context(), feed.Message{Confirmation: &feed.Confirmation{Lease: id, Position: position}}))
+	testenv.Must(r.t, r.reader.Publish(r.t.Context(), feed.Confirmation{Lease: id, Position: position}.Encode()))
 }
 
 // versionInRedis returns the version of an instance's entry in Redis, or 0 if there is none.

@@ -76,10 +76,10 @@ func TestEveryFieldOfAnEntryComesBack(t *testing.T) {
 	task, history := sample()
 	setEveryField(reflect.ValueOf(task).Elem())
 	setEveryField(reflect.ValueOf(history.Reading).Elem())
-	writer, subscription := open(t, url), subscribe(t, url, false, "p", "")
+	writer, subscription := open(t, url), follow(t, url, "p", "")
 	writer.ShareUsers([][]string{task.Table.Users})
 	for _, want := range []*decide.Entry{task, history} {
-		testenv.Must(t, writer.Publish(t.Context(), fill(7, want)))
+		testenv.Must(t, writer.Push(t.Context(), fill(7, want).Fill))
 		receive(t, subscription, fill(7, want))
 		write(t, writer, "g", 0, 7, want)
 		expect(t, open(t, url), want.Key, want, 7)
@@ -113,11 +113,12 @@ func TestTheWireFormatIsPinned(t *testing.T) {
 	write(t, tier, "g", 0, 7, history)
 	change := &feed.Update{After: 6, Stamp: at(7), Settled: 5, Reset: true, Revoked: []cache.Key{task.Key}}
 	change.Subjects = []*decide.Subject{{ID: "ann", Type: "user", Roles: []string{"clerk"}, Version: 7}}
-	messages := []feed.Message{{Update: change}, update(8), fill(7, task), {Confirmation: &feed.Confirmation{Lease: "reader", Position: 7}}}
-	testenv.Must(t, tier.Publish(t.Context(), messages...))
+	testenv.Must(t, tier.Publish(t.Context(), change.Encode(), update(8).Update.Encode()))
+	testenv.Must(t, tier.Push(t.Context(), fill(7, task).Fill))
+	testenv.Must(t, tier.Publish(t.Context(), feed.Confirmation{Lease: "reader", Position: 7}.Encode()))
 
 	var got strings.Builder
-	for range messages {
+	for range 4 {
 		received, err := listener.ReceiveTimeout(t.Context(), patience)
 		testenv.Must(t, err)
 		message := received.(*goredis.Message)

@@ -3,7 +3,6 @@ package feed
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -77,38 +76,69 @@ type Message struct {
 // The channels. Each process has its own for fills, named by fillChannel followed by the process's name.
 const updateChannel, confirmChannel, fillChannel = "changes", "confirm", "fill:"
 
-// Publish sends messages in order, in one round trip. Delivery is not assured: a reader that misses an update
-// sees the gap, and a writer that misses a confirmation waits for the lease to end.
-func (t *Tier) Publish(ctx context.Context, messages ...Message) (err error) {
-	var encoded []redis.Message
-	addJSON := func(channel string, content any) {
-		data, failure := json.Marshal(content)
-		encoded = append(encoded, redis.Message{Channel: channel, Data: data})
-		err = errors.Join(err, failure)
+// An Encoded is an update or a confirmation that is ready to be sent.
+type Encoded = redis.Message
+
+// Encode returns the update, or a reset in its place if it is too large or cannot be written.
+func (u *Update) Encode() Encoded {
+	data, err := json.Marshal(u)
+	if err != nil || len(data) > maxUpdate {
+		data, _ = json.Marshal(&Update{After: u.After, Stamp: u.Stamp, Settled: u.Settled, Reset: true}) // it has only numbers and a word
 	}
-	for _, m := range messages {
-		switch {
-		case m.Confirmation != nil:
-			data := fmt.Appendf(nil, "%d %s", m.Confirmation.Position, m.Confirmation.Lease)
-			encoded = append(encoded, redis.Message{Channel: confirmChannel, Data: data})
-		case m.Update != nil:
-			addJSON(updateChannel, m.Update)
-		default:
-			byProcess := map[string][]jsontext.Value{}
-			for _, entry := range m.Fill.Entries {
-				data, failure := t.parts.encode(entry)
-				byProcess[entry.Process] = append(byProcess[entry.Process], data)
-				err = errors.Join(err, failure)
+	return Encoded{Channel: updateChannel, Data: data}
+}
+
+// Encode returns the confirmation as it is sent.
+func (c Confirmation) Encode() Encoded {
+	return Encoded{Channel: confirmChannel, Data: fmt.Appendf(nil, "%d %s", c.Position, c.Lease)}
+}
+
+// Publish sends messages in order. Delivery is not assured: a reader that misses an update sees the gap, and a writer
+// that misses a confirmation waits for the lease to end.
+func (t *Tier) Publish(ctx context.Context, messages ...Encoded) error {
+	for len(messages) > 0 {
+		count := 0
+		for size := 0; count < len(messages) && size < roundTrip; count++ {
+			size += len(messages[count].Data)
+		}
+		if err := t.Client.Publish(ctx, messages[:count], nil); err != nil {
+			return err
+		}
+		messages = messages[count:]
+	}
+	return nil
+}
+
+// Push sends a fill to those who follow its entries' processes, at a pace that they can keep. It leaves out large entries.
+func (t *Tier) Push(ctx context.Context, fill *Fill) error {
+	for entries := fill.Entries; len(entries) > 0; {
+		byProcess, size := map[string][]jsontext.Value{}, 0
+		for ; len(entries) > 0 && size < roundTrip; entries = entries[1:] {
+			data, err := t.parts.encode(entries[0])
+			if err != nil {
+				return err
 			}
-			for process, entries := range byProcess {
-				addJSON(fillChannel+process, wireFill[jsontext.Value]{m.Fill.Stamp, entries})
+			if process := entries[0].Process; len(data) <= maxPushed {
+				byProcess[process], size = append(byProcess[process], data), size+len(data)
 			}
 		}
+		var messages []Encoded
+		for process, entries := range byProcess {
+			data, err := json.Marshal(wireFill[jsontext.Value]{fill.Stamp, entries})
+			if err != nil {
+				return err
+			}
+			messages = append(messages, Encoded{Channel: fillChannel + process, Data: data})
+		}
+		t.sendParts(ctx)
+		if err := t.pace.WaitN(ctx, size); err != nil {
+			return err
+		}
+		if err := t.Publish(ctx, messages...); err != nil {
+			return err
+		}
 	}
-	if err != nil {
-		return err
-	}
-	return t.Client.Publish(ctx, encoded, t.parts.takeUnsent())
+	return nil
 }
 
 // A Subscription receives the feed, until Close is called or its context ends.
@@ -117,16 +147,26 @@ type Subscription struct {
 	tier *Tier
 }
 
-// Subscribe receives updates, the fills of some processes and, if asked, confirmations. Everything that is
-// published after it returns is received, or else shows as an error or a gap.
-func (t *Tier) Subscribe(ctx context.Context, processes []string, confirmations bool) (*Subscription, error) {
-	channels := []string{updateChannel}
+// Subscribe receives updates and, if asked, confirmations. Everything that is published after it returns is received,
+// or else shows as an error or a gap.
+func (t *Tier) Subscribe(ctx context.Context, confirmations bool) (*Subscription, error) {
+	if confirmations {
+		return t.subscribe(ctx, updateChannel, confirmChannel)
+	}
+	return t.subscribe(ctx, updateChannel)
+}
+
+// SubscribeToFills receives the fills of some processes. They have a connection of their own, so no update waits
+// behind them, or is lost when Redis drops a reader that cannot take them all.
+func (t *Tier) SubscribeToFills(ctx context.Context, processes []string) (*Subscription, error) {
+	var channels []string
 	for _, process := range processes {
 		channels = append(channels, fillChannel+process)
 	}
-	if confirmations {
-		channels = append(channels, confirmChannel)
-	}
+	return t.subscribe(ctx, channels...)
+}
+
+func (t *Tier) subscribe(ctx context.Context, channels ...string) (*Subscription, error) {
 	subscription, err := t.Client.Subscribe(ctx, channels...)
 	if err != nil {
 		return nil, err
@@ -165,7 +205,7 @@ func (s *Subscription) fill(ctx context.Context, data []byte) (Message, error) {
 	for i := range w.Entries {
 		entry, _ := s.tier.resolve(ctx, &w.Entries[i])
 		if entry == nil {
-			break // trying the others could keep the next update waiting
+			break // each of the others could wait for Redis as long
 		}
 		fill.Entries = append(fill.Entries, entry)
 	}

@@ -25,11 +25,17 @@ func update(position int64) feed.Message {
 	return feed.Message{Update: &feed.Update{After: position - 1, Stamp: at(position)}}
 }
 
-func subscribe(t *testing.T, url string, confirmations bool, processes ...string) *feed.Subscription {
+func subscribe(t *testing.T, url string, confirmations bool) *feed.Subscription {
 	t.Helper()
-	subscription, err := open(t, url).Subscribe(t.Context(), processes, confirmations)
+	subscription, err := open(t, url).Subscribe(t.Context(), confirmations)
 	testenv.Must(t, err)
-	t.Cleanup(subscription.Close)
+	return subscription
+}
+
+func follow(t *testing.T, url string, processes ...string) *feed.Subscription {
+	t.Helper()
+	subscription, err := open(t, url).SubscribeToFills(t.Context(), processes)
+	testenv.Must(t, err)
 	return subscription
 }
 
@@ -45,25 +51,27 @@ func receive(t *testing.T, subscription *feed.Subscription, want ...feed.Message
 
 func TestMessagesArriveInOrderAndOnlyWhereWanted(t *testing.T) {
 	url := testenv.StartRedis(t).URL
-	server, followsP, followsQ := subscribe(t, url, true), subscribe(t, url, false, "p"), subscribe(t, url, false, "q")
+	server, application, followsP, followsQ := subscribe(t, url, true), subscribe(t, url, false), follow(t, url, "p"), follow(t, url, "q")
 	a, b, other := entry("i", "a", 1), entry("i", "b", 1), entry("j", "a", 1)
 	other.Process = "q"
 	confirmation := feed.Message{Confirmation: &feed.Confirmation{Lease: "reader one", Position: 1}}
-	testenv.Must(t, open(t, url).Publish(t.Context(), update(1), fill(1, a, other, b), confirmation, update(2)))
+	testenv.Must(t, open(t, url).Push(t.Context(), fill(1, a, other, b).Fill))
+	testenv.Must(t, open(t, url).Publish(t.Context(), update(1).Update.Encode(), confirmation.Confirmation.Encode(), update(2).Update.Encode()))
 	receive(t, server, update(1), confirmation, update(2))
-	receive(t, followsP, update(1), fill(1, a, b), update(2))
-	receive(t, followsQ, update(1), fill(1, other), update(2))
+	receive(t, application, update(1), update(2))
+	receive(t, followsP, fill(1, a, b))
+	receive(t, followsQ, fill(1, other))
 }
 
 func TestAMissingPartCostsEntriesUntilTheAudit(t *testing.T) {
 	server := testenv.StartRedis(t)
 	writer, reader, a := open(t, server.URL), open(t, server.URL), entry("i", "a", 1)
-	subscription := subscribe(t, server.URL, false, "p")
+	subscription := follow(t, server.URL, "p")
 	write(t, writer, "g", 0, 1, a)
 	testenv.Must(t, server.Client.Del(t.Context(), "forecheck:{feed}:parts").Err())
 
-	testenv.Must(t, writer.Publish(t.Context(), fill(1, a), update(2)))
-	receive(t, subscription, fill(1), update(2))
+	testenv.Must(t, writer.Push(t.Context(), fill(1, a).Fill))
+	receive(t, subscription, fill(1))
 	if got, _, err := reader.Get(t.Context(), a.Key); got != nil || err == nil {
 		t.Errorf("Get gives %+v, %v", got, err)
 	}
@@ -73,7 +81,7 @@ func TestAMissingPartCostsEntriesUntilTheAudit(t *testing.T) {
 	if err != nil || stamps[feed.Bucket("i")] != at(1) {
 		t.Fatalf("the audit gives %v, %v", stamps[feed.Bucket("i")], err)
 	}
-	testenv.Must(t, writer.Publish(t.Context(), fill(2, a)))
+	testenv.Must(t, writer.Push(t.Context(), fill(2, a).Fill))
 	receive(t, subscription, fill(2, a))
 	expect(t, reader, a.Key, a, 1)
 	expectScan(t, reader, "p", fill(1, a))
@@ -83,8 +91,9 @@ func TestAMissingPartCostsEntriesUntilTheAudit(t *testing.T) {
 // expectScan checks what the bucket of the instance "i" has of one process.
 func expectScan(t *testing.T, tier *feed.Tier, process string, want feed.Message) {
 	t.Helper()
-	got, err := tier.Scan(t.Context(), feed.Bucket("i"), func(name string) bool { return name == process })
-	if err != nil || !reflect.DeepEqual(&got, want.Fill) {
+	var got *feed.Fill
+	_, err := tier.Scan(t.Context(), feed.Bucket("i"), func(name string) bool { return name == process }, func(page *feed.Fill) { got = page })
+	if err != nil || !reflect.DeepEqual(got, want.Fill) {
 		t.Errorf("the scan gives %+v, %v; want %+v", got, err, want.Fill)
 	}
 }
@@ -110,11 +119,11 @@ func TestADamagedConfirmationIsSkippedAndADamagedUpdateIsAnError(t *testing.T) {
 
 func TestNothingIsSentIfAMessageCannotBeEncoded(t *testing.T) {
 	url := testenv.StartRedis(t).URL
-	writer, subscription := open(t, url), subscribe(t, url, false, "p")
-	if writer.Publish(t.Context(), update(1), fill(1, entry("not UTF-8: \xff", "a", 1))) == nil {
+	writer, subscription := open(t, url), follow(t, url, "p")
+	if writer.Push(t.Context(), fill(1, entry("i", "a", 1), entry("not UTF-8: \xff", "a", 1)).Fill) == nil {
 		t.Error("the fill was taken")
 	}
 	a := entry("i", "a", 2)
-	testenv.Must(t, writer.Publish(t.Context(), fill(2, a)))
+	testenv.Must(t, writer.Push(t.Context(), fill(2, a).Fill))
 	receive(t, subscription, fill(2, a))
 }

@@ -2,7 +2,10 @@ package feed_test
 
 import (
 	"reflect"
+	"regexp"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -100,5 +103,49 @@ func TestDamageIsAnError(t *testing.T) {
 	}
 	if got, _, err := open(t, server.URL).Get(t.Context(), a.Key); got != nil || err == nil {
 		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+// sized returns an entry of a little more than so many bytes.
+func sized(task string, version int64, size int) *decide.Entry {
+	e := entry("i", task, version)
+	e.Table.Facts = access.Properties{"text": strings.Repeat("x", size)}
+	return e
+}
+
+func TestALargeBucketIsWrittenAndReadInPieces(t *testing.T) {
+	const small = 150
+	// Redis hangs up on whoever asks it for more than this at once.
+	server := testenv.StartRedis(t, "client-output-buffer-limit normal 2mb 0 0")
+	tier, large, huge := open(t, server.URL), sized("large", 2, 120_000), sized("huge", 2, 3<<20)
+	write(t, tier, "g", 0, 1, entry("i", "huge", 1), entry("i", "large", 1))
+	entries := []*decide.Entry{large, huge}
+	for i := range small {
+		entries = append(entries, sized(strconv.Itoa(i), 2, 30_000))
+	}
+	server.Until("CONFIG RESETSTAT", "OK")
+	if write(t, tier, "g", 1, 2, entries...) {
+		t.Error("the bucket was emptied")
+	}
+	if stats, _ := server.Do("INFO commandstats"); !regexp.MustCompile(`cmdstat_evalsha:calls=(9|10),`).MatchString(stats) {
+		t.Errorf("4.6 MB were not written in pieces of half a megabyte:\n%s", stats)
+	}
+	expect(t, tier, large.Key, large, 2)
+	expect(t, tier, huge.Key, nil, 2)
+
+	scan := func(tier *feed.Tier) (found, pages int) {
+		_, err := tier.Scan(t.Context(), feed.Bucket("i"), func(string) bool { return true }, func(page *feed.Fill) {
+			found, pages = found+len(page.Entries), pages+1
+		})
+		testenv.Must(t, err)
+		return found, pages
+	}
+	if found, pages := scan(tier); found != small || pages != 5 {
+		t.Errorf("the scan gives %d entries in %d pages", found, pages)
+	}
+	testenv.Must(t, server.Client.ConfigSet(t.Context(), "client-output-buffer-limit", "normal 0 0 0").Err())
+	server.Until("ACL SETUSER app on >secret ~* +@connection +hget +hmget +hgetall", "OK")
+	if found, _ := scan(open(t, "redis://app:secret@"+server.Addr)); found != small {
+		t.Errorf("a user who may not read pages gets %d entries", found)
 	}
 }
