@@ -78,6 +78,7 @@ func Open(ctx context.Context, dir string, options Options) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.LogTo(options.Log)
 	core, err := assembly.Open(ctx, p, s, assembly.Options{
 		Options: engine.Options{MaxEntries: options.MaxEntries, Clock: options.Clock, Log: options.Log, Redis: options.Redis, Lease: options.Lease},
 		Archive: store.ArchiveIn(cmp.Or(options.Archive, filepath.Join(dir, store.DefaultArchive))),

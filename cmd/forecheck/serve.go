@@ -107,6 +107,7 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	s.LogTo(log)
 	archive := cmp.Or(c.Archive, filepath.Join(c.Dir, store.DefaultArchive))
 	options := assembly.Options{
 		Options:   engine.Options{MaxEntries: c.MaxEntries, Log: log, Redis: c.Redis, Lease: c.Lease},

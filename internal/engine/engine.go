@@ -48,6 +48,8 @@ type Store interface {
 	Live(ctx context.Context) ([]string, error)
 	Instances(ctx context.Context, after string, limit int) ([]string, error)
 	Damage(ctx context.Context) error
+	Writable(ctx context.Context) error
+	FailedWrites() int64
 	Close() error
 }
 
@@ -200,15 +202,27 @@ func (e *Engine) Complete(ctx context.Context) error {
 	return e.Current(ctx)
 }
 
-// Await returns once a channel is closed, unless the context ends or the engine is closed first.
+// Await returns once background work has closed a channel, unless the context ends or the engine is closed first. It
+// also gives up if the store fails, since that work may need it.
 func (e *Engine) Await(ctx context.Context, done <-chan struct{}) error {
 	select {
 	case <-done:
 		return nil
-	case <-e.ctx.Done():
-		return ErrClosed
-	case <-ctx.Done():
-		return ctx.Err()
+	default:
+	}
+	for {
+		select {
+		case <-done:
+			return nil
+		case <-e.ctx.Done():
+			return ErrClosed
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(time.Second):
+			if err := e.Store.Writable(ctx); err != nil {
+				return err
+			}
+		}
 	}
 }
 
@@ -220,7 +234,7 @@ func (e *Engine) Settled(ctx context.Context) error {
 	return e.Node.Await(ctx, position)
 }
 
-// Ready returns an error if the engine cannot reach its store, or has found damage in it.
+// Ready returns an error if the engine cannot read its store or write to it, or has found damage in it.
 func (e *Engine) Ready(ctx context.Context) error {
 	if err := e.Current(ctx); err != nil {
 		return err
@@ -229,6 +243,8 @@ func (e *Engine) Ready(ctx context.Context) error {
 	moment, cancel := context.WithTimeout(ctx, 250*time.Millisecond)
 	defer cancel()
 	_ = e.AwaitLoading(moment, e.loaded) // the store remembers damage
-	_, err := e.Store.Head(ctx)
-	return cmp.Or(err, e.Store.Damage(ctx))
+	if _, err := e.Store.Head(ctx); err != nil {
+		return err
+	}
+	return cmp.Or(e.Store.Damage(ctx), e.Store.Writable(ctx))
 }

@@ -163,6 +163,7 @@ func (w *writer) store(ctx context.Context, ops []*Op) (*Batch, error) {
 		return nil, err
 	}
 	defer tx.Close()
+	ctx = tx.Context()
 	if err := w.catchUp(ctx, *tx.Head()); err != nil {
 		return nil, err
 	}

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"io"
@@ -39,7 +38,9 @@ func Backup(ctx context.Context, location, file string) error {
 	if err != nil {
 		return err
 	}
-	_, err = copied.writer.db.ExecContext(ctx, "CREATE TABLE "+backupTable+" AS SELECT ? AS taken", taken.Unix())
+	err = inTransaction(ctx, copied.writer, rebuilding, func(w writing) error {
+		return w.exec("CREATE TABLE "+backupTable+" AS SELECT ? AS taken", arguments{taken.Unix()})
+	})
 	if err := errors.Join(err, copied.Close()); err != nil {
 		return err
 	}
@@ -92,12 +93,12 @@ func snapshotSQLite(ctx context.Context, path, to string) error {
 	if err := checkSQLite(ctx, path); err != nil {
 		return err
 	}
-	db, err := openFile(path, readOnly)
+	file, err := openFile(path, readOnly)
 	if err != nil {
 		return err
 	}
-	defer db.Close()
-	_, err = db.ExecContext(ctx, "VACUUM INTO ?", to)
+	defer file.db.Close()
+	_, err = file.db.ExecContext(ctx, "VACUUM INTO ?", to)
 	if isUnreadable(err) {
 		return &Damage{fault: err.Error()}
 	}
@@ -105,43 +106,39 @@ func snapshotSQLite(ctx context.Context, path, to string) error {
 }
 
 func snapshotPostgres(ctx context.Context, location, to string) error {
-	p, err := parsePostgres(location, patientSettings+markInUse)
+	p, err := parsePostgres(location)
 	if err != nil {
 		return err
 	}
-	db := sql.OpenDB(p)
-	defer db.Close()
-	source, err := db.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true})
+	pool := p.pool(1)
+	defer pool.db.Close()
+	source := pool.openSession(copying)
+	defer source.end()
+	format, err := postgresDialect.formatOf(ctx, source)
 	if err != nil {
 		return fmt.Errorf("opening the store %s: %w", p.place, err)
 	}
-	defer func() { _ = source.Rollback() }() // it has only read
-	var format int64
-	if err := source.QueryRowContext(ctx, "SELECT max(version_id) FROM "+versionsTable).Scan(&format); err != nil {
-		return fmt.Errorf("%s has no Forecheck store: %w", p.place, err)
+	if format == noFormat {
+		return fmt.Errorf("%s has no Forecheck store", p.place)
 	}
 	file, err := openFile(to, scratch)
 	if err != nil {
 		return err
 	}
-	defer file.Close()
-	d := sqliteDialect()
-	if err := d.createFormat(ctx, file, format); err != nil {
-		return err
-	}
-	tables, err := tablesOf(ctx, file)
-	if err != nil {
-		return err
-	}
-	target, err := file.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = target.Rollback() }() // a no-op after the commit
-	if err := d.replaceTables(alone(ctx, &d, target), alone(ctx, &p.dialect, source), tables); err != nil {
-		return fmt.Errorf("copying %s: %w", p.place, err)
-	}
-	return target.Commit()
+	defer file.db.Close()
+	return inTransaction(ctx, file, rebuilding, func(w writing) error {
+		if err := sqliteDialect.upgrade(w, format); err != nil {
+			return err
+		}
+		tables, err := tablesOf(ctx, w)
+		if err != nil {
+			return err
+		}
+		if err := sqliteDialect.replaceTables(w, source, tables); err != nil {
+			return fmt.Errorf("copying %s: %w", p.place, err)
+		}
+		return nil
+	})
 }
 
 // openVerified opens a private copy of a store, migrates it, and reads all of it for damage.
@@ -154,7 +151,7 @@ func openVerified(ctx context.Context, path string) (*SQL, error) {
 		return nil, err
 	}
 	var verdict string // of the pages and indexes, which the chain does not cover
-	err = s.readers.db.QueryRowContext(ctx, "PRAGMA integrity_check(1)").Scan(&verdict)
+	err = s.readers.query(ctx, "PRAGMA integrity_check(1)", nil, into(&verdict))
 	if err == nil && verdict != "ok" {
 		err = &Damage{fault: verdict}
 	}

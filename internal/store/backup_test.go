@@ -47,6 +47,7 @@ func expectError(t *testing.T, err error, words string) {
 }
 
 func TestBackupOfEitherDatabaseRestoresIntoEither(t *testing.T) {
+	t.Parallel() // a restore into PostgreSQL waits for signs of other servers
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		ctx := t.Context()
 		f.fill()
@@ -81,6 +82,7 @@ func TestBackupOfEitherDatabaseRestoresIntoEither(t *testing.T) {
 }
 
 func TestBackupIsOfOneMomentWhileWritesGoOn(t *testing.T) {
+	t.Parallel()
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		var writer sync.WaitGroup
 		var done atomic.Bool
@@ -107,6 +109,7 @@ func TestBackupIsOfOneMomentWhileWritesGoOn(t *testing.T) {
 }
 
 func TestRestoreSaysWhichSubjectsWentBackAndKeepsLeases(t *testing.T) {
+	t.Parallel()
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		f.fill()
 		backup := f.backUp()
@@ -132,6 +135,7 @@ func TestRestoreSaysWhichSubjectsWentBackAndKeepsLeases(t *testing.T) {
 }
 
 func TestRestoreRefusesAStoreInUse(t *testing.T) {
+	t.Parallel()
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		backup := f.backUp()
 		f.fill()
@@ -143,6 +147,7 @@ func TestRestoreRefusesAStoreInUse(t *testing.T) {
 }
 
 func TestRestoreRefusesADamagedBackupAndLosesNothing(t *testing.T) {
+	t.Parallel()
 	onEveryBackend(t, func(t *testing.T, f *fixture) {
 		f.fill()
 		good := read(t, f.backUp())
@@ -171,6 +176,7 @@ func TestRestoreRefusesADamagedBackupAndLosesNothing(t *testing.T) {
 }
 
 func TestRestoreThatFailsHalfWayLosesNothing(t *testing.T) {
+	t.Parallel()
 	f := newFixture(t, backends[1], "")
 	f.fill()
 	backup := f.backUp()
@@ -185,6 +191,7 @@ func TestRestoreThatFailsHalfWayLosesNothing(t *testing.T) {
 }
 
 func TestLeftoverWriteAheadLogIsNotAppliedToTheBackup(t *testing.T) {
+	t.Parallel()
 	f := newFixture(t, backends[0], "")
 	f.fill()
 	backup := f.backUp()
@@ -203,6 +210,7 @@ func TestLeftoverWriteAheadLogIsNotAppliedToTheBackup(t *testing.T) {
 }
 
 func TestDamagedStoreIsNotBackedUpButCanBeRestored(t *testing.T) {
+	t.Parallel()
 	onEveryLog(t, func(t *testing.T, f *fixture) {
 		f.fill()
 		backup := f.backUp()
@@ -224,6 +232,7 @@ func TestDamagedStoreIsNotBackedUpButCanBeRestored(t *testing.T) {
 }
 
 func TestKeyThatWasStoredAsTextIsNotBackedUp(t *testing.T) {
+	t.Parallel()
 	for _, table := range []string{"{changes}", "{keys}"} {
 		f := newFixture(t, backends[0], "")
 		f.fill()
@@ -233,6 +242,7 @@ func TestKeyThatWasStoredAsTextIsNotBackedUp(t *testing.T) {
 }
 
 func TestBackupReplacesOnlyABackupAndCreatesNoStore(t *testing.T) {
+	t.Parallel()
 	f := newFixture(t, backends[0], "")
 	expectError(t, store.Backup(t.Context(), f.location, f.location), "is not a backup")
 	expectRefusal(t, f.backUp(), "not a Forecheck store")
@@ -245,6 +255,7 @@ func TestBackupReplacesOnlyABackupAndCreatesNoStore(t *testing.T) {
 }
 
 func TestOldStoreIsBackedUpWithoutBeingMigrated(t *testing.T) {
+	t.Parallel()
 	for _, b := range backends {
 		t.Run(b.name, func(t *testing.T) {
 			f := formatThree(t, b, 1, `{"id":"ann"}`, `1 2 ann {"id":"ann"}`)

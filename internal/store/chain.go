@@ -22,8 +22,8 @@ type cursor struct {
 // next returns the next page of rows. The last of all is the one that accounts for upTo, which the log must have reached.
 func (c *cursor) next(ctx context.Context, upTo int64) (rows []row, err error) {
 	s, h := c.store, &hasher{tenant: c.store.tenant}
-	last, args := s.own("SELECT min(position) FROM "+s.table("changes")+" WHERE position >= ?", upTo)
-	query, args := s.own("SELECT "+rowColumns+" FROM "+s.table("changes")+" WHERE position <= coalesce(("+last+"), ?) AND position > ?",
+	last, args := s.own("SELECT position FROM "+s.table("changes")+" WHERE position >= ?", upTo)
+	query, args := s.own("SELECT "+rowColumns+" FROM "+s.table("changes")+" WHERE position <= coalesce(("+last+" ORDER BY position LIMIT 1), ?) AND position > ?",
 		append(args, upTo, c.position)...)
 	err = s.query(ctx, query+" ORDER BY position LIMIT ?", append(args, pageSize), func(scan scanner) error {
 		var r row

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"fmt"
 	"strings"
 )
@@ -15,16 +14,11 @@ type table struct {
 }
 
 // tablesOf lists the tables of a SQLite store, in whichever format it has.
-func tablesOf(ctx context.Context, db *sql.DB) (tables []table, _ error) {
+func tablesOf(ctx context.Context, db querier) (tables []table, _ error) {
 	const query = `SELECT t.name, group_concat(c.name) FILTER (WHERE c.name <> 'id'), iif(max(c.name = 'id'), ' ORDER BY id', '')
 		FROM sqlite_schema t, pragma_table_info(t.name) c
 		WHERE t.type = 'table' AND t.name GLOB 'forecheck_*' AND t.name <> ? GROUP BY t.name`
-	statement, err := db.PrepareContext(ctx, query)
-	if err != nil {
-		return nil, err
-	}
-	defer statement.Close()
-	err = eachRow(ctx, statement, arguments{versionsTable}, func(scan scanner) error {
+	err := db.query(ctx, query, arguments{versionsTable}, func(scan scanner) error {
 		var t table
 		err := scan(&t.name, &t.columns, &t.order)
 		tables = append(tables, t)
@@ -44,7 +38,7 @@ func (d *dialect) replaceTables(to writing, from querier, tables []table) error 
 }
 
 func (d *dialect) replaceTable(to writing, from querier, t table) error {
-	if err := to.exec("DELETE FROM "+t.name, nil); err != nil {
+	if _, err := to.count("DELETE FROM "+t.name, nil); err != nil {
 		return err
 	}
 	width := strings.Count(t.columns, ",") + 1
@@ -52,7 +46,8 @@ func (d *dialect) replaceTable(to writing, from querier, t table) error {
 	flush := func() error {
 		defer func() { values = values[:0] }()
 		return inChunks(len(values)/width, func(from, upTo int) error {
-			return to.exec(d.insertInto(t.name, t.columns, upTo-from), values[from*width:upTo*width])
+			_, err := to.count(d.insertInto(t.name, t.columns, upTo-from), values[from*width:upTo*width])
+			return err
 		})
 	}
 	row, targets := make(arguments, width), make(arguments, width)

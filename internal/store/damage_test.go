@@ -112,7 +112,7 @@ var tamperings = map[string]tampering{
 	"a summary's checksum":  {"UPDATE {keys} SET checksum = 1 WHERE key = $1", []byte("c"), "instance c", "do not add up"},
 	"no live mark":          {"DELETE FROM {live} WHERE instance = $1", []byte("a"), "live", "the list of live instances"},
 	"another live mark":     {"UPDATE {live} SET instance = $1 WHERE instance = (SELECT key FROM {changes} WHERE position = 2 LIMIT 1)", []byte("c"), "live", "the list of live instances"},
-	"the head's position":   {"UPDATE {head} SET position = $1 WHERE true", 9, "head", "its head in forecheck_"},
+	"the head's position":   {"UPDATE {head} SET position = $1 WHERE true", 9, "head", "its head is"},
 	"the head's hash":       {"UPDATE {head} SET hash = $1 WHERE true", make([]byte, 32), "head", "its head"},
 	"the head's leases":     {"UPDATE {head} SET leases = $1 WHERE true", []byte("{}"), "head", "its head"},
 	"the head's generation": {"UPDATE {head} SET generation = $1 WHERE true", "x", "head", "its head"},

@@ -3,11 +3,10 @@ package store
 import (
 	"context"
 	"database/sql"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/pressly/goose/v3"
 
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 )
@@ -68,19 +67,23 @@ func (s *SQL) FindDecisions(ctx context.Context, class decisionlog.Class, keys d
 	return rows, err
 }
 
+// byTime is true of every row. PostgreSQL can use the index by time only in a statement that has it. SQLite must not
+// use it as a range of ids, hence the comparison with true.
+const byTime = " AND (id > 0) = true"
+
 const newestFirst = " ORDER BY micros DESC, id DESC LIMIT "
 
 // decisionsBy selects a span of a class's rows through one index.
 func (s *SQL) decisionsBy(key string) string {
 	query := " FROM forecheck_decisions"
-	if s.name == goose.DialectSQLite3 {
+	if !s.postgres {
 		query += " INDEXED BY forecheck_decisions_by_" + key
 	}
 	query += " WHERE tenant = ? AND class = ? AND micros >= ? AND (micros, id) < (?, ?)"
-	if key != "time" {
-		query += " AND " + key + " = ?"
+	if key == "time" {
+		return query + byTime
 	}
-	return query
+	return query + " AND " + key + " = ?"
 }
 
 // rarestKey chooses the index for a search by counting a little in each. SQLite has no statistics to choose by, and
@@ -108,14 +111,21 @@ func (s *SQL) rarestKey(ctx context.Context, span arguments, values []string, gi
 
 // NthDecision returns the place of the row that has n newer ones in its class, or the zero place.
 func (s *SQL) NthDecision(ctx context.Context, class decisionlog.Class, n int) (place decisionlog.Place, _ error) {
-	const query = "SELECT micros, id FROM forecheck_decisions WHERE tenant = ? AND class = ? ORDER BY micros DESC, id DESC LIMIT 1 OFFSET ?"
-	err := s.query(ctx, query, arguments{s.tenant, int(class), n}, func(scan scanner) error { return scan(&place.Micros, &place.ID) })
-	return place, err
+	const step = 100_000 // rows that one statement skips well within its deadline
+	const query = "SELECT micros, id FROM forecheck_decisions WHERE tenant = ? AND class = ? AND (micros, id) <= (?, ?)" + byTime + newestFirst + "1 OFFSET ?"
+	for from := (decisionlog.Place{Micros: math.MaxInt64}); ; n -= step {
+		place = decisionlog.Place{}
+		err := s.query(ctx, query, arguments{s.tenant, int(class), from.Micros, from.ID, min(n, step)}, into(&place.Micros, &place.ID))
+		if err != nil || n <= step || place.ID == 0 {
+			return place, err
+		}
+		from = place
+	}
 }
 
 // DeleteDecisions deletes at most limit of a class's oldest rows up to a place, and says how many.
 func (s *SQL) DeleteDecisions(ctx context.Context, class decisionlog.Class, upTo decisionlog.Place, limit int) (int, error) {
-	const query = "SELECT id FROM forecheck_decisions WHERE tenant = ? AND class = ? AND (micros, id) <= (?, ?) ORDER BY micros, id LIMIT ?"
+	const query = "SELECT id FROM forecheck_decisions WHERE tenant = ? AND class = ? AND (micros, id) <= (?, ?)" + byTime + " ORDER BY micros, id LIMIT ?"
 	var ids arguments
 	err := s.query(ctx, query, arguments{s.tenant, int(class), upTo.Micros, upTo.ID, limit}, func(scan scanner) error {
 		var id int64

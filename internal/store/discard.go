@@ -10,14 +10,19 @@ import (
 type Discard struct{ head Head }
 
 // Begin returns a transaction that counts the changes and drops them.
-func (d *Discard) Begin(context.Context) (Transaction, error) {
+func (d *Discard) Begin(ctx context.Context) (Transaction, error) {
 	if d.head.Leases == nil {
 		d.head.Leases = map[string]lease.Lease{}
 	}
-	return discarding{&d.head}, nil
+	return discarding{ctx, &d.head}, nil
 }
 
-type discarding struct{ head *Head }
+type discarding struct {
+	ctx  context.Context
+	head *Head
+}
+
+func (d discarding) Context() context.Context { return d.ctx }
 
 func (d discarding) Head() *Head { return d.head }
 
@@ -54,6 +59,12 @@ func (*Discard) Instances(context.Context, string, int) ([]string, error) { retu
 
 // Damage is nil.
 func (*Discard) Damage(context.Context) error { return nil }
+
+// Writable is nil.
+func (*Discard) Writable(context.Context) error { return nil }
+
+// FailedWrites is 0.
+func (*Discard) FailedWrites() int64 { return 0 }
 
 // Close does nothing.
 func (*Discard) Close() error { return nil }

@@ -6,7 +6,6 @@ import (
 	"math/bits"
 	"slices"
 	"strconv"
-	"strings"
 )
 
 // All returns the changes of one kind up to a position, in order. With a [Damage] that has keys, it returns those of
@@ -28,7 +27,7 @@ func (s *SQL) All(ctx context.Context, kind Kind, upTo int64) ([]Change, error) 
 // keys that are intact.
 func (s *SQL) Find(ctx context.Context, kind Kind, keys []string, upTo int64) ([]Change, error) {
 	f := &finding{store: s, kind: kind, faults: map[string]string{}}
-	for some := range slices.Chunk(keys, largestChunk) {
+	for some := range slices.Chunk(slices.Compact(slices.Sorted(slices.Values(keys))), largestChunk) {
 		if err := f.readKeys(ctx, some); err != nil {
 			return nil, err
 		}
@@ -82,10 +81,9 @@ func (f *finding) read(ctx context.Context, keys []string) error {
 	if len(keys) > 0 {
 		places = 1 << bits.Len(uint(len(keys)-1)) // a few sizes of statement serve all; the places left over are NULL
 	}
-	args := make(arguments, 1+places, 2+places)
-	args[0] = int64(f.kind)
+	args := make(arguments, places, places+1)
 	for i, key := range keys {
-		args[1+i] = []byte(key)
+		args[i] = []byte(key)
 	}
 	found := map[string]keyRead{}
 	err := f.store.query(ctx, f.statement(places), f.store.owned(args), func(scan scanner) error {
@@ -121,26 +119,18 @@ func (f *finding) read(ctx context.Context, keys []string) error {
 	return nil
 }
 
-// statement takes the kind, a number of keys, and the tenant if there is one. Without keys it selects all.
+// statement takes a number of keys, and the tenant if there is one. Without keys it selects all.
 func (f *finding) statement(keys int) string {
-	s, ofKey, ofParent, ofTenant := f.store, "", " IS NOT NULL", ""
-	if keys > 0 {
-		numbers := make([]string, keys)
-		for i := range numbers {
-			numbers[i] = s.placeholder(i + 2)
+	part := func(columns string, why int, l lookup) string {
+		if keys == 0 {
+			return "SELECT " + columns + ", " + strconv.Itoa(why) + f.store.fromAll(l)
 		}
-		ofParent = " IN (" + strings.Join(numbers, ",") + ")"
-		ofKey = " AND key" + ofParent
+		return "SELECT " + columns + ", " + strconv.Itoa(why) + f.store.from(l, keys)
 	}
-	if s.tenant != "" {
-		ofTenant = " AND tenant = " + s.placeholder(keys+2)
-	}
-	rows := "SELECT " + rowColumns + ", "
-	where := " WHERE kind = " + s.placeholder(1) + ofKey + ofTenant
-	query := rows + strconv.Itoa(byKey) + " FROM " + s.table("changes") + where +
-		" UNION ALL SELECT changes, kind, key, NULL, NULL, NULL, checksum, " + strconv.Itoa(isSummary) + " FROM " + s.table("keys") + where
+	query := part(rowColumns, byKey, lookup{"changes", "key", ofKind(f.kind)}) +
+		" UNION ALL " + part("changes, kind, key, NULL, NULL, NULL, checksum", isSummary, lookup{"keys", "key", ofKind(f.kind)})
 	if f.kind == Events {
-		query += " UNION ALL " + rows + strconv.Itoa(byParent) + " FROM " + s.table("changes") + " WHERE parent" + ofParent + ofTenant
+		query += " UNION ALL " + part(rowColumns, byParent, lookup{table: "changes", column: "parent"})
 	}
 	return query
 }

@@ -61,18 +61,14 @@ func (s *SQL) Head(ctx context.Context) (Head, error) {
 		err = s.awaitReplication(ctx, &head)
 	}
 	if err != nil {
-		return Head{}, err
+		return Head{}, s.failed(ctx, cannotRead, err)
 	}
 	return head.Head, nil
 }
 
-// A querier is a pool or a transaction.
-type querier interface {
-	query(ctx context.Context, query string, args arguments, each func(scanner) error) error
-}
-
 func (s *SQL) readHead(ctx context.Context, from querier) (headRow, error) {
-	return s.selectHead(ctx, from, "")
+	head, err := s.selectHead(ctx, from, "")
+	return head, s.failed(ctx, cannotRead, err)
 }
 
 func (s *SQL) selectHead(ctx context.Context, from querier, locking string) (h headRow, _ error) {
@@ -91,11 +87,11 @@ func (s *SQL) selectHead(ctx context.Context, from querier, locking string) (h h
 	copy(h.Hash[:], hash)
 	switch {
 	case err != nil && !isUnreadable(err):
-		return h, readError(err)
+		return h, err
 	case err == nil && rows == 0:
 		return h, s.withoutHead(ctx)
 	case err != nil || rows > 1 || len(hash) != len(h.Hash) || h.checksum != h.computeChecksum(s.tenant):
-		return h, s.damaged("its head in %s is not as it was written", s.table("head"))
+		return h, s.damaged("its head is not as it was written")
 	}
 	h.Leases = map[string]lease.Lease{}
 	if len(h.leases) == 0 {
@@ -118,8 +114,10 @@ func (s *SQL) withoutHead(ctx context.Context) error {
 			return ErrNoLog
 		}
 	}
-	return s.damaged("its head in %s is missing", s.table("head"))
+	return s.damaged("its head is missing")
 }
+
+var errReplaced = errors.New("the log has been ended or replaced")
 
 // moveHead replaces one head with another, whose checksum it sets.
 func (s *SQL) moveHead(w writing, from, to *headRow, amended bool) (err error) {
@@ -137,7 +135,7 @@ func (s *SQL) moveHead(w writing, from, to *headRow, amended bool) (err error) {
 	to.checksum = to.computeChecksum(s.tenant)
 	moved, err := w.count(s.own(query+", checksum = ? WHERE checksum = ?", append(args, int64(to.checksum), int64(from.checksum))...))
 	if err == nil && moved == 0 {
-		return errors.New("the log has been ended or replaced")
+		return errReplaced
 	}
 	return err
 }

@@ -66,11 +66,8 @@ func (s *SQL) dropEmptySummaries(w writing, differences summaries) error {
 		}
 	}
 	for kind, keys := range shrunk {
-		err := inChunks(len(keys), func(from, to int) error {
-			query := "DELETE FROM " + s.table("keys") + " WHERE changes = 0 AND checksum = 0 AND kind = ? AND key IN (" + repeat("?", to-from) + ")"
-			return w.exec(s.own(query, append(arguments{int(kind)}, keys[from:to]...)...))
-		})
-		if err != nil {
+		empty := lookup{"keys", "key", ofKind(kind) + " AND changes = 0 AND checksum = 0"}
+		if err := s.deleteRows(w, empty, keys); err != nil {
 			return err
 		}
 	}

@@ -28,7 +28,7 @@ func (s *SQL) Live(ctx context.Context) (ids []string, _ error) {
 	case err == nil && !expected.Valid:
 		return nil, s.withoutHead(ctx)
 	case isUnreadable(err) || err == nil && sum != expected.V:
-		return nil, s.damaged("the list of live instances in %s is not as it was written", s.table("live"))
+		return nil, s.damaged("the list of live instances is not as it was written")
 	}
 	return ids, err
 }
@@ -62,8 +62,8 @@ func (s *SQL) markLive(w writing, live map[string]bool) (difference checksum, _ 
 		return 0, err
 	}
 	err = inChunks(len(finished), func(from, to int) error {
-		query, args := s.own("DELETE FROM "+s.table("live")+" WHERE instance IN ("+repeat("?", to-from)+")", finished[from:to]...)
-		return w.query(w.ctx, query+" RETURNING instance", args, counting(-1))
+		query := s.deletion(lookup{table: "live", column: "instance"}, to-from)
+		return w.query(w.ctx, query+" RETURNING instance", s.owned(finished[from:to:to]), counting(-1))
 	})
 	return difference, err
 }

@@ -2,86 +2,81 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"embed"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"io/fs"
-
-	"github.com/pressly/goose/v3"
 )
 
 //go:embed migrations
 var migrations embed.FS
 
-const versionsTable = "forecheck_versions"
+const (
+	// versionsTable has a row for each format that a store has been given. Format 0 is that table alone.
+	versionsTable = "forecheck_versions"
+	noFormat      = -1
+	chainFormat   = 4
+	currentFormat = 4
+)
 
-// migrator returns what brings a database to a format.
-func (d *dialect) migrator(db *sql.DB) (*goose.Provider, error) {
-	files, err := fs.Sub(migrations, "migrations/"+d.migrations)
-	if err != nil {
-		return nil, err
+func (d *dialect) formatOf(ctx context.Context, db querier) (format int64, _ error) {
+	var tables int
+	if err := db.query(ctx, d.countTables, arguments{versionsTable}, into(&tables)); err != nil || tables == 0 {
+		return noFormat, err
 	}
-	// Format 4 needs Go as well as SQL, in one transaction.
-	const chainSchema = "004_chain.sql"
-	chain := goose.NewGoMigration(4, &goose.GoFunc{RunTx: func(ctx context.Context, tx *sql.Tx) error {
-		schema, err := fs.ReadFile(files, chainSchema)
-		if err != nil {
-			return err
+	err := db.query(ctx, "SELECT max(version_id) FROM "+versionsTable, nil, into(&format))
+	if err == nil && format > currentFormat {
+		err = fmt.Errorf("it has format %d, and this Forecheck knows only up to %d; use a newer one", format, currentFormat)
+	}
+	return format, err
+}
+
+// migrate brings a database to today's format, in one transaction. So its lock also works behind a pooler.
+func (d *dialect) migrate(ctx context.Context, db database) error {
+	if format, err := d.formatOf(ctx, db); err != nil || format == currentFormat {
+		return err
+	}
+	return inTransaction(ctx, db, rebuilding, func(w writing) error { return d.upgrade(w, currentFormat) })
+}
+
+// upgrade runs the migrations that a database lacks, up to a format.
+func (d *dialect) upgrade(w writing, to int64) error {
+	if err := w.exec(d.lockFormat, nil); err != nil {
+		return err
+	}
+	format, err := d.formatOf(w.ctx, w)
+	for err == nil && format < to {
+		format++
+		if err := d.runMigration(w, format); err != nil {
+			return fmt.Errorf("migrating it to format %d: %w", format, err)
 		}
-		return d.addChains(ctx, tx, string(schema))
-	}}, nil)
-	return goose.NewProvider(d.name, db, files, append(d.options, goose.WithTableName(versionsTable), goose.WithDisableGlobalRegistry(true),
-		goose.WithExcludeNames([]string{chainSchema}), goose.WithGoMigrations(chain))...)
-}
-
-// migrate brings a database to today's format.
-func (d *dialect) migrate(ctx context.Context, db *sql.DB) error {
-	provider, err := d.migrator(db)
-	if err != nil {
-		return err
-	}
-	_, err = provider.Up(ctx)
-	if failed, ok := errors.AsType[*goose.PartialError](err); ok {
-		return fmt.Errorf("migrating it to format %d: %w", failed.Failed.Source.Version, failed.Err)
-	}
-	if err != nil {
-		return err
-	}
-	have, known, err := provider.GetVersions(ctx)
-	if err == nil && have > known {
-		return newerFormat(have, known)
 	}
 	return err
 }
 
-// createFormat gives an empty database the tables of a format.
-func (d *dialect) createFormat(ctx context.Context, db *sql.DB, format int64) error {
-	provider, err := d.migrator(db)
+func (d *dialect) runMigration(w writing, format int64) error {
+	files, err := fs.Glob(migrations, fmt.Sprintf("migrations/%s/%03d_*.sql", d.migrations, format))
 	if err != nil {
 		return err
 	}
-	if known := int64(len(provider.ListSources())); format > known {
-		return newerFormat(format, known)
+	schema, err := migrations.ReadFile(files[0])
+	if err == nil {
+		err = w.script(w.ctx, string(schema))
 	}
-	_, err = provider.UpTo(ctx, format)
-	return err
-}
-
-func newerFormat(have, known int64) error {
-	return fmt.Errorf("it has format %d, and this Forecheck knows only up to %d; use a newer one", have, known)
-}
-
-// addChains migrates every log to format 4.
-func (d *dialect) addChains(ctx context.Context, tx *sql.Tx, schema string) error {
-	if _, err := tx.ExecContext(ctx, schema); err != nil {
+	if err == nil && format == chainFormat {
+		err = d.addChains(w)
+	}
+	if err != nil {
 		return err
 	}
-	w := alone(ctx, d, tx)
+	return w.script(w.ctx, fmt.Sprintf("INSERT INTO %s (version_id, is_applied) VALUES (%d, true)", versionsTable, format))
+}
+
+// addChains gives every log the hashes and checksums of format 4.
+func (d *dialect) addChains(w writing) error {
 	// The rows of a tenant without a head are about to be erased. Nothing reads them, so they get no chain.
 	tenants := []string{""}
-	err := w.query(ctx, "SELECT tenant FROM forecheck_tenant_head", nil, func(scan scanner) error {
+	err := w.query(w.ctx, "SELECT tenant FROM forecheck_tenant_head", nil, func(scan scanner) error {
 		tenants = append(tenants, "")
 		return scan(&tenants[len(tenants)-1])
 	})
@@ -95,8 +90,7 @@ func (d *dialect) addChains(ctx context.Context, tx *sql.Tx, schema string) erro
 		}
 	}
 	// Without its column, a server of an older release that is still running fails, instead of writing unchained rows.
-	_, err = tx.ExecContext(ctx, "ALTER TABLE forecheck_head DROP COLUMN sum; ALTER TABLE forecheck_tenant_head DROP COLUMN sum")
-	return err
+	return w.script(w.ctx, "ALTER TABLE forecheck_head DROP COLUMN sum; ALTER TABLE forecheck_tenant_head DROP COLUMN sum")
 }
 
 // A chaining is the migration of one log to format 4.
@@ -147,8 +141,8 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // chainPage writes the next rows again, with their hashes, and reports whether there were any.
 func (m *chaining) chainPage() (more bool, _ error) {
 	var rows []row
-	after := m.reached
-	query, args := m.own("SELECT "+rowColumns+" FROM "+m.table("changes")+" WHERE position > ?", after)
+	var old arguments
+	query, args := m.own("SELECT "+rowColumns+" FROM "+m.table("changes")+" WHERE position > ?", m.reached)
 	err := m.w.query(m.w.ctx, query+" ORDER BY position LIMIT ?", append(args, pageSize), func(scan scanner) error {
 		var r row
 		if err := r.scan(scan); err != nil {
@@ -161,13 +155,13 @@ func (m *chaining) chainPage() (more bool, _ error) {
 		m.crc = crc32.Update(m.crc, castagnoli, r.body)
 		m.hasTombstones = m.hasTombstones || isTombstone(r.body)
 		m.mayPurge = m.mayPurge || r.kind == Ticks || r.kind == Services || r.kind == Uses
-		rows, m.reached = append(rows, r), r.position
+		rows, old, m.reached = append(rows, r), append(old, r.position), r.position
 		return nil
 	})
 	if err != nil || len(rows) == 0 {
 		return false, err
 	}
-	if err := m.w.exec(m.own("DELETE FROM "+m.table("changes")+" WHERE position > ? AND position <= ?", after, m.reached)); err != nil {
+	if err := m.deleteRows(m.w, byPosition, old); err != nil {
 		return false, err
 	}
 	added := summaries{}

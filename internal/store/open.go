@@ -2,15 +2,10 @@ package store
 
 import (
 	"context"
-	"database/sql"
-	"database/sql/driver"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 	"sync/atomic"
-
-	"github.com/pressly/goose/v3"
 )
 
 // DefaultPath is where the store is, from the project folder, unless another place is given.
@@ -21,7 +16,7 @@ type SQL struct {
 	dialect
 	// tenant is the id of the tenant whose log this is. The default tenant's is empty.
 	tenant          string
-	writer, readers *pool
+	writer, readers database
 	release         func() error
 	// turn is held by the log's one transaction under way, and reading by its queries.
 	turn, reading turns
@@ -32,34 +27,13 @@ type SQL struct {
 	written *headRow
 	// replicated is the hash of the latest head that is known to have reached the synchronous standbys.
 	replicated atomic.Pointer[Hash]
-	// found is shared by all logs of the store.
-	found *foundDamage
+	// found and failures are shared by all logs of the store.
+	found    *foundDamage
+	failures *failures
 }
 
-// A dialect is all that differs between the databases.
-type dialect struct {
-	name       goose.Dialect
-	migrations string
-	options    []goose.ProviderOption
-	// shared is set if several servers can write, and so must lock the head.
-	shared bool
-	// numbered is set if placeholders are $1, $2 and so on.
-	numbered bool
-	// insertVerb begins an insert whose failure ends its transaction.
-	insertVerb string
-	// hasStandbys is an SQL expression that is true if commits wait for synchronous standbys.
-	hasStandbys string
-	// cancelledWaits counts the commits that returned without the standbys having confirmed them.
-	cancelledWaits *atomic.Int64
-}
-
-// placeholder returns the placeholder for a statement's nth argument, which it can then use more than once.
-func (d *dialect) placeholder(n int) string {
-	if d.numbered {
-		return "$" + strconv.Itoa(n)
-	}
-	return "?" + strconv.Itoa(n)
-}
+// readConnections is how many connections a store reads on, besides those of its transactions.
+const readConnections = 8
 
 // Open opens the store at a file path or a postgres:// URL, creating and migrating it as needed. With an empty
 // location the store is temporary: it is not synced to disk, and Close removes it.
@@ -91,14 +65,16 @@ func namesPostgres(location string) (bool, error) {
 	return false, nil
 }
 
-func connect(ctx context.Context, connector driver.Connector, d dialect, release func() error) (*SQL, error) {
-	s, writers := &SQL{dialect: d, release: release, turn: make(turns, 1), writers: make(turns, 1)}, 1
-	s.tenantWriters, s.found = s.writers, &foundDamage{byTenant: map[string]*Damage{}}
-	if d.shared {
-		s.tenantWriters, writers = make(turns, tenantWriters), tenantWriters+2 // the default tenant and the registry have their own
+func connect(ctx context.Context, d dialect, writer, readers database, release func() error) (*SQL, error) {
+	s := &SQL{
+		dialect: d, writer: writer, readers: readers, release: release, turn: make(turns, 1), writers: make(turns, 1),
+		found: &foundDamage{byTenant: map[string]*Damage{}}, failures: &failures{probing: make(turns, 1)},
 	}
-	s.writer, s.readers = newPool(sql.OpenDB(connector), writers, d.numbered), newPool(sql.OpenDB(connector), 8, d.numbered)
-	if err := s.migrate(ctx, s.readers.db); err != nil {
+	s.tenantWriters = s.writers
+	if d.postgres {
+		s.tenantWriters = make(turns, tenantWriters)
+	}
+	if err := s.migrate(ctx, writer); err != nil {
 		_ = s.Close() // the first error says more
 		return nil, err
 	}
@@ -106,12 +82,12 @@ func connect(ctx context.Context, connector driver.Connector, d dialect, release
 }
 
 // Shared reports whether other servers can write to the store.
-func (s *SQL) Shared() bool { return s.shared }
+func (s *SQL) Shared() bool { return s.postgres }
 
 // Close closes the database.
 func (s *SQL) Close() error {
 	if s.tenant != "" {
 		return nil
 	}
-	return errors.Join(s.readers.db.Close(), s.writer.db.Close(), s.release())
+	return errors.Join(s.readers.close(), s.writer.close(), s.release())
 }

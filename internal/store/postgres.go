@@ -3,7 +3,7 @@ package store
 import (
 	"cmp"
 	"context"
-	"database/sql/driver"
+	"database/sql"
 	"errors"
 	"fmt"
 	"sync/atomic"
@@ -12,73 +12,143 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
-	"github.com/pressly/goose/v3"
-	"github.com/pressly/goose/v3/lock"
 )
 
-// sessionSettings make a commit durable and replicated whatever the server's default, let a locking read see the
-// latest head, and take the lock away from a server that has frozen while holding it. They let the warning of a
-// cancelled wait for standbys through.
-const sessionSettings = `SELECT
-	set_config('synchronous_commit', regexp_replace(current_setting('synchronous_commit'), '^(off|local)$', 'on'), false),
-	set_config('default_transaction_isolation', 'read committed', false),
-	set_config('idle_in_transaction_session_timeout', '10s', false),
-	set_config('client_min_messages', 'warning', false)`
+var postgresDialect = dialect{
+	migrations: "postgres", postgres: true, insertVerb: "INSERT",
+	hasStandbys: "current_setting('synchronous_standby_names') <> ''",
+	countTables: "SELECT count(*) FROM pg_tables WHERE schemaname = current_schema() AND tablename = ?",
+	lockFormat:  "SELECT pg_advisory_xact_lock(hashtextextended('forecheck format: ' || coalesce(current_schema(), ''), 0))",
+}
 
-// patientSettings are for a backup or a restore, which may take long.
-const patientSettings = sessionSettings + `,
-	set_config('idle_in_transaction_session_timeout', '0', false),
-	set_config('statement_timeout', '0', false)`
-
-// Every connection of an open store shares one advisory lock, which a restore needs for itself.
-const (
-	inUseLock = "(hashtextextended('forecheck in use: ' || coalesce(current_schema(), ''), 0))"
-	markInUse = ", pg_advisory_lock_shared" + inUseLock
-)
+// inUseLock is the key of an advisory lock. Whoever uses a store shares it, and a restore needs it for itself.
+const inUseLock = "(hashtextextended('forecheck in use: ' || coalesce(current_schema(), ''), 0))"
 
 // A postgres is the way to a PostgreSQL store.
 type postgres struct {
-	driver.Connector
-	dialect
+	config *pgx.ConnConfig
 	// place names the database without its password.
 	place string
+	// restoring is set for the connections of a restore, which do not count as a use of the store.
+	restoring bool
+	// cancelledWaits counts the commits that returned without the standbys having confirmed them.
+	cancelledWaits atomic.Int64
+	link           link
 }
 
-// parsePostgres takes a URL, and a statement that each new connection runs.
-func parsePostgres(location, settings string) (*postgres, error) {
+func parsePostgres(location string) (*postgres, error) {
 	config, err := pgx.ParseConfig(location)
 	if err != nil { // its text could show a password
 		return nil, errors.New("the store's URL cannot be used; write it as postgres://user:password@host:5432/database?sslmode=require, with special characters percent-encoded")
 	}
-	locker, err := lock.NewPostgresSessionLocker(lock.WithLockTimeout(1, 300)) // servers that start together migrate in turn
-	if err != nil {
-		return nil, err
-	}
-	d := dialect{
-		name: goose.DialectPostgres, migrations: "postgres", options: []goose.ProviderOption{goose.WithSessionLocker(locker)}, shared: true, numbered: true,
-		insertVerb: "INSERT", hasStandbys: "current_setting('synchronous_standby_names') <> ''", cancelledWaits: new(atomic.Int64),
-	}
-	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 5*time.Second)
+	p := &postgres{config: config, place: config.Database + " on " + config.Host}
+	p.link.restore()
+	config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe // which leaves nothing on the server
+	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, answerTimeout)
 	config.OnNotice = func(_ *pgconn.PgConn, notice *pgconn.Notice) {
 		if notice.Routine == "SyncRepWaitForLSN" { // the message itself is in the server's language
-			d.cancelledWaits.Add(1)
+			p.cancelledWaits.Add(1)
 		}
 	}
-	connector := stdlib.GetConnector(*config, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
-		_, err := conn.Exec(ctx, settings)
-		return err
-	}))
-	return &postgres{connector, d, config.Database + " on " + config.Host}, nil
+	return p, nil
 }
 
 func openPostgres(ctx context.Context, location string) (*SQL, error) {
-	p, err := parsePostgres(location, sessionSettings+markInUse)
+	p, err := parsePostgres(location)
 	if err != nil {
 		return nil, err
 	}
-	s, err := connect(ctx, p.Connector, p.dialect, func() error { return nil })
+	writer, readers := p.pool(tenantWriters+2), p.pool(readConnections) // the default tenant and the registry have their own
+	s, err := connect(ctx, postgresDialect, writer, readers, p.watchLink(writer, readers))
 	if err != nil {
 		return nil, fmt.Errorf("opening the store %s: %w", p.place, err)
 	}
 	return s, nil
+}
+
+// isDirect is the key, in a connection's own data, of whether it leads to PostgreSQL itself and not to a pooler.
+const isDirect = "direct"
+
+// greet finds out whether a new connection has a session to itself. Only such a one keeps anything between
+// transactions: its prepared statements, and the lock that tells a restore of it.
+func (p *postgres) greet(ctx context.Context, conn *pgx.Conn) error {
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	// A pooler gives its clients a made-up process id.
+	query := fmt.Sprintf("SELECT direct, CASE WHEN direct AND %t THEN pg_try_advisory_lock_shared%s ELSE true END FROM (SELECT pg_backend_pid() = %d) AS session(direct)",
+		!p.restoring, inUseLock, conn.PgConn().PID())
+	var direct, admitted bool
+	err := conn.QueryRow(ctx, query, pgx.QueryExecModeExec).Scan(&direct, &admitted)
+	if err == nil && !admitted {
+		err = errors.New("a restore is under way")
+	}
+	if err != nil {
+		return errors.Join(err, conn.Close(ctx))
+	}
+	conn.PgConn().CustomData()[isDirect] = direct
+	return nil
+}
+
+// isLost pings a connection that has been idle, within a deadline, which the driver's own ping lacks. A connection
+// that fails is closed, so the driver then replaces it.
+func isLost(ctx context.Context, idle stdlib.ShouldPingParams) bool {
+	if idle.IdleDuration < time.Second {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, silenceTimeout)
+	defer cancel()
+	return idle.Conn.Ping(ctx) != nil
+}
+
+// A postgresPool is a set of connections. Package sql only keeps them: statements go to pgx, which can send several
+// in one round trip.
+type postgresPool struct {
+	*postgres
+	db   *sql.DB
+	size int
+}
+
+func (p *postgres) pool(size int) *postgresPool {
+	db := stdlib.OpenDB(*p.config, stdlib.OptionAfterConnect(p.greet), stdlib.OptionShouldPing(isLost))
+	db.SetMaxOpenConns(size)
+	db.SetMaxIdleConns(size)
+	return &postgresPool{p, db, size}
+}
+
+func (p *postgresPool) query(ctx context.Context, query string, args arguments, each func(scanner) error) error {
+	s := p.newSession(serving)
+	s.queueQuery(query, args, each)
+	return s.finish(ctx)
+}
+
+func (p *postgresPool) begin(_ context.Context, purpose purpose) (session, error) {
+	return p.openSession(purpose), nil
+}
+
+// openSession returns a session that may be left idle. It must be ended.
+func (p *postgresPool) openSession(purpose purpose) *postgresSession {
+	s := p.newSession(purpose)
+	s.keepAlive()
+	return s
+}
+
+// closeIdle makes later statements open new connections.
+func (p *postgresPool) closeIdle() {
+	p.db.SetMaxIdleConns(0)
+	p.db.SetMaxIdleConns(p.size)
+}
+
+func (p *postgresPool) close() error { return p.db.Close() }
+
+// endStalled ends the transactions of this store's servers that have written or locked, and then stalled in the middle
+// of a statement or its answer. PostgreSQL's timeout for idle transactions does not cover those.
+const endStalled = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+	WHERE backend_xid IS NOT NULL AND wait_event IN ('ClientRead', 'ClientWrite') AND query_start < now() - interval '3s'
+	AND datname = current_database() AND pid IN (SELECT pid FROM pg_locks
+		WHERE locktype = 'advisory' AND mode = 'ShareLock' AND (classid::bigint << 32 | objid::bigint) = ` + inUseLock + `)`
+
+func isLockTimeout(err error) bool {
+	const lockNotAvailable = "55P03"
+	fault, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && fault.Code == lockNotAvailable
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"strconv"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -65,10 +64,7 @@ func (s *SQL) purge(w writing, head *headRow, differences summaries, purged map[
 		}
 		rows = append(rows, h.gap(first, r.position, r.hash))
 	}
-	err = inChunks(len(positions), func(from, to int) error {
-		return w.exec(s.own("DELETE FROM "+s.table("changes")+" WHERE position IN ("+repeat("?", to-from)+")", positions[from:to]...))
-	})
-	if err != nil {
+	if err := s.deleteRows(w, byPosition, positions); err != nil {
 		return err
 	}
 	return s.insertRows(w, rows)
@@ -84,13 +80,13 @@ func (s *SQL) rowsToReplace(w writing, purged map[int64]*Tombstone) (rows []row,
 		}
 		beginningAfter = append(beginningAfter, gapKey(position+1))
 	}
-	isGap := "kind = " + strconv.Itoa(int(gaps))
-	for condition, values := range map[string]arguments{
-		"position": at, "0 + " + isGap + " AND position": endingBefore, isGap + " AND key": beginningAfter, // "0 +" keeps the planner off the keys
+	for l, values := range map[lookup]arguments{
+		byPosition: at,
+		{"changes", "position", "0 + " + ofKind(gaps)}: endingBefore, // "0 +" keeps SQLite off the index of keys
+		{"changes", "key", ofKind(gaps)}:               beginningAfter,
 	} {
 		err := inChunks(len(values), func(from, to int) error {
-			query, args := s.own("SELECT "+rowColumns+" FROM "+s.table("changes")+" WHERE "+condition+" IN ("+repeat("?", to-from)+")", values[from:to]...)
-			return w.query(w.ctx, query, args, func(scan scanner) error {
+			return w.query(w.ctx, "SELECT "+rowColumns+s.from(l, to-from), s.owned(values[from:to:to]), func(scan scanner) error {
 				rows = append(rows, row{})
 				return rows[len(rows)-1].scan(scan)
 			})

@@ -2,9 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
-	"errors"
-	"fmt"
 )
 
 // Instances returns the next ids, in order, of the instances that have events.
@@ -23,41 +20,14 @@ func (s *SQL) ids(ctx context.Context, query string, args arguments) (ids []stri
 	return ids, err
 }
 
-type scanner func(targets ...any) error
-
+// query reads on a connection of the pool, or on that of the context's transaction.
 func (s *SQL) query(ctx context.Context, query string, args arguments, each func(scanner) error) error {
+	if locked, _ := ctx.Value(lockedKey{s}).(*postgresSession); locked != nil && locked.isOpen() {
+		return s.failed(ctx, cannotRead, locked.query(ctx, query, args, each))
+	}
 	if err := s.reading.take(ctx); err != nil {
-		return readError(err)
+		return s.failed(ctx, cannotRead, err)
 	}
 	defer s.reading.give()
-	return readError(s.readers.query(ctx, query, args, each))
-}
-
-func readError(err error) error {
-	if _, isDamage := errors.AsType[*Damage](err); isDamage || err == nil {
-		return err
-	}
-	return fmt.Errorf("reading the store: %w", err)
-}
-
-// eachRow runs a statement, and calls each for every row of its result.
-func eachRow(ctx context.Context, statement *sql.Stmt, args arguments, each func(scanner) error) error {
-	rows, err := statement.QueryContext(ctx, args...)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	scan := func(targets ...any) error {
-		err := rows.Scan(targets...)
-		if err != nil && ctx.Err() == nil && rows.Err() == nil {
-			return fmt.Errorf("%w: %w", errUnreadable, err)
-		}
-		return err
-	}
-	for rows.Next() {
-		if err := each(scan); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
+	return s.failed(ctx, cannotRead, s.readers.query(ctx, query, args, each))
 }

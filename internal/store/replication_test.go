@@ -2,6 +2,7 @@ package store_test
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"time"
 
@@ -12,8 +13,11 @@ import (
 func TestNothingIsShownBeforeTheStandbyHasIt(t *testing.T) {
 	primary := testenv.StartPostgres(t)
 	standby := primary.StartStandby(t)
-	one := &fixture{backend: backends[1], t: t, location: primary.Database(t) + "&synchronous_commit=local"}
+	database := primary.Database(t)
+	primary.Set(t, "synchronous_commit", "local")
+	one := &fixture{backend: backends[1], t: t, location: database}
 	other := *one
+	other.location = testenv.Pooled(t, database, 3)
 	for _, f := range []*fixture{one, &other} {
 		f.open()
 		defer f.close()
@@ -27,6 +31,9 @@ func TestNothingIsShownBeforeTheStandbyHasIt(t *testing.T) {
 		position++
 		for _, tenant := range []string{"", "acme"} {
 			logs := []*fixture{one.beside(tenant), other.beside(tenant)}
+			if tenant != "" { // so that a commit goes through the pooler too
+				slices.Reverse(logs)
+			}
 			// cutShort runs a call until it waits for the standby, and then ends that wait. The call must fail.
 			cutShort := func(what string, call func(context.Context) error) {
 				ctx, giveUp := context.WithCancel(t.Context())

@@ -122,13 +122,15 @@ func (s *SQL) prepareRestored(ctx context.Context, old *replaced, now time.Time)
 // takeBackupTime reads and removes what only a backup has.
 func (s *SQL) takeBackupTime(ctx context.Context) (time.Time, error) {
 	var seconds int64
-	_, err := s.writer.db.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS "+backupTable+" (taken)") // a plain copy has none
-	if err == nil {
-		err = s.writer.db.QueryRowContext(ctx, "SELECT coalesce(max(taken), 0) FROM "+backupTable).Scan(&seconds)
-	}
-	if err == nil {
-		_, err = s.writer.db.ExecContext(ctx, "DROP TABLE "+backupTable)
-	}
+	err := inTransaction(ctx, s.writer, rebuilding, func(w writing) error {
+		if err := w.script(ctx, "CREATE TABLE IF NOT EXISTS "+backupTable+" (taken)"); err != nil { // a plain copy has none
+			return err
+		}
+		if err := w.query(ctx, "SELECT coalesce(max(taken), 0) FROM "+backupTable, nil, into(&seconds)); err != nil {
+			return err
+		}
+		return w.script(ctx, "DROP TABLE "+backupTable)
+	})
 	if seconds == 0 {
 		return time.Time{}, err
 	}

@@ -33,12 +33,12 @@ func (t *sqliteTarget) inspect(ctx context.Context) (*replaced, error) {
 	if err := checkSQLite(ctx, t.path); err != nil {
 		return nil, err
 	}
-	db, err := openFile(t.path, readOnly)
+	file, err := openFile(t.path, readOnly)
 	if err != nil {
 		return nil, err
 	}
-	defer db.Close()
-	return inspect(ctx, newPool(db, 1, false))
+	defer file.db.Close()
+	return inspect(ctx, file)
 }
 
 // replace keeps the old files under another name, and at no moment leaves the path with a store that could start

@@ -9,21 +9,17 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"sync/atomic"
 
 	"github.com/gofrs/flock"
-	"github.com/pressly/goose/v3"
 	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
 var errInUse = errors.New("another Forecheck has it open; several servers need PostgreSQL and Redis")
 
-func sqliteDialect() dialect {
-	return dialect{
-		name: goose.DialectSQLite3, migrations: "sqlite", hasStandbys: "false", cancelledWaits: new(atomic.Int64),
-		insertVerb: "INSERT OR FAIL", // which spares SQLite the copies of pages that it needs to undo one statement
-	}
+var sqliteDialect = dialect{
+	migrations: "sqlite", hasStandbys: "false", countTables: "SELECT count(*) FROM sqlite_schema WHERE name = ?", lockFormat: "SELECT 1",
+	insertVerb: "INSERT OR FAIL", // which spares SQLite the copies of pages that it needs to undo one statement
 }
 
 func openSQLite(ctx context.Context, path string) (*SQL, error) {
@@ -81,7 +77,7 @@ func connectSQLite(ctx context.Context, path, synchronous string, release func()
 	if err != nil {
 		return nil, errors.Join(err, release())
 	}
-	return connect(ctx, connector, sqliteDialect(), release)
+	return connect(ctx, sqliteDialect, newSQLitePool(sql.OpenDB(connector), 1), newSQLitePool(sql.OpenDB(connector), readConnections), release)
 }
 
 // The ways to open a file that exists, other than as a store. Both leave its journal mode alone.
@@ -90,7 +86,13 @@ const (
 	scratch  = "mode=rw&_pragma=synchronous(OFF)"
 )
 
-func openFile(path, way string) (*sql.DB, error) { return sql.Open("sqlite", sqliteURL(path, way)) }
+func openFile(path, way string) (*sqlitePool, error) {
+	db, err := sql.Open("sqlite", sqliteURL(path, way))
+	if err != nil {
+		return nil, err
+	}
+	return newSQLitePool(db, 1), nil
+}
 
 // createSQLite builds a new store beside its path and then moves it there. So a file without tables is never a store
 // whose creation was cut short, and can be refused.
@@ -127,13 +129,13 @@ func checkSQLite(ctx context.Context, path string) error {
 	case info.Size() < smallestPage:
 		return errForeign
 	}
-	db, err := openFile(path, readOnly)
+	file, err := openFile(path, readOnly)
 	if err != nil {
 		return err
 	}
-	defer db.Close()
+	defer file.db.Close()
 	var tables, ours int
-	err = db.QueryRowContext(ctx, "SELECT count(*), count(*) FILTER (WHERE name = ?) FROM sqlite_schema", versionsTable).Scan(&tables, &ours)
+	err = file.db.QueryRowContext(ctx, "SELECT count(*), count(*) FILTER (WHERE name = ?) FROM sqlite_schema", versionsTable).Scan(&tables, &ours)
 	fault, _ := errors.AsType[*sqlite.Error](err)
 	switch {
 	case fault != nil && fault.Code() == sqlite3.SQLITE_NOTADB || tables > 0 && ours == 0:

@@ -37,6 +37,9 @@ type backend struct {
 var backends = []backend{
 	{"sqlite", "sqlite", func(t *testing.T) string { return filepath.Join(t.TempDir(), "store.db") }, true},
 	{"postgres", "pgx", func(t *testing.T) string { return testenv.Database(t) }, false},
+	{"postgres pooled", "pgx", func(t *testing.T) string {
+		return testenv.Pooled(t, testenv.Database(t), 2) + "&default_query_exec_mode=exec" // for the tests' own connections
+	}, false},
 }
 
 // A fixture is an open store.
@@ -367,7 +370,12 @@ func TestOnlyAnAmendedHeadIsKept(t *testing.T) {
 }
 
 func TestServersThatStartTogetherMigrateInTurn(t *testing.T) {
-	location := testenv.Database(t)
+	for _, b := range backends[1:] {
+		t.Run(b.name, func(t *testing.T) { startTogether(t, b.fresh(t)) })
+	}
+}
+
+func startTogether(t *testing.T, location string) {
 	var servers sync.WaitGroup
 	for range 3 {
 		servers.Go(func() {

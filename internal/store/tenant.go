@@ -10,12 +10,13 @@ import (
 	"github.com/forecheck/forecheck/internal/cluster/lease"
 )
 
-// tenantTables lists every table with rows of tenants, besides their heads. Each has a column tenant, and others
-// that tell one tenant's rows apart. They are erased in this order, which leaves the mark of an ended log to the last.
+// tenantTables lists every table with rows of tenants, besides their heads. Each has a column tenant, others that tell
+// one tenant's rows apart, and an index that orders them. They are erased in this order, which leaves the mark of an
+// ended log to the last.
 var tenantTables = []struct{ name, key, order string }{
-	{"forecheck_tenant_changes", "position", ""},
-	{"forecheck_tenant_live", "instance", ""},
-	{"forecheck_decisions", "id", ""},
+	{"forecheck_tenant_changes", "position", " ORDER BY position"},
+	{"forecheck_tenant_live", "instance", " ORDER BY instance"},
+	{"forecheck_decisions", "id", byTime + " ORDER BY class, micros, id"},
 	{"forecheck_tenant_keys", "kind, key", " ORDER BY kind DESC, key DESC"},
 }
 
@@ -34,7 +35,7 @@ var ErrNoLog = errors.New("the tenant has been deleted")
 // Tenant returns another log on the same connections. Closing it does nothing.
 func (s *SQL) Tenant(id string) *SQL {
 	return &SQL{
-		dialect: s.dialect, tenant: id, writer: s.writer, readers: s.readers, found: s.found,
+		dialect: s.dialect, tenant: id, writer: s.writer, readers: s.readers, found: s.found, failures: s.failures,
 		turn: make(turns, 1), reading: make(turns, tenantReaders), writers: s.tenantWriters, tenantWriters: s.tenantWriters,
 	}
 }
@@ -42,7 +43,7 @@ func (s *SQL) Tenant(id string) *SQL {
 // Registry returns the log of tenants and tokens, which no tenant can keep waiting for a connection to write on.
 func (s *SQL) Registry(ctx context.Context) (*SQL, error) {
 	t := s.Tenant(registryID)
-	if s.shared {
+	if s.postgres {
 		t.writers = make(turns, 1)
 	}
 	return t, t.CreateLog(ctx)
@@ -85,10 +86,15 @@ func (s *SQL) Erase(ctx context.Context) error {
 		return errors.New("the default tenant cannot be erased")
 	}
 	for _, table := range tenantTables {
-		rows := " FROM " + table.name + " WHERE tenant = ?"
+		rows := " FROM " + table.name + " WHERE tenant = " + s.placeholder(1)
+		some := rows + table.order + " LIMIT 2000"
+		statement := "DELETE" + rows + " AND (" + table.key + ") IN (SELECT " + table.key + some + ")"
+		if s.postgres {
+			statement = deleteFound(table.name, some)
+		}
 		for removed := int64(1); removed > 0; {
 			err := s.transact(ctx, func(w writing) (err error) {
-				removed, err = w.count("DELETE"+rows+" AND ("+table.key+") IN (SELECT "+table.key+rows+table.order+" LIMIT 2000)", arguments{s.tenant, s.tenant})
+				removed, err = w.count(statement, arguments{s.tenant})
 				return err
 			})
 			if err != nil {

@@ -81,10 +81,11 @@ func (s *SQL) verifyKeys(ctx context.Context, expected total) error {
 	var stored total
 	query, args := s.own("SELECT kind, key, changes, checksum FROM " + s.table("keys") + " WHERE true")
 	err := s.query(ctx, query, args, func(scan scanner) error {
-		var key summaryKey
+		var kind Kind
+		var key []byte
 		var one summary
-		err := scan(&key.kind, &key.key, &one.changes, &one.checksum)
-		stored.add(key, one)
+		err := scan(&kind, &key, &one.changes, &one.checksum)
+		stored.add(summaryKey{kind, string(key)}, one)
 		return err
 	})
 	if isUnreadable(err) || err == nil && stored != expected {

@@ -2,14 +2,16 @@ package store
 
 import (
 	"context"
-	"database/sql"
-	"fmt"
+	"errors"
 	"maps"
 	"strings"
 )
 
 // A Transaction has the log locked, until it is closed.
 type Transaction interface {
+	// Context returns the context of Begin. Reads with it use the transaction's connection, so that the holder of the
+	// lock does not queue for another one behind those who wait for the lock.
+	Context() context.Context
 	// Head returns the head. Changes to its generation and leases are stored with a batch that says so.
 	Head() *Head
 	// Commit appends a batch. If it returns nil, the batch is durable and the head has moved past it. After an
@@ -24,18 +26,28 @@ type transaction struct {
 	// stored is the head as the transaction found it, and head the caller's copy.
 	stored headRow
 	head   Head
-	// locked holds the lock on the head of a shared store, and end releases it.
-	locked writing
-	end    func()
+	// locked holds the lock on the head of a shared store.
+	locked session
 }
 
+// lockedKey is the key, in a context, of the session that has a log locked.
+type lockedKey struct{ *SQL }
+
 // Begin locks the log and reads its head. All changes up to it are known to be replicated.
-func (s *SQL) Begin(ctx context.Context) (_ Transaction, err error) {
+func (s *SQL) Begin(ctx context.Context) (Transaction, error) {
+	t, err := s.lock(ctx)
+	if err != nil {
+		return nil, s.failedWrite(ctx, 0, err)
+	}
+	return t, nil
+}
+
+func (s *SQL) lock(ctx context.Context) (_ *transaction, err error) {
 	if err := s.turn.take(ctx); err != nil {
-		return nil, fmt.Errorf("locking the store: %w", err)
+		return nil, err
 	}
 	t := &transaction{store: s, ctx: ctx}
-	if s.shared {
+	if s.postgres {
 		err = t.lockHead()
 	} else {
 		// Nobody else writes to this log, so its turn is lock enough. SQLite's one lock is taken only by the
@@ -60,20 +72,31 @@ func (s *SQL) takeHead(ctx context.Context) (headRow, error) {
 }
 
 func (t *transaction) lockHead() (err error) {
-	t.locked, t.end, err = t.store.begin(t.ctx)
+	s := t.store
+	if err := s.writers.take(t.ctx); err != nil {
+		return err
+	}
+	t.locked, err = s.writer.begin(t.ctx, serving)
+	if err != nil {
+		s.writers.give()
+		return err
+	}
+	t.ctx = context.WithValue(t.ctx, lockedKey{s}, t.locked)
+	t.stored, err = s.selectHead(t.ctx, t.locked, " FOR UPDATE")
+	if isLockTimeout(err) {
+		return errors.Join(err, s.writer.query(t.ctx, endStalled, nil, ignoreRow))
+	}
 	if err != nil {
 		return err
 	}
-	t.stored, err = t.store.selectHead(t.ctx, t.locked, " FOR UPDATE")
-	if err != nil {
-		return err
-	}
-	return t.store.awaitReplication(t.ctx, &t.stored)
+	return s.awaitReplication(t.ctx, &t.stored)
 }
+
+func (t *transaction) Context() context.Context { return t.ctx }
 
 func (t *transaction) Head() *Head { return &t.head }
 
-func (t *transaction) Commit(batch Batch) error {
+func (t *transaction) Commit(batch Batch) (err error) {
 	s := t.store
 	if batch.isEmpty() {
 		return nil
@@ -82,17 +105,19 @@ func (t *transaction) Commit(batch Batch) error {
 	if batch.Amended {
 		next.Generation, next.Leases = t.head.Generation, maps.Clone(t.head.Leases)
 	}
-	var err error
-	if s.shared {
-		err = s.finish(t.locked, s.write(t.locked, &next, batch))
-	} else {
-		err = s.transact(t.ctx, func(w writing) error { return s.write(w, &next, batch) })
+	rows, bytes := make([]row, len(batch.Changes)), 0
+	for i := range rows {
+		rows[i], err = batch.Changes[i].row()
+		if err != nil {
+			return err
+		}
+		bytes += len(rows[i].body)
 	}
-	if err != nil {
-		return err
+	if err := t.finish(func(w writing) error { return s.write(w, &next, rows, batch) }); err != nil {
+		return s.failedWrite(t.ctx, bytes, err)
 	}
 	t.head.Position, t.head.Hash, t.head.Bytes = next.Position, next.Hash, next.Bytes
-	if !s.shared {
+	if !s.postgres {
 		s.written = &next
 	} else if next.hasStandbys {
 		s.replicated.Store(&next.Hash)
@@ -100,9 +125,21 @@ func (t *transaction) Commit(batch Batch) error {
 	return nil
 }
 
+// finish writes and commits.
+func (t *transaction) finish(write func(writing) error) error {
+	if t.locked == nil {
+		return t.store.inTurn(t.ctx, write)
+	}
+	if err := write(writing{t.locked, t.ctx}); err != nil {
+		return err
+	}
+	return t.locked.commit(t.ctx)
+}
+
 func (t *transaction) Close() {
-	if t.end != nil {
-		t.end()
+	if t.locked != nil {
+		t.locked.end()
+		t.store.writers.give()
 	}
 	t.store.turn.give()
 }
@@ -111,98 +148,21 @@ func (b *Batch) isEmpty() bool { return len(b.Changes) == 0 && !b.Amended }
 
 // transact runs statements as one transaction.
 func (s *SQL) transact(ctx context.Context, do func(writing) error) error {
-	w, end, err := s.begin(ctx)
-	if err != nil {
-		return err
-	}
-	defer end()
-	return s.finish(w, do(w))
+	return s.failedWrite(ctx, 0, s.inTurn(ctx, do))
 }
 
-func (s *SQL) begin(ctx context.Context) (_ writing, end func(), _ error) {
+func (s *SQL) inTurn(ctx context.Context, do func(writing) error) error {
 	if err := s.writers.take(ctx); err != nil {
-		return writing{}, nil, fmt.Errorf("locking the store: %w", err)
-	}
-	tx, err := s.writer.db.BeginTx(ctx, nil)
-	if err != nil {
-		s.writers.give()
-		return writing{}, nil, fmt.Errorf("writing to the store: %w", err)
-	}
-	return writing{ctx, s.writer, tx}, func() {
-		_ = tx.Rollback() // a no-op after a commit
-		s.writers.give()
-	}, nil
-}
-
-type writing struct {
-	ctx  context.Context
-	pool *pool
-	tx   *sql.Tx
-}
-
-// alone is for a transaction outside the store's pools. It prepares its own statements, so it sees its own changes
-// to the schema.
-func alone(ctx context.Context, d *dialect, tx *sql.Tx) writing {
-	return writing{ctx, &pool{prepare: tx.PrepareContext, numbered: d.numbered, statements: map[string]*sql.Stmt{}}, tx}
-}
-
-func (w writing) statement(query string) (*sql.Stmt, error) {
-	statement, err := w.pool.prepared(w.ctx, query)
-	if err != nil || w.pool.db == nil {
-		return statement, err
-	}
-	return w.tx.StmtContext(w.ctx, statement), nil
-}
-
-func (w writing) query(ctx context.Context, query string, args arguments, each func(scanner) error) error {
-	statement, err := w.statement(query)
-	if err != nil {
 		return err
 	}
-	return eachRow(ctx, statement, args, each)
+	defer s.writers.give()
+	return inTransaction(ctx, s.writer, serving, do)
 }
 
-func (w writing) exec(query string, args arguments) error {
-	statement, err := w.statement(query)
-	if err == nil {
-		_, err = statement.ExecContext(w.ctx, args...)
-	}
-	return err
-}
-
-// count is exec, and returns how many rows were changed.
-func (w writing) count(query string, args arguments) (int64, error) {
-	statement, err := w.statement(query)
-	if err != nil {
-		return 0, err
-	}
-	result, err := statement.ExecContext(w.ctx, args...)
-	if err != nil {
-		return 0, err
-	}
-	return result.RowsAffected()
-}
-
-// finish commits, unless there was an error.
-func (s *SQL) finish(w writing, err error) error {
-	if err == nil {
-		err = s.commitInFull(w.tx.Commit)
-	}
-	if err != nil {
-		return fmt.Errorf("writing to the store: %w", err)
-	}
-	return nil
-}
-
-// write stores a batch, and moves the head past it.
-func (s *SQL) write(w writing, head *headRow, batch Batch) (err error) {
-	before, h := *head, &hasher{tenant: s.tenant}
-	rows, differences := make([]row, len(batch.Changes)), summaries{}
+// write stores a batch, whose changes are given as rows, and moves the head past it.
+func (s *SQL) write(w writing, head *headRow, rows []row, batch Batch) error {
+	before, h, differences := *head, &hasher{tenant: s.tenant}, summaries{}
 	for i := range rows {
-		rows[i], err = batch.Changes[i].row()
-		if err != nil {
-			return err
-		}
 		head.Position++
 		head.Hash = h.chain(head.Hash, &rows[i])
 		s.account(head, differences, &rows[i], 1)

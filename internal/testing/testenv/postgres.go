@@ -1,7 +1,6 @@
 package testenv
 
 import (
-	"context"
 	"crypto/rand"
 	"fmt"
 	"os"
@@ -13,8 +12,6 @@ import (
 	"sync"
 	"syscall"
 	"testing"
-
-	"github.com/jackc/pgx/v5"
 )
 
 // inSchema ends a server's URL, before the name of a schema.
@@ -40,21 +37,9 @@ func startPostgres(t T, fill string, args ...string) *Postgres {
 		initdb = resolved
 	}
 	dir, port := TempDir(t), FreePort(t)
-	var credential *syscall.Credential
-	if os.Geteuid() == 0 {
-		nobody, err := user.Lookup("nobody")
-		Must(t, err)
-		uid, _ := strconv.Atoi(nobody.Uid)
-		gid, _ := strconv.Atoi(nobody.Gid)
-		Must(t, os.Chown(dir, uid, gid))
-		credential = &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
-	}
+	user := unprivileged(t, dir)
 	command := func(program string, args ...string) *exec.Cmd {
-		cmd := exec.Command(filepath.Join(filepath.Dir(initdb), program), args...)
-		cmd.Dir = dir
-		cmd.Env = []string{"LC_ALL=C"}
-		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credential}
-		return cmd
+		return user.command(filepath.Join(filepath.Dir(initdb), program), args...)
 	}
 	if out, err := command(fill, args...).CombinedOutput(); err != nil {
 		t.Fatal(fill, ": ", err, "\n", string(out))
@@ -65,6 +50,32 @@ func startPostgres(t T, fill string, args ...string) *Postgres {
 	t.Cleanup(p.Crash)
 	p.Await(func() error { return p.execute("SELECT 1") })
 	return p
+}
+
+// A workplace is a folder, and the user who runs programs in it. Nil stands for this process's own.
+type workplace struct {
+	dir  string
+	user *syscall.Credential
+}
+
+// unprivileged gives a folder to the user nobody if this is root, as which neither PostgreSQL nor PgBouncer runs.
+func unprivileged(t T, dir string) workplace {
+	t.Helper()
+	if os.Geteuid() != 0 {
+		return workplace{dir: dir}
+	}
+	nobody, err := user.Lookup("nobody")
+	Must(t, err)
+	uid, _ := strconv.Atoi(nobody.Uid)
+	gid, _ := strconv.Atoi(nobody.Gid)
+	Must(t, os.Chown(dir, uid, gid))
+	return workplace{dir, &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}}
+}
+
+func (w workplace) command(program string, args ...string) *exec.Cmd {
+	cmd := exec.Command(program, args...)
+	cmd.Dir, cmd.Env, cmd.SysProcAttr = w.dir, []string{"LC_ALL=C"}, &syscall.SysProcAttr{Credential: w.user}
+	return cmd
 }
 
 func findPostgres(t T, program string) string {
@@ -79,15 +90,14 @@ func (p *Postgres) url(database string) string {
 	return fmt.Sprintf("postgres://forecheck@%s/%s?sslmode=disable", p.Addr, database)
 }
 
-func (p *Postgres) execute(statement string) error {
-	ctx := context.Background()
-	conn, err := pgx.Connect(ctx, p.url("postgres"))
-	if err != nil {
-		return err
-	}
-	defer func() { _ = conn.Close(ctx) }()
-	_, err = conn.Exec(ctx, statement)
-	return err
+func (p *Postgres) execute(statement string) error { return execute(p.url("postgres"), statement) }
+
+// Set changes one of the server's settings, for the sessions under way too.
+func (p *Postgres) Set(t T, name, value string) {
+	t.Helper()
+	Must(t, p.execute("ALTER SYSTEM SET "+name+" = '"+value+"'"))
+	Must(t, p.execute("SELECT pg_reload_conf()"))
+	Eventually(t, func() error { return p.expect("current_setting('" + name + "') = '" + value + "'") })
 }
 
 // Database returns the URL of a new, empty schema.

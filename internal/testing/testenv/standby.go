@@ -17,8 +17,7 @@ func (p *Postgres) StartStandby(t T) *Standby {
 	host, port, err := net.SplitHostPort(link.Addr)
 	Must(t, err)
 	standby := startPostgres(t, "pg_basebackup", "-D", "data", "-h", host, "-p", port, "-U", "forecheck", "-R", "-c", "fast", "--no-sync")
-	Must(t, p.execute("ALTER SYSTEM SET synchronous_standby_names = '*'"))
-	Must(t, p.execute("SELECT pg_reload_conf()"))
+	p.Set(t, "synchronous_standby_names", "*")
 	Eventually(t, func() error { return p.expect("EXISTS (SELECT FROM pg_stat_replication WHERE sync_state = 'sync')") })
 	t.Cleanup(func() { link.Cut(false) })
 	return &Standby{standby, link}

@@ -1,4 +1,3 @@
--- +goose Up
 CREATE TABLE forecheck_head (
     single     BOOLEAN PRIMARY KEY DEFAULT true CHECK (single),
     position   BIGINT NOT NULL,

@@ -1,4 +1,3 @@
--- +goose Up
 CREATE TABLE forecheck_decisions (
     id            BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     tenant        TEXT NOT NULL,

@@ -29,3 +29,7 @@ CREATE TABLE forecheck_tenant_keys (
     tenant   TEXT    NOT NULL,
     PRIMARY KEY (tenant, kind, key)
 );
+
+-- The condition is always true. It keeps the planner from this index, except in the statements that repeat it.
+DROP INDEX forecheck_decisions_by_time;
+CREATE INDEX forecheck_decisions_by_time ON forecheck_decisions (tenant, class, micros, id) WHERE id > 0;

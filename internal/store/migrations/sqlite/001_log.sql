@@ -1,4 +1,3 @@
--- +goose Up
 CREATE TABLE forecheck_head (
     position   INTEGER NOT NULL,
     sum        INTEGER NOT NULL,

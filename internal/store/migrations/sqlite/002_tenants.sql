@@ -1,4 +1,3 @@
--- +goose Up
 -- The default tenant keeps its own tables, so nothing is rewritten and its writes cost what they did.
 CREATE TABLE forecheck_tenant_head (
     position   INTEGER NOT NULL,

@@ -1,4 +1,3 @@
--- +goose Up
 CREATE TABLE forecheck_decisions (
     id            INTEGER PRIMARY KEY,
     tenant        TEXT NOT NULL,
