@@ -69,10 +69,8 @@ func (all *instanceChanges) of(in *Instance) *instanceChange {
 func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 	effects := Effects{Changes: c.changes, Deployed: c.deployment != nil}
 	changed := make(instanceChanges, 0, len(c.changes))
-	for id, in := range c.loaded {
-		s.Instances[id] = in
-		changed.of(in).All = in.Live()
-		s.Worklists.add(in)
+	for _, in := range c.loaded {
+		s.takeIn(in, &changed)
 	}
 	for _, change := range c.changes {
 		s.Position = change.Position
@@ -82,7 +80,9 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 				effects.changeSubject(s.Deployment, change.Subject, change.Position)
 			}
 		}
-		if event := change.Event; event != nil {
+		if event := change.Event; event != nil && s.instanceFor(event, &changed) == nil {
+			effects.Wake = append(effects.Wake, Topic{Instance: event.Instance})
+		} else if event != nil {
 			ic := changed.of(s.Instances[event.Instance])
 			ic.records = append(ic.records, event)
 			if event.Parent != "" {
@@ -99,6 +99,7 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 	for _, ic := range changed {
 		s.step(ic, &effects)
 	}
+	s.publish(&effects)
 	return effects
 }
 
@@ -144,6 +145,7 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 		for _, member := range in.Family() {
 			delete(s.Instances, member.ID())
 		}
+		s.idle.put(in)
 	}
 }
 

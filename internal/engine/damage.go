@@ -40,16 +40,18 @@ func (w *writer) fetchIntact(ctx context.Context, b *Batch, ops []*Op) error {
 }
 
 // loadIntact takes instances into memory. It leaves damaged ones out, so that each request about one reads it, and fails.
-func (e *Engine) loadIntact(ctx context.Context, ids []string) error {
+// It then clears all.
+func (e *Engine) loadIntact(ctx context.Context, ids []string, all *bool) error {
 	err := e.Submit(ctx, &Op{Instances: slices.Clone(ids)})
 	if !isDamage(err) {
 		return err
 	}
+	*all = false
 	if len(ids) == 1 {
 		e.Options.Log.Error("every request about an instance is denied", "instance", ids[0], "error", err)
 		return nil
 	}
-	return errors.Join(e.loadIntact(ctx, ids[:len(ids)/2]), e.loadIntact(ctx, ids[len(ids)/2:]))
+	return errors.Join(e.loadIntact(ctx, ids[:len(ids)/2], all), e.loadIntact(ctx, ids[len(ids)/2:], all))
 }
 
 // readSubjects reads the directory's changes. A subject whose changes are damaged counts as deleted, and is noted.

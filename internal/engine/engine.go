@@ -47,6 +47,7 @@ type Store interface {
 	Find(ctx context.Context, kind store.Kind, keys []string, upTo int64) ([]store.Change, error)
 	Live(ctx context.Context) ([]string, error)
 	Instances(ctx context.Context, after string, limit int) ([]string, error)
+	InstanceKeys(ctx context.Context, after string, limit int) ([]store.InstanceKey, error)
 	Damage(ctx context.Context) error
 	Writable(ctx context.Context) error
 	FailedWrites() int64
@@ -101,6 +102,8 @@ type Engine struct {
 	deployment atomic.Pointer[Deployment]
 	// loaded is done once every live instance is in memory.
 	loaded *Loading
+	// hasEveryLive is set just before that, unless a damaged one was left out.
+	hasEveryLive atomic.Bool
 	// damagedSubjects is nil unless New has found some.
 	damagedSubjects *store.Damage
 
@@ -122,7 +125,7 @@ func New(ctx context.Context, p *project.Project, s Store, options Options) (_ *
 	if options.Clock == nil {
 		options.Clock = time.Now
 	}
-	e := &Engine{Store: s, Options: options, state: newState(), loaded: NewLoading(), ops: make(chan *Op, queuedOps)}
+	e := &Engine{Store: s, Options: options, state: newState(options.MaxEntries), loaded: NewLoading(), ops: make(chan *Op, queuedOps)}
 	e.backlog.init()
 	e.Node, err = cluster.New(cluster.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
 	if err != nil {

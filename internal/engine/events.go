@@ -104,7 +104,10 @@ func (b *Batch) dropRepeats(records []*workflow.Record) (_ []*workflow.Record, e
 			}
 			continue
 		}
-		if in.purged || in.Len() == 0 && b.mayBeForgotten(event) {
+		if in.Expired() && event.Type == workflow.ProcessStarted {
+			return nil, atEvent(i, event, access.Conflict.Errorf("the events that waited for instance %q to start have expired; start it under another id", event.Instance))
+		}
+		if in.purged || in.Expired() || in.Len() == 0 && b.mayBeForgotten(event) {
 			continue
 		}
 		key := eventKey{event.Instance, event.ID}

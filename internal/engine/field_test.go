@@ -125,8 +125,15 @@ func TestPermitThatStraddlesARevocationIsNotServedAgain(t *testing.T) {
 			r := newRig(t, rigSetup{path: filepath.Join(t.TempDir(), "store.db")})
 			r.open("po")
 			return r.restart(rigSetup{onLive: rigHold(nil), onFind: func(_ context.Context, next func() error) error {
-				defer pause.here()
-				return next()
+				err := next()
+				// An event shares the paused read, which therefore has to end by itself.
+				paused, resume := context.WithTimeout(t.Context(), 100*time.Millisecond)
+				go func() {
+					defer resume()
+					pause.here()
+				}()
+				<-paused.Done()
+				return err
 			}}), request
 		},
 	} {
@@ -135,8 +142,8 @@ func TestPermitThatStraddlesARevocationIsNotServedAgain(t *testing.T) {
 				pause := newRigPause()
 				r, first := prepare(t, pause)
 				pause.straddle(t, func() {
-					// On a slow machine the rule may time out, which is an error.
-					if decision, err := r.Check(t.Context(), &first); err == nil && !decision.Permit {
+					// On a slow machine the rule may time out, which is an error. After a read, a check takes the state anew.
+					if decision, err := r.Check(t.Context(), &first); err == nil && !decision.Permit && where == "in a rule" {
 						t.Errorf("the paused check did not see the earlier state: %v", decision.Reasons())
 					}
 				}, func() { revoke(r) })

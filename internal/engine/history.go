@@ -11,7 +11,6 @@ import (
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
-	"github.com/forecheck/forecheck/internal/store"
 )
 
 // backfill brings the history of a deployment that is not in effect yet up to a position, from the store.
@@ -23,7 +22,7 @@ func (e *Engine) backfill(ctx context.Context, d *Deployment, upTo int64) error 
 			return err
 		}
 		// A purge since the last call may have removed facts that this history has, and that other servers will not find.
-		if resumed && slices.ContainsFunc(changes, func(c store.Change) bool { return c.Tick != nil && !c.Tick.PurgedUpTo.IsZero() }) {
+		if resumed && purges(changes) {
 			if d.History, err = history.New(h.Spec); err != nil {
 				return err
 			}

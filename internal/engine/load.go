@@ -68,11 +68,16 @@ func (e *Engine) loadLive(ctx context.Context) {
 			_, isUse := store.UseID(key)
 			return isUse
 		})
+		all := true
 		for some := range slices.Chunk(ids, chunk) {
 			if err == nil {
-				err = e.loadIntact(ctx, some)
+				err = e.loadIntact(ctx, some, &all)
 			}
 		}
+		if err == nil { // the list lacks what another server has ended meanwhile
+			err = e.Submit(ctx, &Op{})
+		}
+		e.hasEveryLive.Store(err == nil && all)
 		return err
 	})
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"iter"
+	"math"
 	"slices"
 
 	"github.com/forecheck/forecheck/internal/evaluate"
@@ -16,18 +17,23 @@ type State struct {
 	Position   int64
 	hash       store.Hash
 	Deployment *Deployment
-	// Instances has each family of instances for as long as one member is live. Any other instance is read from
-	// the store when it is needed.
+	// Instances has each family of instances for as long as one member is live. Any other instance is idle: it
+	// is read from the store when it is needed.
 	Instances map[string]*Instance
 	Worklists Worklists
+	idle      *idleCache
+	applied   *appliedChanges
 	// subjects has the latest change to each subject, which hides the project's seed.
 	subjects map[string]store.Change
 	// restoration is the last time that the store was restored from a backup, or nil.
 	restoration *store.Restoration
 }
 
-func newState() State {
-	return State{Instances: map[string]*Instance{}, Worklists: Worklists{}, subjects: map[string]store.Change{}}
+func newState(maxEntries int) State {
+	return State{
+		Instances: map[string]*Instance{}, Worklists: Worklists{}, subjects: map[string]store.Change{},
+		idle: newIdleCache(min(maxEntries, math.MaxInt/idleBytesPerEntry) * idleBytesPerEntry), applied: &appliedChanges{},
+	}
 }
 
 // An Instance is a process instance with its family: the instances that it calls or is called by, directly or not.
@@ -39,6 +45,8 @@ type Instance struct {
 	version int64
 	// listedBy is the start under whose process the worklists have the instance, or nil.
 	listedBy *workflow.Record
+	// bytes is about what its records take in memory.
+	bytes int
 	// purged is set if all that is left of the instance is a tombstone.
 	purged bool
 	// change is set only while changes are applied.
@@ -100,26 +108,37 @@ func (e *Engine) ReadInstance(ctx context.Context, id string, read func(*Deploym
 	return e.readInstance(ctx, id, func(*State) {}, read)
 }
 
-// readInstance first calls begin, under the lock. The lock is held for read too if the instance is in memory.
+// readInstance calls begin and then read, under one hold of the lock.
 func (e *Engine) readInstance(ctx context.Context, id string, begin func(*State), read func(*Deployment, *Instance)) error {
-	e.mu.RLock()
-	d, position, in := e.state.Deployment, e.state.Position, e.state.Instances[id]
-	begin(&e.state)
-	if in != nil {
-		defer e.mu.RUnlock()
-		read(d, in)
-		return nil
+	for {
+		var in *Instance
+		e.Read(func(s *State) {
+			in = s.inMemory(id)
+			if in != nil {
+				begin(s)
+				read(s.Deployment, in)
+			}
+		})
+		if in != nil {
+			return nil
+		}
+		release, err := fetcher{e}.fetch(ctx, []string{id})
+		defer release()
+		if err != nil {
+			return err
+		}
 	}
-	e.mu.RUnlock()
+}
+
+// inMemory returns an instance, or nil if it has to be read from the store.
+func (s *State) inMemory(id string) *Instance {
 	if id == "" {
-		read(d, newInstance(""))
-		return nil
+		return newInstance("")
 	}
-	loaded, err := e.Load(ctx, d, []string{id}, position)
-	if err == nil {
-		read(d, loaded[id])
+	if in := s.Instances[id]; in != nil {
+		return in
 	}
-	return err
+	return s.idle.get(id)
 }
 
 func (in *Instance) hasOverride() bool {

@@ -45,6 +45,13 @@ type Op struct {
 // Submit hands an op to the writer, and waits until it is durable and nothing that it outdates can be served.
 // After an error that is not a refusal, the op may or may not have taken effect.
 func (e *Engine) Submit(ctx context.Context, o *Op) error {
+	if o.Instances != nil {
+		release, err := fetcher{e}.fetch(ctx, o.Instances)
+		defer release()
+		if err != nil {
+			return err
+		}
+	}
 	o.ctx, o.done = ctx, make(chan error, 1)
 	for queue := e.ops; ; queue = nil {
 		select {
@@ -124,13 +131,8 @@ func opOf(r cluster.Request) *Op { return &Op{amend: r.Amend, ctx: r.Context, do
 
 // commit plans the ops as one batch, stores that, and makes it take effect.
 func (w *writer) commit(ops []*Op) error {
-	// A commit that has begun is finished even if the engine is closed meanwhile.
-	ctx := context.WithoutCancel(w.ctx)
-	if w.Store.Shared() { // only a network can hang, and with a deadline each statement needs a goroutine
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, writeTimeout)
-		defer cancel()
-	}
+	ctx, cancel := fetcher{w.Engine}.storeContext()
+	defer cancel()
 	writes := slices.ContainsFunc(ops, func(o *Op) bool { return o.Plan != nil || o.amend != nil || o.Instances != nil })
 	if !writes || w.Node.Behind() { // there may be much to read, so do it without the store's lock
 		head, err := w.Store.Head(ctx)
@@ -228,24 +230,9 @@ func (w *writer) catchUp(ctx context.Context, head store.Head) error {
 	if err != nil {
 		return fmt.Errorf("compiling the project that another server deployed: %w", err)
 	}
-	var ids []string
-	for _, change := range changes {
-		if change.Event != nil {
-			ids = appendInstances(ids, &change.Event.Event)
-		}
-	}
-	loaded, err := w.loadAbsent(ctx, ids)
+	loaded, err := w.loadFor(ctx, changes, next != nil)
 	if err == nil {
 		w.takeEffect(head, committedChanges{changes, loaded, next})
 	}
 	return err
-}
-
-// loadAbsent reads those of the instances that are not in memory.
-func (w *writer) loadAbsent(ctx context.Context, ids []string) (map[string]*Instance, error) {
-	ids = slices.DeleteFunc(ids, func(id string) bool { return w.state.Instances[id] != nil })
-	if len(ids) == 0 {
-		return nil, nil
-	}
-	return w.Load(ctx, w.state.Deployment, ids, w.state.Position)
 }

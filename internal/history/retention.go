@@ -12,6 +12,8 @@ type Retention struct {
 	Purges []*Purge `json:"purges,omitempty"`
 	// RememberNanos is how long the id of what was purged is known, so that it does not count again.
 	RememberNanos int64 `json:"remember_ns"`
+	// WaitingNanos is how long the events of an instance wait for its start. Zero is for ever.
+	WaitingNanos int64 `json:"waiting_ns,omitzero"`
 }
 
 // A Purge picks facts, or whole instances that have ended, once they are old enough. With neither set, it picks all.
@@ -95,6 +97,9 @@ func span(nanos int64) string {
 // NeverPurged lists what stays in the store for good. The spec may be nil.
 func (s *Spec) NeverPurged() []string {
 	never := []string{"changes to the directory", "deployed projects", "events of instances that never start or never end"}
+	if s != nil && s.Retention != nil && s.Retention.WaitingNanos > 0 {
+		never[len(never)-1] = "events of instances that never end"
+	}
 	if s == nil || s.Retention == nil {
 		return append(never, "all performs, uses, business events and instances: there is no retention")
 	}

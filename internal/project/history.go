@@ -147,6 +147,12 @@ func (h *historyReader) readRetention(n yamlfile.Node) {
 	n.Fields(yamlfile.Fields{
 		"max_age":  func(n yamlfile.Node) { add(&history.Purge{Name: "max_age", AfterNanos: int64(n.Duration())}, n) },
 		"remember": nanosInto(&r.RememberNanos),
+		"waiting": func(n yamlfile.Node) {
+			r.WaitingNanos = int64(n.Duration())
+			if r.WaitingNanos < int64(time.Hour) {
+				n.Errorf("waiting needs an age of an hour or more")
+			}
+		},
 		"purge": func(n yamlfile.Node) {
 			nodes := byName(n)
 			read, extended := map[string]*history.Purge{}, map[string]bool{}

@@ -110,6 +110,8 @@ func (q Queries) inspect(ctx context.Context, id string, read func(*engine.Deplo
 		switch {
 		case in.Len() == 0:
 			absent = access.NotFound.Errorf("there is no instance %q", id)
+		case in.Expired():
+			absent = access.NotFound.Errorf("instance %q never started, and its events have expired", id)
 		case in.Start() == nil:
 			absent = access.NotFound.Errorf("instance %q has not started; %d of its events wait for its process.started", id, in.Len())
 		default:

@@ -2,6 +2,7 @@ package server
 
 import (
 	"net/http"
+	"net/url"
 	"strconv"
 
 	"github.com/forecheck/forecheck/access"
@@ -40,18 +41,36 @@ func (s *server) history(w http.ResponseWriter, r *http.Request) error {
 
 func (s *server) running(w http.ResponseWriter, r *http.Request) (err error) {
 	values := r.URL.Query()
-	q := query.ListQuery{Process: values.Get("process"), Search: values.Get("search"), After: values.Get("after"), Limit: query.RunningPage}
+	q := query.ListQuery{Process: values.Get("process"), Search: values.Get("search"), After: values.Get("after")}
 	if q.Ended, err = flag(r, "ended"); err != nil {
 		return err
 	}
-	if values.Has("limit") {
-		q.Limit, _ = strconv.Atoi(values.Get("limit"))
-		if q.Limit < 1 || q.Limit > query.RunningPage {
-			return access.Invalid.Errorf("the parameter limit must be a number from 1 to %d", query.RunningPage)
-		}
+	q.Limit, err = pageLimit(values)
+	if err != nil {
+		return err
 	}
 	listing, err := s.engine.Query.List(r.Context(), q)
 	return respond(w, listing, err)
+}
+
+func (s *server) waiting(w http.ResponseWriter, r *http.Request) error {
+	limit, err := pageLimit(r.URL.Query())
+	if err != nil {
+		return err
+	}
+	page, err := s.engine.Query.Waiting(r.Context(), r.URL.Query().Get("after"), limit)
+	return respond(w, page, err)
+}
+
+func pageLimit(values url.Values) (int, error) {
+	if !values.Has("limit") {
+		return query.RunningPage, nil
+	}
+	limit, _ := strconv.Atoi(values.Get("limit"))
+	if limit < 1 || limit > query.RunningPage {
+		return 0, access.Invalid.Errorf("the parameter limit must be a number from 1 to %d", query.RunningPage)
+	}
+	return limit, nil
 }
 
 func (s *server) timeline(w http.ResponseWriter, r *http.Request) error {

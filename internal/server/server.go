@@ -109,6 +109,7 @@ func routes() []route {
 		{"GET /v1/history", admin, (*server).history},
 		{purgeRoute, admin, (*server).purge},
 		{"GET /v1/stranded", admin, (*server).stranded},
+		{"GET /v1/waiting", admin, (*server).waiting},
 		{"GET /v1/subjects/{id}", admin, (*server).getSubject},
 		{"PUT /v1/subjects/{id}", admin, withBody(readBody, (*server).putSubject)},
 		{"DELETE /v1/subjects/{id}", admin, (*server).deleteSubject},

@@ -51,7 +51,9 @@ type purge struct {
 	rows map[int64]*store.Tombstone
 	// instances has the number of events that each had.
 	instances map[string]int
-	latest    time.Time
+	// expired has those of them that never started.
+	expired []string
+	latest  time.Time
 }
 
 // Purge archives and removes what the project's retention picks, and returns how many records that was. It changes
@@ -73,18 +75,19 @@ func (r *Purger) Purge(ctx context.Context) (purged int, _ error) {
 	if r.Archive == nil {
 		return 0, errors.New("nothing is purged without an archive")
 	}
+	purged, err := r.expire(ctx, d, now)
+	if err != nil {
+		return purged, err
+	}
 	for after := int64(0); ; {
 		changes, err := e.Store.Page(ctx, after, settled)
 		if err != nil || len(changes) == 0 {
 			return purged, err
 		}
-		p := &purge{engine: e, deployment: d, now: now, rows: map[int64]*store.Tombstone{}, instances: map[string]int{}}
+		p := r.newPurge(d, now)
 		young, err := p.pick(ctx, changes)
-		if err == nil && len(p.archived) > 0 {
-			err = r.Archive(p.archived)
-		}
-		if err == nil && len(p.rows) > 0 {
-			err = p.remove(ctx)
+		if err == nil {
+			err = r.carryOut(ctx, p)
 		}
 		if err != nil {
 			return purged, err
@@ -94,6 +97,20 @@ func (r *Purger) Purge(ctx context.Context) (purged int, _ error) {
 			return purged, nil
 		}
 	}
+}
+
+func (r *Purger) newPurge(d *engine.Deployment, now time.Time) *purge {
+	return &purge{engine: r.Engine, deployment: d, now: now, rows: map[int64]*store.Tombstone{}, instances: map[string]int{}}
+}
+
+func (r *Purger) carryOut(ctx context.Context, p *purge) (err error) {
+	if len(p.archived) > 0 {
+		err = r.Archive(p.archived)
+	}
+	if err == nil && len(p.rows) > 0 {
+		err = p.remove(ctx)
+	}
+	return err
 }
 
 // pick also reports whether it has come to changes that are too young for any purge.
@@ -148,25 +165,35 @@ func (p *purge) take(c store.Change, arrived time.Time) {
 	}
 }
 
-func (p *purge) picks(in *engine.Instance) bool {
-	var last time.Time
+func lastArrival(in *engine.Instance) (last time.Time) {
 	for record := range in.Records() {
 		if record.Arrived.After(last) {
 			last = record.Arrived
 		}
 	}
-	return in.Len() == 0 || in.Status().Ended() &&
-		p.deployment.History.PurgesInstance(in.Start().Process, p.deployment.History.InstanceFacts(&in.Instance), last, p.now, p.deployment.Rules.ReadsEnded(p.deployment.Project.History.HasRules()))
+	return last
+}
+
+// isEmpty reports whether an instance has nothing to purge.
+func isEmpty(in *engine.Instance) bool { return in.Len() == 0 || in.Expired() }
+
+func (p *purge) picks(in *engine.Instance) bool {
+	return isEmpty(in) || in.Status().Ended() &&
+		p.deployment.History.PurgesInstance(in.Start().Process, p.deployment.History.InstanceFacts(&in.Instance), lastArrival(in), p.now, p.deployment.Rules.ReadsEnded(p.deployment.Project.History.HasRules()))
 }
 
 func (p *purge) takeInstance(in *engine.Instance) {
 	p.instances[in.ID()] = in.Len()
-	if in.Len() == 0 {
+	if isEmpty(in) {
 		return
 	}
 	for record := range in.Records() {
 		p.take(store.Change{Position: record.Position, Event: record}, record.Arrived)
 		p.rows[record.Position] = nil
+	}
+	if in.Start() == nil {
+		p.expired = append(p.expired, in.ID())
+		return
 	}
 	p.rows[in.Start().Position] = &store.Tombstone{At: p.now}
 }
@@ -185,6 +212,9 @@ func (p *purge) remove(ctx context.Context) error {
 			return errors.New("the project has changed meanwhile")
 		}
 		b.Purged, b.Closed = p.rows, true
+		for _, id := range p.expired {
+			b.Expire(id)
+		}
 		b.Add(store.Change{Tick: &store.Tick{At: b.Now, PurgedUpTo: p.latest}})
 		return nil
 	}}

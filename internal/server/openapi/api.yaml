@@ -344,6 +344,20 @@ paths:
           content:
             application/json: {schema: {type: object, required: [tasks], properties: {tasks: {type: array, items: {$ref: '#/components/schemas/TaskRef'}}}}}
         default: {$ref: '#/components/responses/Error'}
+  /v1/waiting:
+    get:
+      operationId: listWaiting
+      summary: List the instances whose events wait for a process.started or a task.created
+      security: [{token: [admin]}]
+      parameters:
+        - {name: after, in: query, schema: {type: string}, description: The value of next on the page before.}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
+      responses:
+        '200':
+          description: The instances, by id. If there may be more, next is the value for after.
+          content:
+            application/json: {schema: {type: object, required: [waiting], properties: {next: {type: string}, waiting: {type: array, items: {$ref: '#/components/schemas/Waiting'}}}}}
+        default: {$ref: '#/components/responses/Error'}
   /v1/subjects/{id}:
     get:
       operationId: getSubject
@@ -752,6 +766,15 @@ components:
         since: {type: string, format: date-time}
         candidates: {oneOf: [{$ref: '#/components/schemas/Candidates'}, {type: 'null'}]}
         stranded: {type: boolean}
+    Waiting:
+      type: object
+      required: [instance, for, events, since]
+      properties:
+        instance: {type: string}
+        for: {enum: [process.started, task.created]}
+        task_ids: {type: array, maxItems: 100, items: {type: string}}
+        events: {type: integer}
+        since: {type: string, format: date-time}
     Violation:
       type: object
       required: [code, message, task_id]
