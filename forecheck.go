@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"maps"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -141,14 +142,33 @@ func (e *Engine) Worklist(ctx context.Context, subject access.Subject, action st
 // that exclude each other, exactly one is permitted. The same subject and id get the first answer again, so
 // after an error it is safe to retry.
 func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
-	decision, err := e.core.Perform(engine.Meeting(ctx, wire.Meets(e.handlers)), id, r)
+	decision, err := e.core.Perform(engine.Meeting(ctx, wire.Meets(e.handlers)), id, ownRequest(r))
 	return e.handlers.Enforce(ctx, &r, decision), err
 }
 
 // Apply records events, all or none. It returns once they are durable and no entry that they outdate can be
 // served. Events that were recorded before are skipped.
 func (e *Engine) Apply(ctx context.Context, events ...workflow.Event) (workflow.Receipt, error) {
+	events = slices.Clone(events)
+	for i := range events {
+		events[i].Variables, events[i].Data = own(events[i].Variables), own(events[i].Data)
+	}
 	return e.core.Apply(ctx, events)
+}
+
+// own returns a plain copy of properties, so that the core and the caller share none. What cannot be copied is left
+// for the core to refuse.
+func own(p access.Properties) access.Properties {
+	if clone, err := p.Clone(); err == nil {
+		return clone
+	}
+	return p
+}
+
+func ownRequest(r access.Request) access.Request {
+	r.Subject.Properties, r.Action.Properties = own(r.Subject.Properties), own(r.Action.Properties)
+	r.Resource.Properties, r.Context = own(r.Resource.Properties), own(r.Context)
+	return r
 }
 
 // Events returns what is recorded of an instance, in the order in which it counts. If the instance has not
@@ -157,6 +177,7 @@ func (e *Engine) Events(ctx context.Context, instance string) ([]workflow.Record
 	records, err := e.core.Query.Events(ctx, instance)
 	for i := range records {
 		err = cmp.Or(err, wellformed.Event(&records[i].Event)) // so that they share no memory with the engine
+		records[i].Variables, records[i].Data = own(records[i].Variables), own(records[i].Data)
 	}
 	return records, err
 }
@@ -179,7 +200,7 @@ func (e *Engine) Wait(ctx context.Context) error { return e.core.Wait(ctx) }
 
 // PutSubject adds a subject to the directory with the given roles, or replaces it.
 func (e *Engine) PutSubject(ctx context.Context, subject access.Subject, roles ...string) error {
-	return e.core.PutSubject(ctx, subject.ID, project.Subject{Type: subject.Type, Roles: roles, Properties: subject.Properties})
+	return e.core.PutSubject(ctx, subject.ID, project.Subject{Type: subject.Type, Roles: roles, Properties: own(subject.Properties)})
 }
 
 // DeleteSubject takes every grant from a subject, until it is put again.
@@ -203,7 +224,7 @@ func (e *Engine) Use(ctx context.Context, r access.Request) (_ context.Context, 
 func (e *Engine) during(parent context.Context, r access.Request, begin func(context.Context, access.Request) (*control.Watch, access.Decision, error)) (context.Context, func(), error) {
 	ctx, cancel := context.WithCancelCause(parent)
 	asked := time.Now()
-	watch, decision, err := begin(engine.Meeting(ctx, wire.Meets(e.handlers)), r)
+	watch, decision, err := begin(engine.Meeting(ctx, wire.Meets(e.handlers)), ownRequest(r))
 	release := func() {}
 	if watch != nil {
 		context.AfterFunc(watch.Context, func() {

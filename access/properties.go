@@ -3,6 +3,8 @@ package access
 import (
 	stdjson "encoding/json"
 	"errors"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -31,18 +33,51 @@ func (p *Properties) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
 	return nil
 }
 
-// The encoder would take a number, being of a string type, for text.
-var numbersAsDigits = json.JoinOptions(json.Deterministic(true), json.WithMarshalers(
-	json.MarshalToFunc(func(enc *jsontext.Encoder, n stdjson.Number) error {
-		if digits := jsontext.Value(n); digits.Kind() == '0' {
-			return enc.WriteValue(digits)
-		}
-		return errors.New(strconv.Quote(string(n)) + " is not a number")
-	})))
+// The encoder would take a number, being of a string type, for text. It need not look for names that repeat in a map.
+var writing = json.JoinOptions(json.Deterministic(true), json.WithMarshalers(json.MarshalToFunc(writeNumber)), jsontext.AllowDuplicateNames(true))
+
+func writeNumber(enc *jsontext.Encoder, n stdjson.Number) error {
+	if digits := jsontext.Value(append(enc.AvailableBuffer(), n...)); digits.Kind() == '0' {
+		return enc.WriteValue(digits)
+	}
+	return errors.New(strconv.Quote(string(n)) + " is not a number")
+}
 
 // MarshalJSON writes the object with its keys in order and its numbers' digits as they are.
-func (p Properties) MarshalJSON() ([]byte, error) {
-	return json.Marshal(map[string]any(p), numbersAsDigits)
+func (p Properties) MarshalJSON() ([]byte, error) { return json.Marshal(members(p), writing) }
+
+// MarshalJSONTo is the streaming form of MarshalJSON.
+func (p Properties) MarshalJSONTo(enc *jsontext.Encoder) error {
+	return json.MarshalEncode(enc, members(p), writing)
+}
+
+// members are written without the copy of each value that the encoder makes for a map.
+type members map[string]any
+
+func (m members) MarshalJSONTo(enc *jsontext.Encoder) error {
+	names := slices.AppendSeq(make([]string, 0, len(m)), maps.Keys(m))
+	slices.Sort(names)
+	if err := enc.WriteToken(jsontext.BeginObject); err != nil {
+		return err
+	}
+	for _, name := range names {
+		err := enc.WriteToken(jsontext.String(name))
+		if err != nil {
+			return err
+		}
+		switch value := m[name].(type) {
+		case string:
+			err = enc.WriteToken(jsontext.String(value))
+		case stdjson.Number:
+			err = writeNumber(enc, value)
+		default:
+			err = json.MarshalEncode(enc, value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return enc.WriteToken(jsontext.EndObject)
 }
 
 // Clone returns a deep copy made of plain JSON values, as it would be after a round trip through the store.
@@ -78,7 +113,8 @@ func readValue(dec *jsontext.Decoder, depth int) (any, error) {
 	case 't', 'f':
 		return token.Bool(), nil
 	case '0':
-		return readNumber(token.String())
+		text := token.String()
+		return stdjson.Number(text), CheckNumber(text)
 	case '{', '[':
 		if depth > MaxDepth {
 			return nil, TooLarge.Errorf("is nested deeper than the limit of %d", MaxDepth)
@@ -91,17 +127,18 @@ func readValue(dec *jsontext.Decoder, depth int) (any, error) {
 	return nil, nil
 }
 
-// readNumber keeps exact arithmetic cheap: 1e999999999 is short to write and slow to compare.
-func readNumber(text string) (stdjson.Number, error) {
+// CheckNumber refuses a JSON number that is past the limits on input. They keep exact arithmetic cheap: 1e999999999 is
+// short to write and slow to compare.
+func CheckNumber(text string) error {
 	if len(text) > maxNumber {
-		return "", TooLarge.Errorf("is a number of more than %d characters", maxNumber)
+		return TooLarge.Errorf("is a number of more than %d characters", maxNumber)
 	}
 	if at := strings.IndexAny(text, "eE"); at >= 0 {
 		if exponent, err := strconv.Atoi(text[at+1:]); err != nil || exponent > maxExponent || exponent < -maxExponent {
-			return "", TooLarge.Errorf("is a number with an exponent beyond ±%d", maxExponent)
+			return TooLarge.Errorf("is a number with an exponent beyond ±%d", maxExponent)
 		}
 	}
-	return stdjson.Number(text), nil
+	return nil
 }
 
 func readArray(dec *jsontext.Decoder, depth int) ([]any, error) {

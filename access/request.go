@@ -76,6 +76,11 @@ func (r Resource) MarshalJSON() ([]byte, error) {
 	return json.Marshal(resourceJSON{r.Type, r.ID, r.AllProperties()}, json.Deterministic(true))
 }
 
+// MarshalJSONTo is the streaming form of MarshalJSON.
+func (r Resource) MarshalJSONTo(enc *jsontext.Encoder) error {
+	return json.MarshalEncode(enc, resourceJSON{r.Type, r.ID, r.AllProperties()})
+}
+
 // UnmarshalJSON reads the AuthZEN form.
 func (r *Resource) UnmarshalJSON(data []byte) error { return json.Unmarshal(data, r) }
 

@@ -5,12 +5,13 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"reflect"
+	"maps"
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/store"
@@ -29,7 +30,7 @@ func (e *Engine) PutSubject(ctx context.Context, id string, entry project.Subjec
 	if entry.Roles, err = wellformed.Names("roles", entry.Roles); err != nil {
 		return err
 	}
-	if entry.Properties, err = entry.Properties.Clone(); err != nil {
+	if entry.Properties, err = packed.Normal(entry.Properties); err != nil {
 		return fmt.Errorf("properties %w", err)
 	}
 	return e.changeSubject(ctx, &store.Subject{ID: id, Entry: entry})
@@ -45,11 +46,17 @@ func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) erro
 		return err
 	}
 	return e.Submit(ctx, &Op{Plan: func(b *Batch) error {
-		if slices.Contains(b.subjects, subject.ID) || !reflect.DeepEqual(b.State.subjects[subject.ID].Subject, subject) {
+		if slices.Contains(b.subjects, subject.ID) || !isSame(b.State.subjects[subject.ID].Subject, subject) {
 			b.Add(store.Change{Subject: subject})
 		}
 		return nil
 	}})
+}
+
+// isSame reports whether a change to a subject repeats the one before, which may be nil.
+func isSame(before, s *store.Subject) bool {
+	return before != nil && before.Deleted == s.Deleted && before.Entry.Type == s.Entry.Type && slices.Equal(before.Entry.Roles, s.Entry.Roles) &&
+		maps.EqualFunc(before.Entry.Properties, s.Entry.Properties, packed.Equal)
 }
 
 // fillDirectory gives a new deployment its subjects: the project's seed, the changes that hide it, and those whom

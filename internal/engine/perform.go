@@ -14,6 +14,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -90,7 +91,7 @@ func Normalize(r *access.Request) (err error) {
 		"subject.properties": &r.Subject.Properties, "action.properties": &r.Action.Properties,
 		"resource.properties": &r.Resource.Properties, "context": &r.Context,
 	} {
-		if *properties, err = properties.Clone(); err != nil {
+		if *properties, err = packed.Normal(*properties); err != nil {
 			return fmt.Errorf("%s %w", name, err)
 		}
 	}

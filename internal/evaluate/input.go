@@ -2,9 +2,13 @@ package evaluate
 
 import (
 	"maps"
+	"slices"
+
+	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -97,6 +101,24 @@ func ruleInput(r *access.Request, standing decide.Standing, setting *Setting) do
 	return doc
 }
 
+// input returns the input for OPA. It lacks the packed values that no rule reads, which would cost much to open.
+func (r *Rules) input(req *access.Request, standing decide.Standing, setting *Setting) (ast.Value, error) {
+	doc := ruleInput(req, standing, setting)
+	open := func(holder document, path ...string) {
+		if properties, found := holder[path[len(path)-1]].(document); found {
+			holder[path[len(path)-1]] = document(packed.Plain(properties, func(name string) bool {
+				return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches(append(path, name)...) })
+			}))
+		}
+	}
+	open(doc, "context")
+	for _, path := range [...][]string{{"subject", "properties"}, {"action", "properties"}, {"resource", "properties"}, {"instance", "variables"}} {
+		holder, _ := doc[path[0]].(document)
+		open(holder, path...)
+	}
+	return ast.InterfaceToValue(doc)
+}
+
 // Facts returns the values from the setting that the rules' conditions compare, for [decide.Table.Facts].
 func (r *Rules) Facts(setting *Setting) access.Properties {
 	if len(r.facts) == 0 {
@@ -122,6 +144,7 @@ func valueAt(doc document, path []string) (value any, found bool) {
 		if !found {
 			return nil, false
 		}
+		value = packed.Open(value)
 		doc, _ = value.(document)
 		if properties, isProperties := value.(access.Properties); isProperties {
 			doc = properties

@@ -124,7 +124,7 @@ func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide
 	if ruling, ok := r.data.Settle(&env); ok {
 		return ruling, true, nil
 	}
-	input, err := ast.InterfaceToValue(ruleInput(req, standing, setting))
+	input, err := r.input(req, standing, setting)
 	if err != nil {
 		return decide.Ruling{}, false, fmt.Errorf("the request's properties are not JSON: %w", err)
 	}
@@ -171,7 +171,7 @@ func (r *Rules) Evaluate(ctx context.Context, req *access.Request, standing deci
 	if len(r.data) == 0 {
 		return decide.Ruling{}, nil
 	}
-	input, err := ast.InterfaceToValue(ruleInput(req, standing, setting))
+	input, err := r.input(req, standing, setting)
 	if err != nil {
 		return decide.Ruling{}, fmt.Errorf("the request's properties are not JSON: %w", err)
 	}

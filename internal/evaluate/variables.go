@@ -2,10 +2,10 @@ package evaluate
 
 import (
 	"maps"
-	"reflect"
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -29,7 +29,7 @@ func (r *Rules) Waived(in *workflow.Instance, task *workflow.Task) []string {
 		}
 	}
 	for name, now := range in.Variables() { // no event takes a variable away
-		if was, set := then[name]; (!set || !reflect.DeepEqual(was, now)) && r.ReadsVariable(name) {
+		if was, set := then[name]; (!set || !packed.Equal(was, now)) && r.ReadsVariable(name) {
 			return nil
 		}
 	}

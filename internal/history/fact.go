@@ -13,6 +13,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -146,7 +147,7 @@ func (f *Fact) field(name string) any {
 	}
 	for key := range strings.SplitSeq(name, ".") {
 		object, _ := value.(map[string]any)
-		value = object[key]
+		value = packed.Open(object[key])
 	}
 	return value
 }

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/message"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/internal/input/suggest"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
@@ -43,7 +44,7 @@ func (h *State) Check(e *workflow.Event) error {
 		names := append(slices.Sorted(maps.Keys(schemas)), wellformed.EventTypeNames()...)
 		return access.Invalid.Errorf("type %q is not an event type%s", e.Type, suggest.Choices(string(e.Type), names))
 	}
-	if err := schema.Validate(map[string]any(e.Data)); err != nil {
+	if err := schema.Validate(map[string]any(packed.Plain(e.Data, packed.All))); err != nil {
 		return access.Invalid.Errorf("%.500s", describe("data", err))
 	}
 	return nil

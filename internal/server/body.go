@@ -16,6 +16,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/internal/input/suggest"
 )
 
@@ -48,21 +49,14 @@ func readJSON(r *http.Request) ([]byte, error) {
 }
 
 func readBytes(r *http.Request) ([]byte, error) {
-	var body bytes.Buffer
-	if r.ContentLength <= access.MaxBody {
-		body.Grow(int(min(max(r.ContentLength, 0), 64<<10)) + bytes.MinRead)
-		if _, err := body.ReadFrom(io.LimitReader(r.Body, access.MaxBody+1)); err != nil {
-			return nil, access.Invalid.Errorf("the body could not be read: %v", err)
-		}
-	}
-	if r.ContentLength > access.MaxBody || body.Len() > access.MaxBody {
+	data, err := bodies.receive(r)
+	if errors.Is(err, access.TooLarge) || errors.Is(err, access.TooMany) {
 		// Many clients read no answer before they have sent everything, and would see only a broken connection.
-		if r.Header.Get("Expect") == "" && r.ContentLength <= 16*access.MaxBody {
+		if (r.Header.Get("Expect") == "" || r.ContentLength <= access.MaxBody) && r.ContentLength <= 16*access.MaxBody {
 			_, _ = io.CopyN(io.Discard, r.Body, 16*access.MaxBody) // it is refused either way
 		}
-		return nil, access.TooLarge.Errorf("the body is over the limit of %d MiB; send it in parts", access.MaxBody>>20)
 	}
-	return bytes.TrimSpace(bytes.TrimPrefix(body.Bytes(), []byte("\ufeff"))), nil
+	return bytes.TrimSpace(bytes.TrimPrefix(data, []byte("\ufeff"))), err
 }
 
 func checkDepth(data []byte) error {
@@ -119,7 +113,13 @@ func readStrictly[T any](r *http.Request) (body T, _ error) {
 	return body, err
 }
 
+// maxUnpacked is how much memory a body's free-form JSON may take as Go values. The rest is kept as text.
+const maxUnpacked = 4 << 20
+
 func decode[T any](root string, data []byte, target *T, options ...json.Options) error {
+	if packing := packed.Option(data, maxUnpacked); packing != nil {
+		options = append([]json.Options{packing}, options...)
+	}
 	if err := json.Unmarshal(data, target, options...); err != nil {
 		return explainJSON(root, err)
 	}

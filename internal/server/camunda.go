@@ -13,6 +13,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/internal/server/camunda"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -103,6 +104,7 @@ func (s *server) camundaScope(r *http.Request) camunda.Scope {
 			}
 			return nil
 		},
+		Packing:       packed.Past(maxUnpacked),
 		ReadsVariable: deployment.Rules.ReadsVariable,
 		ProcessOf: func(id string) (string, error) {
 			instance, err := s.engine.Query.Instance(r.Context(), id)
@@ -145,7 +147,8 @@ func readRecords(r *http.Request) ([]json.RawMessage, error) {
 		case len(records) == access.MaxBatch:
 			return nil, access.TooLarge.Errorf("records has more than %d items, which is the limit; send them in parts", access.MaxBatch)
 		default:
-			records = append(records, bytes.Clone(record))
+			end := int(dec.InputOffset())
+			records = append(records, data[end-len(record):end])
 		}
 	}
 	_, err = dec.ReadToken()

@@ -1,13 +1,10 @@
 package server
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/sha256"
 	"encoding/base64"
-	"encoding/json"
 	"fmt"
-	"io"
 	"mime"
 	"net/http"
 	"strings"
@@ -16,8 +13,11 @@ import (
 	"github.com/cloudevents/sdk-go/v2/binding"
 	cloud "github.com/cloudevents/sdk-go/v2/event"
 	cloudhttp "github.com/cloudevents/sdk-go/v2/protocol/http"
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -49,9 +49,9 @@ func readCloudEvents(r *http.Request) ([]workflow.Event, error) {
 		items = make(batch[structuredEvent], 1)
 		err = decode("events[0]", data, &items[0])
 	}
-	events := make([]workflow.Event, len(items))
+	events, packing := make([]workflow.Event, len(items)), packed.Past(maxUnpacked)
 	for i := 0; i < len(items) && err == nil; i++ {
-		events[i], err = items[i].unwrap(fmt.Sprintf("events[%d]", i))
+		events[i], err = items[i].unwrap(fmt.Sprintf("events[%d]", i), packing)
 	}
 	return events, err
 }
@@ -59,18 +59,26 @@ func readCloudEvents(r *http.Request) ([]workflow.Event, error) {
 // A structuredEvent is decoded here and validated by the SDK. The SDK's own decoder names no field in its errors,
 // refuses +json data and a space before base64, and panics on "data_base64": 1.
 type structuredEvent struct {
-	Version     string          `json:"specversion"`
-	ID          string          `json:"id"`
-	Source      string          `json:"source"`
-	Type        string          `json:"type"`
-	Subject     string          `json:"subject"`
-	Time        time.Time       `json:"time"`
-	ContentType string          `json:"datacontenttype"`
-	Data        json.RawMessage `json:"data"`
-	Base64      string          `json:"data_base64"`
+	Version     string    `json:"specversion"`
+	ID          string    `json:"id"`
+	Source      string    `json:"source"`
+	Type        string    `json:"type"`
+	Subject     string    `json:"subject"`
+	Time        time.Time `json:"time"`
+	ContentType string    `json:"datacontenttype"`
+	Data        rawData   `json:"data"`
+	Base64      string    `json:"data_base64"`
 }
 
-func (e *structuredEvent) unwrap(item string) (_ workflow.Event, err error) {
+// rawData is a part of the body. Decoding it later finds the names that repeat, in less memory than a decoder needs.
+type rawData []byte
+
+func (d *rawData) UnmarshalJSONFrom(dec *jsontext.Decoder) (err error) {
+	*d, err = packed.ReadText(dec)
+	return err
+}
+
+func (e *structuredEvent) unwrap(item string, packing json.Options) (_ workflow.Event, err error) {
 	if e.Version != cloud.CloudEventsVersionV1 && e.Version != cloud.CloudEventsVersionV03 {
 		return workflow.Event{}, access.Invalid.Errorf("%s.specversion must be 1.0", item)
 	}
@@ -88,7 +96,7 @@ func (e *structuredEvent) unwrap(item string) (_ workflow.Event, err error) {
 			return workflow.Event{}, access.Invalid.Errorf("%s.data_base64 must be base64, and must not stand beside data", item)
 		}
 	}
-	return unwrap(item, &envelope)
+	return unwrap(item, &envelope, packing)
 }
 
 func readBinary(r *http.Request) (workflow.Event, error) {
@@ -97,7 +105,7 @@ func readBinary(r *http.Request) (workflow.Event, error) {
 	if err != nil {
 		return workflow.Event{}, err
 	}
-	message := cloudhttp.NewMessage(r.Header, io.NopCloser(bytes.NewReader(data)))
+	message := cloudhttp.NewMessage(r.Header, http.NoBody) // the SDK would copy it
 	if message.ReadEncoding() != binding.EncodingBinary {
 		return workflow.Event{}, access.Invalid.Errorf("%s: the header ce-specversion must be 1.0", item)
 	}
@@ -105,12 +113,13 @@ func readBinary(r *http.Request) (workflow.Event, error) {
 	if err != nil {
 		return workflow.Event{}, notCloudEvent(item, err)
 	}
+	envelope.DataEncoded = data
 	// Some senders percent-encode headers and some do not, and a guess could end the wrong instance.
 	ambiguous := strings.Contains(envelope.Subject(), "%")
 	if ambiguous {
 		envelope.SetSubject("")
 	}
-	event, err := unwrap(item, envelope)
+	event, err := unwrap(item, envelope, nil)
 	if err == nil && ambiguous && event.Instance == "" {
 		err = access.Invalid.Errorf("%s: the header ce-subject has a %%, which can be read in two ways; give data.instance", item)
 	}
@@ -121,8 +130,8 @@ func notCloudEvent(item string, err error) error {
 	return access.Invalid.Errorf("%s is not a valid CloudEvent: %.300s", item, strings.Join(strings.Fields(err.Error()), " "))
 }
 
-// unwrap returns the event that a CloudEvent carries.
-func unwrap(item string, envelope *cloud.Event) (event workflow.Event, _ error) {
+// unwrap returns the event that a CloudEvent carries. The events of a batch share one option for packing.
+func unwrap(item string, envelope *cloud.Event, packing json.Options) (event workflow.Event, _ error) {
 	if err := envelope.Validate(); err != nil {
 		return event, notCloudEvent(item, err)
 	}
@@ -134,11 +143,11 @@ func unwrap(item string, envelope *cloud.Event) (event workflow.Event, _ error) 
 		if len(envelope.Data()) == 0 {
 			return event, nil
 		}
-		err := decode(item+".data", envelope.Data(), &event.Data)
+		err := decode(item+".data", envelope.Data(), &event.Data, packing)
 		return event, err
 	}
 	if data := envelope.Data(); len(data) > 0 {
-		if err := decodeStrictly(item+".data", data, &event); err != nil {
+		if err := decode(item+".data", data, &event, json.RejectUnknownMembers(true), packing); err != nil {
 			return event, err
 		}
 	}

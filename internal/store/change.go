@@ -2,6 +2,7 @@
 package store
 
 import (
+	"bytes"
 	"fmt"
 	"strconv"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -119,16 +121,17 @@ func (c *Change) row() (r row, err error) {
 		if c.Event.Parent != "" {
 			r.parent = []byte(c.Event.Parent)
 		}
-		r.body, err = json.Marshal(c.Event)
+		r.body, err = encode(c.Event, packed.Size(c.Event.Variables)+sizeOf(c.Event.Candidates))
 	case c.Subject != nil:
 		r.kind, r.key = Subjects, []byte(c.Subject.ID)
-		r.body, err = json.Marshal(c.Subject)
+		r.body, err = encode(c.Subject, packed.Size(c.Subject.Entry.Properties))
 	case c.Answer != nil:
 		r.kind, r.key = Answers, []byte(AnswerKey(c.Answer.Request.Subject.ID, c.Answer.ID))
-		r.body, err = json.Marshal(c.Answer)
+		asked := &c.Answer.Request
+		r.body, err = encode(c.Answer, packed.Size(asked.Subject.Properties, asked.Action.Properties, asked.Resource.Properties, asked.Context))
 	case c.Business != nil:
 		r.kind, r.key = Business, []byte(BusinessKey(&c.Business.Event))
-		r.body, err = json.Marshal(c.Business)
+		r.body, err = encode(c.Business, packed.Size(c.Business.Data))
 	case c.Tick != nil:
 		r.kind, r.key = Ticks, []byte{}
 		r.body, err = json.Marshal(c.Tick)
@@ -151,6 +154,29 @@ func (c *Change) row() (r row, err error) {
 	return r, err
 }
 
+// encode returns the JSON of a change of about a size. It makes room for a large one at once,
+// since a buffer that grows bit by bit takes six times the memory.
+func encode[T any](change *T, size int) ([]byte, error) {
+	if size < 64<<10 {
+		return json.Marshal(change)
+	}
+	buffer := bytes.NewBuffer(make([]byte, 0, size+size/3)) // the encoder wants a quarter to spare
+	err := json.MarshalWrite(buffer, change)
+	return buffer.Bytes(), err
+}
+
+func sizeOf(c *workflow.Candidates) (size int) {
+	if c == nil {
+		return 0
+	}
+	for _, names := range [...][]string{c.Users, c.Roles} {
+		for _, name := range names {
+			size += len(name) + len(`"",`)
+		}
+	}
+	return size
+}
+
 func decode(r *row) (c Change, err error) {
 	position, kind, body := r.position, r.kind, r.body
 	c.Position = position
@@ -158,27 +184,34 @@ func decode(r *row) (c Change, err error) {
 		c.Tombstone = &Tombstone{Key: string(r.key)}
 		return c, json.Unmarshal(body, c.Tombstone)
 	}
+	packing := packed.Option(body, min(4<<10+4*len(body), 4<<20))
 	switch kind {
 	case Events:
 		c.Event = &workflow.Record{Position: position}
-		err = json.Unmarshal(body, c.Event)
+		err = json.Unmarshal(body, c.Event, packing)
 	case Business:
 		c.Business = &workflow.Record{Position: position}
-		err = json.Unmarshal(body, c.Business)
+		err = json.Unmarshal(body, c.Business, packing)
 	case Ticks:
 		err = json.Unmarshal(body, &c.Tick)
 	case Services:
 		err = json.Unmarshal(body, &c.Service)
 	case Uses:
-		err = json.Unmarshal(body, &c.Use)
+		err = json.Unmarshal(body, &c.Use, packing)
 	case Renewals:
 		err = json.Unmarshal(body, &c.Renewal)
 	case Restorations:
 		err = json.Unmarshal(body, &c.Restoration)
 	case Subjects:
-		err = json.Unmarshal(body, &c.Subject)
+		err = json.Unmarshal(body, &c.Subject, packing)
 	case Answers:
-		err = json.Unmarshal(body, &c.Answer)
+		c.Answer = new(Answer)
+		err = json.Unmarshal(body, c.Answer, packing)
+		for _, notes := range [...][]access.Obligation{c.Answer.Notes.Obligations, c.Answer.Notes.Advice} {
+			for i := range notes { // handlers read them
+				notes[i].Properties = packed.Plain(notes[i].Properties, packed.All)
+			}
+		}
 	case Projects:
 		c.Project = body
 	default:

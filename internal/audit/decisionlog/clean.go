@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 )
 
 // The bounds on a record.
@@ -141,6 +142,9 @@ func (c *cleaner) value(value any, path string, depth int) any {
 			clean = append(clean, c.value(v[i], path, depth+1))
 		}
 		return clean
+	case *packed.Value:
+		c.truncated = true
+		return "…"
 	case string:
 		return c.text(v)
 	case stdjson.Number:

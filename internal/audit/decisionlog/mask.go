@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 )
 
 // DefaultMasks name what is seldom anything but a secret.
@@ -104,6 +105,8 @@ func (s *secrets) searchIn(value any, path string, hidden bool) {
 		for i := 0; i < len(v) && !s.unknown; i++ {
 			s.searchIn(v[i], path, hidden)
 		}
+	case *packed.Value:
+		s.unknown = true
 	case string:
 		s.add(v, hidden)
 	case stdjson.Number:
@@ -166,13 +169,18 @@ func (s *secrets) scrub(text string, limit int) string {
 	return cut(clean.String(), limit+len(masked))
 }
 
-// plain returns a Go caller's value as JSON would give it, or nil if JSON has no form for it.
+// plain returns a Go caller's value as JSON would give it, or nil if JSON has no form for it. A packed value that is
+// too large to search stays packed.
 func plain(value any) any {
 	switch v := value.(type) {
 	case nil, bool, string, stdjson.Number, []any, map[string]any:
 		return value
 	case access.Properties:
 		return map[string]any(v)
+	case *packed.Value:
+		if v.Size() > maxSearched {
+			return v
+		}
 	case int:
 		return stdjson.Number(strconv.Itoa(v))
 	}

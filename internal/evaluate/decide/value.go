@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 )
 
 // A value is a JSON value in a form that can be compared without allocating. Wherever this could differ
@@ -90,13 +91,13 @@ func valueAt(properties access.Properties, key string, below []string) value {
 		if !found {
 			break
 		}
-		switch inner := v.(type) {
+		switch inner := packed.Open(v).(type) {
 		case map[string]any:
 			v, found = inner[key]
 		case access.Properties:
 			v, found = inner[key]
 		default:
-			if valueOf(v).kind == foreign {
+			if valueOf(inner).kind == foreign {
 				return value{kind: foreign}
 			}
 			found = false
@@ -105,7 +106,7 @@ func valueAt(properties access.Properties, key string, below []string) value {
 	if !found {
 		return value{}
 	}
-	return valueOf(v)
+	return valueOf(packed.Open(v))
 }
 
 // compare orders two defined values.

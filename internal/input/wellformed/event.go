@@ -2,16 +2,18 @@ package wellformed
 
 import (
 	"fmt"
+	"maps"
 	"reflect"
 	"strings"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
 // Event refuses a malformed event, and gives a good one the form in which it is stored and compared.
-// Afterwards the event shares no memory with what the caller passed.
+// Variables and data that have that form are not copied, so the caller must not change them afterwards.
 func Event(e *workflow.Event) error {
 	if err := ID("type", string(e.Type)); err != nil {
 		return err
@@ -51,10 +53,10 @@ func Event(e *workflow.Event) error {
 		e.Seq = new(*e.Seq)
 	}
 	var err error
-	if e.Variables, err = e.Variables.Clone(); err != nil {
+	if e.Variables, err = packed.Normal(e.Variables); err != nil {
 		return fmt.Errorf("variables %w", err)
 	}
-	if e.Data, err = e.Data.Clone(); err != nil {
+	if e.Data, err = packed.Normal(e.Data); err != nil {
 		return fmt.Errorf("data %w", err)
 	}
 	if e.Candidates != nil {
@@ -95,7 +97,9 @@ func candidates(c *workflow.Candidates) (*workflow.Candidates, error) {
 func Same(e, other *workflow.Event) bool {
 	a, b := *e, *other
 	a.Time, b.Time = time.Time{}, time.Time{}
-	return e.Time.Equal(other.Time) && reflect.DeepEqual(a, b)
+	a.Variables, b.Variables, a.Data, b.Data = nil, nil, nil, nil
+	return e.Time.Equal(other.Time) && reflect.DeepEqual(a, b) &&
+		maps.EqualFunc(e.Variables, other.Variables, packed.Equal) && maps.EqualFunc(e.Data, other.Data, packed.Equal)
 }
 
 // Reserved reports whether a type begins like those of the life cycles. The type of a business event must not.

@@ -29,7 +29,9 @@ func Names(field string, names []string) ([]string, error) {
 			return nil, ID(fmt.Sprintf("%s[%d]", field, i), name)
 		}
 	}
-	return slices.Compact(slices.Sorted(slices.Values(names))), nil
+	sorted := append([]string(nil), names...) // nil if there are none
+	slices.Sort(sorted)
+	return slices.Compact(sorted), nil
 }
 
 // Request fills in what a Go caller may leave out, and refuses a request that is incomplete or too large.

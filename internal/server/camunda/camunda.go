@@ -12,6 +12,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
@@ -30,6 +32,8 @@ type Scope struct {
 	ProcessOf func(instance string) (string, error)
 	// ReadsVariable reports whether a rule of the project may read a process variable.
 	ReadsVariable func(name string) bool
+	// Packing is an option for decoding variables, or nil.
+	Packing jsontext.Options
 	// Warn is told of each value that was replaced.
 	Warn func(error)
 }

@@ -6,7 +6,11 @@ import (
 	"fmt"
 	"strings"
 
+	jsonv2 "github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -23,7 +27,7 @@ func variableSet(x export, r *record) ([]workflow.Event, error) {
 		return nil, access.Invalid.Errorf("value.name is missing")
 	}
 	name := *r.value.Name
-	variables, fault := readVariable(name, r.value.JSON)
+	variables, fault := readVariable(name, r.value.JSON, x.Packing)
 	if fault == nil {
 		return []workflow.Event{{Type: workflow.ProcessUpdated, Variables: variables}}, nil
 	}
@@ -37,21 +41,20 @@ func variableSet(x export, r *record) ([]workflow.Event, error) {
 	return events, nil
 }
 
-func readVariable(name, text string) (variables access.Properties, _ error) {
-	if !json.Valid([]byte(text)) {
+func readVariable(name, text string, packing jsontext.Options) (variables access.Properties, _ error) {
+	key, _ := json.Marshal(name) // text can always be encoded
+	object := []byte("{" + string(key) + ":" + text + "}")
+	if !json.Valid(object[len(key)+2 : len(object)-1]) {
 		return nil, errors.New("is not JSON")
 	}
-	key, err := json.Marshal(name)
-	if err == nil {
-		err = variables.UnmarshalJSON(fmt.Appendf(nil, "{%s:%s}", key, text))
-	}
+	err := jsonv2.Unmarshal(object, &variables, packing)
 	if refusal, ok := errors.AsType[*access.Error](err); ok {
 		return nil, refusal
 	}
 	if err != nil {
 		return nil, errors.New("has a repeated key or a broken character")
 	}
-	return variables.Clone() // which applies the limit on its size
+	return packed.Normal(variables) // which applies the limit on its size
 }
 
 // salvage reads a value with null for each part that is past a limit. Of repeated keys, the last counts.

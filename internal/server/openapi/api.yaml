@@ -5,7 +5,7 @@ info:
   description: >-
     Authorization for business processes. A token needs one of the scopes that an operation lists; on loopback none is
     needed until one is configured. X-Request-ID comes back as it was sent. A body may have 8 MiB and be nested 64 deep.
-    A tenant has every path but /v1/tenants below /t/{tenant}. Past a quota it gets 429, with Retry-After.
+    A tenant has every path but /v1/tenants below /t/{tenant}. Past a quota it gets 429, with Retry-After, as does a large body that the server has no room for.
 servers:
   - {url: /, description: The default tenant.}
   - {url: '/t/{tenant}', description: Any other tenant., variables: {tenant: {default: acme}}}
@@ -429,6 +429,7 @@ paths:
     put:
       operationId: renewLease
       summary: Grant or renew a lease of the pep library
+      description: A reader that lags gets a 429 until it keeps up.
       security: [{token: [check]}]
       parameters:
         - {$ref: '#/components/parameters/id'}
