@@ -18,8 +18,8 @@ import (
 // forbidden says, for the packages that match a pattern, what they must not import, directly or not.
 var forbidden = map[string]string{
 	`access`:                             `forecheck/forecheck/`,
-	`workflow|cache`:                     `forecheck/forecheck/(?:[^a]|$)|^database/sql$|^net/http$`,
-	`dependency`:                         `/internal/|forecheck/(pep|policies|cache/redis)|^database/sql$|^net/http$`,
+	`workflow|cache`:                     `forecheck/forecheck/(?:[^ai]|internal/[^i]|internal/input/[^s]|internal/input/suggest|$)|^database/sql$|^net/http$`,
+	`dependency`:                         `/internal/([^i]|input/[^s]|input/suggest)|forecheck/(pep|policies|cache/redis)|^database/sql$|^net/http$`,
 	`cache/redis`:                        `forecheck/internal/|open-policy-agent`,
 	`policies`:                           `^github\.com/`,
 	`pep(/.*)?|internal/evaluate/decide`: `open-policy-agent|^database/sql$|temporal|internal/(engine|store|project)`,

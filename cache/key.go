@@ -16,6 +16,7 @@ const (
 	Task       Kind = 't' // ID is the task id
 	Objects    Kind = 'o' // every business object, as seen from one instance
 	History    Kind = 'h' // ID is the name of an event set, and Instance the key of one of its groups
+	Crowd      Kind = 'c' // the people whom the entries of many sibling tasks tell apart
 )
 
 // A Key names an entry.

@@ -16,8 +16,8 @@ claiming := {
 	"instance": {"id": "pay-1", "status": "running", "variables": {}},
 	"task": {"id": "a1", "name": "approve", "title": "approve", "status": "open", "defined": true, "waived": false, "candidates": {"roles": ["approver"]}},
 	"duties": [{"kind": "separate", "tasks": [
-		{"name": "request", "self": false, "tallies": [{"people": {"ann": {"performs": 1, "kept": 1}}, "unknown": 0}]},
-		{"name": "approve", "self": true, "tallies": []},
+		{"name": "request", "self": false, "people": {"ann": {"performs": 1, "kept": 1}}, "unknown": false},
+		{"name": "approve", "self": true, "people": {}, "unknown": false},
 	]}],
 	"candidates": ["ann", "ben"],
 }

@@ -70,7 +70,7 @@ task_counts if {
 members(duty, id) := [facts |
 	some member in duty.tasks
 	ids := ids_of(duty, id)
-	parts := [tally.people[own] | some tally in member.tallies; some own in ids]
+	parts := [member.people[own] | some own in ids]
 	facts := {
 		"name": member.name,
 		"self": member.self,
@@ -78,7 +78,7 @@ members(duty, id) := [facts |
 		"kept": count([part | some part in parts; part.kept > 0]) > 0,
 		"by_subject": sum([performs(member, own) | some own in ids]),
 		"performed": count(performers(member)) > 0,
-		"unknown": count([tally | some tally in member.tallies; tally.unknown > 0]) > 0,
+		"unknown": member.unknown,
 	}
 ]
 
@@ -98,9 +98,9 @@ both_listed(one, other) if {
 	}
 }
 
-performs(member, id) := sum([tally.people[id].performs | some tally in member.tallies]) - count([id |
+performs(member, id) := object.get(member.people, [id, "performs"], 0) - count([id |
 	member.self
 	input.task.performer == id
 ])
 
-performers(member) := {id | some id, _ in member.tallies[_].people; performs(member, id) > 0}
+performers(member) := {id | some id, _ in member.people; performs(member, id) > 0}

@@ -17,10 +17,15 @@ name_shown := input.task.title if {
 	input.task
 } else := input.request.resource.id
 
-bound_to[sprintf("{%d}", [i])] := either(sort({id | some member in duty.tasks; some id in performers(member)})) if {
+bound_to[sprintf("{%d}", [i])] := bound_by(duty) if {
 	some i, duty in input.duties
 	duty.kind == "bind"
 }
+
+bound_by(duty) := "one of many" if {
+	some member in duty.tasks
+	count(member.people) > 32
+} else := either(sort({id | some member in duty.tasks; some id in performers(member)}))
 
 audience(roles, users) := "nobody" if {
 	count(roles) + count(users) == 0

@@ -84,8 +84,8 @@ func TestRepeatedClaimDoesNotExtendTheDeadline(t *testing.T) {
 
 func TestTallyRemembersEveryOwner(t *testing.T) {
 	tally := fold(t, "process.started, task.created, task.claimed ann, task.released, task.claimed ben, task.completed cy").Tally("approve")
-	const want = "&{approve map[ann:{0 0} ben:{0 1} cy:{1 1}] 1 0}"
-	if got := fmt.Sprint(tally); got != want {
+	const want = "approve map[ann:{0 0} ben:{0 1} cy:{1 1}] 1 0"
+	if got := fmt.Sprintf("%s %v %d %d", tally.Task, tally.People, tally.Performed, tally.Unknown); got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }

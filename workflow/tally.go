@@ -1,5 +1,7 @@
 package workflow
 
+import "github.com/forecheck/forecheck/internal/input/spelling"
+
 // A Tally sums up who did the tasks of one name in one instance, so that constraints need not read its history.
 type Tally struct {
 	Task string `json:"task"`
@@ -9,6 +11,9 @@ type Tally struct {
 	Performed int `json:"performed"`
 	// Unknown counts the tasks that were completed by nobody known.
 	Unknown int `json:"unknown"`
+
+	// bySpelling indexes People, once there are too many to scan.
+	bySpelling map[string][]string
 }
 
 // A Part is one person's share in a tally.
@@ -71,7 +76,47 @@ func (t *Tally) add(person string, more Part) {
 	if t.People == nil {
 		t.People = map[string]Part{}
 	}
-	part := t.People[person]
+	part, known := t.People[person]
 	t.People[person] = Part{part.Performs + more.Performs, part.Kept + more.Kept}
 	t.Performed += int(more.Performs)
+	switch {
+	case known || len(t.People) <= scannedPeople:
+	case t.bySpelling == nil:
+		t.bySpelling = map[string][]string{}
+		for id := range t.People {
+			t.index(id)
+		}
+	default:
+		t.index(person)
+	}
+}
+
+const scannedPeople = 16
+
+func (t *Tally) index(id string) {
+	key := spelling.Of(id)
+	t.bySpelling[key] = append(t.bySpelling[key], id)
+}
+
+// Add adds another tally to this one.
+func (t *Tally) Add(other *Tally) {
+	for person, part := range other.People {
+		t.add(person, part)
+	}
+	t.Unknown += other.Unknown
+}
+
+// SpeltLike returns the ids in People that are this id, or differ from it only in letter case, outer spaces or Unicode
+// form. The result must not be changed.
+func (t *Tally) SpeltLike(id string) (ids []string) {
+	key := spelling.Of(id)
+	if t.bySpelling != nil {
+		return t.bySpelling[key]
+	}
+	for person := range t.People {
+		if spelling.Of(person) == key {
+			ids = append(ids, person)
+		}
+	}
+	return ids
 }

@@ -32,6 +32,8 @@ type Effects struct {
 	Readings []*decide.Entry
 	// Wake has what has changed, for those who watch a permit.
 	Wake []Topic
+
+	revokedCrowds map[cache.Key]bool
 }
 
 // instanceFills are the entries to store for one instance. With later set, pre-evaluation finds out which they are.
@@ -51,6 +53,8 @@ type Topic struct {
 type instanceChange struct {
 	instance *Instance
 	records  []*workflow.Record
+	// wasNeutral is set if the instance added nothing to the duties in its family before: see [Deployment.isNeutral].
+	wasNeutral bool
 	workflow.Change
 }
 
@@ -85,7 +89,11 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 		} else if event != nil {
 			ic := changed.of(s.Instances[event.Instance])
 			ic.records = append(ic.records, event)
+			if len(ic.records) == 1 {
+				ic.wasNeutral = s.Deployment.foldsOf(ic.instance) != nil && s.Deployment.isNeutral(ic.instance)
+			}
 			if event.Parent != "" {
+				ic.wasNeutral = ic.instance.family == nil && ic.instance.Start() == nil
 				s.Instances[event.Parent].join(ic.instance)
 				ic.Duties = true
 			}
@@ -94,7 +102,8 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 	if effects.Deployed {
 		s.activate(c.deployment, &effects)
 	}
-	s.fold(&changed)
+	s.fold(changed)
+	s.spread(&changed)
 	s.applyToHistory(changed, clock, &effects)
 	for _, ic := range changed {
 		s.step(ic, &effects)
@@ -103,11 +112,10 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 	return effects
 }
 
-// fold appends each instance's new records. If a constraint spans processes, a change to who did what bears on the
-// instance's whole family.
-func (s *State) fold(changed *instanceChanges) {
-	d, spread := s.Deployment, map[*family]bool{}
-	for _, ic := range *changed {
+// fold appends each instance's new records.
+func (s *State) fold(changed instanceChanges) {
+	d := s.Deployment
+	for _, ic := range changed {
 		if len(ic.records) == 0 {
 			continue
 		}
@@ -118,13 +126,6 @@ func (s *State) fold(changed *instanceChanges) {
 		ic.Duties = ic.Duties || before.Duties
 		in.version = s.Position
 		s.Worklists.update(in, ic.Tasks)
-		if in.family != nil && len(d.catalog.spanned) > 0 && (ic.All || ic.Duties || len(ic.Tallied) > 0) && !spread[in.family] {
-			spread[in.family] = true
-			for _, member := range in.Family() {
-				changed.of(member).Duties = true
-				member.version = s.Position
-			}
-		}
 	}
 }
 
@@ -136,6 +137,7 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 	if in.Start() != nil {
 		step := s.Deployment.Plan(in).Step(&in.Instance, ic.Change)
 		effects.Revoke = append(effects.Revoke, step.Revoke...)
+		s.revokeCrowds(in, step.Revoke, effects)
 		// Rules that only OPA can evaluate may read any variable, so new variables call for pre-evaluation too.
 		if len(step.Fill) > 0 || in.Live() && len(step.Revoke)+len(ic.Variables) > 0 {
 			effects.Fill = append(effects.Fill, instanceFills{instance: in, fills: step.Fill})
@@ -164,6 +166,9 @@ func (s *State) activate(d *Deployment, effects *Effects) {
 	d.fillDirectory(s.subjects)
 	effects.Fill = append(effects.Fill, instanceFills{instance: newInstance(definitions), later: true})
 	for _, in := range s.Instances {
+		if in.family != nil {
+			in.family.forget()
+		}
 		if in.Start() != nil && d.DefinitionFor(in.Start()) != in.Definition() {
 			s.Worklists.update(in, in.Refold(d.DefinitionFor).Tasks)
 		}

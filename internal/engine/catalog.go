@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"sync/atomic"
@@ -16,6 +17,8 @@ type catalog struct {
 	byDef    map[*workflow.Definition]*process
 	// spanned holds the tasks that some process constrains from outside.
 	spanned map[workflow.TaskRef]bool
+	// across has, for each process, the tasks that a constraint which spans processes names.
+	across map[string][]string
 	// files is the version that was last deployed from a server's own files.
 	files string
 }
@@ -32,6 +35,8 @@ type process struct {
 	def     *workflow.Definition
 	version string
 	plan    *dependency.Plan
+	// bindsAcross is set if a binding spans processes. Each instance that declares one adds a duty of its own.
+	bindsAcross bool
 	// sinceMiss counts the changes to its instances since one needed a row that was not known.
 	sinceMiss atomic.Int64
 }
@@ -44,9 +49,10 @@ func (p *process) worthLookingAhead() bool {
 
 // with returns the catalog after some more projects have been deployed.
 func (c catalog) with(projects []Deployed) catalog {
-	next := catalog{map[string][]processVersion{}, map[*workflow.Definition]*process{}, map[workflow.TaskRef]bool{}, c.files}
+	next := catalog{map[string][]processVersion{}, map[*workflow.Definition]*process{}, map[workflow.TaskRef]bool{}, map[string][]string{}, c.files}
 	maps.Copy(next.byDef, c.byDef)
 	maps.Copy(next.spanned, c.spanned)
+	maps.Copy(next.across, c.across)
 	for name, versions := range c.versions {
 		next.versions[name] = slices.Clone(versions)
 	}
@@ -76,12 +82,33 @@ func (c catalog) add(position int64, p *project.Process) {
 	c.versions[made.def.Process] = append(versions, processVersion{position, made, made})
 	c.byDef[made.def] = made
 	for _, constraint := range made.def.Constraints {
+		if !slices.ContainsFunc(constraint.Tasks, func(ref workflow.TaskRef) bool { return ref.Process != "" }) {
+			continue
+		}
+		made.bindsAcross = made.bindsAcross || constraint.Kind == workflow.Bind
 		for _, ref := range constraint.Tasks {
 			if ref.Process != "" {
 				c.spanned[ref] = true
 			}
+			if of := cmp.Or(ref.Process, made.def.Process); !slices.Contains(c.across[of], ref.Task) {
+				c.across[of] = append(slices.Clip(c.across[of]), ref.Task)
+			}
 		}
 	}
+}
+
+// talliedAcross returns the names under which a definition's instances keep the tallies that others may read.
+func (c catalog) talliedAcross(def *workflow.Definition) []string {
+	if def == nil {
+		return nil
+	}
+	names := slices.Clone(c.across[def.Process])
+	for i, name := range names {
+		if task := def.Task(name); task != nil {
+			names[i] = task.Name
+		}
+	}
+	return names
 }
 
 // latest returns the newest version of a process that has been deployed.

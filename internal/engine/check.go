@@ -57,7 +57,13 @@ func (e *Engine) evaluate(ctx context.Context, r access.Request, t *Timing) (acc
 		return access.Failed(err), err
 	}
 	if lacksEntry {
-		e.refill(cache.KeyOf(&r.Resource))
+		key := cache.KeyOf(&r.Resource)
+		e.withFiller(key.Instance, func(f *filler) {
+			f.fillIfDue(key) // it was evicted, or is not built yet
+			if len(f.missing) > 0 {
+				e.backlog.add(key.Instance)
+			}
+		})
 	}
 	return decision, nil
 }

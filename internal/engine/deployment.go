@@ -35,7 +35,9 @@ type Deployment struct {
 	catalog catalog
 	library *evaluate.Library
 	unbound *decide.Row
-	parts   *Parts
+	// few is how many people a tally can have before they are a crowd.
+	few   int
+	parts *Parts
 	// damagedSubjects is the engine's.
 	damagedSubjects *store.Damage
 
@@ -73,7 +75,8 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 	}
 	rules.Combine(p.Combining)
 	d := &Deployment{
-		Project: p, Version: p.Version(), Rules: rules, library: e.Options.Library, parts: &e.parts, damagedSubjects: e.damagedSubjects,
+		Project: p, Version: p.Version(), Rules: rules, library: e.Options.Library, few: cmp.Or(e.Options.FewPeople, evaluate.FewPeople),
+		parts: &e.parts, damagedSubjects: e.damagedSubjects,
 		members: map[string]map[string]struct{}{}, given: map[string]*store.Subject{}, lapses: map[string]time.Time{},
 	}
 	d.nextTimer.Store(math.MaxInt64)
@@ -156,7 +159,7 @@ func (d *Deployment) Relations() (all []dependency.Relation) {
 }
 
 func (d *Deployment) taskScene(in *Instance, id string, task *workflow.Task) evaluate.Scene {
-	return evaluate.TaskScene(in.folds(), &in.Instance, id, task, d.catalog.isSpanned(&in.Instance, task)).Under(d.Rules, &in.Instance)
+	return d.Rules.TaskScene(d.foldsOf(in), &in.Instance, id, task, d.catalog.isSpanned(&in.Instance, task))
 }
 
 // Calling returns the context in which the project's rules are evaluated.

@@ -69,6 +69,8 @@ type Options struct {
 	Confined bool
 	// Lease is how long a dead reader can delay changes.
 	Lease time.Duration
+	// FewPeople takes the place of [evaluate.FewPeople], so that small tests can have crowds.
+	FewPeople int
 }
 
 // Parts are what the engine knows of the parts around it. Any may be left out.

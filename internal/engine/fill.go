@@ -7,7 +7,6 @@ import (
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
-	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -41,18 +40,24 @@ type filler struct {
 	missing []evaluate.Facts
 }
 
-// fill stores each entry, unless it is there or one of its rows is missing.
+// fill stores each entry, unless it is there with its crowd or one of its rows is missing.
 func (f *filler) fill(fills ...dependency.Fill) {
 	for _, fill := range fills {
-		if f.Memory.Entry(fill.Key) != nil {
+		if f.has(fill.Key) {
 			continue
 		}
 		lacked := len(f.missing)
 		entry := f.build(fill)
-		if len(f.missing) == lacked {
+		if entry.Table.Others != nil && len(f.missing) == lacked {
 			f.Engine.put(f.Deployment, entry)
 		}
 	}
+}
+
+// has reports whether the memory has an entry, and the crowd that it refers to.
+func (d *Deployment) has(key cache.Key) bool {
+	entry := d.Memory.Entry(key)
+	return entry != nil && (entry.Table.Sharing == nil || d.Memory.CrowdOf(&entry.Table) != nil)
 }
 
 // build returns an entry that answers the requests which its relations name, and no others.
@@ -90,24 +95,33 @@ func (f *filler) build(fill dependency.Fill) *decide.Entry {
 	return entry
 }
 
+// table returns a table with no rows if one is missing, or if it would need a crowd that has no key.
 func (f *filler) table(scene evaluate.Scene, task *workflow.Task, verbs decide.VerbSet) decide.Table {
 	table := scene.Table()
+	if crowding := scene.Crowding(f.few, &f.instance.Instance); crowding != evaluate.NoCrowd {
+		entry := f.crowd(&scene, task, crowding)
+		if entry == nil {
+			return table
+		}
+		table.Sharing = &decide.Sharing{Key: entry.Key}
+		for _, group := range entry.Crowd.Groups {
+			table.Sharing.Rows = append(table.Sharing.Rows, f.row(scene.InCrowd(group[0], f.few), verbs))
+		}
+	}
 	table.Others = f.row(scene.Facts(""), verbs)
 	setting := evaluate.SettingOf(&f.instance.Instance, task)
 	table.Facts, table.FactsIfOpen = f.Rules.Facts(&setting), f.Rules.FactsIfOpen(&setting)
-	named := scene.Named()
-	spellings := make([]uint32, len(named))
+	named := scene.Few(f.few)
+	listed := make([]decide.Listed[*decide.Row], len(named))
 	for i, subject := range named {
-		spellings[i] = wellformed.SpellingHash(subject)
+		listed[i].Subject, listed[i].Value = subject, f.row(scene.Facts(subject), verbs)
 	}
-	// Someone whose row is everyone's needs none, unless their part could add up with that of another spelling.
-	distinct := len(slices.Compact(slices.Sorted(slices.Values(spellings)))) == len(named)
-	for i, subject := range named {
-		if row := f.row(scene.Facts(subject), verbs); row != table.Others || !distinct {
-			table.Named, table.Spellings = append(table.Named, decide.Named{Subject: subject, Row: row}), append(table.Spellings, spellings[i])
-		}
+	table.Named = decide.NewRoster(listed)
+	// Someone whose row is everyone's needs none, unless it hides a crowd's or their part could add up with that of
+	// another spelling.
+	if table.Sharing == nil && !table.Named.HasAlike() {
+		table.Named = slices.DeleteFunc(table.Named, func(l decide.Listed[*decide.Row]) bool { return l.Value == table.Others })
 	}
-	slices.Sort(table.Spellings)
 	return table
 }
 
@@ -117,8 +131,8 @@ func (f *filler) appendPermissions(all []decide.Permission, task *workflow.Task)
 		table := scene.Table()
 		table.Others = f.row(scene.Facts(task.Owner()), decide.EveryVerb) // nobody else gets this far
 		table.Facts = f.Rules.Facts(new(evaluate.SettingOf(&f.instance.Instance, task)))
-		if len(scene.SpeltLike(task.Owner())) > 0 {
-			table.Spellings = []uint32{wellformed.SpellingHash(task.Owner())}
+		if aliases := scene.Aliases(task.Owner()); len(aliases) > 0 { // one is enough to leave the check to the engine
+			table.Named = decide.NewRoster([]decide.Listed[*decide.Row]{{Subject: aliases[0], Value: table.Others}})
 		}
 		all = append(all, decide.Permission{Target: decide.Target{Action: permission.Action, Resource: permission.Resource, ID: object}, Table: table})
 	}
@@ -133,22 +147,28 @@ func (f *filler) row(facts evaluate.Facts, verbs decide.VerbSet) *decide.Row {
 	return row
 }
 
-// refill stores an entry that a check has missed, if relations call for it: it was evicted, or is not built yet.
-func (e *Engine) refill(key cache.Key) {
+// withFiller calls use under the lock, with a filler for a live instance or for the definitions.
+func (e *Engine) withFiller(id string, use func(*filler)) {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
-	f := filler{Engine: e, Deployment: e.state.Deployment, instance: e.state.Instances[key.Instance]}
-	switch {
-	case f.Memory.Entry(key) != nil:
-	case key.Kind == cache.Definition && f.Definition(key.ID) != nil:
+	f := filler{Engine: e, Deployment: e.state.Deployment, instance: e.state.Instances[id]}
+	if id == definitions {
 		f.instance = newInstance(definitions)
+	} else if f.instance == nil || !f.instance.Live() {
+		return
+	}
+	use(&f)
+}
+
+// fillIfDue stores an entry if relations call for it.
+func (f *filler) fillIfDue(key cache.Key) {
+	switch {
+	case f.has(key):
+	case key.Kind == cache.Definition && f.Definition(key.ID) != nil:
 		f.fill(dependency.Fill{Key: key})
-	case f.instance != nil && f.instance.Live():
+	case f.instance.Live():
 		if due := f.Plan(f.instance).Due(&f.instance.Instance, key); len(due) > 0 {
 			f.fill(dependency.Fill{Key: key, Successors: due})
 		}
-	}
-	if len(f.missing) > 0 {
-		e.backlog.add(key.Instance)
 	}
 }

@@ -45,7 +45,7 @@ func (d *Deployment) AskAbout(p Past) *Question {
 			task = new(*task)
 			task.Candidates = p.Step.After.Candidates
 		}
-		q.add(evaluate.TaskScene(p.Step.Family, in, task.ID, task, d.catalog.isSpanned(in, task)).Under(d.Rules, in), in, task, nil)
+		q.add(d.Rules.TaskScene(&evaluate.Family{Members: p.Step.Family}, in, task.ID, task, d.catalog.isSpanned(in, task)), in, task, nil)
 	}
 	return q
 }

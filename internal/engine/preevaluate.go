@@ -60,30 +60,42 @@ func (p preEvaluator) giveWay() {
 	}
 }
 
-// fill stores the entries that are due, and returns the facts that these and the next ones lack rows for.
-func (p preEvaluator) fill(id string) []evaluate.Facts {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	f := filler{Engine: p.Engine, Deployment: p.state.Deployment, instance: p.state.Instances[id]}
-	if id == definitions {
-		f.instance = newInstance(definitions)
-		for _, process := range f.Project.Processes {
-			f.fill(dependency.Fill{Key: cache.Key{Kind: cache.Definition, ID: process.Definition.Process}})
-		}
-	} else if f.instance != nil && f.instance.Live() {
-		f.fill(f.due(f.instance)...)
-		if len(f.missing) == 0 {
+// fill stores the entries that are due, and returns the facts that these and the next ones lack rows for. It gives up
+// the lock between every few entries, so that a large instance holds up no write.
+func (p preEvaluator) fill(id string) (missing []evaluate.Facts) {
+	const atOnce = 128
+	var rest []dependency.Fill
+	p.withFiller(id, func(f *filler) {
+		due := f.due(f.instance)
+		rest = due[min(len(due), atOnce):]
+		f.fill(due[:len(due)-len(rest)]...)
+		if len(f.missing) == 0 && id != definitions {
 			f.lookAhead()
 		}
-		if len(f.missing) > 0 {
+		missing = f.missing
+		if len(missing) > 0 && id != definitions {
 			f.process(f.instance).sinceMiss.Store(0)
 		}
+	})
+	for some := range slices.Chunk(rest, atOnce) {
+		p.withFiller(id, func(f *filler) {
+			for _, fill := range some {
+				f.fillIfDue(fill.Key)
+			}
+			missing = append(missing, f.missing...)
+		})
 	}
-	return f.missing
+	return missing
 }
 
-// due returns every entry that the relations call for in an instance that has started.
-func (d *Deployment) due(in *Instance) []dependency.Fill {
+// due returns every entry that the relations call for in an instance that has started, or else the definitions' entries.
+func (d *Deployment) due(in *Instance) (fills []dependency.Fill) {
+	if in.ID() == definitions {
+		for _, process := range d.Project.Processes {
+			fills = append(fills, dependency.Fill{Key: cache.Key{Kind: cache.Definition, ID: process.Definition.Process}})
+		}
+		return fills
+	}
 	return d.Plan(in).Step(&in.Instance, workflow.Change{All: true}).Fill
 }
 

@@ -15,21 +15,39 @@ import (
 )
 
 func TestPropertyEngineAgreesWithModel(t *testing.T) {
-	proptest.Check(t, "20", propAgreement(nil))
+	proptest.Check(t, "20", propAgreement(nil, propFewSources))
+}
+
+// Many instances of one process share what their family has added up, and most of their changes outdate no other.
+func TestPropertyLargeFamiliesAgreeWithModel(t *testing.T) {
+	proptest.Check(t, "8", propAgreement(nil, propLargeFamily))
+}
+
+func propFewSources(t *rapid.T) []*propSource {
+	return propSources(t, true, propBySeq, propByTime, propByArrival, propBySomeTimes)
+}
+
+func propLargeFamily(t *rapid.T) []*propSource {
+	sources := []*propSource{{id: "i1", process: "main", order: propByArrival}}
+	for _, id := range []string{"i2", "i3", "i4", "i5"} {
+		sources = append(sources, &propSource{id: id, process: "sub", parent: proptest.Pick(t, "i1", "i1", "i1", "i2"), order: proptest.Pick(t, propByArrival, propBySeq)})
+	}
+	sources[1].parent = "i1"
+	return sources
 }
 
 // Applications keep entries that the server may lack, so they show whether it names all that a change outdates.
 func TestPropertyApplicationsAgreeWithModel(t *testing.T) {
 	shared := &propShared{redis: testenv.StartRedis(t)}
-	proptest.Check(t, "8", propAgreement(shared))
+	proptest.Check(t, "8", propAgreement(shared, propFewSources))
 	if shared.Memory == 0 || shared.Redis == 0 {
 		t.Errorf("not every tier has answered: %+v", shared.Stats)
 	}
 }
 
-func propAgreement(shared *propShared) func(*rapid.T) {
+func propAgreement(shared *propShared, drawSources func(*rapid.T) []*propSource) func(*rapid.T) {
 	return func(t *rapid.T) {
-		sources := propSources(t, true, propBySeq, propByTime, propByArrival, propBySomeTimes)
+		sources := drawSources(t)
 		w := propOpen(t, propProject(t), sources, proptest.Pick(t, 0, 0, 0, 0, 1, 3), shared)
 		steps := slices.Concat(
 			slices.Repeat([]func(){w.emit}, 16), slices.Repeat([]func(){w.perform}, 5), slices.Repeat([]func(){w.deliverLate}, 3),

@@ -32,6 +32,7 @@ type propWorld struct {
 	engine     *assembly.Assembly
 	path       string
 	maxEntries int
+	fewPeople  int // 1 makes a crowd of any two
 	clock      atomic.Int64
 	shared     *propShared // nil without Redis
 	applications
@@ -50,7 +51,7 @@ type propPerform struct {
 func propOpen(t *rapid.T, p *project.Project, sources []*propSource, maxEntries int, shared *propShared) *propWorld {
 	dir, err := os.MkdirTemp("", "forecheck-property-")
 	w := &propWorld{
-		t: t, path: filepath.Join(dir, "store.db"), maxEntries: maxEntries, sources: sources, shared: shared,
+		t: t, path: filepath.Join(dir, "store.db"), maxEntries: maxEntries, sources: sources, shared: shared, fewPeople: proptest.Pick(t, 0, 1),
 		model: &model{now: propEpoch, projects: []*project.Project{p}, changed: map[string]*project.Subject{}},
 	}
 	w.must(err)
@@ -67,7 +68,7 @@ func (w *propWorld) open() {
 	s, err := store.Open(w.t.Context(), w.path)
 	w.must(err)
 	opened, err := assembly.Open(w.t.Context(), w.model.project(), s, assembly.Options{
-		Options: engine.Options{MaxEntries: w.maxEntries, Log: slog.New(slog.DiscardHandler), Clock: w.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond},
+		Options: engine.Options{MaxEntries: w.maxEntries, FewPeople: w.fewPeople, Log: slog.New(slog.DiscardHandler), Clock: w.now, Redis: w.redisURL(), Lease: 400 * time.Millisecond},
 	})
 	w.must(err)
 	w.engine = opened

@@ -121,7 +121,7 @@ func (q *Question) findPeople(d *Deployment) {
 func (q *Question) dependOn(in *Instance, key cache.Key) {
 	entry := q.Deployment.Memory.Entry(key)
 	q.version = max(q.version, in.version)
-	q.cached = q.cached && entry != nil && entry.Answers(&q.Question)
+	q.cached = q.cached && entry != nil && q.Deployment.has(key) && entry.Answers(&q.Question)
 }
 
 func (q *Question) addTask(s *State, in *Instance, id string) {
@@ -212,7 +212,8 @@ func (q *Question) Decide(ctx context.Context) (access.Decision, error) {
 		s.ctx = ctx
 		scopes[i] = decide.Scope{Table: &s.table, Evaluator: s}
 	}
-	decision, err := q.Question.Decide(scopes)
+	err := q.Question.Decide(scopes)
+	decision := q.Decision
 	decision.Cached = q.cached
 	if decision.Permit {
 		q.Through = q.scopes[q.Granted].instance

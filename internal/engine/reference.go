@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/forecheck/forecheck/internal/input/spelling"
+
 	"github.com/go-json-experiment/json"
 	lru "github.com/hashicorp/golang-lru/v2"
 
@@ -14,7 +16,6 @@ import (
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/evaluate/reference"
-	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -74,9 +75,10 @@ type dutyInput struct {
 }
 
 type memberInput struct {
-	Name    string           `json:"name"`
-	Self    bool             `json:"self"`
-	Tallies []workflow.Tally `json:"tallies"`
+	Name    string                   `json:"name"`
+	Self    bool                     `json:"self"`
+	People  map[string]workflow.Part `json:"people"`
+	Unknown bool                     `json:"unknown"`
 }
 
 // describe copies the facts of one scope.
@@ -133,10 +135,8 @@ func (q *Question) describe(scene *evaluate.Scene, in *workflow.Instance, task *
 	for _, duty := range duties {
 		members := make([]memberInput, len(duty.Tasks))
 		for i := range members {
-			members[i] = memberInput{Name: duty.Shown(i).String(), Self: i == duty.Self}
-			for _, tally := range duty.Tallies[i] {
-				members[i].Tallies = append(members[i].Tallies, workflow.Tally{People: maps.Clone(tally.People), Unknown: tally.Unknown})
-			}
+			tally := duty.Tallies[i]
+			members[i] = memberInput{duty.Shown(i).String(), i == duty.Self, maps.Clone(tally.People), tally.Unknown > 0}
 		}
 		input.Duties = append(input.Duties, dutyInput{duty.Kind, duty.Times, duty.ForgetReleased, duty.String(), members})
 	}
@@ -144,7 +144,7 @@ func (q *Question) describe(scene *evaluate.Scene, in *workflow.Instance, task *
 }
 
 func (input *referenceInput) know(id string, entry *decide.Subject) {
-	input.Spellings[id] = wellformed.Spelling(id)
+	input.Spellings[id] = spelling.Of(id)
 	if entry != nil {
 		input.Directory[id] = entry
 	}

@@ -58,7 +58,7 @@ func (q *Question) add(scene evaluate.Scene, in *workflow.Instance, task *workfl
 
 // factsAbout counts ids that are spelt alike as one person, unless the directory has both.
 func (q *Question) factsAbout(scene *evaluate.Scene, id string) evaluate.Facts {
-	aliases := scene.SpeltLike(id)
+	aliases := scene.Aliases(id)
 	if len(aliases) == 0 {
 		return scene.Facts(id)
 	}

@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -53,47 +52,7 @@ type Instance struct {
 	change *instanceChange
 }
 
-type family struct {
-	members []*Instance
-	folds   evaluate.Family // parallel to members
-}
-
 func newInstance(id string) *Instance { return &Instance{Instance: *workflow.NewInstance(id)} }
-
-// Family returns the members of the instance's family, the instance included.
-func (in *Instance) Family() []*Instance {
-	if in.family == nil {
-		return []*Instance{in}
-	}
-	return in.family.members
-}
-
-func (in *Instance) folds() evaluate.Family {
-	if in.family == nil {
-		return evaluate.Family{&in.Instance}
-	}
-	return in.family.folds
-}
-
-// FamilyIsLive reports whether some member of the instance's family is live.
-func (in *Instance) FamilyIsLive() bool {
-	return in.Live() || slices.ContainsFunc(in.Family(), func(member *Instance) bool { return member.Live() })
-}
-
-// join makes one family of two.
-func (in *Instance) join(other *Instance) {
-	if in.family == nil {
-		in.family = &family{in.Family(), in.folds()}
-	}
-	if other.family == in.family {
-		return
-	}
-	for _, member := range other.Family() {
-		member.family = in.family
-		in.family.members = append(in.family.members, member)
-		in.family.folds = append(in.family.folds, &member.Instance)
-	}
-}
 
 // Read calls read with the state, which does not change meanwhile. Nothing of it may be kept.
 func (e *Engine) Read(read func(*State)) {

@@ -69,9 +69,11 @@ func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, m
 			break
 		}
 		ask(id)
-		if alike && !scene.Concerns(id) {
-			for _, named := range scene.Named() { // a binding may leave the task to one of them alone
-				ask(named)
+		if alike && len(scene.SpeltLike(id)) == 0 {
+			if scene.Binds() { // that may leave the task to one of them alone
+				for _, named := range scene.Named() {
+					ask(named)
+				}
 			}
 			break
 		}

@@ -25,6 +25,7 @@ func (given) Override() (*decide.Scope, error) { return nil, nil }
 // decided is what the decision function makes of a built-in decision and a ruling.
 func decided(r *access.Request, builtIn access.Decision, ruling decide.Ruling) access.Decision {
 	q := decide.Question{Request: *r, Verb: decide.VerbOf(cache.KeyOf(&r.Resource).Kind, r.Action.Name)}
-	decision, _ := q.Decide([]decide.Scope{{Table: &decide.Table{}, Evaluator: given{builtIn, ruling}}})
+	_ = q.Decide([]decide.Scope{{Table: &decide.Table{}, Evaluator: given{builtIn, ruling}}})
+	decision := q.Decision
 	return decision
 }

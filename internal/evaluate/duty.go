@@ -2,17 +2,13 @@ package evaluate
 
 import "github.com/forecheck/forecheck/workflow"
 
-// A Family is an instance together with those that it calls or is called by, directly or not. A parent
-// that has not started yet is in it too, with no definition.
-type Family []*workflow.Instance
-
 // A Duty is a constraint as it bears on one task of one instance.
 type Duty struct {
 	*workflow.Constraint
 	// Self is the index in Tasks of the task that the duty bears on.
 	Self int
-	// Tallies holds, for each of Tasks, the tallies of the instances in which it is meant.
-	Tallies [][]*workflow.Tally
+	// Tallies holds one for each of Tasks, over all the instances in which it is meant.
+	Tallies []*workflow.Tally
 	Doubt
 }
 
@@ -24,65 +20,53 @@ type Doubt struct {
 	Unconfirmed bool `json:"unconfirmed"`
 }
 
-// Duties returns the constraints, from any definition in the family, that name a task of the instance.
-func (f Family) Duties(in *workflow.Instance, task *workflow.TaskDefinition) []Duty {
-	var duties []Duty
-	for _, declarer := range f {
-		if declarer.Definition() == nil {
-			continue
-		}
-		for _, constraint := range declarer.Definition().Constraints {
-			for i, ref := range constraint.Tasks {
-				if means(ref, declarer, in) && in.Definition().Task(ref.Task) == task {
-					duties = append(duties, f.duty(declarer, constraint, i))
-					break
-				}
-			}
-		}
-	}
-	return duties
+func (d *Doubt) add(other Doubt) {
+	d.InDoubt, d.Unconfirmed = d.InDoubt || other.InDoubt, d.Unconfirmed || other.Unconfirmed
 }
 
-// means reports whether a task that one instance's constraint names is meant in another instance.
-func means(r workflow.TaskRef, declarer, in *workflow.Instance) bool {
-	if r.Process == "" {
-		return in == declarer
-	}
-	return in.Definition() != nil && in.Definition().Process == r.Process
+// A sum is who did one task in some instances.
+type sum struct {
+	tally *workflow.Tally
+	Doubt
 }
 
-func (f Family) duty(declarer *workflow.Instance, constraint *workflow.Constraint, self int) Duty {
-	duty := Duty{Constraint: constraint, Self: self, Tallies: make([][]*workflow.Tally, len(constraint.Tasks))}
+// untouched is the tally of a task that nobody has touched.
+var untouched = &workflow.Tally{}
+
+// sumOf adds up the tallies of a task in some instances that have started.
+func sumOf(name string, instances ...*workflow.Instance) sum {
+	s, copied := sum{tally: untouched}, false
+	for _, in := range instances {
+		task := in.Definition().Task(name)
+		unknown := task == nil && name != workflow.Start // it follows a version that knows the task by another name
+		s.add(Doubt{InDoubt: unknown || in.Unplaced(), Unconfirmed: len(in.Unconfirmed()) > 0})
+		tally := in.Tally(name)
+		if task != nil {
+			tally = in.Tally(task.Name)
+		}
+		switch {
+		case tally == nil:
+		case s.tally == untouched:
+			s.tally = tally
+		case copied:
+			s.tally.Add(tally)
+		default:
+			both := new(workflow.Tally)
+			both.Add(s.tally)
+			both.Add(tally)
+			s.tally, copied = both, true
+		}
+	}
+	return s
+}
+
+// selfIn returns the index of the first of a constraint's tasks that means a task of an instance, or -1. Own is set if
+// the instance's own definition has the constraint.
+func selfIn(constraint *workflow.Constraint, own bool, in *workflow.Instance, task *workflow.TaskDefinition) int {
 	for i, ref := range constraint.Tasks {
-		for _, member := range f {
-			if ref.Process != "" && member.Definition() == nil {
-				duty.InDoubt = true // it may turn out to be an instance of that process
-			}
-			if !means(ref, declarer, member) {
-				continue
-			}
-			name := ref.Task
-			if task := member.Definition().Task(name); task != nil {
-				name = task.Name
-			} else if name != workflow.Start {
-				duty.InDoubt = true // it follows a version that knows the task by another name
-			}
-			if tally := member.Tally(name); tally != nil {
-				duty.Tallies[i] = append(duty.Tallies[i], tally)
-			}
-			duty.InDoubt = duty.InDoubt || member.Unplaced()
-			duty.Unconfirmed = duty.Unconfirmed || len(member.Unconfirmed()) > 0
+		if (ref.Process == "" && own || ref.Process == in.Definition().Process) && in.Definition().Task(ref.Task) == task {
+			return i
 		}
 	}
-	return duty
-}
-
-// Whole reports whether every member has started, so that all constraints on the family are known.
-func (f Family) Whole() bool {
-	for _, member := range f {
-		if member.Definition() == nil {
-			return false
-		}
-	}
-	return true
+	return -1
 }

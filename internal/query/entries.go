@@ -76,6 +76,12 @@ func (s *speller) spell() {
 			s.add(t, expected.Target, dependency.Declared, &dependency.Subjects{}, "")
 		}
 	}
+	var named []string
+	for _, listed := range t.Named {
+		named = append(named, listed.Subject)
+	}
+	slices.Sort(named)
+	crowd := s.deployment.Memory.CrowdOf(t)
 	for _, verb := range decide.VerbsOf(key.Kind) {
 		if verb == decide.Receive || verb == decide.UseObject || t.Others[verb][0] == nil {
 			continue
@@ -90,11 +96,24 @@ func (s *speller) spell() {
 		} else if verb != decide.Delegate && len(t.Managers) > 0 {
 			s.add(t, target, dependency.LifeCycle, &dependency.Subjects{Roles: t.Managers}, "")
 		}
-		for _, named := range t.Named {
-			if holding || named.Subject == t.Owner {
-				s.add(t, target, dependency.LifeCycle, nil, named.Subject)
+		for _, person := range named {
+			if holding || person == t.Owner {
+				s.add(t, target, dependency.LifeCycle, nil, person)
 			}
 		}
+		for i := 0; holding && crowd != nil && i < len(crowd.Groups); i++ {
+			s.addCrowd(t, target, crowd.Groups[i], named)
+		}
+	}
+}
+
+// addCrowd adds the decisions for the first few of a crowd's group who have no row of their own.
+func (s *speller) addCrowd(t *decide.Table, target decide.Target, group, named []string) {
+	const shown = 5
+	first := slices.Clone(group[:min(len(group), shown+len(named))])
+	first = slices.DeleteFunc(first, func(id string) bool { return slices.Contains(named, id) })
+	for _, person := range first[:min(len(first), shown)] {
+		s.add(t, target, dependency.LifeCycle, nil, person)
 	}
 }
 

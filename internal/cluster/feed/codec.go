@@ -91,6 +91,7 @@ type wireEntry struct {
 	Uses     []wirePermission  `json:"uses,omitempty"`
 	Expected []decide.Expected `json:"expected,omitempty"`
 	Reading  *decide.Reading   `json:"reading,omitzero"`
+	Crowd    [][]string        `json:"crowd,omitempty"`
 }
 
 type wirePermission struct {
@@ -113,7 +114,8 @@ type wireTable struct {
 	Facts     access.Properties `json:"facts,omitzero"`
 	Bound     []string          `json:"bound,omitempty"`
 
-	Spellings   []uint32          `json:"spellings,omitempty"`
+	Crowd       cache.Key         `json:"crowd,omitzero"`
+	CrowdRows   []string          `json:"crowd_rows,omitempty"`
 	Task        string            `json:"task,omitempty"`
 	FactsIfOpen access.Properties `json:"facts_if_open,omitzero"`
 	Waived      []string          `json:"waived,omitempty"`
@@ -122,6 +124,9 @@ type wireTable struct {
 func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
 	if entry.Key.Kind == cache.History {
 		return json.Marshal(&wireEntry{Key: entry.Key, Version: entry.Version, Reading: entry.Reading})
+	}
+	if entry.Key.Kind == cache.Crowd {
+		return json.Marshal(&wireEntry{Key: entry.Key, Version: entry.Version, Process: entry.Process, Crowd: entry.Crowd.Groups})
 	}
 	row := func(r *decide.Row) string {
 		id, known := p.rowIDs[r]
@@ -133,12 +138,18 @@ func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
 	}
 	table := func(t *decide.Table) wireTable {
 		w := wireTable{Name: t.Name, Roles: t.Roles, Users: t.Users, Managers: t.Managers, Others: row(t.Others), Owner: t.Owner, Since: t.Since, Facts: t.Facts, Bound: t.Bound}
-		w.Spellings, w.Task, w.FactsIfOpen, w.Waived = t.Spellings, t.Task, t.FactsIfOpen, t.Waived
+		w.Task, w.FactsIfOpen, w.Waived = t.Task, t.FactsIfOpen, t.Waived
 		if len(t.Users) > 0 && p.userIDs[&t.Users[0]] != "" {
 			w.Users, w.UsersPart = nil, p.userIDs[&t.Users[0]]
 		}
 		for _, named := range t.Named {
-			w.Named = append(w.Named, [2]string{named.Subject, row(named.Row)})
+			w.Named = append(w.Named, [2]string{named.Subject, row(named.Value)})
+		}
+		if t.Sharing != nil {
+			w.Crowd = t.Sharing.Key
+			for _, r := range t.Sharing.Rows {
+				w.CrowdRows = append(w.CrowdRows, row(r))
+			}
 		}
 		return w
 	}
@@ -178,6 +189,9 @@ func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *decide.Entry, err 
 	if w.Key.Kind == cache.History && w.Reading != nil {
 		return &decide.Entry{Key: w.Key, Version: w.Version, Reading: w.Reading}, nil
 	}
+	if w.Key.Kind == cache.Crowd && w.Crowd != nil {
+		return &decide.Entry{Key: w.Key, Version: w.Version, Process: w.Process, Crowd: decide.NewCrowd(w.Crowd)}, nil
+	}
 	get := func(id string) *part {
 		var found *part
 		if err == nil {
@@ -197,12 +211,19 @@ func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *decide.Entry, err 
 	}
 	table := func(w *wireTable) decide.Table {
 		t := decide.Table{Name: shared(w.Name), Roles: t.parts.roles(w.Roles), Users: w.Users, Managers: t.parts.roles(w.Managers), Others: row(w.Others), Owner: shared(w.Owner), Since: w.Since, Facts: w.Facts, Bound: w.Bound}
-		t.Spellings, t.Task, t.FactsIfOpen, t.Waived = w.Spellings, w.Task, w.FactsIfOpen, w.Waived
+		t.Task, t.FactsIfOpen, t.Waived = w.Task, w.FactsIfOpen, w.Waived
 		if w.UsersPart != "" {
 			t.Users = get(w.UsersPart).Users
 		}
 		for _, named := range w.Named {
-			t.Named = append(t.Named, decide.Named{Subject: shared(named[0]), Row: row(named[1])})
+			t.Named = append(t.Named, decide.Listed[*decide.Row]{Subject: shared(named[0]), Value: row(named[1])})
+		}
+		t.Named = decide.NewRoster(t.Named)
+		if w.CrowdRows != nil {
+			t.Sharing = &decide.Sharing{Key: w.Crowd}
+			for _, id := range w.CrowdRows {
+				t.Sharing.Rows = append(t.Sharing.Rows, row(id))
+			}
 		}
 		return t
 	}

@@ -40,9 +40,13 @@ func setEveryField(v reflect.Value) {
 	switch {
 	case v.Type() == reflect.TypeFor[time.Time]():
 		v.Set(reflect.ValueOf(time.Unix(5, 6).UTC()))
+	case v.Type() == reflect.TypeFor[decide.Roster[*decide.Row]]():
+		v.Set(reflect.ValueOf(decide.NewRoster([]decide.Listed[*decide.Row]{{Subject: "ann", Value: new(decide.Row)}})))
+	case v.Type() == reflect.TypeFor[*decide.Sharing]():
+		v.Set(reflect.ValueOf(&decide.Sharing{Key: cache.Key{Kind: cache.Crowd, Instance: "po-1", ID: "/a"}, Rows: []*decide.Row{{}}}))
 	case v.Kind() == reflect.Struct:
 		for field, value := range v.Fields() {
-			if field.IsExported() && field.Name != "Reading" && field.Name != "Role" { // only a history set has a reading, and no right a role
+			if field.IsExported() && !slices.Contains([]string{"Reading", "Crowd", "Role"}, field.Name) { // a task's entry has none of these
 				setEveryField(value)
 			}
 		}
@@ -78,7 +82,8 @@ func TestEveryFieldOfAnEntryComesBack(t *testing.T) {
 	setEveryField(reflect.ValueOf(history.Reading).Elem())
 	writer, subscription := open(t, url), follow(t, url, "p", "")
 	writer.ShareUsers([][]string{task.Table.Users})
-	for _, want := range []*decide.Entry{task, history} {
+	crowd := &decide.Entry{Key: task.Table.Sharing.Key, Version: 5, Process: "p", Crowd: decide.NewCrowd([][]string{{"ann", "cy"}, {"ben"}})}
+	for _, want := range []*decide.Entry{task, history, crowd} {
 		testenv.Must(t, writer.Push(t.Context(), fill(7, want).Fill))
 		receive(t, subscription, fill(7, want))
 		write(t, writer, "g", 0, 7, want)

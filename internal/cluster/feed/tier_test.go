@@ -28,7 +28,7 @@ func entry(instance, task string, version int64) *decide.Entry {
 	permits[decide.Claim][decide.Candidate] = &decide.Verdict{}
 	denies[decide.Claim][decide.Candidate] = &decide.Verdict{Reasons: []access.Reason{{Code: "separation", Message: "no"}}}
 	return &decide.Entry{Key: cache.Key{Kind: cache.Task, Instance: instance, ID: task}, Version: version, Process: "p", Table: decide.Table{
-		Roles: []string{"clerk"}, Others: &permits, Named: []decide.Named{{Subject: "ben", Row: &denies}}, Since: time.Unix(1, 2).UTC(),
+		Roles: []string{"clerk"}, Others: &permits, Named: decide.NewRoster([]decide.Listed[*decide.Row]{{Subject: "ben", Value: &denies}}), Since: time.Unix(1, 2).UTC(),
 	}}
 }
 

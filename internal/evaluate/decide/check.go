@@ -13,27 +13,34 @@ func (m *Memory) Check(r *access.Request) (_ access.Decision, ok bool) { return 
 
 // CheckWith is Check with the request's entry given instead of looked up. The caller must know that no change
 // which the memory has seen outdates the entry.
-func (m *Memory) CheckWith(given *Entry, r *access.Request) (decision access.Decision, ok bool) {
+func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, ok bool) {
 	// The position is read first: whatever is found afterwards and is no newer was true at this very moment.
-	key := cache.KeyOf(&r.Resource)
-	q := Question{Request: *r, Verb: VerbOf(key.Kind, r.Action.Name), Clock: m.clock, memory: m, shown: m.entries.Shown()}
-	found := m.entries.Get(key)
-	if q.shown < 0 || !m.findPeople(&q) || !wellFormed(r, key.Kind, q.Subject.Entry != nil) || contains(m.policy.Stored, r.Resource.Type) {
+	shown, key := m.entries.Shown(), cache.KeyOf(&r.Resource)
+	var found *cache.Entry[indexed]
+	if given == nil {
+		found = m.entries.Get(key)
+	}
+	var q Question
+	q.Request, q.Verb, q.Clock, q.memory, q.shown = *r, VerbOf(key.Kind, r.Action.Name), m.clock, m, shown
+	if shown < 0 || !m.findPeople(&q) || !wellFormed(r, key.Kind, q.Subject.Entry != nil) || contains(m.policy.Stored, r.Resource.Type) {
 		return access.Decision{}, false
 	}
 	switch {
 	case key.Kind == cache.Objects && key.Instance == "":
-		decision, ok = m.inAnyInstance(&q)
+		ok = m.inAnyInstance(&q)
 	case given != nil:
-		decision, ok = q.decideFrom(given.Version, &indexed{entry: given, table: &given.Table})
+		ok = given.Version <= shown && q.decideFrom(&indexed{entry: given})
 	case found != nil:
-		decision, ok = q.decideFrom(found.Version, &found.Value)
+		ok = found.Version <= shown && q.decideFrom(&found.Value)
 	}
-	for i := 0; !decision.Permit && i < len(m.policy.Followers); i++ {
+	for i := 0; !q.Decision.Permit && i < len(m.policy.Followers); i++ {
 		ok = ok && !m.policy.Followers[i].Covers(r)
 	}
-	decision.Permit, decision.Cached = decision.Permit && ok, ok
-	return decision, ok
+	if !ok {
+		return access.Decision{}, false
+	}
+	q.Decision.Cached = true
+	return q.Decision, true
 }
 
 // findPeople reports whether what the directory says of the subject and the recipient may be served.
@@ -86,52 +93,51 @@ func wellFormed(r *access.Request, kind cache.Kind, knownSubject bool) bool {
 
 // decideFrom decides in the scopes that an entry has for the question: the subject's tasks that use a business
 // object, or else the entry's own table.
-func (q *Question) decideFrom(version int64, found *indexed) (_ access.Decision, ok bool) {
-	if version > q.shown {
-		return access.Decision{}, false
+func (q *Question) decideFrom(found *indexed) (ok bool) {
+	if q.Verb == UseObject {
+		if covered, ok := q.decideFromPermissions(found.entry); covered {
+			return ok
+		}
+		if !found.entry.expects(q) {
+			return false
+		}
 	}
-	var room [2]Scope
-	scopes := room[:0]
-	for i := 0; q.Verb == UseObject && i < len(found.entry.Permissions); i++ {
-		if permission := &found.entry.Permissions[i]; permission.Covers(&q.Request) {
+	var scopes [1]Scope
+	scopes[0].Table, scopes[0].summary = &found.entry.Table, found.summary
+	return q.Decide(scopes[:]) == nil
+}
+
+// decideFromPermissions decides in the subject's tasks that use a business object, if the entry has any.
+func (q *Question) decideFromPermissions(entry *Entry) (covered, ok bool) {
+	scopes := make([]Scope, 0, 2)
+	for i := range entry.Permissions {
+		if permission := &entry.Permissions[i]; permission.Covers(&q.Request) {
 			scopes = append(scopes, Scope{Table: &permission.Table})
 		}
 	}
-	if len(scopes) == 0 {
-		if q.Verb == UseObject && !found.entry.Answers(q) {
-			return access.Decision{}, false
-		}
-		scopes = append(scopes, Scope{Table: found.table, summary: found.summary})
-	}
-	decision, err := q.Decide(scopes)
-	return decision, err == nil
+	return len(scopes) > 0, len(scopes) > 0 && q.Decide(scopes) == nil
 }
 
 // inAnyInstance decides about a business object when no instance is named. One entry is enough to permit, but
 // to deny one must know them all, which a memory cannot be sure of.
-func (m *Memory) inAnyInstance(q *Question) (_ access.Decision, ok bool) {
+func (m *Memory) inAnyInstance(q *Question) (ok bool) {
 	r := &q.Request
 	if !contains(m.policy.Used, r.Resource.Type) {
-		decision, err := q.Decide([]Scope{{Table: &m.unbound}})
-		return decision, err == nil && (decision.Permit || !m.policy.Rules.MayGrantInInstance(r, q.Subject))
+		return q.Decide([]Scope{{Table: &m.unbound}}) == nil && (q.Decision.Permit || !m.policy.Rules.MayGrantInInstance(r, q.Subject))
 	}
 	if m.policy.Rules.notesVary(r, q.Subject) {
-		return access.Decision{}, false
+		return false
 	}
 	for _, object := range [...]string{r.Resource.ID, ""} {
 		held, _ := m.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
 		for _, entry := range held {
-			if !entry.hasPermissionFor(r) { // the subject's task there uses the object for another action
-				continue
-			}
 			r.Resource.Instance = entry.Key.Instance
-			if decision, ok := q.decideFrom(entry.Version, &indexed{entry: entry, table: &entry.Table}); ok && decision.Permit {
-				return decision, true
+			if _, ok := q.decideFromPermissions(entry); ok && q.Decision.Permit && entry.Version <= q.shown {
+				return true
 			}
 		}
 	}
 	// An allow rule is enough only if it holds, and no deny rule does, whatever the instance is.
 	r.Resource.Instance, q.unknown = "", ofInstance
-	decision, err := q.Decide([]Scope{{Table: &m.unbound}})
-	return decision, err == nil && decision.Permit
+	return q.Decide([]Scope{{Table: &m.unbound}}) == nil && q.Decision.Permit
 }

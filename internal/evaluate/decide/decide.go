@@ -24,6 +24,9 @@ type Question struct {
 	Follows bool
 	Clock   Clock
 
+	// Decision is the answer, once Decide has returned no error. Each step writes it in place, since copying it from
+	// one to the next would be a fifth of a cache hit.
+	Decision access.Decision
 	// Granted is the index of the scope that permits the request, once Decide has found one. Overridden is set if it
 	// does so only as an override, and Waived then has the objections to the recipient that are set aside.
 	Granted    int
@@ -63,63 +66,74 @@ var errMiss = errors.New("the cache cannot tell")
 // Decide is the one decision function. A request is permitted if it is in one of its scopes; the first scope gives the
 // reasons for a deny. An error in one scope does not matter if another permits, since a request that named that
 // other scope's instance would be permitted.
-func (q *Question) Decide(scopes []Scope) (denial access.Decision, failure error) {
+func (q *Question) Decide(scopes []Scope) (failure error) {
+	var denial access.Decision
 	for i := range scopes {
-		decision, err := q.decideIn(&scopes[i])
+		err := q.decideIn(&scopes[i])
 		switch {
-		case err != nil && scopes[i].Evaluator == nil:
-			return access.Decision{}, err
-		case err == nil && decision.Permit:
+		case err == nil && (q.Decision.Permit || len(scopes) == 1):
 			q.Granted = i
-			return decision, nil
-		case i == 0:
-			denial = decision
+			return nil
+		case err != nil && scopes[i].Evaluator == nil:
+			q.Decision = access.Decision{}
+			return err
+		case err == nil && i == 0:
+			denial = q.Decision
 		}
 		failure = cmp.Or(failure, err)
 	}
-	return denial, failure
+	q.Decision = denial
+	return failure
 }
 
 // decideIn permits a request if something grants it and nothing objects. It is the twin of policies/decision.rego.
-func (q *Question) decideIn(s *Scope) (access.Decision, error) {
-	decision, err := q.builtIn(s, q.Verb, q.Request.Subject.ID, &q.Subject)
+func (q *Question) decideIn(s *Scope) error {
+	decision := &q.Decision
+	err := q.builtIn(s, q.Verb, q.Request.Subject.ID, &q.Subject, decision)
 	switch {
 	case err != nil:
 	case q.Verb == Receive: // no request is there, only the question whether the subject may hold the task
 		return q.restingOn(s, Claim, q.Request.Subject, &q.Subject, decision)
 	case q.Verb == Assign || q.Verb == Delegate:
-		decision, err = q.handOver(s, decision)
+		err = q.handOver(s)
 	case q.Verb == UseObject && s.Table.Task != "":
-		decision, err = q.restingOn(s, Complete, q.Request.Subject, &q.Subject, decision)
+		err = q.restingOn(s, Complete, q.Request.Subject, &q.Subject, decision)
 	}
 	if err != nil || q.memory != nil && len(q.memory.rulesFor[q.Verb])+len(q.Subject.Effects()) == 0 {
-		return decision, err
+		return err
 	}
+	return q.applyRules(s)
+}
+
+// applyRules adds to the decision what the project's rules and event rules say: grants, objections and notes.
+func (q *Question) applyRules(s *Scope) error {
 	ruling, err := q.ruling(s)
 	if err != nil {
-		return access.Decision{}, err
+		return err
 	}
 	earned, objections := q.Subject.effectsOn(&q.Request)
 	if (ruling.Allow || earned || q.Follows) && q.Verb == UseObject && !q.Subject.Barred {
-		decision = access.Decision{Permit: true}
+		q.Decision = access.Decision{Permit: true}
 	}
 	ofOwner := q.Verb == Complete && q.Request.Subject.ID == s.Table.Owner
-	decision = objectedTo(decision, objections, &ruling, s.Table, ofOwner)
-	return decision.With(ruling.notesFor(decision.Permit)), nil
+	addObjections(&q.Decision, objections, &ruling, s.Table, ofOwner)
+	if len(ruling.Notes)+len(ruling.Overruled) > 0 {
+		q.Decision = q.Decision.With(ruling.notesFor(q.Decision.Permit))
+	}
+	return nil
 }
 
-// objectedTo adds to a decision the objections of event rules and of deny rules. For the task's owner, it leaves out
+// addObjections adds to a decision the objections of event rules and of deny rules. For the task's owner, it leaves out
 // those that an override has set aside.
-func objectedTo(decision access.Decision, objections []access.Reason, ruling *Ruling, t *Table, ofOwner bool) access.Decision {
+func addObjections(decision *access.Decision, objections []access.Reason, ruling *Ruling, t *Table, ofOwner bool) {
 	for _, message := range ruling.Deny {
 		if !ofOwner || !slices.Contains(t.Waived, message) {
 			objections = append(objections, access.Reason{Code: "policy", Message: message})
 		}
 	}
-	if objections == nil {
-		return decision
+	if objections != nil {
+		*decision = access.Deny(append(decision.Reasons(), objections...)...)
 	}
-	return access.Deny(append(decision.Reasons(), objections...)...)
 }
 
 // Underlying returns the question that an answer about a task rests on: the owner's complete for a business object, and
@@ -129,7 +143,10 @@ func Underlying(verb Verb, who access.Subject, instance, task string) access.Req
 }
 
 // restingOn adds to a decision the objections to the underlying question. It is the twin of policies/underlying.rego.
-func (q *Question) restingOn(s *Scope, verb Verb, who access.Subject, standing *Standing, decision access.Decision) (_ access.Decision, err error) {
+func (q *Question) restingOn(s *Scope, verb Verb, who access.Subject, standing *Standing, decision *access.Decision) (err error) {
+	if q.memory != nil && len(q.memory.policy.Underlying)+len(standing.Effects()) == 0 {
+		return nil
+	}
 	request := Underlying(verb, who, q.Request.Resource.Instance, cmp.Or(s.Table.Task, q.Request.Resource.ID))
 	var ruling Ruling
 	if s.Evaluator != nil {
@@ -144,24 +161,24 @@ func (q *Question) restingOn(s *Scope, verb Verb, who access.Subject, standing *
 		}
 		ruling, err = q.memory.settle(rules, &env, q.shown)
 	}
-	if err != nil {
-		return access.Decision{}, err
+	if err == nil {
+		_, objections := standing.effectsOn(&request)
+		addObjections(decision, objections, &ruling, s.Table, who.ID == s.Table.Owner)
 	}
-	_, objections := standing.effectsOn(&request)
-	return objectedTo(decision, objections, &ruling, s.Table, who.ID == s.Table.Owner), nil
+	return err
 }
 
-// builtIn returns what the life cycles, roles, duties and open constraints say of one person.
-func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standing) (_ access.Decision, err error) {
+// builtIn sets a decision to what the life cycles, roles, duties and open constraints say of one person.
+func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standing, decision *access.Decision) (err error) {
 	class := s.class(subject, standing)
 	var verdict *Verdict
 	if s.Evaluator != nil {
 		verdict, err = s.Evaluator.Verdict(verb, class)
-	} else if row := s.row(subject, standing); row != nil {
+	} else if row := q.row(s, subject, standing); row != nil {
 		verdict = row[verb][class]
 	}
 	if verdict == nil {
-		return access.Decision{}, cmp.Or(err, errMiss)
+		return cmp.Or(err, errMiss)
 	}
 	failed, settled := uint32(0), true
 	if len(verdict.Open) > 0 {
@@ -169,13 +186,15 @@ func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standi
 	}
 	switch {
 	case !settled:
-		return access.Decision{}, errMiss
+		return errMiss
 	case failed == 0 && len(verdict.Reasons) == 0:
-		return access.Decision{Permit: true}, nil
-	case s.Evaluator == nil:
-		return access.DenyLazily(s.Table, subject, detail(verb, class, failed)), nil
+		*decision = access.Decision{Permit: true}
+	case s.Evaluator == nil && !s.hasCrowd():
+		*decision = access.DenyLazily(s.Table, subject, detail(verb, class, failed))
+	default:
+		*decision = access.Deny(s.Table.Word(verdict, failed, subject)...)
 	}
-	return access.Deny(s.Table.Word(verdict, failed, subject)...), nil
+	return nil
 }
 
 func (q *Question) ruling(s *Scope) (Ruling, error) {
@@ -187,36 +206,36 @@ func (q *Question) ruling(s *Scope) (Ruling, error) {
 }
 
 // handOver adds the recipient's side to the decision on who gives a task away. It is the twin of policies/handover.rego.
-func (q *Question) handOver(s *Scope, giver access.Decision) (access.Decision, error) {
+func (q *Question) handOver(s *Scope) error {
 	receiver, err := q.receiver(s)
-	decision := both(giver, receiver)
-	if err != nil || decision.Permit || OverrideReason(&q.Request) == "" {
-		return decision, err
+	q.Decision = both(q.Decision, receiver)
+	if err != nil || q.Decision.Permit || OverrideReason(&q.Request) == "" {
+		return err
 	}
 	if s.Evaluator == nil { // an override depends on the whole directory
-		return access.Decision{}, errMiss
+		return errMiss
 	}
 	override, err := s.Evaluator.Override()
 	if override == nil {
-		return decision, err
+		return err
 	}
-	if giver, err = q.builtIn(override, Override, q.Request.Subject.ID, &q.Subject); err != nil {
-		return access.Decision{}, err
+	if err := q.builtIn(override, Override, q.Request.Subject.ID, &q.Subject, &q.Decision); err != nil {
+		return err
 	}
 	excused, err := q.receiver(override)
-	decision = both(giver, excused)
-	q.Overridden, q.Waived = decision.Permit, receiver.Reasons()
-	return decision, err
+	q.Decision = both(q.Decision, excused)
+	q.Overridden, q.Waived = q.Decision.Permit, receiver.Reasons()
+	return err
 }
 
 // receiver decides whether the recipient of a task could claim it, if it were open.
-func (q *Question) receiver(s *Scope) (access.Decision, error) {
+func (q *Question) receiver(s *Scope) (decision access.Decision, err error) {
 	to := q.Request.Recipient()
-	decision, err := q.builtIn(s, Receive, to, &q.Recipient)
-	if err != nil {
-		return decision, err
+	err = q.builtIn(s, Receive, to, &q.Recipient, &decision)
+	if err == nil {
+		err = q.restingOn(s, Claim, q.Recipient.Subject(to), &q.Recipient, &decision)
 	}
-	return q.restingOn(s, Claim, q.Recipient.Subject(to), &q.Recipient, decision)
+	return decision, err
 }
 
 // both permits if the giver's side and the recipient's do, and gives the reasons of both without repeating one.

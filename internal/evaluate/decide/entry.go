@@ -2,12 +2,10 @@ package decide
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // An Entry holds the decisions about one resource in one instance, for the actions that relations name.
@@ -25,6 +23,8 @@ type Entry struct {
 	Expected    []Expected
 	// Reading is all that an entry of the kind History has.
 	Reading *Reading
+	// Crowd is all that an entry of the kind Crowd has.
+	Crowd *Crowd
 }
 
 // A Permission is a task owner's right to a business object. Its table decides for the owner alone.
@@ -36,15 +36,6 @@ type Permission struct {
 // Covers reports whether the permission is about the request's subject, action and object.
 func (p *Permission) Covers(r *access.Request) bool {
 	return p.Table.Owner == r.Subject.ID && p.Target.Covers(r)
-}
-
-func (e *Entry) hasPermissionFor(r *access.Request) bool {
-	for i := range e.Permissions {
-		if e.Permissions[i].Covers(r) {
-			return true
-		}
-	}
-	return false
 }
 
 // Expected is the request of a declared relation. With neither roles nor users, it is expected of everyone.
@@ -64,6 +55,11 @@ func (e *Entry) Answers(q *Question) bool {
 			return true
 		}
 	}
+	return e.expects(q)
+}
+
+// expects reports whether a declared relation names a question about a business object.
+func (e *Entry) expects(q *Question) bool {
 	for i := range e.Expected {
 		x := &e.Expected[i]
 		named := len(x.Roles)+len(x.Users) == 0 || q.Subject.HoldsAny(x.Roles) || slices.Contains(x.Users, q.Request.Subject.ID)
@@ -82,10 +78,9 @@ type Table struct {
 	Roles, Users, Managers []string
 
 	Others *Row
-	Named  []Named // sorted by subject
-
-	// Spellings has the hash of the spelling of each of Named, sorted. Ids that are spelt alike may be one person.
-	Spellings []uint32
+	Named  Roster[*Row]
+	// Sharing is nil unless many have a past.
+	Sharing *Sharing
 
 	// Task is the id of the task that a permission rests on. It is empty in any other table.
 	Task  string
@@ -103,10 +98,12 @@ type Table struct {
 	Bound []string
 }
 
-// Named is the row of one subject.
-type Named struct {
-	Subject string
-	Row     *Row
+// Sharing says where a table finds the rows of a [Crowd].
+type Sharing struct {
+	// Key is that of the crowd's entry. It is revoked together with every table that refers to it.
+	Key cache.Key
+	// Rows has one for each of the crowd's groups. A row in the table's Named wins over them.
+	Rows []*Row
 }
 
 // A Row holds the verdicts of subjects with the same past. It has none for an action that no relation names.
@@ -117,28 +114,4 @@ type Row [verbs][Classes]*Verdict
 type Verdict struct {
 	Reasons []access.Reason `json:"reasons,omitempty"`
 	Open    []*Open         `json:"open,omitempty"`
-}
-
-// Row returns the row of a subject.
-func (t *Table) Row(subject string) *Row {
-	if at, found := t.find(subject); found {
-		return t.Named[at].Row
-	}
-	return t.Others
-}
-
-func (t *Table) find(subject string) (at int, found bool) {
-	return slices.BinarySearchFunc(t.Named, subject, func(n Named, s string) int { return strings.Compare(n.Subject, s) })
-}
-
-// mayMistake reports whether the table has a row for an id that is spelt like a subject's, and is not the subject's.
-// Whether the two are one person depends on the directory, so only the engine can tell.
-func (t *Table) mayMistake(subject string) bool {
-	spelling := wellformed.SpellingHash(subject)
-	at, found := slices.BinarySearch(t.Spellings, spelling)
-	if !found {
-		return false
-	}
-	_, isNamed := t.find(subject)
-	return !isNamed || at+1 < len(t.Spellings) && t.Spellings[at+1] == spelling
 }

@@ -85,8 +85,11 @@ func (m *Memory) settle(rules Rules, env *Env, shown int64) (Ruling, error) {
 	}
 }
 
-// Unread returns the keys of the readings that a request may need, and that the memory lacks.
+// Unread returns the keys of the readings and the crowd that a request may need, and that the memory lacks.
 func (m *Memory) Unread(r *access.Request) (keys []cache.Key) {
+	if entry := m.Entry(cache.KeyOf(&r.Resource)); entry != nil && entry.Table.Sharing != nil && m.CrowdOf(&entry.Table) == nil {
+		keys = append(keys, entry.Table.Sharing.Key)
+	}
 	env := Env{Request: r, Standing: StandingOf(m.Subject(r.Subject.ID), r.Subject.Type), unknown: ofInstance}
 	for i := range m.policy.Rules {
 		env.wanted = ""

@@ -6,11 +6,12 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/forecheck/forecheck/internal/input/spelling"
+
 	"github.com/puzpuzpuz/xsync/v4"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
-	"github.com/forecheck/forecheck/internal/input/wellformed"
 )
 
 // A Policy is what a memory needs besides entries. It changes only with the project.
@@ -55,7 +56,6 @@ type Memory struct {
 // indexed is an entry as a lookup finds it. Most checks need no more than this, and so never touch the entry itself.
 type indexed struct {
 	entry *Entry
-	table *Table
 	summary
 }
 
@@ -66,11 +66,16 @@ type summary struct {
 	// every role has a bit and that the table lists no users.
 	roles, managers uint64
 	// named has a bit for each subject that has a row of its own. Subjects can share a bit, and those who are
-	// spelt alike do.
+	// spelt alike do. With a crowd, every bit is set.
 	named uint64
 }
 
 const numbered = 1 << 63
+
+// hasCrowd reports whether the scope's table refers to a crowd, mostly without a look at the table.
+func (s *Scope) hasCrowd() bool {
+	return (s.others == nil || s.named == math.MaxUint64) && s.Table.Sharing != nil
+}
 
 type holder struct{ subject, resource, object string }
 
@@ -78,7 +83,7 @@ func (p *Permission) holder() holder { return holder{p.Table.Owner, p.Resource, 
 
 func subjectKey(id string) cache.Key { return cache.Key{ID: id} }
 
-func idBit(id string) uint64 { return 1 << (wellformed.SpellingHash(id) % 64) }
+func bitOf(hash uint32) uint64 { return 1 << (hash % 64) }
 
 // NewMemory returns an empty memory that holds at most limit entries. It serves nothing until Show is called.
 func NewMemory(policy Policy, limit int, clock Clock) *Memory {
@@ -137,7 +142,7 @@ func (m *Memory) Subjects() iter.Seq2[string, *Subject] {
 func (m *Memory) PutSubject(subject *Subject) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	standing := Standing{Entry: subject, idBit: idBit(subject.ID)}
+	standing := Standing{Entry: subject, hash: spelling.Hash(subject.ID)}
 	standing.plain = subject.Type == access.User && !subject.Deleted && len(subject.Effects) == 0 && subject.Until.IsZero()
 	standing.roles, _ = m.bitsOf(subject.Roles) // no numbered summary has a role without a bit
 	m.subjects.Put(subjectKey(subject.ID), subject.Version, standing)
@@ -163,6 +168,17 @@ func (m *Memory) Entry(key cache.Key) *Entry {
 	return nil
 }
 
+// CrowdOf returns the crowd that a table refers to, or nil if it has none or the memory lacks it.
+func (m *Memory) CrowdOf(t *Table) *Crowd {
+	if t.Sharing == nil {
+		return nil
+	}
+	if entry := m.Entry(t.Sharing.Key); entry != nil {
+		return entry.Crowd
+	}
+	return nil
+}
+
 // All yields every entry.
 func (m *Memory) All() iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
@@ -182,9 +198,12 @@ func (m *Memory) Put(entry *Entry) {
 		s.roles |= numbered
 	}
 	for _, named := range t.Named {
-		s.named |= idBit(named.Subject)
+		s.named |= bitOf(named.hash)
 	}
-	m.entries.Put(entry.Key, entry.Version, indexed{entry, t, s})
+	if t.Sharing != nil {
+		s.named = math.MaxUint64
+	}
+	m.entries.Put(entry.Key, entry.Version, indexed{entry, s})
 	for i := range entry.Permissions {
 		key := entry.Permissions[i].holder()
 		if held, _ := m.holders.Load(key); len(held) == 0 || held[len(held)-1] != entry {

@@ -3,6 +3,8 @@ package decide
 import (
 	"slices"
 
+	"github.com/forecheck/forecheck/internal/input/spelling"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 )
@@ -21,7 +23,8 @@ func (m *Memory) Preview(t *Table, who Audience, r access.Request) (_ access.Dec
 		unknown |= origins(ResourceID)
 	}
 	standing := RecipientStanding(m.Subject(who.ID))
-	p := &preview{table: t, row: t.Row(who.ID), group: who.ID == ""}
+	p := &preview{table: t, group: who.ID == ""}
+	p.row, _ = t.row(m.CrowdOf(t), who.ID, spelling.Hash(who.ID))
 	if p.group {
 		standing, who.ID = Standing{Entry: &Subject{Roles: slices.Sorted(slices.Values(who.Roles))}}, "the subject"
 		unknown |= origins(SubjectID, SubjectRoles, SubjectProperty)
@@ -30,11 +33,11 @@ func (m *Memory) Preview(t *Table, who Audience, r access.Request) (_ access.Dec
 	q := Question{Request: r, Verb: VerbOf(cache.KeyOf(&r.Resource).Kind, r.Action.Name), Subject: standing}
 	p.rules, p.onComplete = m.rulesFor[q.Verb], m.onComplete
 	p.env = Env{Request: &q.Request, Standing: standing, Facts: t.Facts, unknown: unknown}
-	decision, _ := q.Decide([]Scope{{Table: t, Evaluator: p}}) // a preview has no errors
-	if !decision.Permit {
-		return decision, nil
+	_ = q.Decide([]Scope{{Table: t, Evaluator: p}}) // a preview has no errors
+	if !q.Decision.Permit {
+		return q.Decision, nil
 	}
-	return decision, p.open
+	return q.Decision, p.open
 }
 
 // A preview is an [Evaluator] that takes every open constraint as met, and notes it.

@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/input/spelling"
+
 	"github.com/forecheck/forecheck/access"
 )
 
@@ -13,9 +15,10 @@ func detail(verb Verb, class Class, failed uint32) uint32 {
 	return uint32(verb)<<(MaxOpen+4) | uint32(class)<<MaxOpen | failed
 }
 
-// Explain implements [access.Explainer].
+// Explain implements [access.Explainer] for a table that has no crowd.
 func (t *Table) Explain(subject string, detail uint32) []access.Reason {
-	verdict := t.Row(subject)[detail>>(MaxOpen+4)][detail>>MaxOpen&0xf]
+	row, _ := t.row(nil, subject, spelling.Hash(subject))
+	verdict := row[detail>>(MaxOpen+4)][detail>>MaxOpen&0xf]
 	return t.Word(verdict, detail&(1<<MaxOpen-1), subject)
 }
 

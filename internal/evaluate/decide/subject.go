@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/forecheck/forecheck/internal/input/spelling"
+
 	"github.com/forecheck/forecheck/access"
 )
 
@@ -33,8 +35,10 @@ type Standing struct {
 
 	// A memory sets these, so that most checks need not follow Entry. Plain means a user who was not deleted and on
 	// whom no event rule has an effect.
-	plain        bool
-	roles, idBit uint64
+	plain bool
+	// hash is that of the id's spelling, if plain is set.
+	hash  uint32
+	roles uint64
 }
 
 // StandingOf returns the standing of a subject of the given type. The entry is nil if the directory lacks it.
@@ -118,15 +122,48 @@ func (s *Scope) class(subject string, standing *Standing) (class Class) {
 	return class
 }
 
-// row returns the row of a subject, mostly without a look at the table. It is nil if the table cannot tell.
-func (s *Scope) row(subject string, standing *Standing) *Row {
-	if s.others != nil && standing.plain && s.named&standing.idBit == 0 {
+// row returns the row of a subject, mostly without a look at the table. It is nil if the cache cannot tell.
+func (q *Question) row(s *Scope, subject string, standing *Standing) *Row {
+	hash := standing.hash
+	if !standing.plain {
+		hash = spelling.Hash(subject)
+	}
+	if s.others != nil && s.named&bitOf(hash) == 0 {
 		return s.others
 	}
-	if s.Table.mayMistake(subject) {
+	var crowd *Crowd
+	if s.Table.Sharing != nil {
+		found := q.memory.entries.Get(s.Table.Sharing.Key)
+		if found == nil || found.Version > q.shown {
+			return nil
+		}
+		crowd = found.Value.entry.Crowd
+	}
+	row, alike := s.Table.row(crowd, subject, hash)
+	if alike {
 		return nil
 	}
-	return s.Table.Row(subject)
+	return row
+}
+
+// row returns the row of a subject, and whether the table or its crowd has another id that may be the same person.
+func (t *Table) row(crowd *Crowd, subject string, hash uint32) (_ *Row, alike bool) {
+	row := t.Others
+	if crowd != nil {
+		var member *Listed[int]
+		member, alike = crowd.roster.find(subject, hash)
+		if member != nil && member.Value >= len(t.Sharing.Rows) {
+			return nil, true
+		}
+		if member != nil {
+			row = t.Sharing.Rows[member.Value]
+		}
+	}
+	named, namedAlike := t.Named.find(subject, hash)
+	if named != nil {
+		row = named.Value
+	}
+	return row, alike || namedAlike
 }
 
 // Subject returns the subject that has this standing when it is named by its id alone.

@@ -1,4 +1,5 @@
-package wellformed
+// Package spelling tells which ids may be one person.
+package spelling
 
 import (
 	"strings"
@@ -8,18 +9,18 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// Spelling is the same for ids that differ only in letter case, outer spaces or Unicode form.
-func Spelling(id string) string {
+// Of returns the spelling of an id, which is the same for ids that differ only in letter case, outer spaces or Unicode form.
+func Of(id string) string {
 	if isASCII(id) {
 		return strings.ToLower(strings.TrimSpace(id))
 	}
 	return strings.TrimSpace(norm.NFKC.String(cases.Fold().String(norm.NFKC.String(id))))
 }
 
-// SpellingHash is the FNV-1a hash of an id's [Spelling]. For an id in ASCII it allocates nothing.
-func SpellingHash(id string) uint32 {
+// Hash is the FNV-1a hash of an id's spelling. For an id in ASCII it allocates nothing.
+func Hash(id string) uint32 {
 	if !isASCII(id) {
-		id = Spelling(id)
+		id = Of(id)
 	}
 	hash := uint32(2166136261)
 	for _, c := range []byte(strings.TrimSpace(id)) {

@@ -1,9 +1,9 @@
-package wellformed_test
+package spelling_test
 
 import (
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/internal/input/spelling"
 )
 
 func TestSpellingsOfOnePersonAgreeAndOthersDoNot(t *testing.T) {
@@ -13,14 +13,14 @@ func TestSpellingsOfOnePersonAgreeAndOthersDoNot(t *testing.T) {
 	for i, one := range people {
 		for j, other := range people {
 			for _, id := range other {
-				same, sameHash := wellformed.Spelling(one[0]) == wellformed.Spelling(id), wellformed.SpellingHash(one[0]) == wellformed.SpellingHash(id)
+				same, sameHash := spelling.Of(one[0]) == spelling.Of(id), spelling.Hash(one[0]) == spelling.Hash(id)
 				if same != (i == j) || sameHash != same {
 					t.Errorf("%q and %q: the same spelling: %t, the same hash: %t", one[0], id, same, sameHash)
 				}
 			}
 		}
 	}
-	if n := testing.AllocsPerRun(10, func() { wellformed.SpellingHash("Ann.Meyer-Luedenscheidt@branches.bank.example") }); n > 0 {
+	if n := testing.AllocsPerRun(10, func() { spelling.Hash("Ann.Meyer-Luedenscheidt@branches.bank.example") }); n > 0 {
 		t.Errorf("hashing allocates %v times", n)
 	}
 }

@@ -1,0 +1,84 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/forecheck/forecheck/cache"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// crowdKey returns the key of the crowd that a task shares with its siblings. A family's crowd belongs to its root,
+// and so has no key while the root is unknown.
+func (d *Deployment) crowdKey(in *Instance, task string, crowding evaluate.Crowding) (_ cache.Key, known bool) {
+	if crowding == evaluate.OwnCrowd {
+		return cache.Key{Kind: cache.Crowd, Instance: in.ID(), ID: "/" + task}, true
+	}
+	root := d.foldsOf(in).Root()
+	return cache.Key{Kind: cache.Crowd, Instance: root, ID: d.process(in).version + "/" + task}, root != ""
+}
+
+// revokeCrowds revokes the crowds that some revoked tasks may have shared. Whatever changes a crowd outdates all of its
+// tasks, and the last of them to end takes the crowd along.
+func (s *State) revokeCrowds(in *Instance, revoked []cache.Key, effects *Effects) {
+	d := s.Deployment
+	var kinds []evaluate.Crowding
+	if in.Len() > d.few { // it takes a record to name a person
+		kinds = append(kinds, evaluate.OwnCrowd)
+	}
+	if d.foldsOf(in) != nil {
+		kinds = append(kinds, evaluate.FamilyCrowd)
+	}
+	if len(kinds) == 0 {
+		return
+	}
+	var names []string
+	for _, key := range revoked {
+		task := in.Task(key.ID)
+		if key.Kind != cache.Task || task == nil || task.Definition == nil || slices.Contains(names, task.Name) {
+			continue
+		}
+		names = append(names, task.Name)
+		for _, crowding := range kinds {
+			if key, known := d.crowdKey(in, task.Name, crowding); known && !effects.revokedCrowds[key] {
+				effects.revokeCrowd(d, key, in, task.Name)
+			}
+		}
+	}
+}
+
+// revokeCrowd also has the crowd built again, if the memory has it and a sibling of the named task goes on.
+func (effects *Effects) revokeCrowd(d *Deployment, key cache.Key, in *Instance, name string) {
+	if effects.revokedCrowds == nil {
+		effects.revokedCrowds = map[cache.Key]bool{}
+	}
+	effects.revokedCrowds[key], effects.Revoke = true, append(effects.Revoke, key)
+	if d.Memory.Entry(key) == nil {
+		return
+	}
+	siblings := in.Family()
+	if own, _ := d.crowdKey(in, name, evaluate.OwnCrowd); own == key {
+		siblings = []*Instance{in}
+	}
+	for _, sibling := range siblings {
+		if sibling.Definition() == in.Definition() && slices.ContainsFunc(sibling.Active(), func(t *workflow.Task) bool { return t.Name == name }) {
+			effects.Fill = append(effects.Fill, instanceFills{instance: sibling, later: true})
+			return
+		}
+	}
+}
+
+// crowd returns the entry of a scene's crowd, and stores it first if the memory lacks it. It is nil if it has no key.
+func (f *filler) crowd(scene *evaluate.Scene, task *workflow.Task, crowding evaluate.Crowding) *decide.Entry {
+	key, known := f.crowdKey(f.instance, task.Name, crowding)
+	if !known {
+		return nil
+	}
+	entry := f.Memory.Entry(key)
+	if entry == nil {
+		entry = &decide.Entry{Key: key, Version: max(f.instance.version, f.Position), Process: f.instance.Definition().Process, Crowd: scene.Crowd(f.few)}
+		f.Engine.put(f.Deployment, entry)
+	}
+	return entry
+}

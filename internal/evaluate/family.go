@@ -1,0 +1,150 @@
+package evaluate
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/forecheck/forecheck/workflow"
+)
+
+// A Family is an instance together with those that it calls or is called by, directly or not. It remembers what it
+// has added up, so that a task's duties cost the same however many members there are. It is safe for concurrent use,
+// and good until a member's definition, doubts or tallies change.
+type Family struct {
+	// Members includes parents that have not started yet, which have no definition.
+	Members []*workflow.Instance
+
+	mu sync.Mutex
+	// definitions is nil until the members are indexed. It is in the order of the members.
+	definitions []*workflow.Definition
+	followers   map[*workflow.Definition][]*workflow.Instance
+	unstarted   bool
+	root        string
+	sums        map[sumKey]sum
+}
+
+// A sumKey names a task in every instance of a process, or else in every instance that follows a definition.
+type sumKey struct {
+	workflow.TaskRef
+	definition *workflow.Definition
+}
+
+// index is called with mu held.
+func (f *Family) index() {
+	if f.followers != nil {
+		return
+	}
+	f.followers, f.sums = map[*workflow.Definition][]*workflow.Instance{}, map[sumKey]sum{}
+	for _, member := range f.Members {
+		def := member.Definition()
+		if def == nil {
+			f.unstarted = true
+			continue
+		}
+		if member.Start().Parent == "" && (f.root == "" || member.ID() < f.root) {
+			f.root = member.ID()
+		}
+		if f.followers[def] == nil {
+			f.definitions = append(f.definitions, def)
+		}
+		f.followers[def] = append(f.followers[def], member)
+	}
+}
+
+// Whole reports whether every member has started, so that all constraints on the family are known.
+func (f *Family) Whole() bool {
+	if f == nil {
+		return true
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.index()
+	return !f.unstarted
+}
+
+// Root returns the id of the member that has no parent. It is empty unless the family is whole.
+func (f *Family) Root() string {
+	if f == nil || !f.Whole() {
+		return ""
+	}
+	return f.root
+}
+
+// Duties returns the constraints, from any definition in the family, that name a task of the instance. The family of
+// an instance on its own is nil.
+func (f *Family) Duties(in *workflow.Instance, task *workflow.TaskDefinition) (duties []Duty) {
+	if f != nil {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.index()
+	}
+	for _, constraint := range in.Definition().Constraints {
+		if self := selfIn(constraint, true, in, task); self >= 0 {
+			duties = append(duties, f.duty(constraint, self, in, in))
+		}
+	}
+	for i := 0; f != nil && i < len(f.definitions); i++ {
+		declarers := f.followers[f.definitions[i]]
+		for _, constraint := range f.definitions[i].Constraints {
+			if self := selfIn(constraint, false, in, task); self >= 0 {
+				duties = f.appendForeign(duties, constraint, self, in, declarers)
+			}
+		}
+	}
+	return duties
+}
+
+// appendForeign adds a constraint that other members declare.
+func (f *Family) appendForeign(duties []Duty, constraint *workflow.Constraint, self int, in *workflow.Instance, declarers []*workflow.Instance) []Duty {
+	switch hasOwn := slices.ContainsFunc(constraint.Tasks, func(ref workflow.TaskRef) bool { return ref.Process == "" }); {
+	case declarers[0].Definition() == in.Definition() && (len(declarers) == 1 || !hasOwn):
+		return duties // the instance's own is the same
+	case constraint.Kind != workflow.Bind || !hasOwn:
+		// To be separate from each declarer's performers is to be separate from all of them together.
+		return append(duties, f.duty(constraint, self, in, declarers...))
+	}
+	for _, declarer := range declarers {
+		if declarer != in {
+			duties = append(duties, f.duty(constraint, self, in, declarer))
+		}
+	}
+	return duties
+}
+
+// duty looks up the tallies for a constraint of one member, or of all that follow a definition.
+func (f *Family) duty(constraint *workflow.Constraint, self int, in *workflow.Instance, declarers ...*workflow.Instance) Duty {
+	duty := Duty{Constraint: constraint, Self: self, Tallies: make([]*workflow.Tally, len(constraint.Tasks))}
+	for i, ref := range constraint.Tasks {
+		s := sum{tally: untouched}
+		switch {
+		case ref.Process == "" && len(declarers) == 1:
+			s = sumOf(ref.Task, declarers[0])
+		case ref.Process == "":
+			s = f.sum(sumKey{ref, declarers[0].Definition()})
+		case f != nil:
+			s = f.sum(sumKey{TaskRef: ref})
+		case ref.Process == in.Definition().Process:
+			s = sumOf(ref.Task, in)
+		}
+		duty.Tallies[i] = s.tally
+		duty.add(s.Doubt)
+	}
+	return duty
+}
+
+func (f *Family) sum(key sumKey) sum {
+	s, known := f.sums[key]
+	if known {
+		return s
+	}
+	var meant []*workflow.Instance
+	for _, def := range f.definitions {
+		if def == key.definition || def.Process == key.Process {
+			meant = append(meant, f.followers[def]...)
+		}
+	}
+	s = sumOf(key.Task, meant...)
+	s.InDoubt = s.InDoubt || f.unstarted && key.Process != "" // that member may turn out to be of this process
+	f.sums[key] = s
+	return s
+}
