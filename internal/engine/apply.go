@@ -78,6 +78,9 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 	}
 	for _, change := range c.changes {
 		s.Position = change.Position
+		if change.Service != nil {
+			s.servicesAt = change.Position
+		}
 		if change.Subject != nil {
 			s.subjects[change.Subject.ID] = change
 			if !effects.Deployed {

@@ -12,8 +12,8 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// planTime is the time after which a commit takes no more ops, so that slow rules cannot hold the store's lock.
-const planTime = time.Second
+// planTime is the time after which a commit takes no more ops, so that no queue of large ones holds the store's lock.
+const planTime = 100 * time.Millisecond
 
 // ErrNextBatch is returned by a plan that must see the effect of what is in the batch already.
 var ErrNextBatch = errors.New("the op must wait for the next batch")

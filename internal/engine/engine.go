@@ -109,7 +109,9 @@ type Engine struct {
 	// damagedSubjects is nil unless New has found some.
 	damagedSubjects *store.Damage
 
-	ops     chan *Op
+	ops chan *Op
+	// turn is held by a perform whose evaluation was outdated by another change.
+	turn    chan struct{}
 	backlog backlog
 	urgent  atomic.Int32 // requests that are being evaluated on the spot
 	counts  counts
@@ -128,6 +130,7 @@ func New(ctx context.Context, p *project.Project, s Store, options Options) (_ *
 		options.Clock = time.Now
 	}
 	e := &Engine{Store: s, Options: options, state: newState(options.MaxEntries), loaded: NewLoading(), ops: make(chan *Op, queuedOps)}
+	e.turn = make(chan struct{}, 1)
 	e.backlog.init()
 	e.Node, err = cluster.New(cluster.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
 	if err != nil {

@@ -20,12 +20,6 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-// An UndecidedError says that deciding failed, so that a perform was denied and nothing was recorded.
-type UndecidedError struct{ error }
-
-// Unwrap returns the cause.
-func (e UndecidedError) Unwrap() error { return e.error }
-
 // Perform decides a request and, if it is permitted, records the action, as one atomic step. The same subject
 // and id get the first answer again.
 func (e *Engine) Perform(ctx context.Context, id string, r access.Request) (access.Decision, error) {
@@ -57,29 +51,6 @@ func (e *Engine) PerformTimed(ctx context.Context, id string, r access.Request, 
 	t.Total = t.Commit
 	t.end(&t.Revoke)
 	return answer.Decision(), nil
-}
-
-// SubmitRequest submits an op whose plan decides a normalized request. The calls to outside services that the request
-// needs are made first, and the plan's context holds their outcomes, so that the writer does not wait for a service.
-func (e *Engine) SubmitRequest(ctx context.Context, r *access.Request, o *Op, plan func(context.Context, *Batch) error) error {
-	if e.parts.Holding != nil {
-		if holding := e.parts.Holding(ctx); holding != nil {
-			ctx = holding
-			if q, err := e.Ask(ctx, *r); err == nil {
-				_, _ = q.Decide(ctx) // the plan will meet the error again
-			}
-		}
-	}
-	if e.Deployment().needsEveryInstance(r) { // the writer loads them, so it cannot be the one to wait
-		if err := e.Complete(ctx); err != nil {
-			return err
-		}
-	}
-	if instance := cache.KeyOf(&r.Resource).Instance; instance != "" {
-		o.Instances = []string{instance}
-	}
-	o.Plan = func(b *Batch) error { return plan(ctx, b) }
-	return e.Submit(ctx, o)
 }
 
 // Normalize checks a request, and gives it the form that it has after a round trip through the store.
@@ -120,21 +91,6 @@ func (b *Batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 		b.addEvent(record)
 	}
 	return answer, nil
-}
-
-// Decide decides a request on all that comes before it in the log.
-func (b *Batch) Decide(ctx context.Context, r *access.Request) (q *Question, decision access.Decision, err error) {
-	if b.bearsOn(r) {
-		return nil, decision, ErrNextBatch
-	}
-	q = newQuestion(r, b.Now) // the time from which the request will count
-	if err = b.engine.gather(ctx, q); err == nil {
-		decision, err = q.Decide(ctx)
-	}
-	if err != nil {
-		return nil, decision, UndecidedError{err}
-	}
-	return q, Met(ctx, decision), nil
 }
 
 // RequestDigest is the same for equal requests. It outlasts a purge, so that an old permit is given for no other request.

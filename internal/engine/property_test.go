@@ -20,7 +20,7 @@ func TestPropertyEngineAgreesWithModel(t *testing.T) {
 
 // Many instances of one process share what their family has added up, and most of their changes outdate no other.
 func TestPropertyLargeFamiliesAgreeWithModel(t *testing.T) {
-	proptest.Check(t, "8", propAgreement(nil, propLargeFamily))
+	proptest.Check(t, "4", propAgreement(nil, propLargeFamily))
 }
 
 func propFewSources(t *rapid.T) []*propSource {

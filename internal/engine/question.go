@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -172,11 +173,13 @@ func (q *Question) addEveryInstance(s *State) {
 		return
 	}
 	q.cached = false
+	before := len(q.scopes)
 	for _, in := range s.Instances {
 		if in.Live() && !covered[in] && (q.forReference || rules.MayAllow(q.ForRules(in.ID()), q.Subject, new(evaluate.SettingOf(&in.Instance, nil)))) {
 			q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
 		}
 	}
+	slices.SortFunc(q.scopes[before:], func(a, b *scope) int { return cmp.Compare(a.instance, b.instance) })
 }
 
 // named returns the request as it would be with the instance named.
@@ -205,6 +208,9 @@ func (q *Question) Decide(ctx context.Context) (access.Decision, error) {
 	var failure error
 	for _, source := range q.sources {
 		decision, err := source.Decide(ctx)
+		if errors.Is(err, decide.ErrMiss) {
+			return access.Decision{}, err
+		}
 		q.Follows, failure = q.Follows || decision.Permit, cmp.Or(failure, err)
 	}
 	scopes := make([]decide.Scope, len(q.scopes))
@@ -218,6 +224,9 @@ func (q *Question) Decide(ctx context.Context) (access.Decision, error) {
 	if decision.Permit {
 		q.Through = q.scopes[q.Granted].instance
 		return decision, nil
+	}
+	if errors.Is(err, decide.ErrMiss) {
+		return decision, err
 	}
 	return decision, cmp.Or(failure, err)
 }

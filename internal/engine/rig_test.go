@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"maps"
 	"os"
 	"path/filepath"
 	"testing"
@@ -44,7 +45,8 @@ type rig struct {
 type rigSetup struct {
 	rules          string // the body of a policy
 	history, roles string
-	path           string // of the store; empty for a temporary one
+	files          map[string]string // beside or in place of the usual ones
+	path           string            // of the store; empty for a temporary one
 	options        assembly.Options
 	// Each hook stands in for a call to the store, which it makes by calling next.
 	onBegin, onCommit, onFind, onLive, onPage rigHook
@@ -133,6 +135,7 @@ func newRig(t *testing.T, setup rigSetup) *rig {
 	t.Helper()
 	r, dir := &rig{t: t, setup: setup}, t.TempDir()
 	files := map[string]string{"processes/purchase.yaml": rigProcess, "subjects.yaml": rigSubjects, "roles.yaml": setup.roles, "history.yaml": setup.history}
+	maps.Copy(files, setup.files)
 	if setup.rules != "" {
 		files["policies/rules.rego"] = "package policy\n" + setup.rules
 	}

@@ -24,6 +24,8 @@ type State struct {
 	applied   *appliedChanges
 	// subjects has the latest change to each subject, which hides the project's seed.
 	subjects map[string]store.Change
+	// servicesAt is the position of the last change to an outside service that this server has applied.
+	servicesAt int64
 	// restoration is the last time that the store was restored from a backup, or nil.
 	restoration *store.Restoration
 }

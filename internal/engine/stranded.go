@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -84,6 +85,7 @@ func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, m
 // Decide reports whether none of the people who are asked about may hold the task. An error in a rule denies, as
 // it would deny their claim.
 func (s Stranding) Decide(ctx context.Context) (bool, error) {
+	var unevaluated error
 	for _, q := range s.questions {
 		decision, err := q.Decide(ctx)
 		if ctx.Err() != nil {
@@ -92,8 +94,11 @@ func (s Stranding) Decide(ctx context.Context) (bool, error) {
 		if err == nil && !slices.ContainsFunc(decision.Reasons(), bars) {
 			return false, nil
 		}
+		if errors.Is(err, decide.ErrMiss) {
+			unevaluated = err
+		}
 	}
-	return true, nil
+	return unevaluated == nil, unevaluated
 }
 
 // bars reports whether a reason keeps someone from holding a task until somebody acts. The hours of the task and the

@@ -135,15 +135,16 @@ func (w *writer) commit(ops []*Op) error {
 	defer cancel()
 	writes := slices.ContainsFunc(ops, func(o *Op) bool { return o.Plan != nil || o.amend != nil || o.Instances != nil })
 	if !writes || w.Node.Behind() { // there may be much to read, so do it without the store's lock
-		head, err := w.Store.Head(ctx)
-		if err == nil {
-			err = w.catchUp(ctx, head)
-		}
-		if err != nil || !writes {
+		if err := w.catchUpUnlocked(ctx); err != nil || !writes {
 			return err
 		}
 	}
 	b, err := w.store(ctx, ops)
+	for errors.Is(err, errDeployedElsewhere) {
+		if err = w.catchUpUnlocked(ctx); err == nil {
+			b, err = w.store(ctx, ops)
+		}
+	}
 	if err != nil {
 		return err
 	}
@@ -166,7 +167,7 @@ func (w *writer) store(ctx context.Context, ops []*Op) (*Batch, error) {
 	}
 	defer tx.Close()
 	ctx = tx.Context()
-	if err := w.catchUp(ctx, *tx.Head()); err != nil {
+	if err := w.catchUp(ctx, *tx.Head(), true); err != nil {
 		return nil, err
 	}
 	b, err := w.planBatch(ctx, tx.Head(), ops)
@@ -208,9 +209,20 @@ func (e *Engine) takeEffect(head store.Head, changes committedChanges) {
 	e.Node.Applied(head)
 }
 
+// errDeployedElsewhere makes the writer give up the store's lock while it compiles another server's project.
+var errDeployedElsewhere = errors.New("another server has deployed a project")
+
+func (w *writer) catchUpUnlocked(ctx context.Context) error {
+	head, err := w.Store.Head(ctx)
+	if err != nil {
+		return err
+	}
+	return w.catchUp(ctx, head, false)
+}
+
 // catchUp applies what the store has and the engine lacks: another server's changes, or those of a commit
 // that seemed to fail.
-func (w *writer) catchUp(ctx context.Context, head store.Head) error {
+func (w *writer) catchUp(ctx context.Context, head store.Head, locked bool) error {
 	if w.diverged {
 		return store.ErrDiverged
 	}
@@ -225,6 +237,9 @@ func (w *writer) catchUp(ctx context.Context, head store.Head) error {
 	w.diverged = errors.Is(err, store.ErrDiverged)
 	if err != nil {
 		return err
+	}
+	if locked && slices.ContainsFunc(changes, func(c store.Change) bool { return c.Project != nil }) {
+		return errDeployedElsewhere
 	}
 	next, err := w.deploymentAfter(ctx, changes)
 	if err != nil {

@@ -88,6 +88,9 @@ func (l *Library) Verdict(ctx context.Context, facts *Facts, verb decide.Verb, c
 	if verdict, found := l.verdicts.get(key); found {
 		return verdict, true, nil
 	}
+	if keepingIn(ctx).only {
+		return nil, false, decide.ErrMiss
+	}
 	input, err := parse(facts.input(verb, class))
 	if err != nil {
 		return nil, false, err
@@ -148,14 +151,20 @@ func (l *Library) Settled(ctx context.Context, facts *Facts, verb decide.Verb, c
 		HeldNanos  time.Duration     `json:"held_ns"`
 		Properties access.Properties `json:"properties,omitempty"`
 	}
-	input, err := parse(struct {
-		*libraryInput
-		Request request `json:"request"`
-	}{facts.input(verb, class), request{now.UnixNano(), now.Sub(since), properties}})
-	if err != nil {
-		return nil, err
+	evaluate := func() (*decide.Verdict, error) {
+		input, err := parse(struct {
+			*libraryInput
+			Request request `json:"request"`
+		}{facts.input(verb, class), request{now.UnixNano(), now.Sub(since), properties}})
+		if err != nil {
+			return nil, err
+		}
+		return run[*decide.Verdict](ctx, l, &l.settled, input)
 	}
-	return run[*decide.Verdict](ctx, l, &l.settled, input)
+	if k := keepingIn(ctx); k.Kept != nil { // the properties are the same throughout one request
+		return keptOrRun(k.verdicts, k.only, nil, append(facts.appendKey([]byte(since.String())), byte(verb), byte(class)), evaluate)
+	}
+	return evaluate()
 }
 
 func parse[T any](document T) (ast.Value, error) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
+	"github.com/forecheck/forecheck/internal/input/packed"
 )
 
 // RuleTimeout is how long a project's rules may take over one request.
@@ -119,51 +120,78 @@ func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing decid
 	_, _, _ = r.decide(ctx, req, standing, setting, time.Time{}, true) // a real request will meet the error again
 }
 
-func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting, now time.Time, ahead bool) (decide.Ruling, bool, error) {
+func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting, now time.Time, ahead bool) (ruling decide.Ruling, known bool, _ error) {
 	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting), History: setting.History}
 	if ruling, ok := r.data.Settle(&env); ok {
 		return ruling, true, nil
 	}
-	input, err := r.input(req, standing, setting)
+	key, volatile, err := r.key(&env, ruleInput(req, standing, setting))
 	if err != nil {
-		return decide.Ruling{}, false, fmt.Errorf("the request's properties are not JSON: %w", err)
+		return decide.Ruling{}, false, notJSON(err)
 	}
-	key := r.key(&env, input)
-	ruling, found := r.rulings.get(key)
-	if found || key == nil && ahead {
-		return ruling, found, nil
+	memorable := !volatile && len(key) <= maxMemoKey
+	if memorable {
+		ruling, known = r.rulings.get(key)
 	}
-	ruling, err = r.run(ctx, req, input, now)
-	if err == nil && key != nil {
+	if known || ahead && !memorable {
+		return ruling, known, nil
+	}
+	evaluate := func() (decide.Ruling, error) { return r.Evaluate(ctx, req, standing, setting, now) }
+	if k := keepingIn(ctx); k.Kept != nil {
+		ruling, err = keptOrRun(k.rulings, k.only, r, key, evaluate)
+	} else {
+		ruling, err = evaluate()
+	}
+	if err == nil && memorable {
 		r.rulings.put(key, ruling)
 	}
 	return ruling, false, err
 }
 
-// key encodes all that the ruling depends on, or is nil if that is more than the input.
-func (r *Rules) key(env *decide.Env, input ast.Value) []byte {
-	key := make([]byte, 0, 128)
+func notJSON(err error) error { return fmt.Errorf("the request's properties are not JSON: %w", err) }
+
+// key encodes all of the input that the ruling depends on. Volatile is set if it depends on more than the input.
+func (r *Rules) key(env *decide.Env, input document) (key []byte, volatile bool, _ error) {
+	key = make([]byte, 0, 128)
+	var paths [][]string
 	for i := range r.data {
 		applies, settled := r.data[i].Applies(env)
 		key = append(key, bits(applies, settled))
-		if settled {
-			continue
-		}
-		if r.reads[i].volatile != "" {
-			return nil
-		}
-		for _, path := range r.reads[i].paths {
-			text := "" // undefined; no value is written as nothing
-			if value, err := input.Find(refOf(path)); err == nil {
-				text = value.String()
-			}
-			key = appendTexts(key, text)
+		if !settled {
+			paths, volatile = append(paths, r.reads[i].paths...), volatile || r.reads[i].volatile != ""
 		}
 	}
-	if len(key) > maxMemoKey {
-		return nil
+	slices.SortFunc(paths, slices.Compare)
+	for _, path := range slices.CompactFunc(paths, slices.Equal) {
+		text, err := textAt(input, path)
+		if err != nil {
+			return nil, false, err
+		}
+		key = appendTexts(key, text)
 	}
-	return key
+	return key, volatile, nil
+}
+
+// textAt writes the value at a path as Rego would, and converts no more of the input than that needs. It is empty if
+// there is no such value.
+func textAt(input document, path []string) (string, error) {
+	var inner any = input
+	for doc, isDocument := input, true; isDocument && len(path) > 0; doc, isDocument = inner.(document) {
+		var found bool
+		inner, found = doc[path[0]]
+		if !found {
+			return "", nil
+		}
+		inner, path = packed.Open(inner), path[1:]
+	}
+	converted, err := ast.InterfaceToValue(inner)
+	if err != nil {
+		return "", err
+	}
+	if value, err := converted.Find(refOf(path)); err == nil {
+		return value.String(), nil
+	}
+	return "", nil
 }
 
 // Evaluate runs OPA on a normalized request, using neither conditions nor the memo.
@@ -173,12 +201,8 @@ func (r *Rules) Evaluate(ctx context.Context, req *access.Request, standing deci
 	}
 	input, err := r.input(req, standing, setting)
 	if err != nil {
-		return decide.Ruling{}, fmt.Errorf("the request's properties are not JSON: %w", err)
+		return decide.Ruling{}, notJSON(err)
 	}
-	return r.run(ctx, req, input, now)
-}
-
-func (r *Rules) run(ctx context.Context, req *access.Request, input ast.Value, now time.Time) (decide.Ruling, error) {
 	r.evaluations.Add(1)
 	query := &r.denyOnly
 	if req.Resource.IsObject() {

@@ -60,8 +60,8 @@ type Evaluator interface {
 	Override() (*Scope, error)
 }
 
-// errMiss says that only an evaluation can tell.
-var errMiss = errors.New("the cache cannot tell")
+// ErrMiss says that only an evaluation can tell.
+var ErrMiss = errors.New("the cache cannot tell")
 
 // Decide is the one decision function. A request is permitted if it is in one of its scopes; the first scope gives the
 // reasons for a deny. An error in one scope does not matter if another permits, since a request that named that
@@ -74,7 +74,7 @@ func (q *Question) Decide(scopes []Scope) (failure error) {
 		case err == nil && (q.Decision.Permit || len(scopes) == 1):
 			q.Granted = i
 			return nil
-		case err != nil && scopes[i].Evaluator == nil:
+		case errors.Is(err, ErrMiss):
 			q.Decision = access.Decision{}
 			return err
 		case err == nil && i == 0:
@@ -178,7 +178,7 @@ func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standi
 		verdict = row[verb][class]
 	}
 	if verdict == nil {
-		return cmp.Or(err, errMiss)
+		return cmp.Or(err, ErrMiss)
 	}
 	failed, settled := uint32(0), true
 	if len(verdict.Open) > 0 {
@@ -186,7 +186,7 @@ func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standi
 	}
 	switch {
 	case !settled:
-		return errMiss
+		return ErrMiss
 	case failed == 0 && len(verdict.Reasons) == 0:
 		*decision = access.Decision{Permit: true}
 	case s.Evaluator == nil && !s.hasCrowd():
@@ -213,7 +213,7 @@ func (q *Question) handOver(s *Scope) error {
 		return err
 	}
 	if s.Evaluator == nil { // an override depends on the whole directory
-		return errMiss
+		return ErrMiss
 	}
 	override, err := s.Evaluator.Override()
 	if override == nil {

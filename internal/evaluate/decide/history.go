@@ -70,16 +70,16 @@ func (m *Memory) settle(rules Rules, env *Env, shown int64) (Ruling, error) {
 			return ruling, nil
 		}
 		if env.wanted == "" || loaded == len(env.readings) {
-			return ruling, errMiss
+			return ruling, ErrMiss
 		}
 		var room [maxGroup]byte
 		key, plain := groupOf(room[:0], m.policy.Sets[env.wanted], env)
 		if !plain {
-			return ruling, errMiss
+			return ruling, ErrMiss
 		}
 		found := m.entries.Get(cache.Key{Kind: cache.History, Instance: unsafe.String(unsafe.SliceData(key), len(key)), ID: env.wanted})
 		if found == nil || found.Version > shown || !found.Value.entry.Reading.TrueAt(m.clock()) {
-			return ruling, errMiss
+			return ruling, ErrMiss
 		}
 		env.readings[loaded] = found.Value.entry
 	}
