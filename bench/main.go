@@ -35,6 +35,7 @@ var measures = []struct {
 	{"early", earlyChecks},
 	{"log", wholeLog},
 	{"steps", longHistory},
+	{"growth", growth},
 	{"scale", scale},
 	{"console", consolePages},
 	{"churn", churn},

@@ -62,8 +62,7 @@ func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, m
 		ask(task.Owner())
 		return stranding
 	}
-	// Without rules that tell people apart, one candidate with no past in the instance stands for all the others.
-	alike := len(d.Rules.Underlying().Data()) == 0 && d.History == nil
+	alike := d.DutiesAloneObject() // then one candidate with no past in the instance stands for all the others
 	for id := range d.People(task.Candidates.Roles, task.Candidates.Users) {
 		stranding.Partial = len(asked) == most
 		if stranding.Partial {
@@ -80,6 +79,11 @@ func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, m
 		}
 	}
 	return stranding
+}
+
+// DutiesAloneObject reports whether no rule can keep a candidate from holding a task.
+func (d *Deployment) DutiesAloneObject() bool {
+	return len(d.Rules.Underlying().Data()) == 0 && d.History == nil
 }
 
 // Decide reports whether none of the people who are asked about may hold the task. An error in a rule denies, as

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // A TaskRef names a task of an instance.
@@ -40,48 +42,68 @@ func (q Queries) Stranded(ctx context.Context) ([]TaskRef, error) {
 
 // strandedIn returns an instance's, by id. It first asks about a few candidates of each task, since mostly one of
 // those may hold it.
-func (q Queries) strandedIn(ctx context.Context, id string) (stranded []TaskRef, _ error) {
+func (q Queries) strandedIn(ctx context.Context, id string) (stranded []TaskRef, err error) {
 	const few = 4
-	var tasks []string
+	var tasks []*workflow.Task
+	var alike bool
 	q.Engine.Read(func(s *engine.State) {
 		if in := s.Instances[id]; in != nil {
-			tasks = slices.Collect(activeIDs(in))
+			tasks, alike = slices.Clone(in.Active()), s.Deployment.DutiesAloneObject()
 		}
 	})
-	slices.Sort(tasks)
+	slices.SortFunc(tasks, func(a, b *workflow.Task) int { return cmp.Compare(a.ID, b.ID) })
+	// Open tasks that have the candidates of their definition are all stranded, or none is.
+	siblings := map[*workflow.TaskDefinition]holder{}
 	for _, task := range tasks {
-		ref := TaskRef{Instance: id, ID: task}
-		nobody, unsure, err := q.noneOf(ctx, &ref, few)
-		if nobody && unsure {
-			nobody, _, err = q.noneOf(ctx, &ref, math.MaxInt)
+		isSibling := alike && task.Status == workflow.Open && task.Definition != nil && task.Candidates == &task.Definition.Candidates
+		found, known := siblings[task.Definition]
+		if !known || !isSibling {
+			found, err = q.holderOf(ctx, id, task, few)
+		}
+		if found == maybe && err == nil {
+			found, err = q.holderOf(ctx, id, task, math.MaxInt)
 		}
 		if err != nil {
 			return nil, err
 		}
-		if nobody {
-			stranded = append(stranded, ref)
+		if isSibling && found != changed {
+			siblings[task.Definition] = found
+		}
+		if found == nobody {
+			stranded = append(stranded, TaskRef{id, task.ID, task.Name})
 		}
 	}
 	return stranded, nil
 }
 
-// noneOf reports whether a task is active and none of some of its candidates may hold it. It fills in the task's name.
-func (q Queries) noneOf(ctx context.Context, ref *TaskRef, candidates int) (nobody, unsure bool, _ error) {
+// A holder is who may hold a task.
+type holder uint8
+
+const (
+	changed holder = iota // the task is no longer as it was
+	somebody
+	maybe // none of those who were asked, but there are others
+	nobody
+)
+
+// holderOf asks about some of a task's candidates.
+func (q Queries) holderOf(ctx context.Context, instance string, task *workflow.Task, candidates int) (holder, error) {
 	var stranding *engine.Stranding
 	q.Engine.Read(func(s *engine.State) {
-		in := s.Instances[ref.Instance]
-		if in == nil || !in.Live() {
-			return
-		}
-		if task := in.Task(ref.ID); task != nil && task.Definition != nil && !task.Status.Ended() {
-			ref.Name, stranding = task.Name, new(s.AskStranding(in, task, q.Engine.Options.Clock(), candidates))
+		if in := s.Instances[instance]; in != nil && in.Live() && in.Task(task.ID) == task && task.Definition != nil {
+			stranding = new(s.AskStranding(in, task, q.Engine.Options.Clock(), candidates))
 		}
 	})
 	if stranding == nil {
-		return false, false, nil
+		return changed, nil
 	}
-	nobody, err := stranding.Decide(ctx)
-	return nobody, stranding.Partial, err
+	switch none, err := stranding.Decide(ctx); {
+	case !none:
+		return somebody, err
+	case stranding.Partial:
+		return maybe, nil
+	}
+	return nobody, nil
 }
 
 // strandedCount keeps frequent scrapes of a large store from taking more than a tenth of a core.

@@ -80,10 +80,13 @@ func startWorld(t *testing.T, program, store, redis string, files map[string]str
 }
 
 func newWorld(t *testing.T, program, store, redis string) *world {
-	w := startWorld(t, program, store, redis, map[string]string{"processes/purchase.yaml": process})
+	return startWorld(t, program, store, redis, map[string]string{"processes/purchase.yaml": process}).setToWork()
+}
+
+func (w *world) setToWork() *world {
 	w.open("idle", 0)
 	w.awaitCaching()
-	t.Cleanup(w.stop)
+	w.t.Cleanup(w.stop)
 	for i := range workers {
 		w.current[i].Store(new("idle"))
 		w.busy.Go(func() { w.work(i) })
