@@ -45,12 +45,12 @@ func TestALargeBodyTakesAFewTimesItsSize(t *testing.T) {
 	const record = `{"position": %d, "recordType": "EVENT", "valueType": %q, "intent": %q, "value": {"processInstanceKey": 5, "bpmnProcessId": "purchase", %s}}`
 	const plain = "application/json"
 	for name, c := range map[string]struct{ method, path, media, body string }{
-		"a string":  {http.MethodPost, eventsPath, plain, withVariables("po", `{"a":"`+strings.Repeat("x", size)+`"}`)},
-		"numbers":   {http.MethodPost, eventsPath, plain, withVariables("po", `{"a":`+arrayOf(size, "0")+`}`)},
-		"arrays":    {http.MethodPost, eventsPath, plain, withVariables("po", `{"a":`+arrayOf(size, "[]")+`}`)},
-		"objects":   {http.MethodPost, eventsPath, plain, withVariables("po", objects)},
-		"keys":      {http.MethodPost, eventsPath, plain, withVariables("po", `{"a":`+falling(size)+`}`)},
-		"variables": {http.MethodPost, eventsPath, plain, withVariables("po", falling(size))},
+		"a string":     {http.MethodPost, eventsPath, plain, withVariables("po", `{"a":"`+strings.Repeat("x", size)+`"}`)},
+		"numbers":      {http.MethodPost, eventsPath, plain, withVariables("po", `{"a":`+arrayOf(size, "0")+`}`)},
+		"arrays":       {http.MethodPost, eventsPath, plain, withVariables("po", `{"a":`+arrayOf(size, "[]")+`}`)},
+		"objects":      {http.MethodPost, eventsPath, plain, withVariables("po", objects)},
+		"keys":         {http.MethodPost, eventsPath, plain, withVariables("po", `{"a":`+falling(size)+`}`)},
+		"variables":    {http.MethodPost, eventsPath, plain, withVariables("po", falling(size))},
 		"a batch":      {http.MethodPost, eventsPath, plain, inBatch(withVariables)},
 		"a CloudEvent": {http.MethodPost, eventsPath, "application/cloudevents+json", asCloudEvent("po", objects)},
 		"CloudEvents":  {http.MethodPost, eventsPath, "application/cloudevents-batch+json", inBatch(asCloudEvent)},
