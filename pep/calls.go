@@ -25,8 +25,27 @@ type answer struct {
 		Error       *struct {
 			Status  int    `json:"status"`
 			Message string `json:"message"`
+			Retry   bool   `json:"retry"`
 		} `json:"error"`
 	} `json:"context"`
+}
+
+func (a *answer) unavailable() error {
+	if failure := a.Context.Error; failure != nil && failure.Retry {
+		return errors.New(failure.Message)
+	}
+	return nil
+}
+
+type batchAnswer batch[answer]
+
+func (a *batchAnswer) unavailable() error {
+	for i := range a.Evaluations {
+		if err := a.Evaluations[i].unavailable(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func decisionOf(a answer, err error) (access.Decision, error) {

@@ -105,7 +105,7 @@ func (c *Client) CheckMany(ctx context.Context, requests []access.Request) ([]ac
 	var places []int
 	size := 0
 	send := func() {
-		answers, err := post[batch[answer]](ctx, c.service, "/access/v1/evaluations?explain=true", missed)
+		answers, err := post[batchAnswer](ctx, c.service, "/access/v1/evaluations?explain=true", missed)
 		if got := len(answers.Evaluations); got != len(places) {
 			answers.Evaluations = make([]answer, len(places))
 			err = cmp.Or(err, fmt.Errorf("the service gave %d answers to %d requests", got, len(places)))

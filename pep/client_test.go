@@ -3,6 +3,7 @@ package pep_test
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os/exec"
@@ -70,6 +71,22 @@ func TestTriesTheNextServer(t *testing.T) {
 	defer silent.Cut(false)
 	client := s.connect(pep.Options{URLs: []string{"http://127.0.0.1:" + testenv.FreePort(t), "http://" + silent.Addr}, Timeout: 2 * time.Second})
 	expect(t, client, claim("eva", "po-1"), true)
+}
+
+func TestErrorsLeaveAddressesToTheLog(t *testing.T) {
+	proxy := httptest.NewServer(http.NotFoundHandler())
+	defer proxy.Close()
+	for _, url := range []string{"http://127.0.0.1:" + testenv.FreePort(t), proxy.URL} {
+		var log strings.Builder
+		client, err := pep.Connect(t.Context(), pep.Options{URLs: []string{url}, Log: slog.New(slog.NewTextHandler(&log, nil))})
+		testenv.Must(t, err)
+		decision, checking := client.Check(t.Context(), claim("eva", "po-1"))
+		_, _, watching := client.Watch(t.Context(), claim("eva", "po-1"))
+		said := fmt.Sprint(decision.Reasons(), checking, watching, client.DeleteSubject(t.Context(), "eva"))
+		if strings.Count(said, "the server ") != 4 || strings.Contains(said, "127.0.0.1") || !strings.Contains(log.String(), url) {
+			t.Errorf("the client says %s, and logs %s", said, log.String())
+		}
+	}
 }
 
 func TestCallsBesidesCheck(t *testing.T) {

@@ -18,6 +18,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/health"
 )
 
 // maxAnswer is far above a snapshot of a million subjects.
@@ -33,6 +34,9 @@ type service struct {
 	client  *http.Client
 	own     *http.Transport // if the caller gave no client
 
+	// health has each server's status, which logs the causes that errors leave out.
+	health []*health.Status
+
 	current atomic.Int32 // the server to try first
 	closed  atomic.Bool
 }
@@ -45,6 +49,7 @@ func newService(o Options) (*service, error) {
 			return nil, fmt.Errorf("pep: URLs[%d] must be like https://host:8484, with no user and no query", i)
 		}
 		s.urls = append(s.urls, strings.TrimRight(raw, "/"))
+		s.health = append(s.health, &health.Status{What: "asking Forecheck at " + s.urls[i], Log: o.Log})
 		if tenantPath.FindString(s.urls[i]) != tenantPath.FindString(s.urls[0]) {
 			return nil, fmt.Errorf("pep: URLs[%d] is another tenant's than URLs[0]", i)
 		}
@@ -89,32 +94,77 @@ func send[Answer, Body any](ctx context.Context, s *service, method, path string
 	return call[Answer](ctx, s, method, path, data)
 }
 
-// call tries each server once, until one answers or refuses.
-func call[Answer any](ctx context.Context, s *service, method, path string, body []byte) (none Answer, err error) {
+// A verdict is an answer that can say that its server could not decide, though another may.
+type verdict interface{ unavailable() error }
+
+// call returns the first server's answer that is of use, or else the last server's.
+func call[Answer any](ctx context.Context, s *service, method, path string, body []byte) (Answer, error) {
+	var last *Answer
+	err := s.failOver(ctx, func(server int) error {
+		data, err := s.try(ctx, method, s.urls[server]+path, body)
+		if err != nil {
+			return err
+		}
+		answer := new(Answer)
+		if err := json.Unmarshal(data, answer); err != nil {
+			return &linkError{"the server's answer cannot be read", err}
+		}
+		last = answer
+		if v, is := any(answer).(verdict); is {
+			return v.unavailable()
+		}
+		return nil
+	})
+	if last == nil || isRefusal(err) {
+		return *new(Answer), err
+	}
+	return *last, nil
+}
+
+// failOver tries each server once, until one answers or refuses.
+func (s *service) failOver(ctx context.Context, try func(server int) error) (err error) {
 	if s.closed.Load() {
-		return none, ErrClosed
+		return ErrClosed
 	}
 	first := int(s.current.Load())
-	for i := range s.urls {
-		at := (first + i) % len(s.urls)
-		var data []byte
-		if data, err = s.try(ctx, method, s.urls[at]+path, body); err == nil {
-			var answer Answer
-			if err = json.Unmarshal(data, &answer); err == nil {
-				return answer, nil
-			}
+	for i := 0; i < len(s.urls) && ctx.Err() == nil; i++ {
+		server := (first + i) % len(s.urls)
+		err = try(server)
+		if err == nil || isRefusal(err) {
+			s.health[server].Report(nil)
+			return err
 		}
-		if isRefusal(err) {
-			return none, err
-		}
-		if !errors.Is(ctx.Err(), context.Canceled) {
-			s.current.CompareAndSwap(int32(at), int32((at+1)%len(s.urls)))
-		}
-		if ctx.Err() != nil {
+		if errors.Is(ctx.Err(), context.Canceled) {
 			break
 		}
+		cause := err
+		if hidden, is := errors.AsType[*linkError](err); is {
+			cause = hidden.cause
+		}
+		s.health[server].Report(cause)
+		s.current.CompareAndSwap(int32(server), int32((server+1)%len(s.urls)))
 	}
-	return none, fmt.Errorf("asking Forecheck: %w", err)
+	return fmt.Errorf("asking Forecheck: %w", cmp.Or(ctx.Err(), err))
+}
+
+// A linkError leaves the server's address out of its text, since applications show reasons and errors to their users.
+type linkError struct {
+	message string
+	cause   error
+}
+
+func (e *linkError) Error() string { return e.message }
+
+func (e *linkError) Unwrap() error { return e.cause }
+
+func unreachable(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, context.DeadlineExceeded):
+		return &linkError{"the server gave no answer in time", err}
+	}
+	return &linkError{"the server cannot be reached", err}
 }
 
 func (s *service) try(ctx context.Context, method, url string, body []byte) ([]byte, error) {
@@ -125,7 +175,8 @@ func (s *service) try(ctx context.Context, method, url string, body []byte) ([]b
 		return nil, err
 	}
 	defer response.Body.Close()
-	return io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+	data, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+	return data, unreachable(err)
 }
 
 // do sends one request, with the token and the context's transaction id. Any status but 200 is an error.
@@ -145,14 +196,14 @@ func (s *service) do(ctx context.Context, client *http.Client, method, url strin
 	}
 	response, err := client.Do(request)
 	if err != nil || response.StatusCode == http.StatusOK {
-		return response, err
+		return response, unreachable(err)
 	}
 	defer response.Body.Close()
 	var failure struct {
 		Error string `json:"error"`
 	}
 	if json.UnmarshalRead(io.LimitReader(response.Body, access.MaxBody), &failure) != nil || failure.Error == "" {
-		return nil, fmt.Errorf("%s answered %s", request.URL.Host, response.Status) // a proxy's page says nothing of the request
+		return nil, fmt.Errorf("the server answered with status %d", response.StatusCode) // a proxy's page says nothing of the request
 	}
 	return nil, errorOf(response.StatusCode, failure.Error)
 }

@@ -110,24 +110,19 @@ func (s *service) open(ctx context.Context, path string, r access.Request) (*str
 	if err = cmp.Or(err, unwritable); err != nil {
 		return &stream{}, err
 	}
-	if s.closed.Load() {
-		return &stream{}, ErrClosed
+	var opened *stream
+	err = s.failOver(ctx, func(server int) error {
+		opened = &stream{server: server, asked: time.Now()}
+		err := s.connect(ctx, opened, path, body)
+		if err != nil {
+			opened.close()
+		}
+		return err
+	})
+	if err != nil {
+		return &stream{}, err
 	}
-	first := int(s.current.Load())
-	for i := 0; i < len(s.urls) && ctx.Err() == nil; i++ {
-		opened := &stream{server: (first + i) % len(s.urls), asked: time.Now()}
-		if err = s.connect(ctx, opened, path, body); err == nil {
-			return opened, nil
-		}
-		opened.close()
-		if isRefusal(err) {
-			return &stream{}, err
-		}
-		if !errors.Is(ctx.Err(), context.Canceled) {
-			s.current.CompareAndSwap(int32(opened.server), int32((opened.server+1)%len(s.urls)))
-		}
-	}
-	return &stream{}, fmt.Errorf("asking Forecheck: %w", cmp.Or(ctx.Err(), err))
+	return opened, nil
 }
 
 func (s *service) connect(ctx context.Context, to *stream, path string, body []byte) error {
@@ -149,7 +144,7 @@ func (s *service) connect(ctx context.Context, to *stream, path string, body []b
 	if err != nil {
 		return err
 	}
-	return json.Unmarshal(data, to)
+	return cmp.Or(json.Unmarshal(data, to), to.unavailable())
 }
 
 // next returns the data of the next event with a name.
@@ -163,7 +158,7 @@ func (s *stream) next(event string) ([]byte, error) {
 		}
 		named = string(s.lines.Bytes()) == "event: "+event
 	}
-	return nil, cmp.Or(context.Cause(s.connection), s.lines.Err(), io.ErrUnexpectedEOF)
+	return nil, cmp.Or(context.Cause(s.connection), unreachable(s.lines.Err()), io.ErrUnexpectedEOF)
 }
 
 // awaitEnd returns why the request can no longer be taken as permitted.

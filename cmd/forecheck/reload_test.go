@@ -2,11 +2,13 @@ package main
 
 import (
 	"bufio"
+	"fmt"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 	"time"
 )
@@ -45,11 +47,14 @@ func TestServeFollowsGoodEditsOnly(t *testing.T) {
 		{"id": "2", "type": "task.created", "instance": "i", "task": "request", "task_id": "t"}]`); err != nil {
 		t.Fatal(err)
 	}
-	for _, edit := range []struct{ rule, logged, answer string }{
-		{"", "", `"decision":true.*"source":"cache"`},
-		{`deny contains "on leave" if input.subject.id == "ann"`, "is in effect", `"decision":false.*on leave`},
-		{`deny contains`, "old one keeps serving", `"decision":false.*on leave`},
-		{`deny contains "on leave" if input.subject.id == "ben"`, "is in effect", `"decision":true`},
+	for _, edit := range []struct {
+		rule, logged, answer string
+		ok, refused          int
+	}{
+		{"", "", `"decision":true.*"source":"cache"`, 1, 0},
+		{`deny contains "on leave" if input.subject.id == "ann"`, "is in effect", `"decision":false.*on leave`, 1, 0},
+		{`deny contains`, "old one keeps serving", `"decision":false.*on leave`, 0, 1},
+		{`deny contains "on leave" if input.subject.id == "ben"`, "is in effect", `"decision":true`, 1, 1},
 	} {
 		if edit.rule != "" {
 			path := filepath.Join(dir, "policies", "leave.rego")
@@ -65,6 +70,12 @@ func TestServeFollowsGoodEditsOnly(t *testing.T) {
 			"action": {"name": "claim"}, "resource": {"type": "task", "id": "t", "properties": {"instance": "i"}}}`)
 		if err != nil || !regexp.MustCompile(edit.answer).MatchString(answer) {
 			t.Fatalf("with %q, got %s, %v", edit.rule, answer, err)
+		}
+		metrics, err := callServer(http.MethodGet, url+"/metrics", "")
+		for _, want := range []string{fmt.Sprint("forecheck_project_reload_ok ", edit.ok), fmt.Sprint("forecheck_project_reloads_refused_total ", edit.refused)} {
+			if !strings.Contains(metrics, want) {
+				t.Errorf("with %q, the metrics lack %s: %v", edit.rule, want, err)
+			}
 		}
 	}
 }

@@ -125,12 +125,13 @@ func (c *serveCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, tenants.Close()) }()
-	go watch.Run(ctx, c.Dir, files, func(unchanged func() bool) bool { return c.reload(ctx, e, log, unchanged) })
+	reloads := &watch.Reloads{}
+	go watch.Run(ctx, c.Dir, files, func(unchanged func() bool) bool { return c.reload(ctx, e, reloads, unchanged) })
 	speculator, err := c.speculation(ctx, e, log)
 	if err != nil {
 		return err
 	}
-	api := server.New(e, server.Options{Log: log, Tokens: tokens, Tenants: tenants, Speculation: speculator, PublicURL: publicURL})
+	api := server.New(e, server.Options{Log: log, Tokens: tokens, Tenants: tenants, Speculation: speculator, PublicURL: publicURL, Reloads: reloads})
 	handler, flush, err := withTraces(ctx, console.Beside(api), log)
 	if err != nil {
 		return err
@@ -167,7 +168,8 @@ func (c *serveCommand) speculation(ctx context.Context, e *assembly.Assembly, lo
 }
 
 // reload deploys the edited project, and returns false if that should be tried again.
-func (c *serveCommand) reload(ctx context.Context, e *assembly.Assembly, log *slog.Logger, unchanged func() bool) bool {
+func (c *serveCommand) reload(ctx context.Context, e *assembly.Assembly, reloads *watch.Reloads, unchanged func() bool) bool {
+	log := e.Options.Log
 	p, problems := bundle.Load(c.Dir)
 	if !unchanged() {
 		return false
@@ -176,10 +178,14 @@ func (c *serveCommand) reload(ctx context.Context, e *assembly.Assembly, log *sl
 		fmt.Fprintln(os.Stderr, problem)
 	}
 	if problems.Err() != nil {
+		reloads.Refused.Add(1)
+		reloads.Pending.Store(true)
 		log.Error("the edited project is refused, and the old one keeps serving", "version", e.Deployment().Project.Version())
 		return true
 	}
-	if err := e.Deploy(ctx, p); err != nil {
+	err := e.Deploy(ctx, p)
+	reloads.Pending.Store(err != nil)
+	if err != nil {
 		log.Error("the edited project could not be deployed yet", "error", err)
 		return false
 	}

@@ -111,6 +111,9 @@ func (r *Registry) fetch(f *function, body []byte, k key, c *call, began time.Ti
 	defer r.mu.Unlock()
 	defer close(c.done)
 	f.service.breaker.record(began, r.now(), err)
+	if dead, isDead := errors.AsType[*unreachableError](err); isDead {
+		err = errors.New(dead.message)
+	}
 	c.value, c.err, c.expires = value, err, began.Add(time.Duration(seconds)*time.Second)
 	if stored, _ := r.results.calls.Get(k); stored == c {
 		r.results.calls.Remove(k)

@@ -3,6 +3,7 @@ package outside
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -153,11 +154,27 @@ const maxAnswer = 1 << 20 // bytes, after decompression
 
 // An unreachableError says that no whole answer came.
 type unreachableError struct {
-	message           string
+	message string
+	// detail may name addresses, so it is for the log and for whoever registers the service.
+	detail            string
 	timedOut, refused bool // refused by the operator's list
 }
 
-func (e *unreachableError) Error() string { return e.message }
+func (e *unreachableError) Error() string { return e.message + e.detail }
+
+func unreachable(to *Endpoint, err error) error {
+	const message = "the service cannot be reached"
+	_, ofNetwork := errors.AsType[*net.OpError](err)
+	_, ofCertificate := errors.AsType[*tls.CertificateVerificationError](err)
+	switch detail := ": " + to.quotable(err.Error()); {
+	case errors.Is(err, errNotAllowed):
+		return &unreachableError{message: message + ": " + errNotAllowed.Error(), refused: true}
+	case ofNetwork || ofCertificate:
+		return &unreachableError{message: message, detail: detail}
+	default:
+		return &unreachableError{message: message + detail}
+	}
+}
 
 // exchange posts the body, or gets the path if there is none, and returns the body of a 200.
 func (o Options) exchange(ctx context.Context, to *Endpoint, path string, body []byte, timeout time.Duration) ([]byte, error) {
@@ -174,7 +191,7 @@ func (o Options) exchange(ctx context.Context, to *Endpoint, path string, body [
 	case err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded):
 		return nil, &unreachableError{message: fmt.Sprintf("the service gave no answer within %s", timeout), timedOut: true}
 	case err != nil:
-		return nil, &unreachableError{message: "the service cannot be reached: " + to.quotable(err.Error()), refused: errors.Is(err, errNotAllowed)}
+		return nil, unreachable(to, err)
 	case status != http.StatusOK:
 		var said struct {
 			Error string `json:"error"`

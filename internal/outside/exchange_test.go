@@ -107,7 +107,9 @@ func TestAFaultyAnswerFailsAndIsNotKept(t *testing.T) {
 	text.Store(`{"result": 12345678901234567890.5}`)
 	r.expect("12345678901234567890.5", "minute", "a")
 	r.server.Close()
-	r.expect("s.minute: the service cannot be reached", "minute", "b")
+	if got := r.ask("minute", "b"); !strings.HasSuffix(got, "s.minute: the service cannot be reached") { // and no address follows
+		t.Errorf("a service that is down gives %s", got)
+	}
 }
 
 func TestAFaultyCallIsNotSent(t *testing.T) {

@@ -124,7 +124,7 @@ func TestMissingLiveMarkFailsWorklistsAtOnce(t *testing.T) {
 		log.tamper("DELETE FROM forecheck_live WHERE instance = $1", []byte("y"))
 		u := log.open()
 		u.gets(503, "POST /access/v1/search/resource", worklistOf("cleo"), "the list of live instances")
-		u.gets(503, "GET /readyz", "", "the list of live instances")
+		u.gets(503, "GET /readyz", "", errDamaged.Error())
 		u.gets(200, "POST /access/v1/evaluation", inY(claimBy("cleo")), `"decision":true`)
 	})
 }

@@ -32,6 +32,8 @@ type answerContext struct {
 type answerError struct {
 	Status  int    `json:"status"`
 	Message string `json:"message"`
+	// Retry is set if another server may be able to decide.
+	Retry bool `json:"retry,omitzero"`
 }
 
 // answerOf gives obligations, advice and errors even if no explanation was asked for.
@@ -49,7 +51,7 @@ func (s *server) answerOf(r *access.Request, decision access.Decision, err error
 		a.Context.Outcome = decision.Outcome()
 	}
 	if err != nil {
-		a.Context.Error = answerError{StatusOf(err), err.Error()}
+		a.Context.Error = answerError{StatusOf(err), err.Error(), isLocal(err)}
 	}
 	return a
 }

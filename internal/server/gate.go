@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -14,17 +15,17 @@ import (
 
 const (
 	tenantPrefix = "/t/{tenant}"
-	// maxRequestTime ends a tenant's request that is no stream, such as a batch in which every rule runs to its limit.
+	// maxRequestTime ends a request that is no stream, such as a batch in which every rule runs to its limit.
 	maxRequestTime = 2 * time.Minute
 )
 
 var errTooLong = errors.New("the request has taken longer than " + maxRequestTime.String())
 
-// A call is the context of an admitted request that goes to a tenant, or whose token is from the registry.
+// A call is the context of an admitted request.
 type call struct {
 	context.Context
 	caller tenant.Caller
-	// visit and limit are nil for the default tenant.
+	// visit is nil for the default tenant.
 	visit *tenant.Visit
 	limit *time.Timer
 
@@ -53,16 +54,31 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) erro
 		return route.handle(s, w, r)
 	}
 	name := r.PathValue("tenant")
-	caller, registered, err := s.authorize(credentialsOf(r), name, route.scopes)
+	caller, _, err := s.authorize(credentialsOf(r), name, route.scopes)
 	switch {
 	case err != nil:
 		return err
 	case name != "":
 		return s.serveTenant(w, r, name, caller, route)
-	case registered:
-		r = r.WithContext(&call{Context: r.Context(), caller: caller})
 	}
-	return route.handle(s, w, r)
+	return s.serveCall(w, r, &call{Context: r.Context(), caller: caller}, route)
+}
+
+// serveCall answers an admitted request within the time limit.
+func (s *server) serveCall(w http.ResponseWriter, r *http.Request, c *call, route route) error {
+	ctx, cancel := context.WithCancelCause(c.Context)
+	defer cancel(nil)
+	c.Context, c.limit = ctx, time.AfterFunc(maxRequestTime, func() { cancel(errTooLong) })
+	defer c.limit.Stop()
+	if route.pattern == purgeRoute && c.visit == nil { // it goes through the whole log, in steps that each have a deadline
+		c.limit.Stop()
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // it fails only for a writer that has no deadlines
+	}
+	err := route.handle(s, w, r.WithContext(c))
+	if errors.Is(err, context.Canceled) {
+		return cmp.Or(context.Cause(ctx), err)
+	}
+	return err
 }
 
 func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string, caller tenant.Caller, route route) error {
@@ -90,11 +106,7 @@ func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string
 			return err
 		}
 	}
-	ctx, cancel := context.WithCancelCause(visit.InTurn(r.Context()))
-	defer cancel(nil)
-	c := &call{Context: ctx, caller: caller, visit: visit, limit: time.AfterFunc(maxRequestTime, func() { cancel(errTooLong) })}
-	defer c.limit.Stop()
-	return route.handle(s.serverOf(visit.Running), w, r.WithContext(c))
+	return s.serverOf(visit.Running).serveCall(w, r, &call{Context: visit.InTurn(r.Context()), caller: caller, visit: visit}, route)
 }
 
 // stores reports whether a route can add to the tenant's log. Purging does, but frees more.
@@ -122,7 +134,8 @@ type stoppingKey struct{}
 func stopping(r *http.Request) <-chan struct{} {
 	shutdown, _ := r.Context().Value(stoppingKey{}).(<-chan struct{})
 	c := callOf(r)
-	if c == nil || c.visit == nil {
+	if c.visit == nil {
+		c.limit.Stop()
 		return shutdown
 	}
 	c.streaming.Do(func() {

@@ -73,6 +73,16 @@ func newMetrics(s *server) *metrics {
 		gauge("stored_bytes", "The size of the tenant's log.", func(engine.Stats) int { return int(e.Node.Bytes()) })
 	} else { // tenants do not see the metrics of the process
 		registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+		counter("store_write_failures_total", "Writes that the store has failed.", func(engine.Stats) int64 { return e.Store.FailedWrites() })
+		gauge("store_writable", "0 from a failed write until the store takes writes again.", func(engine.Stats) int {
+			ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+			defer cancel()
+			return index(e.Store.Writable(ctx) == nil)
+		})
+		if reloads := s.Reloads; reloads != nil {
+			counter("project_reloads_refused_total", "Edits of the project folder that were refused.", func(engine.Stats) int64 { return reloads.Refused.Load() })
+			gauge("project_reload_ok", "0 while the last edit of the project folder is not in effect.", func(engine.Stats) int { return index(!reloads.Pending.Load()) })
+		}
 		if s.Tenants != nil {
 			gauge("tenants_running", "Tenants whose engine is open.", func(engine.Stats) int { return s.Tenants.Running() })
 		}

@@ -2,12 +2,18 @@ package server
 
 import (
 	"errors"
+	"io/fs"
+	"net"
 	"net/http"
+	"os"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/redis/go-redis/v9"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine"
+	"github.com/forecheck/forecheck/internal/store"
 )
 
 var (
@@ -54,10 +60,43 @@ func StatusOf(err error) int {
 	return http.StatusServiceUnavailable
 }
 
+var (
+	errInternal = errors.New("the server has failed; its log says why")
+	errDamaged  = errors.New("the store is damaged; the server's log says where")
+)
+
+// forCaller replaces an error whose text may name the server's files or the addresses of its services. The route for
+// readiness needs no token, so it does not name the instances and subjects that are damaged either.
+func forCaller(r *http.Request, err error) error {
+	if failure, is := errors.AsType[*store.Failure](err); is {
+		return failure
+	}
+	switch {
+	case has[*store.Damage](err) && r.Pattern == readyRoute:
+		return errDamaged
+	case errors.Is(err, store.ErrOpening), has[*fs.PathError](err), has[*os.LinkError](err), has[*os.SyscallError](err), has[*net.OpError](err), has[redis.Error](err):
+		return errInternal
+	}
+	return err
+}
+
+func has[E error](err error) bool {
+	_, found := errors.AsType[E](err)
+	return found
+}
+
+// isLocal reports whether deciding failed because of this server's state, and not because of the request or a rule.
+func isLocal(err error) bool {
+	return has[*store.Failure](err) || errors.Is(err, store.ErrDiverged) || errors.Is(err, engine.ErrClosed)
+}
+
 func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	status := StatusOf(err)
 	if status >= http.StatusInternalServerError && r.Context().Err() == nil {
 		s.Log.Error("a request failed", "route", r.Pattern, "tenant", r.PathValue("tenant"), "error", err)
+	}
+	if status >= http.StatusInternalServerError {
+		err = forCaller(r, err)
 	}
 	if r.Pattern == forwardAuthRoute && status != http.StatusUnauthorized && status != http.StatusForbidden {
 		status, err = http.StatusForbidden, errNotPermitted

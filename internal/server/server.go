@@ -17,6 +17,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine/assembly"
+	"github.com/forecheck/forecheck/internal/project/watch"
 	"github.com/forecheck/forecheck/internal/server/tenant"
 	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/speculate"
@@ -25,6 +26,7 @@ import (
 const (
 	shutdownGrace = 10 * time.Second
 	purgeRoute    = "POST /v1/purge"
+	readyRoute    = "GET /readyz"
 	playRoute     = "POST /v1/playground"
 )
 
@@ -39,6 +41,8 @@ type Options struct {
 	Speculation *speculate.Runner
 	// PublicURL is the identifier that discovery gives, from [ParsePublicURL]. Without it, that is the address asked.
 	PublicURL string
+	// Reloads says how the edits of the project folder have fared, if one is watched.
+	Reloads *watch.Reloads
 }
 
 // A server answers for one engine.
@@ -140,7 +144,7 @@ func routes() []route {
 		{"GET /metrics", check | report | admin, (*server).serveMetrics},
 		{"GET /openapi.yaml", 0, (*server).describeAPI},
 		{"GET /healthz", 0, (*server).health},
-		{"GET /readyz", 0, (*server).ready},
+		{readyRoute, 0, (*server).ready},
 	}
 }
 
@@ -212,7 +216,7 @@ func unrouted(mux *http.ServeMux, w http.ResponseWriter, r *http.Request) error 
 func Serve(ctx context.Context, listener net.Listener, h http.Handler, log *slog.Logger) error {
 	server := &http.Server{
 		Handler: h, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn), MaxHeaderBytes: 64 << 10,
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute,
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: maxRequestTime + time.Minute, IdleTimeout: 2 * time.Minute,
 		BaseContext: func(net.Listener) context.Context {
 			return context.WithValue(context.Background(), stoppingKey{}, ctx.Done())
 		},

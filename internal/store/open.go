@@ -35,6 +35,9 @@ type SQL struct {
 // readConnections is how many connections a store reads on, besides those of its transactions.
 const readConnections = 8
 
+// ErrOpening begins an error that names the place of a store, and so is for its operator only.
+var ErrOpening = errors.New("opening the store")
+
 // Open opens the store at a file path or a postgres:// URL, creating and migrating it as needed. With an empty
 // location the store is temporary: it is not synced to disk, and Close removes it.
 func Open(ctx context.Context, location string) (*SQL, error) {
@@ -47,7 +50,7 @@ func Open(ctx context.Context, location string) (*SQL, error) {
 	}
 	s, err := openSQLite(ctx, location)
 	if err != nil {
-		return nil, fmt.Errorf("opening the store %s: %w", location, err)
+		return nil, fmt.Errorf("%w %s: %w", ErrOpening, location, err)
 	}
 	return s, nil
 }

@@ -61,7 +61,7 @@ func openPostgres(ctx context.Context, location string) (*SQL, error) {
 	writer, readers := p.pool(tenantWriters+2), p.pool(readConnections) // the default tenant and the registry have their own
 	s, err := connect(ctx, postgresDialect, writer, readers, p.watchLink(writer, readers))
 	if err != nil {
-		return nil, fmt.Errorf("opening the store %s: %w", p.place, err)
+		return nil, fmt.Errorf("%w %s: %w", ErrOpening, p.place, err)
 	}
 	return s, nil
 }

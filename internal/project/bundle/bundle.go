@@ -21,6 +21,7 @@ import (
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/project/bpmn"
 	"github.com/forecheck/forecheck/internal/simulate/scenario"
+	"github.com/forecheck/forecheck/internal/store"
 )
 
 const (
@@ -138,6 +139,8 @@ func (b Bundle) Check(ctx context.Context) (_ *project.Project, verdict Verdict,
 		s.Within = dir
 		if result := s.Run(ctx, p, scenario.Embedded); ctx.Err() != nil {
 			return nil, verdict, access.TooLarge.Errorf("the scenarios were not through within %s", MaxTime)
+		} else if _, isOurs := errors.AsType[*fs.PathError](result.Err); isOurs || errors.Is(result.Err, store.ErrOpening) {
+			return nil, verdict, result.Err // the fault is this machine's, not the upload's
 		} else if result.Err != nil {
 			failures = append(failures, local(result.String()))
 		}

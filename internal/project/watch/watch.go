@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/forecheck/forecheck/internal/cluster/wake"
@@ -50,6 +51,14 @@ func Take(dir string) Fingerprint {
 	}
 	walk(dir, 0)
 	return Fingerprint(hash.Sum(nil))
+}
+
+// Reloads says how the edits of a folder have fared.
+type Reloads struct {
+	// Refused counts the edits that had errors.
+	Refused atomic.Int64
+	// Pending is set while the last edit is not in effect, since it was refused or could not be deployed yet.
+	Pending atomic.Bool
 }
 
 // Run calls changed whenever the folder differs from the last fingerprint and has then stayed the same for a moment, so

@@ -608,7 +608,12 @@ components:
         overruled:
           type: array
           items: {type: object, properties: {policy: {type: string}, owner: {type: string}, said: {enum: [permit, deny]}, by: {type: string}}}
-        error: {type: object, properties: {status: {type: integer}, message: {type: string}}}
+        error:
+          type: object
+          properties:
+            status: {type: integer}
+            message: {type: string}
+            retry: {type: boolean, description: 'Set if the fault is this server''s, such as a lost link to its store, so that another may be able to decide.'}
     Obligation:
       type: object
       required: [id]

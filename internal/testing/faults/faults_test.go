@@ -191,10 +191,7 @@ func TestFailoverLosesAWrite(t *testing.T) {
 }
 
 func TestLinksCutAndSlow(t *testing.T) {
-	postgres := testenv.StartPostgres(t)
-	toStore := testenv.NewLink(t, postgres.Addr)
-	database := strings.Replace(postgres.Database(t), postgres.Addr, toStore.Addr, 1)
-	survive(t, database, testenv.StartRedis(t).URL, func(w *world) {
+	survive(t, testenv.Database(t), testenv.StartRedis(t).URL, func(w *world) {
 		for i, link := range []*testenv.Link{w.servers[0].toRedis, w.servers[1].toRedis, w.servers[0].front} {
 			w.revokeDuring(fmt.Sprint("cut-", i), func() { link.Cut(true) }, func() {})
 			link.Cut(false)
@@ -203,9 +200,11 @@ func TestLinksCutAndSlow(t *testing.T) {
 			w.revokeDuring(fmt.Sprint("slow-", i), func() { link.Slow(leaseLength / 4) }, func() {})
 			link.Slow(0)
 		}
-		toStore.Cut(true)
-		time.Sleep(2 * leaseLength)
-		toStore.Cut(false)
+		for _, cut := range []bool{true, false} {
+			w.servers[0].toStore.Cut(cut)
+			w.servers[1].toStore.Cut(cut)
+			time.Sleep(2 * leaseLength)
+		}
 	})
 }
 

@@ -32,6 +32,8 @@ const (
 type server struct {
 	*testenv.Server
 	toRedis *testenv.Link
+	// toStore is nil if PostgreSQL has several addresses.
+	toStore *testenv.Link
 	// front is how everyone reaches it, and client tries it before the other.
 	front  *testenv.Link
 	client *pep.Client
@@ -64,8 +66,13 @@ func startWorld(t *testing.T, program, store, redis string, files map[string]str
 	var urls []string
 	for i := range w.servers {
 		link, redis := throughLink(t, redis)
+		var toStore *testenv.Link
+		store := store
+		if !strings.Contains(store, ",") {
+			toStore, store = testenv.LinkTo(t, store)
+		}
 		started := testenv.StartServer(t, program, dir, "--store", store, "--redis", redis, "--lease", leaseLength.String())
-		w.servers[i] = &server{Server: started, toRedis: link, front: testenv.NewLink(t, started.Addr)}
+		w.servers[i] = &server{Server: started, toRedis: link, toStore: toStore, front: testenv.NewLink(t, started.Addr)}
 		urls = append(urls, "http://"+w.servers[i].front.Addr)
 	}
 	for i, s := range w.servers {

@@ -175,6 +175,9 @@ func (p *Process) Await(ready func() error) {
 	})
 }
 
+// Pid returns the id of the program's process.
+func (p *Process) Pid() int { return p.cmd.Process.Pid }
+
 // Signal sends a signal, unless the program has ended.
 func (p *Process) Signal(signal syscall.Signal) { _ = p.cmd.Process.Signal(signal) }
 
