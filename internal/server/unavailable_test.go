@@ -9,7 +9,9 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/forecheck/forecheck/internal/engine/assembly"
 	"github.com/forecheck/forecheck/internal/server/token"
@@ -110,9 +112,12 @@ func TestServerOnAReadOnlyPostgresIsNotReady(t *testing.T) {
 func TestNoAnswerNamesTheServersFiles(t *testing.T) {
 	blocked := filepath.Join(t.TempDir(), "file")
 	testenv.Must(t, os.WriteFile(blocked, nil, 0o600))
-	s := newSite(t, siteOptions{engine: assembly.Options{Archive: store.ArchiveIn(blocked)}})
+	var ahead atomic.Int64
+	options := assembly.Options{Archive: store.ArchiveIn(blocked)}
+	options.Clock = func() time.Time { return time.Now().Add(time.Duration(ahead.Load())) }
+	s := newSite(t, siteOptions{engine: options})
 	u := s.operator().mint("admin", token.Check|token.Report|token.Admin)
-	upload := s.upload("history.yaml", "retention: {max_age: 1s}", "policies/conflict.rego", "package policy\nv := 1 if input.context.a\nv := 2 if input.context.a\ndeny contains \"no\" if v")
+	upload := s.upload("history.yaml", "retention: {max_age: 1h}", "policies/conflict.rego", "package policy\nv := 1 if input.context.a\nv := 2 if input.context.a\ndeny contains \"no\" if v")
 	u.gets(200, "POST /v1/deployments", upload)
 	u.gets(200, "POST /v1/events", requested("ben", ""))
 	broken := u.gets(200, "POST /access/v1/evaluation?explain", strings.Replace(claimBy("cleo"), "{", `{"context": {"a": 1},`, 1), "conflict.rego").Body.String()
@@ -120,7 +125,7 @@ func TestNoAnswerNamesTheServersFiles(t *testing.T) {
 		t.Errorf("a rule that fails gives %s", broken)
 	}
 	u.gets(200, "POST /v1/events", `{"id": "9", "type": "process.completed", "instance": "x"}`)
-	u.awaitStatus(503, "POST /v1/purge", "")
+	ahead.Store(int64(3 * time.Hour))
 	u.gets(503, "POST /v1/purge", "", errInternal.Error())
 	t.Setenv("TMPDIR", blocked)
 	u.gets(http.StatusServiceUnavailable, "POST /v1/deployments", upload, errInternal.Error())
