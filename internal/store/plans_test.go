@@ -90,6 +90,7 @@ func (f *fixture) useEveryStatement(name string) {
 		noError(log.Page(ctx, from.Position, to.Position))
 		noError(log.All(ctx, store.Subjects, to.Position))
 		noError(log.Instances(ctx, "", 2))
+		noError(log.InstanceKeys(ctx, "", 3))
 		keys := []string{a, b}
 		for len(keys) < 64 {
 			keys = append(keys, fmt.Sprint("absent-", len(keys)))

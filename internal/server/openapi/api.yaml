@@ -491,7 +491,7 @@ paths:
   /readyz:
     get:
       operationId: ready
-      summary: Say whether the server can decide
+      summary: Say whether the server can decide and write
       security: []
       responses:
         '200':

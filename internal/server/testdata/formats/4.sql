@@ -210,7 +210,7 @@ CREATE INDEX forecheck_decisions_by_policy ON dumped_schema.forecheck_decisions 
 CREATE INDEX forecheck_decisions_by_resource ON dumped_schema.forecheck_decisions USING btree (tenant, resource, class, micros, id) WHERE (resource IS NOT NULL);
 CREATE INDEX forecheck_decisions_by_resource_type ON dumped_schema.forecheck_decisions USING btree (tenant, resource_type, class, micros, id) WHERE (resource_type IS NOT NULL);
 CREATE INDEX forecheck_decisions_by_subject ON dumped_schema.forecheck_decisions USING btree (tenant, subject, class, micros, id) WHERE (subject IS NOT NULL);
-CREATE INDEX forecheck_decisions_by_time ON dumped_schema.forecheck_decisions USING btree (tenant, class, micros, id);
+CREATE INDEX forecheck_decisions_by_time ON dumped_schema.forecheck_decisions USING btree (tenant, class, micros, id) WHERE (id > 0);
 CREATE INDEX forecheck_decisions_by_txn ON dumped_schema.forecheck_decisions USING btree (tenant, txn, class, micros, id) WHERE (txn IS NOT NULL);
 CREATE INDEX forecheck_tenant_changes_by_key ON dumped_schema.forecheck_tenant_changes USING btree (tenant, kind, key);
 CREATE INDEX forecheck_tenant_changes_by_parent ON dumped_schema.forecheck_tenant_changes USING btree (tenant, parent) WHERE (parent IS NOT NULL);
