@@ -59,7 +59,14 @@ func TestNoRouteHangsOrShowsInternalsWhilePostgresFails(t *testing.T) {
 	} {
 		fault.set(true)
 		users[0].awaitStatus(503, "GET /readyz", "")
-		users[1].awaitStatus(503, "GET /v1/instances/x", "") // the leases have run out
+		for _, u := range users {
+			testenv.Eventually(t, func() error {
+				if strings.Contains(u.call("POST /access/v1/evaluation", claimBy("cleo")).Body.String(), `"decision":true`) {
+					return errors.New("a lease has not run out")
+				}
+				return nil
+			})
+		}
 		users[0].gets(200, "POST /access/v1/evaluation", claimBy("cleo"), `"decision":false`, `"retry":true`)
 		failures := 0
 		for _, route := range routes() {
