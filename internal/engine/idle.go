@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -212,6 +213,8 @@ func sizeOf(value any) int {
 		size += len(value)
 	case json.Number:
 		size += len(value)
+	case *packed.Value:
+		size += value.Size()
 	case []string:
 		for _, item := range value {
 			size += valueBytes/2 + len(item)

@@ -142,6 +142,21 @@ func TestTheLeastRecentlyUsedIdleInstanceGoes(t *testing.T) {
 	}
 }
 
+func TestLargeValuesCountTowardTheBoundOnIdleInstances(t *testing.T) {
+	large := func(instance string, items int) []workflow.Event {
+		event := setting(instance, 1)
+		event.Variables["lines"] = slices.Repeat([]any{[]any{}}, items)
+		return []workflow.Event{event}
+	}
+	setup := rigSetup{options: assembly.Options{Options: engine.Options{MaxEntries: 4000}}}
+	r, reads := restartedWith(t, setup, large("fits", 50_000), large("too large", 100_000))
+	for instance, want := range map[string]int64{"fits": 1, "too large": 2} {
+		r.expect(false, amountIs(instance, 1))
+		r.expect(false, amountIs(instance, 1))
+		reads.expect(t, want, instance)
+	}
+}
+
 func sharedSetup(t *testing.T) rigSetup {
 	return rigSetup{path: testenv.Database(t), rules: readsAmount, options: assembly.Options{Options: engine.Options{Redis: testenv.StartRedis(t).URL}}}
 }
