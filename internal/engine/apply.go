@@ -140,7 +140,7 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 	if in.Start() != nil {
 		step := s.Deployment.Plan(in).Step(&in.Instance, ic.Change)
 		effects.Revoke = append(effects.Revoke, step.Revoke...)
-		s.revokeCrowds(in, step.Revoke, effects)
+		s.revokeCrowds(ic, step.Revoke, effects)
 		// Rules that only OPA can evaluate may read any variable, so new variables call for pre-evaluation too.
 		if len(step.Fill) > 0 || in.Live() && len(step.Revoke)+len(ic.Variables) > 0 {
 			effects.Fill = append(effects.Fill, instanceFills{instance: in, fills: step.Fill})

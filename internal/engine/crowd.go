@@ -21,10 +21,11 @@ func (d *Deployment) crowdKey(in *Instance, task string, crowding evaluate.Crowd
 
 // revokeCrowds revokes the crowds that some revoked tasks may have shared. Whatever changes a crowd outdates all of its
 // tasks, and the last of them to end takes the crowd along.
-func (s *State) revokeCrowds(in *Instance, revoked []cache.Key, effects *Effects) {
-	d := s.Deployment
+func (s *State) revokeCrowds(ic *instanceChange, revoked []cache.Key, effects *Effects) {
+	d, in := s.Deployment, ic.instance
+	in.crowded = in.crowded || d.hasCrowded(ic)
 	var kinds []evaluate.Crowding
-	if in.Len() > d.few { // it takes a record to name a person
+	if in.crowded {
 		kinds = append(kinds, evaluate.OwnCrowd)
 	}
 	if d.foldsOf(in) != nil {
@@ -46,6 +47,19 @@ func (s *State) revokeCrowds(in *Instance, revoked []cache.Key, effects *Effects
 			}
 		}
 	}
+}
+
+// hasCrowded reports whether one of the tallies that a change may have touched has more than a few people.
+func (d *Deployment) hasCrowded(ic *instanceChange) bool {
+	in := ic.instance
+	isLarge := func(name string) bool {
+		tally := in.Tally(name)
+		return tally != nil && len(tally.People) > d.few
+	}
+	if ic.All && in.Len() > d.few { // it takes a record to name a person
+		return slices.ContainsFunc(in.Definition().Tasks, func(task *workflow.TaskDefinition) bool { return isLarge(task.Name) })
+	}
+	return slices.ContainsFunc(ic.Tallied, isLarge)
 }
 
 // revokeCrowd also has the crowd built again, if the memory has it and a sibling of the named task goes on.

@@ -50,6 +50,8 @@ type Instance struct {
 	bytes int
 	// purged is set if all that is left of the instance is a tombstone.
 	purged bool
+	// crowded is set once one of its tallies has had more than a few people.
+	crowded bool
 	// change is set only while changes are applied.
 	change *instanceChange
 }

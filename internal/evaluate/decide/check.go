@@ -29,7 +29,7 @@ func (m *Memory) CheckWith(given *Entry, r *access.Request) (_ access.Decision, 
 	case key.Kind == cache.Objects && key.Instance == "":
 		ok = m.inAnyInstance(&q)
 	case given != nil:
-		ok = given.Version <= shown && q.decideFrom(&indexed{entry: given})
+		ok = given.Version <= shown && q.decideFrom(&indexed{entry: given, table: &given.Table})
 	case found != nil:
 		ok = found.Version <= shown && q.decideFrom(&found.Value)
 	}
@@ -103,7 +103,7 @@ func (q *Question) decideFrom(found *indexed) (ok bool) {
 		}
 	}
 	var scopes [1]Scope
-	scopes[0].Table, scopes[0].summary = &found.entry.Table, found.summary
+	scopes[0].Table, scopes[0].summary = found.table, found.summary
 	return q.Decide(scopes[:]) == nil
 }
 

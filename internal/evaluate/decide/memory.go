@@ -56,6 +56,8 @@ type Memory struct {
 // indexed is an entry as a lookup finds it. Most checks need no more than this, and so never touch the entry itself.
 type indexed struct {
 	entry *Entry
+	// table is the entry's own. Taking its address anew would touch the entry, to see that it is not nil.
+	table *Table
 	summary
 }
 
@@ -203,7 +205,7 @@ func (m *Memory) Put(entry *Entry) {
 	if t.Sharing != nil {
 		s.named = math.MaxUint64
 	}
-	m.entries.Put(entry.Key, entry.Version, indexed{entry, s})
+	m.entries.Put(entry.Key, entry.Version, indexed{entry, t, s})
 	for i := range entry.Permissions {
 		key := entry.Permissions[i].holder()
 		if held, _ := m.holders.Load(key); len(held) == 0 || held[len(held)-1] != entry {

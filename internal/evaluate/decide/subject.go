@@ -132,7 +132,7 @@ func (q *Question) row(s *Scope, subject string, standing *Standing) *Row {
 		return s.others
 	}
 	var crowd *Crowd
-	if s.Table.Sharing != nil {
+	if s.hasCrowd() {
 		found := q.memory.entries.Get(s.Table.Sharing.Key)
 		if found == nil || found.Version > q.shown {
 			return nil
