@@ -55,6 +55,8 @@ type instanceChange struct {
 	records  []*workflow.Record
 	// wasNeutral is set if the instance added nothing to the duties in its family before: see [Deployment.isNeutral].
 	wasNeutral bool
+	// wasIdle is set if it had records, and was not among the state's instances.
+	wasIdle bool
 	workflow.Change
 }
 
@@ -150,7 +152,11 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 		for _, member := range in.Family() {
 			delete(s.Instances, member.ID())
 		}
-		s.idle.put(in)
+		least := largeFamily
+		if ic.wasIdle {
+			least = smallFamily
+		}
+		s.idle.put(in, least)
 	}
 }
 

@@ -100,7 +100,7 @@ func (f fetcher) read(ids []string, d *Deployment, position int64, since *applie
 		}
 		for _, id := range ids {
 			if in := loaded[id]; in != nil && s.Instances[id] == nil {
-				c.put(in)
+				c.put(in, smallFamily)
 				for _, member := range in.Family() {
 					delete(loaded, member.ID())
 				}
@@ -199,7 +199,7 @@ func (w *writer) loadFor(ctx context.Context, changes []store.Change, deploys bo
 func (s *State) takeIn(in *Instance, changed *instanceChanges) {
 	s.idle.remove(in.ID())
 	s.Instances[in.ID()] = in
-	changed.of(in).All = in.Live()
+	changed.of(in).All, changed.of(in).wasIdle = in.Live(), in.Len() > 0
 	s.Worklists.add(in)
 }
 

@@ -15,6 +15,8 @@ const (
 	idleBytesPerEntry = 64
 	// smallFamily is the size in bytes, about 50 events, below which a family is quick to read again.
 	smallFamily = 32 << 10
+	// largeFamily is the size from which a family is kept when it ends. Most are never asked about again.
+	largeFamily = 1 << 20
 )
 
 // An idleCache has families that are not in [State.Instances]: those that have ended or never started, and those that
@@ -79,8 +81,8 @@ func (c *idleCache) use(id string) *idleFamily {
 	return f
 }
 
-// put adds an instance's family, unless it has that already.
-func (c *idleCache) put(in *Instance) {
+// put adds an instance's family, unless it has that already, or that is smaller than some bytes and not in use.
+func (c *idleCache) put(in *Instance, least int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.byID[in.ID()] != nil {
@@ -90,7 +92,7 @@ func (c *idleCache) put(in *Instance) {
 	for _, member := range members {
 		bytes += instanceBytes + member.bytes
 	}
-	keep := bytes >= smallFamily && bytes <= c.limit
+	keep := bytes >= least && bytes <= c.limit
 	if !keep && !c.inUse(members) {
 		return
 	}
