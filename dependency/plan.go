@@ -15,6 +15,9 @@ type Plan struct {
 	atStart []*Relation
 	// byTask has the derived relations that hold for a task, by the last event that changed the task.
 	byTask map[Trigger][]*Relation
+	// ofTask has those of them that name the task itself, and ofProcess those of atStart that name the instance.
+	ofTask    map[Trigger][]Successor
+	ofProcess []Successor
 	// endsComing has the revoke triggers of the control flow's relations.
 	endsComing map[Trigger]bool
 	// objectVariables has the variables that relations read an object's id from.
@@ -42,7 +45,7 @@ func NewPlan(def *workflow.Definition, declared []Relation) *Plan {
 func newPlan(def *workflow.Definition, declared, derived, ofUnknownTasks []Relation) *Plan {
 	p := &Plan{
 		relations: slices.Concat(declared, derived), byTask: map[Trigger][]*Relation{}, endsComing: map[Trigger]bool{},
-		objectVariables: map[string]bool{}, constraints: map[string][]int{},
+		ofTask: map[Trigger][]Successor{}, objectVariables: map[string]bool{}, constraints: map[string][]int{},
 	}
 	all := slices.Concat(p.relations, ofUnknownTasks)
 	for i := range all {
@@ -54,6 +57,9 @@ func newPlan(def *workflow.Definition, declared, derived, ofUnknownTasks []Relat
 		case i < len(declared): // the derived relations name every request about a task or process that can be permitted
 		case relation.Trigger.Event == workflow.ProcessStarted:
 			p.atStart = append(p.atStart, relation)
+			if relation.kind() == cache.Process {
+				p.ofProcess = append(p.ofProcess, Successor{Relation: relation})
+			}
 		default:
 			p.indexByTask(relation)
 		}
@@ -81,17 +87,21 @@ func (p *Plan) indexByTask(relation *Relation) {
 		if holds {
 			p.byTask[last] = append(p.byTask[last], relation)
 		}
+		if holds && relation.kind() == cache.Task {
+			p.ofTask[last] = append(p.ofTask[last], Successor{Relation: relation})
+		}
 	}
 }
 
 // Relations returns the declared relations, then the derived ones. They must not be changed.
 func (p *Plan) Relations() []Relation { return p.relations }
 
-func (p *Plan) firedBy(task *workflow.Task) []*Relation {
+// lastOf returns the key of a task in byTask and ofTask.
+func lastOf(task *workflow.Task) Trigger {
 	if task.Definition == nil {
-		return p.byTask[Trigger{Event: task.Cause}]
+		return Trigger{Event: task.Cause}
 	}
-	return p.byTask[Trigger{task.Cause, task.Name}]
+	return Trigger{task.Cause, task.Name}
 }
 
 // tied reports whether a constraint names both tasks.

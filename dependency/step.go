@@ -16,7 +16,7 @@ type Effects struct {
 	Fill []Fill
 }
 
-// A Fill is an entry to store, with the requests that it is to answer.
+// A Fill is an entry to store, with the requests that it is to answer. Those must not be changed.
 type Fill struct {
 	Key        cache.Key
 	Successors []Successor
@@ -25,7 +25,7 @@ type Fill struct {
 // A Successor is a relation that has fired and has not been revoked.
 type Successor struct {
 	Relation *Relation
-	// Task is the task that fired a derived relation, if one did.
+	// Task is the task that uses the business object, if the relation is derived from one.
 	Task *workflow.Task
 	// Object is the id of the business object that the relation names. It is empty if any object is meant.
 	Object string
@@ -50,7 +50,7 @@ func (p *Plan) outdated(in *workflow.Instance, change workflow.Change) (keys []c
 	if !change.All && !in.Live() {
 		return nil
 	}
-	tasks := p.outdatedTasks(in, change)
+	tasks := p.outdatedTasks(in, &change, make([]*workflow.Task, 0, 8))
 	objects := change.All || slices.ContainsFunc(change.Variables, func(name string) bool { return p.objectVariables[name] })
 	for i, task := range tasks {
 		if i == 0 || tasks[i-1].ID != task.ID {
@@ -73,8 +73,8 @@ func (p *Plan) outdated(in *workflow.Instance, change workflow.Change) (keys []c
 	return keys
 }
 
-// outdatedTasks returns the tasks that changed, and those that a constraint ties to one that did, sorted by id.
-func (p *Plan) outdatedTasks(in *workflow.Instance, change workflow.Change) (tasks []*workflow.Task) {
+// outdatedTasks appends the tasks that changed, and those that a constraint ties to one that did, sorted by id.
+func (p *Plan) outdatedTasks(in *workflow.Instance, change *workflow.Change, tasks []*workflow.Task) []*workflow.Task {
 	for _, changed := range change.Tasks {
 		tasks = append(tasks, changed.Before, changed.After)
 	}
@@ -84,8 +84,10 @@ func (p *Plan) outdatedTasks(in *workflow.Instance, change workflow.Change) (tas
 		tasks = append(tasks, in.Tasks()...)
 	case change.All || change.Duties:
 		tasks = append(tasks, in.Active()...)
-	case len(change.Tallied) > 0:
-		tallied := slices.Compact(slices.Sorted(slices.Values(change.Tallied)))
+	case slices.ContainsFunc(change.Tallied, func(name string) bool { return p.constraints[name] != nil }):
+		tallied := slices.Clone(change.Tallied)
+		slices.Sort(tallied)
+		tallied = slices.Compact(tallied)
 		for _, task := range in.Active() {
 			if slices.ContainsFunc(tallied, func(name string) bool { return p.tied(task.Name, name) }) {
 				tasks = append(tasks, task)
@@ -99,29 +101,37 @@ func (p *Plan) outdatedTasks(in *workflow.Instance, change workflow.Change) (tas
 
 // Due returns the requests that the entry with a key is to answer. If there are none, the entry stays out.
 func (p *Plan) Due(in *workflow.Instance, key cache.Key) (due []Successor) {
-	add := func(relations []*Relation, task *workflow.Task) {
-		for _, relation := range relations {
-			object, known := in.ObjectID(relation.Request.Variable)
-			if known && relation.kind() == key.Kind && !relation.endsWith(in.Status()) {
-				due = append(slices.Grow(due, len(relations)), Successor{relation, task, object})
-			}
-		}
-	}
 	switch key.Kind {
 	case cache.Process:
-		add(p.atStart, nil)
+		due = p.ofProcess
 	case cache.Task:
 		if task := in.Task(key.ID); task != nil {
-			add(p.firedBy(task), task)
+			due = p.ofTask[lastOf(task)]
 		}
 	case cache.Objects:
-		for _, task := range in.Active() {
-			add(p.firedBy(task), task)
+		due = p.dueForObjects(in)
+	}
+	revoked := func(s Successor) bool { return s.Relation.endsWith(in.Status()) }
+	if in.Status().Ended() && slices.ContainsFunc(due, revoked) {
+		return slices.DeleteFunc(slices.Clone(due), revoked)
+	}
+	return slices.Clip(due)
+}
+
+func (p *Plan) dueForObjects(in *workflow.Instance) (due []Successor) {
+	add := func(relation *Relation, task *workflow.Task) {
+		if object, known := in.ObjectID(relation.Request.Variable); known && relation.kind() == cache.Objects {
+			due = append(due, Successor{relation, task, object})
 		}
-		for i, relation := range p.declared {
-			if in.Live() && relation.holds(in) {
-				add(p.declared[i:i+1], nil)
-			}
+	}
+	for _, task := range in.Active() {
+		for _, relation := range p.byTask[lastOf(task)] {
+			add(relation, task)
+		}
+	}
+	for _, relation := range p.declared {
+		if in.Live() && relation.holds(in) {
+			add(relation, nil)
 		}
 	}
 	return due
@@ -138,7 +148,7 @@ func (p *Plan) Coming(in *workflow.Instance) (names []string) {
 	for _, task := range in.Active() {
 		created := Trigger{workflow.TaskCreated, task.Name}
 		names = slices.DeleteFunc(names, func(name string) bool { return name == task.Name && p.endsComing[created] })
-		for _, relation := range p.firedBy(task) {
+		for _, relation := range p.byTask[lastOf(task)] {
 			if relation.Source == ControlFlow && !slices.Contains(names, relation.Request.Task) {
 				names = append(names, relation.Request.Task)
 			}

@@ -51,12 +51,7 @@ func (c *Client) follow(ctx context.Context, first chan<- error) {
 func (c *Client) runSession(ctx context.Context, ready func()) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
-	// This comes before the snapshot, after which Redis has the earlier entries. It ends with the context.
-	var fills *feed.Subscription
-	if followed := c.followed(); followed != nil {
-		fills, _ = c.tier.SubscribeToFills(ctx, followed) // keepFilled tries again
-	}
-	feed, snapshot, err := c.subscribe(ctx)
+	feed, fills, snapshot, err := c.subscribe(ctx)
 	if err != nil {
 		return err
 	}
@@ -93,15 +88,19 @@ func (c *Client) runSession(ctx context.Context, ready func()) error {
 
 // subscribe subscribes to the feed and then fetches the snapshot, so that every change is in one of the two. If the
 // snapshot names another namespace, it switches to that and returns errOutdated.
-func (c *Client) subscribe(ctx context.Context) (*feed.Subscription, *wire.Snapshot, error) {
+func (c *Client) subscribe(ctx context.Context) (feed, fills *feed.Subscription, _ *wire.Snapshot, _ error) {
 	feed, refusal := c.tier.Subscribe(ctx, false)
 	if refusal != nil && !goredis.HasErrorPrefix(refusal, "NOPERM") { // a tenant's user may have only its own channels
-		return nil, nil, refusal
+		return nil, nil, nil, refusal
+	}
+	// This too comes before the snapshot, after which Redis has the earlier entries. It ends with the context.
+	if followed := c.followed(); followed != nil && refusal == nil {
+		fills, _ = c.tier.SubscribeToFills(ctx, followed) // keepFilled tries again
 	}
 	snapshot, err := call[wire.Snapshot](ctx, c.service, http.MethodGet, "/v1/snapshot", nil)
 	moved := err == nil && snapshot.Namespace != c.tier.Namespace()
 	if err = cmp.Or(err, refusal); err == nil && !moved {
-		return feed, &snapshot, nil
+		return feed, fills, &snapshot, nil
 	}
 	if feed != nil {
 		feed.Close()
@@ -110,7 +109,7 @@ func (c *Client) subscribe(ctx context.Context) (*feed.Subscription, *wire.Snaps
 		c.tier.Enter(snapshot.Namespace)
 		err = errOutdated
 	}
-	return nil, nil, err
+	return nil, nil, nil, err
 }
 
 func (s *session) listen(ctx context.Context, feed *feed.Subscription) error {

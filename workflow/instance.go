@@ -3,6 +3,7 @@ package workflow
 import (
 	"cmp"
 	"encoding/json"
+	"maps"
 	"math/big"
 	"slices"
 	"strings"
@@ -175,10 +176,8 @@ func (in *Instance) apply(r ranked, catalog Catalog, change *Change) {
 	case in.status.Ended():
 	case r.Type == ProcessUpdated:
 		change.step(Step{Record: r.Record})
-		for name, value := range r.Variables {
-			in.variables.set(name, value)
-			change.Variables = append(change.Variables, name)
-		}
+		in.variables.update(r.Variables)
+		change.Variables = slices.AppendSeq(slices.Grow(change.Variables, len(r.Variables)), maps.Keys(r.Variables))
 	case statusAfter[r.Type] != "" && statusAfter[r.Type] != in.status:
 		change.step(Step{Record: r.Record})
 		in.status, change.All = statusAfter[r.Type], true

@@ -58,7 +58,7 @@ func (in *Instance) applyLate(r ranked, budget *int, change *Change) bool {
 	case r.Type == ProcessUpdated:
 		for name, value := range r.Variables {
 			if x.updated[name] == r.rank {
-				in.variables.set(name, value)
+				in.variables.own(1)[name] = value
 				change.Variables = append(change.Variables, name)
 			}
 		}

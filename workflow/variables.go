@@ -10,7 +10,7 @@ import (
 // variables are an instance's. They are copied before a change only if somebody else may have the map.
 type variables struct {
 	values access.Properties
-	// shared is nil while the map is that of the process.started. Several readers may set it at once.
+	// shared is nil while the map is that of a record. Several readers may set it at once.
 	shared *atomic.Bool
 }
 
@@ -21,11 +21,23 @@ func (v *variables) share() access.Properties {
 	return v.values
 }
 
-func (v *variables) set(name string, value any) {
+// own makes the map one that may be changed, with room for some more variables if it has to be copied.
+func (v *variables) own(more int) access.Properties {
 	if v.shared == nil || v.shared.Load() {
-		own := make(access.Properties, len(v.values)+1)
+		own := make(access.Properties, len(v.values)+more)
 		maps.Copy(own, v.values)
 		*v = variables{own, new(atomic.Bool)}
 	}
-	v.values[name] = value
+	return v.values
+}
+
+// update merges the variables of a record. If it sets all that there are, its map is taken as it is.
+func (v *variables) update(values access.Properties) {
+	for name := range v.values {
+		if _, set := values[name]; !set {
+			maps.Copy(v.own(len(values)), values)
+			return
+		}
+	}
+	*v = variables{values: values}
 }

@@ -110,6 +110,8 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 	s.fold(changed)
 	s.spread(&changed)
 	s.applyToHistory(changed, clock, &effects)
+	effects.Revoke, effects.Wake = slices.Grow(effects.Revoke, 2*len(changed)), slices.Grow(effects.Wake, len(changed))
+	effects.Fill = slices.Grow(effects.Fill, len(changed))
 	for _, ic := range changed {
 		s.step(ic, &effects)
 	}

@@ -44,7 +44,7 @@ type process struct {
 // worthLookingAhead spares a process whose rows all seem to be known most of the looking ahead.
 func (p *process) worthLookingAhead() bool {
 	n := p.sinceMiss.Add(1)
-	return n <= 256 || n%64 == 0
+	return n <= 256 || n%256 == 0
 }
 
 // with returns the catalog after some more projects have been deployed.

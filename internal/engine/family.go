@@ -83,6 +83,9 @@ func (d *Deployment) bearsOnFamily(ic *instanceChange) bool {
 
 // spread outdates the duties in every member of each family in which one member's change bears on the others.
 func (s *State) spread(changed *instanceChanges) {
+	if len(s.Deployment.catalog.spanned) == 0 {
+		return
+	}
 	done := map[*family]bool{}
 	for _, ic := range *changed {
 		f := ic.instance.family

@@ -142,7 +142,7 @@ func (p preEvaluator) requests(id string) (all []ruleQuestion) {
 			case cache.Process:
 				request.Resource.ID, request.Resource.Instance = id, ""
 			case cache.Task:
-				request.Resource.ID = fill.Key.ID
+				request.Resource.ID, successor.Task = fill.Key.ID, in.Task(fill.Key.ID)
 			}
 			limit := min(len(all)+perRelation, perInstance)
 			for person := range d.People(whoAsks(successor)) {

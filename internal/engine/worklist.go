@@ -17,11 +17,15 @@ type Worklists map[listing]*btree.BTreeG[listed]
 
 // A listing names one list. A claimed task is on its owner's. An open one is on the lists of the users
 // and roles that its event named, or else on the one list of its definition, however many candidates that has.
-// The list of a process has instances, each with an empty task.
+// One that names very many users is on the list that is everyone's. The list of a process has instances, each with an empty task.
 type listing struct {
 	owner, user, role, process string
 	definition                 *workflow.TaskDefinition
+	everyone                   bool
 }
+
+// maxListedUsers bounds the lists that one task is on.
+const maxListedUsers = 2048
 
 type listed struct {
 	in   *Instance
@@ -48,6 +52,8 @@ func listingsOf(task *workflow.Task, yield func(listing)) {
 		yield(listing{owner: task.Performer})
 	case task.Candidates == &task.Definition.Candidates:
 		yield(listing{definition: task.Definition})
+	case len(task.Candidates.Users)+len(task.Candidates.Roles) > maxListedUsers:
+		yield(listing{everyone: true})
 	default:
 		for _, user := range task.Candidates.Users {
 			yield(listing{user: user})
@@ -111,11 +117,11 @@ func (w Worklists) Owned(subject string) iter.Seq2[*workflow.Task, *Instance] {
 }
 
 // Worklist yields, in order, the tasks after a given one that a subject has claimed. With open set, it adds the
-// unclaimed ones that the subject is a candidate for.
+// unclaimed ones that the subject may be a candidate for.
 func (s *State) Worklist(subject string, standing decide.Standing, open bool, instance, task string) iter.Seq2[*workflow.Task, *Instance] {
 	listings := []listing{{owner: subject}}
 	if open {
-		listings = append(listings, listing{user: subject})
+		listings = append(listings, listing{user: subject}, listing{everyone: true})
 		for _, role := range standing.Roles() {
 			listings = append(listings, listing{role: role})
 		}

@@ -51,26 +51,26 @@ func Listen(ctx context.Context, address, certFile, keyFile string, tokens *toke
 
 // admit refuses a caller whose token has none of the scopes. A stream calls it again, to end once the token is revoked.
 func (s *server) admit(r *http.Request, scopes token.Scopes) error {
-	_, _, err := s.authorize(r, s.tenant, scopes)
+	_, err := s.authorize(r, s.tenant, scopes)
 	return err
 }
 
-// authorize is admit for the named tenant. It also reports whether the token came from the registry. Another tenant's
-// token counts as unknown, unless it is an operator's, so that callers cannot learn which tenants exist.
-func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (caller tenant.Caller, registered bool, err error) {
+// authorize is admit for the named tenant. Another tenant's token counts as unknown, unless it is an operator's,
+// so that callers cannot learn which tenants exist.
+func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (caller tenant.Caller, err error) {
 	if s.Tokens.Open() {
-		return tenant.Caller{Scopes: token.Every}, false, refusePages(r)
+		return tenant.Caller{Scopes: token.Every}, refusePages(r)
 	}
 	secret, isBearer := secretOf(r)
 	if !isBearer {
-		return caller, false, access.Unauthorized.Errorf("the header Authorization must be Bearer and a token")
+		return caller, access.Unauthorized.Errorf("the header Authorization must be Bearer and a token")
 	}
 	if found := s.Tokens.Find(secret); found != nil {
 		caller = tenant.Caller{Name: found.Name, Scopes: found.Scopes}
 	} else if s.Tenants != nil {
-		if caller, registered, err = s.Tenants.Identify(r.Context(), secret); err != nil {
+		if caller, err = s.Tenants.Identify(r.Context(), secret); err != nil {
 			s.Log.Error("a token could not be looked up", "error", err)
-			return caller, false, errors.New("the store cannot be reached") // the real error could reveal the store's address
+			return caller, errors.New("the store cannot be reached") // the real error could reveal the store's address
 		}
 	}
 	if caller.Tenant != name {
@@ -82,7 +82,7 @@ func (s *server) authorize(r *http.Request, name string, scopes token.Scopes) (c
 	case caller.Scopes&scopes == 0:
 		err = access.Forbidden.Errorf("this needs a token with the scope %s, and %q has %s", strings.Join(scopes.Names(), " or "), caller.Name, strings.Join(caller.Scopes.Names(), " and "))
 	}
-	return caller, registered, err
+	return caller, err
 }
 
 func secretOf(r *http.Request) (_ string, isBearer bool) {

@@ -54,7 +54,7 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) erro
 		return route.handle(s, w, r)
 	}
 	name := r.PathValue("tenant")
-	caller, _, err := s.authorize(credentialsOf(r), name, route.scopes)
+	caller, err := s.authorize(credentialsOf(r), name, route.scopes)
 	switch {
 	case err != nil:
 		return err

@@ -42,16 +42,16 @@ func tokensOf(d engine.Directory, tenant string) []*decide.Subject {
 	return slices.DeleteFunc(recordsOf(d, tokenKind), func(record *decide.Subject) bool { return field(record, "tenant") != tenant })
 }
 
-// Identify finds the token with a secret.
-func (r *Registry) Identify(ctx context.Context, secret string) (_ Caller, found bool, _ error) {
+// Identify finds the token with a secret. If there is none, the caller has no scopes.
+func (r *Registry) Identify(ctx context.Context, secret string) (Caller, error) {
 	d, err := r.records.Directory(ctx)
 	if err != nil {
-		return Caller{}, false, err
+		return Caller{}, err
 	}
 	if record := d.Get(tokenID(secret)); record != nil {
-		return callerOf(record), true, nil
+		return callerOf(record), nil
 	}
-	return Caller{}, false, nil
+	return Caller{}, nil
 }
 
 // requireTokensIfAny makes a server that has no token file ask for tokens once the store has any. Otherwise a replica
