@@ -2,11 +2,15 @@ package engine_test
 
 import (
 	"fmt"
+	"maps"
+	"strings"
 	"testing"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/engine/assembly"
+	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -147,5 +151,118 @@ func TestACrowdOutlastsASiblingAndGoesWithTheLast(t *testing.T) {
 				t.Errorf("%d entries are left", left)
 			}
 		})
+	}
+}
+
+func TestFindingStrandedTasksAmongTenTimesTheTasksAndPeopleCostsAtMostTwelveTimes(t *testing.T) {
+	for name, c := range crowdedProjects {
+		for _, rule := range []string{`input.subject.id == "nobody"`, `input.task.id == input.subject.id`} {
+			c.files = maps.Clone(c.files)
+			c.files["policies/rule.rego"] = `package policy
+deny contains "no" if ` + rule
+			cost := func(reviews int) float64 {
+				r := c.open(t, reviews, engine.Options{})
+				return allocated(func() {
+					stranded, err := r.Query.Stranded(t.Context())
+					if len(stranded) > 0 || err != nil {
+						t.Errorf("%v are stranded, %v", stranded, err)
+					}
+				})
+			}
+			if small, large := cost(150), cost(1500); large > 12*small {
+				t.Errorf("%s, %s: the work grows %.1f times", name, rule, large/small)
+			}
+		}
+	}
+}
+
+func TestTenTimesTheVariablesSubjectsOrRulesCostAtMostTwelveTimes(t *testing.T) {
+	update := func(n int) workflow.Event {
+		return workflow.Event{ID: fmt.Sprint(n), Type: workflow.ProcessUpdated, Instance: "late", Seq: new(int64(n)), Variables: access.Properties{fmt.Sprint("v", n): n}}
+	}
+	for name, prepare := range map[string]func(size int) (work func(round int)){
+		"a late event among variable updates": func(size int) func(int) {
+			r := newRig(t, rigSetup{})
+			events := []workflow.Event{{ID: "start", Type: workflow.ProcessStarted, Instance: "late", Process: "purchase", Seq: new(int64(0))}}
+			for i := range 10 * size {
+				events = append(events, update(2*i+2))
+			}
+			r.apply(events...)
+			return func(round int) { r.apply(update(2*round + 1)) }
+		},
+		"a change of roles and a search among subjects": func(size int) func(int) {
+			var subjects strings.Builder
+			for i := range 10 * size {
+				fmt.Fprintf(&subjects, "clerk-%d: {roles: [clerk]}\n", i)
+			}
+			r := newRig(t, rigSetup{files: map[string]string{"subjects.yaml": subjects.String()}})
+			r.open("po")
+			return func(round int) {
+				r.must(r.PutSubject(t.Context(), fmt.Sprint("clerk-", round), project.Subject{}))
+				found, err := r.Query.PageOfSubjects(t.Context(), rigAsk("", "claim", "po", "approve"), query.Page{})
+				if len(found) != 10*size-round-1 || err != nil {
+					t.Errorf("%d people may claim, %v", len(found), err)
+				}
+			}
+		},
+		"a perform under rules that need OPA": func(size int) func(int) {
+			var rules strings.Builder
+			for i := range size {
+				fmt.Fprintf(&rules, "deny contains \"no\" if lower(input.resource.properties.instance) == \"barred-%d\"\n", i)
+			}
+			r := newRig(t, rigSetup{rules: rules.String()})
+			return func(round int) {
+				instance := fmt.Sprint("po-", round)
+				r.open(instance)
+				if decision, err := r.Perform(t.Context(), instance, rigAsk("ann", "claim", instance, "approve")); !decision.Permit {
+					t.Error(decision.Reasons(), err)
+				}
+			}
+		},
+	} {
+		cost := func(size int) float64 {
+			work, round := prepare(size), -1
+			return allocated(func() {
+				round++
+				work(round)
+			})
+		}
+		if small, large := cost(30), cost(300); large > 12*small {
+			t.Errorf("%s: the work grows %.1f times", name, large/small)
+		}
+	}
+}
+
+func TestRulesSeeWhatTheyReadAmongManyVariables(t *testing.T) {
+	for _, rule := range []string{
+		`lower(input.instance.variables.v7) == "x"`, `lower(object.get(input.instance.variables, "v7", "")) == "x"`,
+		`count(input.instance.variables) == 100`, `lower(input.instance.variables[_]) == "x"`, `walk(input, [_, "X"])`,
+	} {
+		r, variables := newRig(t, rigSetup{rules: `deny contains "no" if ` + rule}), access.Properties{}
+		for i := range 100 {
+			variables[fmt.Sprint("v", i)] = ""
+		}
+		variables["v7"] = "X"
+		r.open("po", "other")
+		r.apply(workflow.Event{ID: "u", Type: workflow.ProcessUpdated, Instance: "po", Variables: variables})
+		r.expect(false, rigAsk("ann", "claim", "po", "approve"))
+		r.expect(true, rigAsk("ann", "claim", "other", "approve"))
+	}
+}
+
+func TestAChangeInOneCalledInstanceHasNoRuleLookedAtForTheOthers(t *testing.T) {
+	c := crowdedProjects["a limit of the caller"]
+	cost := func(rules string) float64 {
+		c.files = maps.Clone(c.files)
+		c.files["policies/rule.rego"] = "package policy\n" + rules
+		r, next := c.open(t, 300, engine.Options{}), 30
+		return allocated(func() {
+			r.apply(c.completion(next))
+			r.must(r.Wait(t.Context()))
+			next++
+		})
+	}
+	if without, with := cost(""), cost(`deny contains "no" if lower(input.subject.id) == "nobody"`); with > 2*without {
+		t.Errorf("a rule that needs OPA makes %.1f times the work", with/without)
 	}
 }

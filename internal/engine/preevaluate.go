@@ -131,9 +131,11 @@ func (p preEvaluator) requests(id string) (all []ruleQuestion) {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	d, in := p.state.Deployment, p.state.Instances[id]
-	if in == nil || !in.Live() {
+	// Rules see no other member of the family, so a change that came from one calls for nothing.
+	if in == nil || !in.Live() || in.prepared == d.Position+int64(in.Len()) {
 		return nil
 	}
+	in.prepared = d.Position + int64(in.Len())
 	for _, fill := range d.due(in) {
 		for _, successor := range fill.Successors {
 			asked := successor.Relation.Request

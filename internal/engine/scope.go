@@ -135,13 +135,13 @@ func (s *scope) Override() (*decide.Scope, error) {
 	q.cached = false
 	ctx, cancel := context.WithTimeoutCause(s.ctx, evaluate.RuleTimeout, evaluate.ErrTooSlow) // however many candidates there are
 	defer cancel()
-	stranded, err := s.override.stranding.Decide(ctx)
+	holder, err := s.override.stranding.Holder(ctx)
 	if err != nil {
 		return nil, err
 	}
 	overriding := *s
 	overriding.table.Managers = s.override.roles
-	overriding.facts = s.facts.Overriding(stranded || !s.override.others, q.Request.Recipient() == q.Request.Subject.ID)
+	overriding.facts = s.facts.Overriding(holder == "" || !s.override.others, q.Request.Recipient() == q.Request.Subject.ID)
 	overriding.recipient, overriding.underlying = s.recipient.Waived(!s.override.others), nil
 	return &decide.Scope{Table: &overriding.table, Evaluator: &overriding}, nil
 }

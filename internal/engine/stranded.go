@@ -23,7 +23,7 @@ type override struct {
 }
 
 func (q *Question) newOverride(s *State, in *Instance, task *workflow.Task) *override {
-	o := &override{roles: in.Definition().Override, stranding: s.AskStranding(in, task, q.now, math.MaxInt)}
+	o := &override{roles: in.Definition().Override, stranding: s.AskStranding(in, task, q.now, "", math.MaxInt)}
 	for id := range s.Deployment.People(task.Candidates.Roles, task.Candidates.Users) {
 		o.others = o.others || id != task.Owner()
 		if q.forReference {
@@ -42,8 +42,9 @@ type Stranding struct {
 	Partial bool
 }
 
-// AskStranding takes the state for a [Stranding], with at most a number of questions.
-func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, most int) (stranding Stranding) {
+// AskStranding takes the state for a [Stranding], with at most a number of questions. The first is about someone who
+// is likely to be able to hold the task, if the caller knows of one.
+func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, likely string, most int) (stranding Stranding) {
 	d := s.Deployment
 	scene, asked := d.taskScene(in, task.ID, task), map[string]bool{}
 	ask := func(id string) {
@@ -62,9 +63,13 @@ func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, m
 		ask(task.Owner())
 		return stranding
 	}
-	alike := d.DutiesAloneObject() // then one candidate with no past in the instance stands for all the others
+	if likely != "" {
+		ask(likely)
+	}
+	// Without rules that tell people apart, one candidate with no past in the instance stands for all the others.
+	alike := len(d.Rules.Underlying().Data()) == 0 && d.History == nil
 	for id := range d.People(task.Candidates.Roles, task.Candidates.Users) {
-		stranding.Partial = len(asked) == most
+		stranding.Partial = len(asked) >= most
 		if stranding.Partial {
 			break
 		}
@@ -81,28 +86,28 @@ func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, m
 	return stranding
 }
 
-// DutiesAloneObject reports whether no rule can keep a candidate from holding a task.
-func (d *Deployment) DutiesAloneObject() bool {
-	return len(d.Rules.Underlying().Data()) == 0 && d.History == nil
+// SiblingsAreAlike reports whether no rule can tell two open tasks of one name and instance apart.
+func (d *Deployment) SiblingsAreAlike() bool {
+	return !d.Rules.Underlying().ReadsWhichTask() && (d.History == nil || len(d.History.Rules) == 0)
 }
 
-// Decide reports whether none of the people who are asked about may hold the task. An error in a rule denies, as
-// it would deny their claim.
-func (s Stranding) Decide(ctx context.Context) (bool, error) {
+// Holder returns one of the people who are asked about and may hold the task, or else "". An error in a rule denies,
+// as it would deny their claim.
+func (s Stranding) Holder(ctx context.Context) (string, error) {
 	var unevaluated error
 	for _, q := range s.questions {
 		decision, err := q.Decide(ctx)
 		if ctx.Err() != nil {
-			return false, context.Cause(ctx)
+			return "", context.Cause(ctx)
 		}
 		if err == nil && !slices.ContainsFunc(decision.Reasons(), bars) {
-			return false, nil
+			return q.Request.Subject.ID, nil
 		}
 		if errors.Is(err, decide.ErrMiss) {
 			unevaluated = err
 		}
 	}
-	return unevaluated == nil, unevaluated
+	return "", unevaluated
 }
 
 // bars reports whether a reason keeps someone from holding a task until somebody acts. The hours of the task and the

@@ -101,14 +101,12 @@ func ruleInput(r *access.Request, standing decide.Standing, setting *Setting) do
 	return doc
 }
 
-// input returns the input for OPA. It lacks the packed values that no rule reads, which would cost much to open.
+// input returns the input for OPA.
 func (r *Rules) input(req *access.Request, standing decide.Standing, setting *Setting) (ast.Value, error) {
 	doc := ruleInput(req, standing, setting)
 	open := func(holder document, path ...string) {
 		if properties, found := holder[path[len(path)-1]].(document); found {
-			holder[path[len(path)-1]] = document(packed.Plain(properties, func(name string) bool {
-				return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches(append(path, name)...) })
-			}))
+			holder[path[len(path)-1]] = r.readOf(properties, path)
 		}
 	}
 	open(doc, "context")
@@ -117,6 +115,32 @@ func (r *Rules) input(req *access.Request, standing decide.Standing, setting *Se
 		open(holder, path...)
 	}
 	return ast.InterfaceToValue(doc)
+}
+
+// readOf returns the properties at a path with none of them packed. Of packed or many ones, it takes only those that
+// some rule may read.
+func (r *Rules) readOf(properties document, path []string) document {
+	const many = 32
+	if len(properties) <= many {
+		return packed.Plain(properties, func(name string) bool {
+			return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches(append(path, name)...) })
+		})
+	}
+	some := document{}
+	for _, rule := range r.reads {
+		for _, read := range rule.paths {
+			if hasPrefix(path, read...) {
+				return packed.Plain(properties, packed.All)
+			}
+			if !hasPrefix(read, path...) {
+				continue
+			}
+			if value, found := properties[read[len(path)]]; found {
+				some[read[len(path)]] = packed.Open(value)
+			}
+		}
+	}
+	return some
 }
 
 // Facts returns the values from the setting that the rules' conditions compare, for [decide.Table.Facts].

@@ -67,6 +67,13 @@ func (r *Rules) ReadsSet(name string) bool {
 	return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches("history", name) })
 }
 
+// ReadsWhichTask reports whether a rule may say different things about two open tasks of one name and instance.
+func (r *Rules) ReadsWhichTask() bool {
+	return slices.ContainsFunc(r.reads, func(read *reads) bool {
+		return read.touches("task", "id") || read.touches("resource", "id") || read.touches("history")
+	})
+}
+
 // ReadsEnded reports whether an instance that has ended can bear on a permit, given whether anything but the
 // rules grants business objects without a task.
 func (r *Rules) ReadsEnded(otherGrants bool) bool {

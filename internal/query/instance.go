@@ -79,7 +79,7 @@ func (q Queries) Instance(ctx context.Context, id string) (*Instance, error) {
 	if err != nil {
 		return nil, err
 	}
-	stranded, err := q.strandedIn(ctx, id)
+	stranded, err := (&holderSearch{Queries: q}).strandedIn(ctx, id)
 	for _, ref := range stranded {
 		if task := view.task(ref.ID); task != nil {
 			task.Stranded = true

@@ -3,7 +3,6 @@ package query
 import (
 	"cmp"
 	"context"
-	"math"
 	"slices"
 	"sync"
 	"time"
@@ -29,9 +28,9 @@ func (q Queries) Stranded(ctx context.Context) ([]TaskRef, error) {
 		ids = append(ids, in.ID())
 		return true
 	})
-	all := []TaskRef{}
+	all, search := []TaskRef{}, holderSearch{Queries: q}
 	for _, id := range ids {
-		stranded, err := q.strandedIn(ctx, id)
+		stranded, err := search.strandedIn(ctx, id)
 		if err != nil {
 			return nil, err
 		}
@@ -40,70 +39,64 @@ func (q Queries) Stranded(ctx context.Context) ([]TaskRef, error) {
 	return all, nil
 }
 
-// strandedIn returns an instance's, by id. It first asks about a few candidates of each task, since mostly one of
-// those may hold it.
-func (q Queries) strandedIn(ctx context.Context, id string) (stranded []TaskRef, err error) {
-	const few = 4
+// A holderSearch looks for someone who may hold each of some tasks.
+type holderSearch struct {
+	Queries
+	// last could hold the task before, and so is asked about first.
+	last string
+}
+
+// strandedIn returns an instance's stranded tasks, by id.
+func (h *holderSearch) strandedIn(ctx context.Context, id string) (stranded []TaskRef, _ error) {
 	var tasks []*workflow.Task
 	var alike bool
-	q.Engine.Read(func(s *engine.State) {
+	h.Engine.Read(func(s *engine.State) {
 		if in := s.Instances[id]; in != nil {
-			tasks, alike = slices.Clone(in.Active()), s.Deployment.DutiesAloneObject()
+			tasks, alike = slices.Clone(in.Active()), s.Deployment.SiblingsAreAlike()
 		}
 	})
 	slices.SortFunc(tasks, func(a, b *workflow.Task) int { return cmp.Compare(a.ID, b.ID) })
 	// Open tasks that have the candidates of their definition are all stranded, or none is.
-	siblings := map[*workflow.TaskDefinition]holder{}
+	siblings := map[*workflow.TaskDefinition]bool{}
 	for _, task := range tasks {
 		isSibling := alike && task.Status == workflow.Open && task.Definition != nil && task.Candidates == &task.Definition.Candidates
-		found, known := siblings[task.Definition]
+		isStranded, known := siblings[task.Definition]
 		if !known || !isSibling {
-			found, err = q.holderOf(ctx, id, task, few)
+			var err error
+			isStranded, known, err = h.isStranded(ctx, id, task)
+			if err != nil {
+				return nil, err
+			}
 		}
-		if found == maybe && err == nil {
-			found, err = q.holderOf(ctx, id, task, math.MaxInt)
+		if isSibling && known {
+			siblings[task.Definition] = isStranded
 		}
-		if err != nil {
-			return nil, err
-		}
-		if isSibling && found != changed {
-			siblings[task.Definition] = found
-		}
-		if found == nobody {
+		if isStranded {
 			stranded = append(stranded, TaskRef{id, task.ID, task.Name})
 		}
 	}
 	return stranded, nil
 }
 
-// A holder is who may hold a task.
-type holder uint8
-
-const (
-	changed holder = iota // the task is no longer as it was
-	somebody
-	maybe // none of those who were asked, but there are others
-	nobody
-)
-
-// holderOf asks about some of a task's candidates.
-func (q Queries) holderOf(ctx context.Context, instance string, task *workflow.Task, candidates int) (holder, error) {
-	var stranding *engine.Stranding
-	q.Engine.Read(func(s *engine.State) {
-		if in := s.Instances[instance]; in != nil && in.Live() && in.Task(task.ID) == task && task.Definition != nil {
-			stranding = new(s.AskStranding(in, task, q.Engine.Options.Clock(), candidates))
+// isStranded asks about more and more of a task's candidates, since mostly one of the first few may hold it. Known is
+// false if the task is no longer as it was.
+func (h *holderSearch) isStranded(ctx context.Context, instance string, task *workflow.Task) (stranded, known bool, _ error) {
+	for candidates := 2; ; candidates *= 8 {
+		var stranding *engine.Stranding
+		h.Engine.Read(func(s *engine.State) {
+			if in := s.Instances[instance]; in != nil && in.Live() && in.Task(task.ID) == task && task.Definition != nil {
+				stranding = new(s.AskStranding(in, task, h.Engine.Options.Clock(), h.last, candidates))
+			}
+		})
+		if stranding == nil {
+			return false, false, nil
 		}
-	})
-	if stranding == nil {
-		return changed, nil
+		holder, err := stranding.Holder(ctx)
+		if err != nil || holder != "" || !stranding.Partial {
+			h.last = cmp.Or(holder, h.last)
+			return err == nil && holder == "", true, err
+		}
 	}
-	switch none, err := stranding.Decide(ctx); {
-	case !none:
-		return somebody, err
-	case stranding.Partial:
-		return maybe, nil
-	}
-	return nobody, nil
 }
 
 // strandedCount keeps frequent scrapes of a large store from taking more than a tenth of a core.
