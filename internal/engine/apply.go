@@ -41,6 +41,8 @@ type instanceFills struct {
 	instance *Instance
 	fills    []dependency.Fill
 	later    bool
+	// ofFamily is set if only another member of the family has changed, which the project's rules do not see.
+	ofFamily bool
 }
 
 // A Topic is something whose change can end a permit. One field is set.
@@ -147,7 +149,7 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 		s.revokeCrowds(ic, step.Revoke, effects)
 		// Rules that only OPA can evaluate may read any variable, so new variables call for pre-evaluation too.
 		if len(step.Fill) > 0 || in.Live() && len(step.Revoke)+len(ic.Variables) > 0 {
-			effects.Fill = append(effects.Fill, instanceFills{instance: in, fills: step.Fill})
+			effects.Fill = append(effects.Fill, instanceFills{instance: in, fills: step.Fill, ofFamily: !ic.All && len(ic.records) == 0})
 		}
 	}
 	if s.Instances[in.ID()] != nil && !in.FamilyIsLive() {

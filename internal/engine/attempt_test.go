@@ -136,3 +136,19 @@ func TestRacingPerformsKeepALimitThatOnlyOPACanEvaluate(t *testing.T) {
 		t.Errorf("%d performs are permitted after %d evaluations, under a limit of %d", permitted.Load(), evaluations, limit)
 	}
 }
+
+func TestWaitingForOneInstanceDoesNotWaitForTheRulesOfAnother(t *testing.T) {
+	r := newRig(t, rigSetup{rules: `deny contains "no" if {
+		input.instance.id == "slow"
+		every i in numbers.range(1, 9000) { every j in numbers.range(1, 9000) { i * j != 0 } }
+	}
+	deny contains "no" if lower(input.subject.id) == input.instance.id`})
+	r.open("first")
+	r.apply(rigOpening("slow")...)
+	r.apply(rigOpening("ben")...)
+	r.must(r.Wait(t.Context(), "ben"))
+	if !r.Busy() {
+		t.Error("the slow rule has been waited for")
+	}
+	r.expectHit(false, rigAsk("ben", "claim", "ben", "approve"))
+}

@@ -77,7 +77,7 @@ func (effects *Effects) revokeCrowd(d *Deployment, key cache.Key, in *Instance, 
 	}
 	for _, sibling := range siblings {
 		if sibling.Definition() == in.Definition() && slices.ContainsFunc(sibling.Active(), func(t *workflow.Task) bool { return t.Name == name }) {
-			effects.Fill = append(effects.Fill, instanceFills{instance: sibling, later: true})
+			effects.Fill = append(effects.Fill, instanceFills{instance: sibling, later: true, ofFamily: true})
 			return
 		}
 	}

@@ -111,10 +111,11 @@ type Engine struct {
 
 	ops chan *Op
 	// turn is held by a perform whose evaluation was outdated by another change.
-	turn    chan struct{}
-	backlog backlog
-	urgent  atomic.Int32 // requests that are being evaluated on the spot
-	counts  counts
+	turn chan struct{}
+	// backlog has the instances whose entries are to be built, and unprepared those whose rules are to be evaluated.
+	backlog, unprepared backlog
+	urgent              atomic.Int32 // requests that are being evaluated on the spot
+	counts              counts
 
 	ctx     context.Context // ends with Close
 	stop    context.CancelFunc
@@ -132,6 +133,7 @@ func New(ctx context.Context, p *project.Project, s Store, options Options) (_ *
 	e := &Engine{Store: s, Options: options, state: newState(options.MaxEntries), loaded: NewLoading(), ops: make(chan *Op, queuedOps)}
 	e.turn = make(chan struct{}, 1)
 	e.backlog.init()
+	e.unprepared.init()
 	e.Node, err = cluster.New(cluster.Options{Redis: options.Redis, Tier: options.Tier, Shared: s.Shared(), Lease: options.Lease, Log: options.Log})
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -164,6 +166,7 @@ func (e *Engine) Start(ctx context.Context, p *project.Project, parts Parts) err
 	e.parts = parts
 	e.Go((&writer{Engine: e}).run)
 	e.Go(preEvaluator{e}.run)
+	e.Go(preEvaluator{e}.runRules)
 	err := e.Node.Start(ctx)
 	if err == nil && p != nil {
 		err = e.Deploy(ctx, p)

@@ -19,8 +19,11 @@ func (e *Engine) fillOrQueue(todo instanceFills) {
 	if !later {
 		f.fill(todo.fills...)
 	}
-	if later || len(f.missing) > 0 || f.Rules.Memoizes() || f.process(f.instance).worthLookingAhead() {
+	if later || len(f.missing) > 0 || f.process(f.instance).worthLookingAhead() {
 		e.backlog.add(f.instance.ID())
+	}
+	if !todo.ofFamily && f.Rules.Memoizes() {
+		e.unprepared.add(f.instance.ID())
 	}
 }
 

@@ -266,3 +266,12 @@ func TestAChangeInOneCalledInstanceHasNoRuleLookedAtForTheOthers(t *testing.T) {
 		t.Errorf("a rule that needs OPA makes %.1f times the work", with/without)
 	}
 }
+
+func TestADefaultDoesNotStandForAMissingInstance(t *testing.T) {
+	r := newRig(t, rigSetup{rules: `allow if lower(object.get(input.instance.variables, "state", "open")) == "open"`})
+	r.open("po")
+	request := access.Request{Subject: access.Subject{ID: "ann"}, Action: access.Action{Name: "read"}, Resource: access.Resource{Type: "file", ID: "1", Instance: "po"}}
+	r.expect(true, request)
+	request.Resource.Instance = "unknown"
+	r.expect(false, request)
+}

@@ -104,9 +104,11 @@ func TestAnIdleInstanceIsReadOnce(t *testing.T) {
 	}
 	r.apply(rigOpening("waiting")...)
 	r.expect(true, amountIs("waiting", 104))
+	reads.expect(t, 2, "checks and events")
 	r.apply(ending("waiting"))
 	r.expect(true, amountIs("waiting", 104))
-	reads.expect(t, 2, "checks and events")
+	r.expect(true, amountIs("waiting", 104))
+	reads.expect(t, 1, "its end")
 }
 
 func TestRequestsShareAReadThatHoldsUpNoWriter(t *testing.T) {

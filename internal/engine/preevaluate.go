@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/evaluate"
@@ -36,16 +35,6 @@ func (p preEvaluator) evaluate(ctx context.Context, id string) error {
 		for i := range missing {
 			if _, err := p.Options.Library.Row(ctx, &missing[i], p.giveWay); err != nil {
 				return err
-			}
-		}
-	}
-	if d := p.Deployment(); d.Rules.Memoizes() {
-		for _, r := range p.requests(id) {
-			p.giveWay()
-			d.Rules.Prepare(ctx, d.Project.Resources.Complete(&r.request), r.standing, &r.setting)
-			if task := r.setting.Task(); task != nil && r.request.Resource.IsObject() {
-				underlying := decide.Underlying(decide.Complete, r.request.Subject, id, task.ID)
-				d.Rules.Underlying().Prepare(ctx, &underlying, r.standing, &r.setting)
 			}
 		}
 	}
@@ -117,73 +106,29 @@ func (f *filler) lookAhead() {
 	}
 }
 
-// A ruleQuestion is a request with all that the project's rules see beside it.
-type ruleQuestion struct {
-	request  access.Request
-	standing decide.Standing
-	setting  evaluate.Setting
-}
-
-// requests spells out the relations that are due, person by person. Only rules that are not plain data
-// need this. It is bounded: whoever is left out is evaluated when they ask.
-func (p preEvaluator) requests(id string) (all []ruleQuestion) {
-	const perRelation, perInstance = 256, 4096
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	d, in := p.state.Deployment, p.state.Instances[id]
-	// Rules see no other member of the family, so a change that came from one calls for nothing.
-	if in == nil || !in.Live() || in.prepared == d.Position+int64(in.Len()) {
-		return nil
-	}
-	in.prepared = d.Position + int64(in.Len())
-	for _, fill := range d.due(in) {
-		for _, successor := range fill.Successors {
-			asked := successor.Relation.Request
-			request := access.Request{Action: access.Action{Name: asked.Action}, Resource: access.Resource{Type: asked.Resource, ID: successor.Object, Instance: id}}
-			switch fill.Key.Kind {
-			case cache.Process:
-				request.Resource.ID, request.Resource.Instance = id, ""
-			case cache.Task:
-				request.Resource.ID, successor.Task = fill.Key.ID, in.Task(fill.Key.ID)
-			}
-			limit := min(len(all)+perRelation, perInstance)
-			for person := range d.People(whoAsks(successor)) {
-				if len(all) >= limit {
-					break
-				}
-				standing := decide.RecipientStanding(d.Memory.Subject(person))
-				request.Subject = standing.Subject(person)
-				all = append(all, ruleQuestion{request, standing, evaluate.SettingOf(&in.Instance, successor.Task)})
-			}
-		}
-	}
-	return all
-}
-
-func whoAsks(s dependency.Successor) (roles, users []string) {
-	switch subjects := s.Relation.Request.Subjects; {
-	case subjects.Candidates:
-		return s.Task.Candidates.Roles, s.Task.Candidates.Users
-	case subjects.Owner:
-		return subjects.Roles, []string{s.Task.Owner()}
-	default:
-		return subjects.Roles, subjects.Users
-	}
-}
-
 // Busy reports whether real requests or the relations have work for OPA.
-func (e *Engine) Busy() bool { return e.urgent.Load() > 0 || e.backlog.len() > 0 }
+func (e *Engine) Busy() bool { return e.urgent.Load() > 0 || e.backlog.len()+e.unprepared.len() > 0 }
 
-// Wait returns once everything that the changes so far call for has been pre-evaluated.
-func (e *Engine) Wait(ctx context.Context) error {
+// Wait returns once everything that the changes so far call for has been pre-evaluated. Given some instances, it does
+// not wait for the project's rules in any other.
+func (e *Engine) Wait(ctx context.Context, instances ...string) error {
 	if err := e.Complete(ctx); err != nil {
 		return err
 	}
-	if drained := e.backlog.drained(); drained != nil {
-		if err := e.Await(ctx, drained); err != nil {
-			return err
+	backlogs := []*backlog{&e.backlog, &e.unprepared}
+	if len(instances) > 0 {
+		backlogs = backlogs[:1]
+	}
+	for _, b := range backlogs {
+		if drained := b.drained(); drained != nil {
+			if err := e.Await(ctx, drained); err != nil {
+				return err
+			}
 		}
 	}
+	for i := 0; i < len(instances) && e.unprepared.len() > 0; i++ {
+		preEvaluator{e}.prepare(ctx, instances[i])
+	}
 	e.Node.Flush(ctx)
-	return nil
+	return ctx.Err()
 }

@@ -77,7 +77,7 @@ func (q *Question) factsAbout(scene *evaluate.Scene, id string) evaluate.Facts {
 }
 
 func (s *scope) restOn(verb decide.Verb, who access.Subject, standing decide.Standing, setting evaluate.Setting) {
-	s.underlying = &ruleQuestion{decide.Underlying(verb, who, s.instance, s.task.ID), standing, setting}
+	s.underlying = &ruleQuestion{s.question.Deployment.Rules.Underlying(), decide.Underlying(verb, who, s.instance, s.task.ID), standing, setting}
 	s.underlying.setting.History = s.question.read(&s.underlying.request)
 }
 
@@ -112,7 +112,7 @@ func (s *scope) Underlying() (decide.Ruling, error) {
 	if u == nil {
 		return decide.Ruling{}, nil
 	}
-	return s.ask(s.question.Deployment.Rules.Underlying(), &u.request, u.standing, &u.setting)
+	return s.ask(u.rules, &u.request, u.standing, &u.setting)
 }
 
 func (s *scope) ask(rules *evaluate.Rules, r *access.Request, standing decide.Standing, setting *evaluate.Setting) (decide.Ruling, error) {

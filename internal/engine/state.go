@@ -46,8 +46,6 @@ type Instance struct {
 	version int64
 	// listedBy is the start under whose process the worklists have the instance, or nil.
 	listedBy *workflow.Record
-	// prepared says for which deployment and records its rules were last evaluated ahead. Only pre-evaluation uses it.
-	prepared int64
 	// bytes is about what its records take in memory.
 	bytes int
 	// purged is set if all that is left of the instance is a tombstone.

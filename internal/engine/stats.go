@@ -44,7 +44,7 @@ func (e *Engine) Stats() Stats {
 	defer e.mu.RUnlock()
 	d := e.Deployment()
 	stats := Stats{
-		Usage: d.Memory.Usage(), Instances: len(e.state.Instances), Backlog: e.backlog.len(), Position: e.state.Position,
+		Usage: d.Memory.Usage(), Instances: len(e.state.Instances), Backlog: max(e.backlog.len(), e.unprepared.len()), Position: e.state.Position,
 		Events: e.counts.events.Load(), Duplicates: e.counts.duplicates.Load(), Commits: e.counts.commits.Load(),
 		Evaluations: d.library.Evaluations() + d.Rules.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
 	}

@@ -104,15 +104,14 @@ func ruleInput(r *access.Request, standing decide.Standing, setting *Setting) do
 // input returns the input for OPA.
 func (r *Rules) input(req *access.Request, standing decide.Standing, setting *Setting) (ast.Value, error) {
 	doc := ruleInput(req, standing, setting)
-	open := func(holder document, path ...string) {
-		if properties, found := holder[path[len(path)-1]].(document); found {
-			holder[path[len(path)-1]] = r.readOf(properties, path)
+	for _, path := range holders {
+		above, last := doc, path[len(path)-1]
+		if len(path) > 1 {
+			above, _ = doc[path[0]].(document)
 		}
-	}
-	open(doc, "context")
-	for _, path := range [...][]string{{"subject", "properties"}, {"action", "properties"}, {"resource", "properties"}, {"instance", "variables"}} {
-		holder, _ := doc[path[0]].(document)
-		open(holder, path...)
+		if properties, found := above[last].(document); found {
+			above[last] = r.readOf(properties, slices.Clip(path))
+		}
 	}
 	return ast.InterfaceToValue(doc)
 }

@@ -12,6 +12,8 @@ type program struct {
 	compiler *ast.Compiler
 	// rules are all of them, file by file.
 	rules []*ast.Rule
+	// replacesFunctions is set if some "with" could change what a built-in does.
+	replacesFunctions bool
 
 	// These remember what has been worked out about each rule.
 	safeBodies map[*ast.Rule]bool
@@ -32,6 +34,11 @@ func newProgram(modules map[string]*ast.Module) (*program, error) {
 	p := &program{compiler: compiler, safeBodies: map[*ast.Rule]bool{}, aliases: map[*ast.Rule]*aliases{}}
 	for _, name := range slices.Sorted(maps.Keys(modules)) {
 		p.rules = append(p.rules, compiler.Modules[name].Rules...)
+		ast.WalkWiths(compiler.Modules[name], func(with *ast.With) bool {
+			target, _ := with.Target.Value.(ast.Ref)
+			p.replacesFunctions = p.replacesFunctions || !target.HasPrefix(ast.InputRootRef) && !target.HasPrefix(ast.DefaultRootRef)
+			return false
+		})
 	}
 	return p, nil
 }

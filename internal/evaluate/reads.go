@@ -25,16 +25,19 @@ func (p *program) readsOf(rule *ast.Rule) (r *reads, reached map[*ast.Rule]bool)
 			return
 		}
 		reached[rule] = true
+		gets := p.getsIn(rule)
 		ast.WalkRefs(rule, func(ref ast.Ref) bool {
-			switch {
+			switch name := ref.String(); {
+			case len(gets[name]) > 0: // one of the references that are written like this is that of a get
+				r.paths, gets[name] = append(r.paths, gets[name][0]...), gets[name][1:]
 			case ref.HasPrefix(ast.InputRootRef):
 				r.paths = append(r.paths, inputPath(ref))
 			case ref.HasPrefix(ast.DefaultRootRef):
 				for _, called := range p.rulesFor(ref) {
 					visit(called)
 				}
-			case isVolatile(ref.String()):
-				r.volatile = ref.String()
+			case isVolatile(name):
+				r.volatile = name
 			}
 			return false
 		})
@@ -43,6 +46,58 @@ func (p *program) readsOf(rule *ast.Rule) (r *reads, reached map[*ast.Rule]bool)
 	slices.SortFunc(r.paths, slices.Compare)
 	r.paths = slices.CompactFunc(r.paths, slices.Equal)
 	return r, reached
+}
+
+// holders are the objects in the input that have the users' own values. Each is there whenever its first key is.
+var holders = [][]string{{"context"}, {"subject", "properties"}, {"action", "properties"}, {"resource", "properties"}, {"instance", "variables"}}
+
+// getsIn finds the calls such as object.get(input.context, "ip", ""), which name a whole object and read one value.
+// It returns the paths that each depends on, under the reference to the object.
+func (p *program) getsIn(rule *ast.Rule) map[string][][][]string {
+	if p.replacesFunctions {
+		return nil
+	}
+	uses, bound, gets := map[ast.Var]int{}, map[ast.Var]ast.Ref{}, map[string][][][]string{}
+	ast.WalkVars(rule, func(name ast.Var) bool {
+		uses[name]++
+		return false
+	})
+	ast.WalkExprs(rule, func(expr *ast.Expr) bool {
+		if !expr.IsCall() || len(expr.With) > 0 || len(expr.Operands()) < 2 {
+			return false
+		}
+		// OPA's compiler gives the object to a variable of its own first.
+		name, isVar := expr.Operand(0).Value.(ast.Var)
+		ref, _ := expr.Operand(1).Value.(ast.Ref)
+		switch {
+		case !isVar || uses[name] != 2:
+		case expr.IsEquality() && !expr.Negated && ref.HasPrefix(ast.InputRootRef):
+			bound[name] = ref
+		case expr.Operator().Equal(ast.ObjectGet.Ref()) && bound[name] != nil:
+			if paths := pathsOfGet(bound[name], expr.Operand(1)); paths != nil {
+				gets[bound[name].String()] = append(gets[bound[name].String()], paths)
+			}
+		}
+		return false
+	})
+	return gets
+}
+
+// pathsOfGet returns nil unless a call of object.get stays within one value of a holder.
+func pathsOfGet(object ast.Ref, key *ast.Term) [][]string {
+	above, constant := textKeys(object[1:])
+	keys, _ := keysOfGet(key)
+	path := slices.Concat(above, keys)
+	for _, holder := range holders {
+		if !constant || !hasPrefix(holder, above...) || !hasPrefix(path, holder...) || len(path) == len(holder) {
+			continue
+		}
+		if holder[0] == "instance" { // without an instance there is no default either
+			return [][]string{path[:len(holder)+1], {"instance", "process"}}
+		}
+		return [][]string{path[:len(holder)+1]}
+	}
+	return nil
 }
 
 // inputPath returns the constant keys with which a reference into input begins.

@@ -122,6 +122,17 @@ func (r *Rules) Decide(ctx context.Context, req *access.Request, standing decide
 	return r.decide(ctx, req, standing, setting, now, false)
 }
 
+// WorthPreparing reports whether, for some subject, a request may meet a rule that needs OPA and can be remembered.
+func (r *Rules) WorthPreparing(req *access.Request, setting *Setting) bool {
+	env := decide.AnySubject(req, r.Facts(setting))
+	for i := range r.data {
+		if _, settled := r.data[i].Applies(&env); !settled && r.data[i].Opaque && r.reads[i].volatile == "" {
+			return true
+		}
+	}
+	return false
+}
+
 // Prepare evaluates a request ahead of time, unless the result could not be remembered.
 func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting) {
 	_, _, _ = r.decide(ctx, req, standing, setting, time.Time{}, true) // a real request will meet the error again

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
@@ -35,7 +36,12 @@ func (s *server) apply(r *http.Request, events []workflow.Event) (workflow.Recei
 	}
 	receipt, err := s.engine.Apply(r.Context(), events)
 	if err == nil && wait {
-		err = s.engine.Wait(r.Context())
+		instances := make([]string, len(events))
+		for i := range events {
+			instances[i] = events[i].Instance
+		}
+		slices.Sort(instances)
+		err = s.engine.Wait(r.Context(), slices.Compact(instances)...)
 	}
 	return receipt, err
 }

@@ -97,6 +97,11 @@ func AnyInstance(r *access.Request, standing Standing) Env {
 	return Env{Request: r, Standing: standing, unknown: ofInstance}
 }
 
+// AnySubject returns an environment in which the subject could be anyone.
+func AnySubject(r *access.Request, facts access.Properties) Env {
+	return Env{Request: r, Facts: facts, unknown: origins(SubjectID, SubjectType, SubjectRoles, SubjectProperty)}
+}
+
 func (o *Operand) value(env *Env) value {
 	r := env.Request
 	if env.unknown&(1<<o.From) != 0 {
