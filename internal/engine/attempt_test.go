@@ -137,7 +137,7 @@ func TestRacingPerformsKeepALimitThatOnlyOPACanEvaluate(t *testing.T) {
 	}
 }
 
-func TestWaitingForOneInstanceDoesNotWaitForTheRulesOfAnother(t *testing.T) {
+func TestOnlyAnInstancesOwnChecksWaitForItsSlowRule(t *testing.T) {
 	r := newRig(t, rigSetup{rules: `deny contains "no" if {
 		input.instance.id == "slow"
 		every i in numbers.range(1, 9000) { every j in numbers.range(1, 9000) { i * j != 0 } }
@@ -151,4 +151,18 @@ func TestWaitingForOneInstanceDoesNotWaitForTheRulesOfAnother(t *testing.T) {
 		t.Error("the slow rule has been waited for")
 	}
 	r.expectHit(false, rigAsk("ben", "claim", "ben", "approve"))
+
+	r.must(r.Wait(t.Context()))
+	before := r.Deployment().Rules.Evaluations()
+	found, err := r.Query.SearchResources(t.Context(), rigAsk("ann", "claim", "", ""))
+	if len(found) != 4 || err != nil {
+		t.Errorf("the worklist is %v, %v", found, err)
+	}
+	if evaluations := r.Deployment().Rules.Evaluations() - before; evaluations > 0 {
+		t.Errorf("the worklist has run OPA %d times", evaluations)
+	}
+	r.expectFailure(rigAsk("ann", "claim", "slow", "approve"), "took longer")
+	if r.Deployment().Rules.Evaluations() == before {
+		t.Error("a check has not tried the rule")
+	}
 }

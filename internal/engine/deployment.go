@@ -35,6 +35,7 @@ type Deployment struct {
 	catalog catalog
 	library *evaluate.Library
 	unbound *decide.Row
+	slow    slowInstances
 	// few is how many people a tally can have before they are a crowd.
 	few   int
 	parts *Parts
@@ -75,7 +76,7 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 	}
 	rules.Combine(p.Combining)
 	d := &Deployment{
-		Project: p, Version: p.Version(), Rules: rules, library: e.Options.Library, few: cmp.Or(e.Options.FewPeople, evaluate.FewPeople),
+		Project: p, Version: p.Version(), Rules: rules, slow: slowInstances{retry: &e.unprepared}, library: e.Options.Library, few: cmp.Or(e.Options.FewPeople, evaluate.FewPeople),
 		parts: &e.parts, damagedSubjects: e.damagedSubjects,
 		members: map[string]map[string]struct{}{}, given: map[string]*store.Subject{}, lapses: map[string]time.Time{},
 	}

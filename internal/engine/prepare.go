@@ -26,7 +26,13 @@ func (p preEvaluator) prepare(ctx context.Context, id string) {
 	for i, began := 0, time.Now(); i < len(requests) && ctx.Err() == nil && time.Since(began) < prepareTime; i++ {
 		p.giveWay()
 		r := &requests[i]
-		r.rules.Prepare(ctx, d.Project.Resources.Complete(&r.request), r.standing, &r.setting)
+		if !r.rules.Prepare(ctx, d.Project.Resources.Complete(&r.request), r.standing, &r.setting) {
+			d.slow.note(id, evaluate.ErrTooSlow)
+			return
+		}
+	}
+	if len(requests) > 0 {
+		d.slow.forget(id)
 	}
 }
 

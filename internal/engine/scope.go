@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
@@ -120,8 +121,16 @@ func (s *scope) ask(rules *evaluate.Rules, r *access.Request, standing decide.St
 	if s.ctx.Err() != nil {
 		return decide.Ruling{}, context.Cause(s.ctx)
 	}
-	ruling, known, err := rules.Decide(q.Deployment.Calling(s.ctx), r, standing, setting, q.now)
+	ctx, skips := q.Deployment.Calling(s.ctx), q.Deployment.skipsSlow(s.ctx, s.instance)
+	if skips {
+		ctx = new(evaluate.Kept).Only(ctx)
+	}
+	ruling, known, err := rules.Decide(ctx, r, standing, setting, q.now)
 	q.cached = q.cached && known
+	if skips && errors.Is(err, decide.ErrMiss) {
+		return ruling, evaluate.ErrTooSlow
+	}
+	q.Deployment.slow.note(s.instance, err)
 	return ruling, err
 }
 

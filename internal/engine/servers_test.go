@@ -69,8 +69,8 @@ func TestAStoreThatWentBackIsNeverTrustedAgain(t *testing.T) {
 
 func TestARenewalNeverShortensALease(t *testing.T) {
 	database, redis := testenv.Database(t), testenv.StartRedis(t).URL
-	long := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Redis: redis, Lease: 10 * time.Second}}})
-	short := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Redis: redis, Lease: time.Second}}})
+	long := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Redis: redis, Lease: 20 * time.Second}}})
+	short := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Redis: redis, Lease: 10 * time.Second}}})
 	snapshot, err := long.Snapshot(t.Context())
 	long.must(err)
 	for _, r := range []*rig{long, short} {
@@ -80,7 +80,7 @@ func TestARenewalNeverShortensALease(t *testing.T) {
 	log, err := store.Open(t.Context(), database)
 	long.must(err)
 	defer log.Close()
-	if head, err := log.Head(t.Context()); err != nil || head.Leases["reader"].LengthNanos != int64(10*time.Second) {
+	if head, err := log.Head(t.Context()); err != nil || head.Leases["reader"].LengthNanos != int64(20*time.Second) {
 		t.Errorf("the leases are %+v, %v", head.Leases, err)
 	}
 }

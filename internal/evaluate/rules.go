@@ -133,9 +133,11 @@ func (r *Rules) WorthPreparing(req *access.Request, setting *Setting) bool {
 	return false
 }
 
-// Prepare evaluates a request ahead of time, unless the result could not be remembered.
-func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting) {
-	_, _, _ = r.decide(ctx, req, standing, setting, time.Time{}, true) // a real request will meet the error again
+// Prepare evaluates a request ahead of time, unless the result could not be remembered. It reports whether the rules
+// ended in time. A real request will meet any other error again.
+func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting) (inTime bool) {
+	_, _, err := r.decide(ctx, req, standing, setting, time.Time{}, true)
+	return !errors.Is(err, ErrTooSlow)
 }
 
 func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting, now time.Time, ahead bool) (ruling decide.Ruling, known bool, _ error) {

@@ -83,7 +83,7 @@ func (q Queries) Grid(ctx context.Context, instance, search string) (grid Grid, 
 	for _, person := range people[:min(len(people), gridPeople)] {
 		row := GridRow{ID: person.ID, Type: person.Type, Roles: person.Roles}
 		for _, task := range grid.Tasks {
-			decision, _ := q.Engine.Check(ctx, &access.Request{ // an error shows as the deny's reason
+			decision, _ := q.Engine.Check(engine.Searching(ctx), &access.Request{ // an error shows as the deny's reason
 				Subject: access.Subject{Type: person.Type, ID: person.ID}, Action: access.Action{Name: task.Action},
 				Resource: access.Resource{Type: access.Task, ID: task.ID, Instance: instance},
 			})

@@ -43,6 +43,7 @@ func (q Queries) search(ctx context.Context, r access.Request, page Page, gather
 	if err := e.Complete(ctx); err != nil {
 		return nil, err
 	}
+	ctx = engine.Searching(ctx)
 	var items []Found
 	full := func() bool { return page.Limit > 0 && len(permitted) == page.Limit }
 	for after, more := page.After, true; more && !full() && ctx.Err() == nil; {

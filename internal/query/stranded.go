@@ -91,7 +91,7 @@ func (h *holderSearch) isStranded(ctx context.Context, instance string, task *wo
 		if stranding == nil {
 			return false, false, nil
 		}
-		holder, err := stranding.Holder(ctx)
+		holder, err := stranding.Holder(engine.Searching(ctx))
 		if err != nil || holder != "" || !stranding.Partial {
 			h.last = cmp.Or(holder, h.last)
 			return err == nil && holder == "", true, err

@@ -49,7 +49,7 @@ func readJSON(r *http.Request) ([]byte, error) {
 }
 
 func readBytes(r *http.Request) ([]byte, error) {
-	data, err := bodies.receive(r)
+	data, err := bodies.receive(r, cutBody)
 	if errors.Is(err, access.TooLarge) || errors.Is(err, access.TooMany) {
 		// Many clients read no answer before they have sent everything, and would see only a broken connection.
 		if (r.Header.Get("Expect") == "" || r.ContentLength <= access.MaxBody) && r.ContentLength <= 16*access.MaxBody {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -18,6 +19,8 @@ type budget struct {
 	arriving, working *semaphore.Weighted
 	// patience is how long a body waits for room, each time.
 	patience time.Duration
+	// queued counts the bodies that wait for room in arriving.
+	queued atomic.Int64
 }
 
 const (
@@ -32,15 +35,16 @@ var bodies = newBudget(8*access.MaxBody, 2*access.MaxBody, 3*time.Second)
 
 var (
 	errBodyTooLarge = access.TooLarge.Errorf("the body is over the limit of %d MiB; send it in parts", access.MaxBody>>20)
+	errTooSlow      = access.TooMany.Errorf("the body was arriving slowly while others waited for room; send it again, or in parts of up to %d KiB", smallBody>>10)
 	errNoRoom       = access.TooMany.Errorf("the server is busy with other bodies of over %d KiB; send this one again, or in smaller parts", smallBody>>10)
 )
 
 func newBudget(arriving, working int64, patience time.Duration) *budget {
-	return &budget{semaphore.NewWeighted(arriving), semaphore.NewWeighted(working), patience}
+	return &budget{arriving: semaphore.NewWeighted(arriving), working: semaphore.NewWeighted(working), patience: patience}
 }
 
-// receive reads a request's body. A large one keeps its room until the request has ended.
-func (b *budget) receive(r *http.Request) ([]byte, error) {
+// receive reads a request's body. A large one keeps its room until the request has ended. Cut makes the read fail.
+func (b *budget) receive(r *http.Request, cut func(*http.Request)) ([]byte, error) {
 	if r.ContentLength > access.MaxBody {
 		return nil, errBodyTooLarge
 	}
@@ -53,11 +57,18 @@ func (b *budget) receive(r *http.Request) ([]byte, error) {
 	if size <= smallBody { // it is not known
 		size = access.MaxBody
 	}
-	if err := b.take(r.Context(), b.arriving, size); err != nil {
+	b.queued.Add(1)
+	err = b.take(r.Context(), b.arriving, size)
+	b.queued.Add(-1)
+	if err != nil {
 		return nil, err
 	}
 	defer b.arriving.Release(size)
+	arrived := b.cutIfInTheWay(func() { cut(r) })
 	data, err := readUpTo(r.Body, beginning, size, access.MaxBody)
+	if !arrived() {
+		return nil, errTooSlow
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -74,6 +85,31 @@ func (b *budget) receive(r *http.Request) ([]byte, error) {
 		b.working.Release(received)
 	})
 	return data, nil
+}
+
+// cutIfInTheWay calls cut if a body arrives slowly while others wait for its room, before their patience ends. Call
+// arrived when the read is over. It reports whether the body was left alone.
+func (b *budget) cutIfInTheWay(cut func()) (arrived func() bool) {
+	over, uncut := make(chan struct{}), make(chan bool, 1)
+	go func() {
+		for pause := b.patience * 2 / 3; ; pause = b.patience / 10 {
+			select {
+			case <-over:
+				uncut <- true
+				return
+			case <-time.After(pause):
+			}
+			if b.queued.Load() > 0 {
+				cut()
+				uncut <- false
+				return
+			}
+		}
+	}()
+	return func() bool {
+		close(over)
+		return <-uncut
+	}
 }
 
 func (b *budget) take(ctx context.Context, room *semaphore.Weighted, size int64) error {

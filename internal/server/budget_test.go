@@ -3,7 +3,9 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -12,6 +14,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
 func TestLargeBodiesShareABudgetThatSmallOnesDoNotNeed(t *testing.T) {
@@ -21,7 +24,7 @@ func TestLargeBodiesShareABudgetThatSmallOnesDoNotNeed(t *testing.T) {
 		receive := func(ctx context.Context, size int64, body io.Reader) error {
 			r := httptest.NewRequestWithContext(ctx, http.MethodPost, "/", body)
 			r.ContentLength = size
-			data, err := b.receive(r)
+			data, err := b.receive(r, func(r *http.Request) { _ = r.Body.Close() })
 			if err == nil && int64(len(data)) != size {
 				t.Errorf("got %d of %d bytes", len(data), size)
 			}
@@ -58,9 +61,38 @@ func TestLargeBodiesShareABudgetThatSmallOnesDoNotNeed(t *testing.T) {
 		time.Sleep(maxWork) // that request goes on, as a stream does
 
 		second := stall(2 * smallBody)
-		expect(large, access.TooMany, time.Second)
 		expect(smallBody, nil, 0)
 		second.CloseWithError(io.ErrUnexpectedEOF)
 		expect(large, nil, 0)
 	})
+}
+
+func TestStalledUploadsGiveWay(t *testing.T) {
+	const large = 4 * smallBody
+	b := newBudget(large, 2*large, 3*time.Second)
+	service := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if _, err := b.receive(r.WithContext(&call{Context: r.Context(), writer: w}), cutBody); err != nil {
+			http.Error(w, err.Error(), http.StatusTooManyRequests)
+		}
+	}))
+	defer service.Close()
+	stalled, err := new(net.Dialer).DialContext(t.Context(), "tcp", service.Listener.Addr().String())
+	testenv.Must(t, err)
+	defer stalled.Close()
+	_, err = fmt.Fprintf(stalled, "POST / HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n%s", large, strings.Repeat("x", large-1))
+	testenv.Must(t, err)
+	testenv.Eventually(t, func() error {
+		if b.arriving.TryAcquire(1) {
+			b.arriving.Release(1)
+			return errors.New("the stalled body has no room yet")
+		}
+		return nil
+	})
+	request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, service.URL, strings.NewReader(strings.Repeat("x", large)))
+	answer, err := service.Client().Do(request)
+	testenv.Must(t, err)
+	defer answer.Body.Close()
+	if told, _ := io.ReadAll(stalled); answer.StatusCode != http.StatusOK || !strings.Contains(string(told), "arriving slowly") {
+		t.Errorf("the waiting body gets %d, and the stalled one %q", answer.StatusCode, told)
+	}
 }

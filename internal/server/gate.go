@@ -26,8 +26,9 @@ type call struct {
 	context.Context
 	caller tenant.Caller
 	// visit is nil for the default tenant.
-	visit *tenant.Visit
-	limit *time.Timer
+	visit  *tenant.Visit
+	limit  *time.Timer
+	writer http.ResponseWriter
 
 	streaming sync.Once
 	stop      chan struct{}
@@ -45,6 +46,13 @@ func (c *call) Value(key any) any {
 func callOf(r *http.Request) *call {
 	c, _ := r.Context().Value(callKey{}).(*call)
 	return c
+}
+
+// cutBody makes the reading of a request's body fail.
+func cutBody(r *http.Request) {
+	if c := callOf(r); c != nil {
+		_ = http.NewResponseController(c.writer).SetReadDeadline(time.Now()) // it fails only for a writer that has no deadlines
+	}
 }
 
 // serve answers a route for the tenant that the path names, or else for the default tenant, whose server is s. A route
@@ -70,6 +78,7 @@ func (s *server) serveCall(w http.ResponseWriter, r *http.Request, c *call, rout
 	defer cancel(nil)
 	c.Context, c.limit = ctx, time.AfterFunc(maxRequestTime, func() { cancel(errTooLong) })
 	defer c.limit.Stop()
+	c.writer = w
 	if route.pattern == purgeRoute && c.visit == nil { // it goes through the whole log, in steps that each have a deadline
 		c.limit.Stop()
 		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // it fails only for a writer that has no deadlines
