@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
@@ -40,18 +41,18 @@ func (w *writer) fetchIntact(ctx context.Context, b *Batch, ops []*Op) error {
 }
 
 // loadIntact takes instances into memory. It leaves damaged ones out, so that each request about one reads it, and fails.
-// It then clears all.
-func (e *Engine) loadIntact(ctx context.Context, ids []string, all *bool) error {
+// It then sets damaged.
+func (e *Engine) loadIntact(ctx context.Context, ids []string, damaged *atomic.Bool) error {
 	err := e.Submit(ctx, &Op{Instances: slices.Clone(ids)})
 	if !isDamage(err) {
 		return err
 	}
-	*all = false
+	damaged.Store(true)
 	if len(ids) == 1 {
 		e.Options.Log.Error("every request about an instance is denied", "instance", ids[0], "error", err)
 		return nil
 	}
-	return errors.Join(e.loadIntact(ctx, ids[:len(ids)/2], all), e.loadIntact(ctx, ids[len(ids)/2:], all))
+	return errors.Join(e.loadIntact(ctx, ids[:len(ids)/2], damaged), e.loadIntact(ctx, ids[len(ids)/2:], damaged))
 }
 
 // readSubjects reads the directory's changes. A subject whose changes are damaged counts as deleted, and is noted.

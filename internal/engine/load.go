@@ -1,10 +1,14 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -68,16 +72,19 @@ func (e *Engine) loadLive(ctx context.Context) {
 			_, isUse := store.UseID(key)
 			return isUse
 		})
-		all := true
+		var damaged atomic.Bool
+		loading, failed := errgroup.WithContext(ctx)
+		loading.SetLimit(2) // so that one chunk is read while another is taken in
 		for some := range slices.Chunk(ids, chunk) {
-			if err == nil {
-				err = e.loadIntact(ctx, some, &all)
+			if failed.Err() == nil {
+				loading.Go(func() error { return e.loadIntact(ctx, some, &damaged) })
 			}
 		}
+		err = cmp.Or(err, loading.Wait(), ctx.Err())
 		if err == nil { // the list lacks what another server has ended meanwhile
 			err = e.Submit(ctx, &Op{})
 		}
-		e.hasEveryLive.Store(err == nil && all)
+		e.hasEveryLive.Store(err == nil && !damaged.Load())
 		return err
 	})
 }
