@@ -41,7 +41,7 @@ var dimensions = []dimension{
 	{"a check of an ended instance with %s events", 50_000, func(r *run, size int) (*world, func(int)) {
 		w := r.updated(size)
 		w.apply(workflow.Event{ID: "end", Type: workflow.ProcessCompleted, Instance: "big", Seq: new(int64(1 << 30))})
-		return w, func(int) { must(w.Check(ctx, new(claimOf("clerk-0", "big", "review")))) }
+		return w, func(int) { must(w.Check(ctx, new(claimOf("clerk-0", "review")))) }
 	}},
 	{"a late event among %s variable updates", 5_000, func(r *run, size int) (*world, func(int)) {
 		w := r.updated(size)
@@ -51,7 +51,7 @@ var dimensions = []dimension{
 		w := r.growing(size, "")
 		w.fill(0, 1, ownReview)
 		return w, func(int) {
-			if found := must(w.Query.PageOfSubjects(ctx, claimOf("", "big", "review-0"), query.Page{Limit: 100})); len(found) != 100 {
+			if found := must(w.Query.PageOfSubjects(ctx, claimOf("", "review-0"), query.Page{Limit: 100})); len(found) != 100 {
 				r.Fatal("the page has ", len(found), " people")
 			}
 		}
@@ -64,7 +64,7 @@ var dimensions = []dimension{
 		w := r.growing(clerks, rules.String())
 		w.fill(0, growthRounds+1, ownReview)
 		return w, func(round int) {
-			if !must(w.Perform(ctx, "claim", claimOf(person(round), "big", "review-"+strconv.Itoa(round)))).Permit {
+			if !must(w.Perform(ctx, "claim", claimOf(person(round), "review-"+strconv.Itoa(round)))).Permit {
 				r.Fatal("a claim is refused")
 			}
 		}
@@ -115,7 +115,7 @@ func slowRules(r *run) {
 	var performs sync.WaitGroup
 	for i := range 4 {
 		performs.Go(func() {
-			if _, err := w.Perform(ctx, "claim", claimOf(person(i), "big", "review")); err == nil {
+			if _, err := w.Perform(ctx, "claim", claimOf(person(i), "review")); err == nil {
 				r.Fatal("the rule has ended")
 			}
 		})
@@ -145,10 +145,11 @@ func (w *world) bystander() (stop func() nanos) {
 
 func person(i int) string { return "clerk-" + strconv.Itoa(i) }
 
-func claimOf(subject, instance, task string) access.Request {
+// claimOf asks for a task of the big instance.
+func claimOf(subject, task string) access.Request {
 	return access.Request{
 		Subject: access.Subject{Type: access.User, ID: subject}, Action: access.Action{Name: "claim"},
-		Resource: access.Resource{Type: access.Task, ID: task, Instance: instance},
+		Resource: access.Resource{Type: access.Task, ID: task, Instance: "big"},
 	}
 }
 
