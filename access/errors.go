@@ -25,7 +25,7 @@ const (
 	NotFound     Kind = 404
 	Conflict     Kind = 409 // an id that was used before for other content
 	TooLarge     Kind = 413 // past a limit
-	Unknown      Kind = 422 // names something that the project lacks
+	Unknown      Kind = 422 // names something that the project lacks, or roles that it keeps apart
 	TooMany      Kind = 429 // past a tenant's quota, or more than the server can take just now
 )
 

@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/server"
 )
 
@@ -107,8 +108,20 @@ func static(v *visit) error {
 }
 
 func overview(v *visit) error {
-	figures, err := get[server.Stats](v, "/v1/stats")
-	return show(v, "overview", figures, err)
+	type conflicts struct {
+		Subjects []query.InConflict `json:"subjects"`
+	}
+	var page struct {
+		server.Stats
+		InConflict []query.InConflict
+		More       int
+	}
+	var err error
+	page.Stats, err = get[server.Stats](v, "/v1/stats")
+	found, _ := get[conflicts](v, "/v1/role-conflicts") // the figures are of use while the store is down too
+	page.InConflict = found.Subjects[:min(len(found.Subjects), 10)]
+	page.More = len(found.Subjects) - len(page.InConflict)
+	return show(v, "overview", page, err)
 }
 
 // stats feeds the charts.

@@ -57,6 +57,8 @@ type Deployment struct {
 	subjectIDs btree.Set[string]
 	given      map[string]*store.Subject
 	lapses     map[string]time.Time
+	// Conflicts has the subjects in whom roles meet that exclude each other. The engine's lock guards it too.
+	Conflicts map[string][]project.Conflict
 	// nextTimer is no later than the first of the lapses.
 	nextTimer atomic.Int64
 }
@@ -80,6 +82,7 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 		parts: &e.parts, damagedSubjects: e.damagedSubjects,
 		members: map[string]map[string]struct{}{}, given: map[string]*store.Subject{}, lapses: map[string]time.Time{},
 	}
+	d.Conflicts = map[string][]project.Conflict{}
 	d.nextTimer.Store(math.MaxInt64)
 	if p.History != nil {
 		if d.History, err = history.New(p.History); err != nil {

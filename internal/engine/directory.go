@@ -10,7 +10,6 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
-	"github.com/forecheck/forecheck/internal/history"
 	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/project"
@@ -46,6 +45,9 @@ func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) erro
 		return err
 	}
 	return e.Submit(ctx, &Op{Plan: func(b *Batch) error {
+		if err := b.State.Deployment.checkRoles(subject.Entry.Roles); err != nil {
+			return err
+		}
 		if slices.Contains(b.subjects, subject.ID) || !isSame(b.State.subjects[subject.ID].Subject, subject) {
 			b.Add(store.Change{Subject: subject})
 		}
@@ -90,12 +92,13 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 		}
 	}
 	d.subjectIDs.Insert(s.ID)
-	now := history.Standing{Roles: d.withImplied(s.Entry.Roles)}
+	now, conflicts := d.standingOf(s)
+	delete(d.Conflicts, s.ID)
+	if conflicts != nil {
+		d.Conflicts[s.ID] = conflicts
+	}
 	if d.History != nil && len(d.History.Rules) > 0 {
 		delete(d.lapses, s.ID)
-		if !s.Deleted {
-			now = d.History.StandingOf(s.ID, s.Entry.Roles, d.withImplied)
-		}
 		d.given[s.ID] = s
 		if !now.Until.IsZero() {
 			d.lapses[s.ID] = now.Until
@@ -126,15 +129,6 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 // givenOf returns a subject as it is before event rules. One that only events name has nothing.
 func (d *Deployment) givenOf(id string) *store.Subject {
 	return cmp.Or(d.given[id], &store.Subject{ID: id, Unlisted: true})
-}
-
-func (d *Deployment) withImplied(given []string) []string {
-	roles := slices.Clone(given)
-	for _, role := range given {
-		roles = append(roles, d.Implied[role]...)
-	}
-	slices.Sort(roles)
-	return slices.Compact(roles)
 }
 
 // People yields who holds one of the roles or is one of the users, some perhaps twice. The caller holds the engine's lock.

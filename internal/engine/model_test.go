@@ -33,15 +33,39 @@ func (m *model) subject(asker access.Subject) modelSubject {
 		return s
 	}
 	maps.Copy(s.properties, entry.Properties)
-	s.roles = slices.Clone(entry.Roles)
-	for i := 0; i < len(s.roles); i++ {
-		for _, role := range m.project().Inherits[s.roles[i]] {
-			if !slices.Contains(s.roles, role) {
-				s.roles = append(s.roles, role)
-			}
+	excluded := m.excluded(entry.Roles)
+	for _, role := range entry.Roles {
+		brought := m.brought(role)
+		if !slices.ContainsFunc(brought, func(role string) bool { return slices.Contains(excluded, role) }) {
+			s.roles = propSorted(append(s.roles, brought...)...)
 		}
 	}
 	return s
+}
+
+// brought returns some roles and all that they inherit.
+func (m *model) brought(given ...string) []string {
+	roles := slices.Clone(given)
+	for i := 0; i < len(roles); i++ {
+		for _, role := range m.project().Inherits[roles[i]] {
+			if !slices.Contains(roles, role) {
+				roles = append(roles, role)
+			}
+		}
+	}
+	return roles
+}
+
+// excluded returns those of the roles that some given ones bring which exclude another of them, or are excluded by one.
+func (m *model) excluded(given []string) (roles []string) {
+	for _, a := range m.brought(given...) {
+		for _, b := range m.brought(given...) {
+			if slices.Contains(m.project().Excludes[a], b) {
+				roles = append(roles, a, b)
+			}
+		}
+	}
+	return roles
 }
 
 // recipient is the subject that a task is handed to, whatever its type.

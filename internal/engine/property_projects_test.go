@@ -47,6 +47,9 @@ func propProject(t *rapid.T) *project.Project {
 	for _, role := range propSome(t, 3, propRoles) {
 		p.Inherits[role] = []string{proptest.Pick(t, propRoles...)}
 	}
+	if proptest.OneIn(t, 4) {
+		p.Excludes = map[string][]string{"auditor": {proptest.Pick(t, "boss", "boss", "clerk")}}
+	}
 	for _, rule := range propSome(t, 3, modelRules) {
 		p.Rules[rule.file] = "package policy\n\n" + rule.rego
 	}

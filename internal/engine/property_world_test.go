@@ -206,8 +206,14 @@ func (w *propWorld) changeSubject() {
 		w.model.changed[id] = nil
 		w.must(w.engine.DeleteSubject(w.t.Context(), id))
 	} else {
-		w.model.changed[id] = new(propSubject(w.t))
-		w.must(w.engine.PutSubject(w.t.Context(), id, *w.model.changed[id]))
+		subject := propSubject(w.t)
+		err := w.engine.PutSubject(w.t.Context(), id, subject)
+		if w.model.excluded(subject.Roles) == nil {
+			w.must(err)
+			w.model.changed[id] = &subject
+		} else if !errors.Is(err, access.Unknown) {
+			w.t.Fatalf("the roles %v exclude each other, but give %v", subject.Roles, err)
+		}
 	}
 	w.log("subject "+id, w.model.changed[id])
 }
@@ -226,7 +232,7 @@ func (w *propWorld) edit() {
 	case 0:
 		next.Rules = other.Rules
 	case 1:
-		next.Subjects, next.Inherits = other.Subjects, other.Inherits
+		next.Subjects, next.Inherits, next.Excludes = other.Subjects, other.Inherits, other.Excludes
 	case 2:
 		next = *proptest.Pick(w.t, w.model.projects...)
 	default:

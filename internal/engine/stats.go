@@ -28,6 +28,7 @@ type Stats struct {
 	cache.Usage // since the last deployment
 	Instances   int
 	Backlog     int
+	Conflicts   int // subjects in whom roles meet that exclude each other
 	Events      int64
 	Duplicates  int64
 	Commits     int64
@@ -45,7 +46,7 @@ func (e *Engine) Stats() Stats {
 	d := e.Deployment()
 	stats := Stats{
 		Usage: d.Memory.Usage(), Instances: len(e.state.Instances), Backlog: max(e.backlog.len(), e.unprepared.len()), Position: e.state.Position,
-		Events: e.counts.events.Load(), Duplicates: e.counts.duplicates.Load(), Commits: e.counts.commits.Load(),
+		Conflicts: len(d.Conflicts), Events: e.counts.events.Load(), Duplicates: e.counts.duplicates.Load(), Commits: e.counts.commits.Load(),
 		Evaluations: d.library.Evaluations() + d.Rules.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
 	}
 	for i := range stats.Waits {

@@ -91,7 +91,8 @@ func (l *loader) readPart(dir, path, part, already string) {
 	case "policies":
 		l.readRules(dir, Files(path, &l.problems, ".rego"))
 	case "subjects.yaml":
-		l.project.Subjects = ReadSubjects(yamlfile.Read(path, &l.problems))
+		l.subjectsFile = yamlfile.Read(path, &l.problems)
+		l.project.Subjects = ReadSubjects(l.subjectsFile)
 	case "resources.yaml":
 		l.project.Resources = readResources(yamlfile.Read(path, &l.problems))
 	case "policies.yaml":

@@ -14,6 +14,7 @@ import (
 func (l *loader) lint() {
 	l.lintContradictions()
 	holders := l.holders()
+	l.lintExclusions(holders)
 	for _, d := range l.drafts {
 		if d.fromLog {
 			continue

@@ -22,6 +22,9 @@ type loader struct {
 	rules    *evaluate.Rules // nil if there are none, or they have errors
 	rulesDir string
 	history  *historyReader
+	// subjectsFile is the whole of subjects.yaml, and rolePlaces has the keys of roles.yaml.
+	subjectsFile yamlfile.Node
+	rolePlaces   map[string]yamlfile.Node
 	// order is the key order in policies.yaml, and named has every node of that file that names a policy.
 	order yamlfile.Node
 	named []yamlfile.Node
@@ -131,15 +134,4 @@ func ReadSubject(n yamlfile.Node) (s Subject) {
 		"properties": yamlfile.Into(&s.Properties, yamlfile.Node.Properties),
 	})
 	return s
-}
-
-func (l *loader) readRoles(n yamlfile.Node) {
-	l.project.Inherits = map[string][]string{}
-	for role, value := range n.Pairs() {
-		value.Fields(yamlfile.Fields{"inherits": func(n yamlfile.Node) {
-			if roles := n.Names(); len(roles) > 0 {
-				l.project.Inherits[role.Name()] = roles
-			}
-		}})
-	}
 }

@@ -51,6 +51,15 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 		"stray ending":   {files{"processes/p.yaml.txt": ""}, "p.yaml.txt: error…does not end in .yaml"},
 		"stray rule":     {files{"r.rego": ""}, "r.rego: error…folder policies"},
 		"subject's key":  {files{"subjects.yaml": "ann: {role: a}"}, `subjects.yaml:1: error…did you mean "roles"?`},
+		"excluded role in the seed": {
+			files{"roles.yaml": "payer: {excludes: vendors}\nboss: {inherits: payer}", "subjects.yaml": "ann: {roles: payer}\nben: {roles: [vendors, boss]}"},
+			`subjects.yaml:2: error…ben has both "payer" and "vendors"`,
+		},
+		"role that brings both": {files{"roles.yaml": "payer: {excludes: vendors}\nboss: {inherits: [payer, vendors]}"}, `roles.yaml:2: error…"boss" brings both`},
+		"role excludes itself":  {files{"roles.yaml": "payer: {excludes: payer}"}, `roles.yaml:1: error…excludes itself`},
+		"misspelt exclusion": {
+			files{"roles.yaml": "payer: {excludes: vendor}", "subjects.yaml": "ann: {roles: payer}\nben: {roles: vendors}"}, `roles.yaml:1: warning…did you mean "vendors"?`,
+		},
 		"role's key":     {files{"roles.yaml": "a: {inherit: b}"}, `roles.yaml:1: error…did you mean "inherits"?`},
 		"unknown next":   {inTask("next: b"), `p.yaml:2: error…no task "b"`},
 		"unknown zone":   {inTask("hours: {zone: Europe/Berlim}"), `p.yaml:2: error…did you mean "Europe/Berlin"?`},

@@ -21,6 +21,7 @@ type Project struct {
 	Processes []*Process          `json:"processes,omitempty"`
 	Subjects  map[string]Subject  `json:"subjects,omitempty"`
 	Inherits  map[string][]string `json:"inherits,omitempty"` // from a role to the roles that it brings
+	Excludes  map[string][]string `json:"excludes,omitempty"` // from a role to those that nobody may hold beside it
 	Rules     map[string]string   `json:"rules,omitempty"`    // Rego source, by file name
 	History   *history.Spec       `json:"history,omitzero"`
 	Resources Resources           `json:"resources,omitempty"`

@@ -29,10 +29,12 @@ type Subject struct {
 	ID string `json:"id"`
 	project.Subject
 	// EffectiveRoles are those that count now: the stored ones, with what inheritance and event rules add and take.
-	EffectiveRoles []string        `json:"effective_roles"`
-	Effects        []decide.Effect `json:"effects,omitempty"`
-	Until          time.Time       `json:"until,omitzero"`
-	Version        int64           `json:"version,omitzero"`
+	EffectiveRoles []string `json:"effective_roles"`
+	// Conflicts are the roles that do not count, since they exclude each other.
+	Conflicts []project.Conflict `json:"conflicts,omitempty"`
+	Effects   []decide.Effect    `json:"effects,omitempty"`
+	Until     time.Time          `json:"until,omitzero"`
+	Version   int64              `json:"version,omitzero"`
 }
 
 // Subject returns the directory's entry for an id.
@@ -46,7 +48,7 @@ func (q Queries) Subject(ctx context.Context, id string) (subject *Subject, _ er
 	q.Engine.Read(func(s *engine.State) {
 		if entry := s.Deployment.Memory.Subject(id); entry != nil && !entry.Deleted {
 			stored := project.Subject{Type: entry.Type, Roles: s.StoredRoles(id), Properties: entry.Properties}
-			subject = &Subject{id, stored, entry.Roles, entry.Effects, entry.Until, entry.Version}
+			subject = &Subject{id, stored, entry.Roles, s.Deployment.Conflicts[id], entry.Effects, entry.Until, entry.Version}
 		}
 	})
 	if err := q.Engine.Settled(ctx); err != nil {
@@ -56,6 +58,27 @@ func (q Queries) Subject(ctx context.Context, id string) (subject *Subject, _ er
 		return nil, access.NotFound.Errorf("the directory has no subject %q", id)
 	}
 	return subject, nil
+}
+
+// InConflict is a subject in whom roles meet that exclude each other.
+type InConflict struct {
+	ID        string             `json:"id"`
+	Conflicts []project.Conflict `json:"conflicts"`
+}
+
+// RoleConflicts returns all such subjects, by id.
+func (q Queries) RoleConflicts(ctx context.Context) ([]InConflict, error) {
+	if err := q.Engine.Current(ctx); err != nil {
+		return nil, err
+	}
+	all := []InConflict{}
+	q.Engine.Read(func(s *engine.State) {
+		for id, conflicts := range s.Deployment.Conflicts {
+			all = append(all, InConflict{id, conflicts})
+		}
+	})
+	slices.SortFunc(all, func(a, b InConflict) int { return cmp.Compare(a.ID, b.ID) })
+	return all, q.Engine.Settled(ctx)
 }
 
 // Deployed returns a version of the project as it was last deployed. With none named, it is the one in effect.

@@ -3,6 +3,7 @@ package server_test
 import (
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/query"
@@ -35,5 +36,26 @@ func TestAnInstanceWarnsOfEventsThatLookWrong(t *testing.T) {
 	}
 	if want := []string{"5 future_time", "6 unknown_performer"}; !slices.Equal(warnings, want) {
 		t.Errorf("got %q, want %q", warnings, want)
+	}
+}
+
+func TestRolesThatExcludeEachOtherAreRefusedOrReported(t *testing.T) {
+	a := newAPIOf(t, "../../testdata/exclusion")
+	a.call(http.MethodPut, "/v1/subjects/eva", `{"roles": ["treasurer", "vendor-master"]}`).fails(http.StatusUnprocessableEntity, "payer", "vendor-master")
+	a.post(eventsPath, `{"id": "1", "type": "vendors.entrusted", "subject": "ann"}`).ok()
+	const conflicts = `"conflicts":[["payer","vendor-master"]]`
+	for path, want := range map[string]string{
+		"/v1/subjects/ann":   `"effective_roles":["clerk"],` + conflicts,
+		"/v1/role-conflicts": `{"subjects":[{"id":"ann",` + conflicts + `}]}`,
+		"/metrics":           "forecheck_role_conflicts 1",
+	} {
+		if got := a.get(path).body; !strings.Contains(got, want) {
+			t.Errorf("%s gives %s", path, got)
+		}
+	}
+	a.call(http.MethodPut, "/v1/subjects/ann", a.get("/v1/subjects/ann").body).ok()
+	a.call(http.MethodPut, "/v1/subjects/ann", `{"roles": ["clerk"]}`).ok()
+	if got := a.get("/v1/role-conflicts").body; !strings.Contains(got, `{"subjects":[]}`) {
+		t.Errorf("with one role gone, the list is %s", got)
 	}
 }

@@ -29,6 +29,11 @@ func (s *server) grid(w http.ResponseWriter, r *http.Request) error {
 	return respond(w, grid, err)
 }
 
+func (s *server) roleConflicts(w http.ResponseWriter, r *http.Request) error {
+	subjects, err := s.engine.Query.RoleConflicts(r.Context())
+	return respondAs(w, "subjects", subjects, err)
+}
+
 func (s *server) stranded(w http.ResponseWriter, r *http.Request) error {
 	tasks, err := s.engine.Query.Stranded(r.Context())
 	return respondAs(w, "tasks", tasks, err)

@@ -90,6 +90,7 @@ func newMetrics(s *server) *metrics {
 	gauge("entries", "Entries in memory.", func(s engine.Stats) int { return s.Entries })
 	gauge("instances", "Instances in memory.", func(s engine.Stats) int { return s.Instances })
 	gauge("backlog", "Instances that wait for pre-evaluation.", func(s engine.Stats) int { return s.Backlog })
+	gauge("role_conflicts", "Subjects in whom roles meet that exclude each other.", func(s engine.Stats) int { return s.Conflicts })
 	counter("entries_written_total", "Entries stored since the last deployment.", func(s engine.Stats) int64 { return s.Written })
 	counter("entries_evicted_total", "Entries dropped to stay within the bound.", func(s engine.Stats) int64 { return s.Evicted })
 	counter("events_total", "Events accepted.", func(s engine.Stats) int64 { return s.Events })

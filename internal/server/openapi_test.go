@@ -92,7 +92,7 @@ func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 		{"PUT /v1/subjects/{id}", `{"roles": ["approver"]}`},
 		{"GET /v1/subjects/{id}"}, {"DELETE /v1/subjects/{id}"},
 		{"GET /v1/instances"}, {"GET /v1/instances/{id}"}, {"GET /v1/instances/{id}/events"},
-		{"GET /v1/history"}, {"POST /v1/purge"}, {"GET /v1/stranded"}, {"GET /v1/waiting"},
+		{"GET /v1/history"}, {"POST /v1/purge"}, {"GET /v1/stranded"}, {"GET /v1/waiting"}, {"GET /v1/role-conflicts"},
 		{"POST /v1/deployments", `{"files": {"policies/read.rego": "` + rule + `"}}`}, {"GET /v1/deployments"},
 		{"POST /v1/rollback", `{"version": "` + p.Version() + `"}`},
 		{"POST /v1/tenants", `{"name": "x", "quotas": {"entries": 5}}`}, {"PATCH /v1/tenants/{name}", `{"quotas": {"streams": 5}}`},

@@ -114,6 +114,7 @@ func routes() []route {
 		{purgeRoute, admin, (*server).purge},
 		{"GET /v1/stranded", admin, (*server).stranded},
 		{"GET /v1/waiting", admin, (*server).waiting},
+		{"GET /v1/role-conflicts", admin, (*server).roleConflicts},
 		{"GET /v1/subjects/{id}", admin, (*server).getSubject},
 		{"PUT /v1/subjects/{id}", admin, withBody(readBody, (*server).putSubject)},
 		{"DELETE /v1/subjects/{id}", admin, (*server).deleteSubject},

@@ -344,6 +344,24 @@ paths:
           content:
             application/json: {schema: {type: object, required: [tasks], properties: {tasks: {type: array, items: {$ref: '#/components/schemas/TaskRef'}}}}}
         default: {$ref: '#/components/responses/Error'}
+  /v1/role-conflicts:
+    get:
+      operationId: listRoleConflicts
+      summary: List the subjects in whom roles meet that exclude each other
+      security: [{token: [admin]}]
+      responses:
+        '200':
+          description: The subjects, by id.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [subjects]
+                properties:
+                  subjects:
+                    type: array
+                    items: {type: object, required: [id, conflicts], properties: {id: {type: string}, conflicts: {$ref: '#/components/schemas/RoleConflicts'}}}
+        default: {$ref: '#/components/responses/Error'}
   /v1/waiting:
     get:
       operationId: listWaiting
@@ -830,9 +848,14 @@ components:
         properties: {type: object}
         id: {description: Ignored.}
         effective_roles: {description: Ignored.}
+        conflicts: {description: Ignored.}
         effects: {description: Ignored.}
         until: {description: Ignored.}
         version: {description: Ignored.}
+    RoleConflicts:
+      description: Pairs of roles that exclude each other, and so do not count.
+      type: array
+      items: {type: array, minItems: 2, maxItems: 2, items: {type: string}}
     DirectoryEntry:
       type: object
       required: [id]
@@ -841,6 +864,7 @@ components:
         type: {type: string}
         roles: {type: array, items: {type: string}, description: 'As they were stored.'}
         effective_roles: {type: array, items: {type: string}, description: 'With inheritance and event rules.'}
+        conflicts: {$ref: '#/components/schemas/RoleConflicts'}
         properties: {type: object}
         effects: {type: array, items: {type: object}}
         until: {type: string, format: date-time}

@@ -1,0 +1,2 @@
+payer: {excludes: [vendor-master]}
+treasurer: {inherits: [payer]}

@@ -1,0 +1,2 @@
+ann: {roles: [clerk, treasurer]}
+ben: {roles: [clerk, vendor-master]}
