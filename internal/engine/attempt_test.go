@@ -166,3 +166,16 @@ func TestOnlyAnInstancesOwnChecksWaitForItsSlowRule(t *testing.T) {
 		t.Error("a check has not tried the rule")
 	}
 }
+
+func TestARequestThatIsSlowByItsOwnContextHidesNoTaskFromOthers(t *testing.T) {
+	g := newGate(t)
+	r := newRig(t, rigSetup{rules: `deny contains "no" if { input.context.slow; ` + g.call + ` }
+	deny contains "no" if time.now_ns() < 0`})
+	r.open("po")
+	slow := rigAsk("ben", "claim", "po", "approve")
+	slow.Context = access.Properties{"slow": true}
+	r.expectFailure(slow, "took longer")
+	if found, err := r.Query.SearchResources(t.Context(), rigAsk("ann", "claim", "", "")); len(found) != 2 || err != nil {
+		t.Errorf("the worklist is %v, %v", found, err)
+	}
+}

@@ -275,3 +275,16 @@ func TestADefaultDoesNotStandForAMissingInstance(t *testing.T) {
 	request.Resource.Instance = "unknown"
 	r.expect(false, request)
 }
+
+func TestWhatALateSiblingDoesCountsInItsCaller(t *testing.T) {
+	c := crowdedProjects["constraints of the called process"]
+	r := c.open(t, 30, engine.Options{})
+	request := rigAsk("clerk-9", "claim", "po", "request")
+	instance, task, opening := c.review(30)
+	r.apply(opening...)
+	r.must(r.Wait(t.Context()))
+	r.expectHit(true, request)
+	r.apply(rigClaimed("clerk-9", instance, task))
+	r.expect(false, request)
+	r.expect(false, c.claim(9, 20))
+}

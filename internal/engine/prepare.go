@@ -27,12 +27,12 @@ func (p preEvaluator) prepare(ctx context.Context, id string) {
 		p.giveWay()
 		r := &requests[i]
 		if !r.rules.Prepare(ctx, d.Project.Resources.Complete(&r.request), r.standing, &r.setting) {
-			d.slow.note(id, evaluate.ErrTooSlow)
+			d.slow.note(id, &r.request)
 			return
 		}
 	}
-	if len(requests) > 0 {
-		d.slow.forget(id)
+	for i := range requests {
+		d.slow.forget(id, requests[i].request.Action.Name)
 	}
 }
 

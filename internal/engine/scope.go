@@ -121,7 +121,7 @@ func (s *scope) ask(rules *evaluate.Rules, r *access.Request, standing decide.St
 	if s.ctx.Err() != nil {
 		return decide.Ruling{}, context.Cause(s.ctx)
 	}
-	ctx, skips := q.Deployment.Calling(s.ctx), q.Deployment.skipsSlow(s.ctx, s.instance)
+	ctx, skips := q.Deployment.Calling(s.ctx), q.Deployment.slow.skips(s.ctx, s.instance, r.Action.Name)
 	if skips {
 		ctx = new(evaluate.Kept).Only(ctx)
 	}
@@ -130,7 +130,9 @@ func (s *scope) ask(rules *evaluate.Rules, r *access.Request, standing decide.St
 	if skips && errors.Is(err, decide.ErrMiss) {
 		return ruling, evaluate.ErrTooSlow
 	}
-	q.Deployment.slow.note(s.instance, err)
+	if errors.Is(err, evaluate.ErrTooSlow) {
+		q.Deployment.slow.note(s.instance, r)
+	}
 	return ruling, err
 }
 
@@ -144,7 +146,7 @@ func (s *scope) Override() (*decide.Scope, error) {
 	q.cached = false
 	ctx, cancel := context.WithTimeoutCause(s.ctx, evaluate.RuleTimeout, evaluate.ErrTooSlow) // however many candidates there are
 	defer cancel()
-	holder, err := s.override.stranding.Holder(ctx)
+	holder, err := s.override.stranding.Holder(notSearching(ctx))
 	if err != nil {
 		return nil, err
 	}

@@ -2,11 +2,10 @@ package engine
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"time"
 
-	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/access"
 )
 
 const (
@@ -17,41 +16,50 @@ const (
 	maxSlow        = 10_000
 )
 
-// slowInstances are those in which a rule has lately run into its time limit. Checks and performs still evaluate
-// them. Searches do not, since everybody's worklist would wait for each of their tasks.
+// slowInstances are those in which the rules for an action have lately run into their time limit. Checks and performs
+// still evaluate them. Searches do not, since everybody's worklist would wait for each of their tasks.
 type slowInstances struct {
 	// retry is the backlog of the instances whose rules are evaluated ahead.
 	retry *backlog
 
 	mu    sync.Mutex
-	since map[string]time.Time
+	since map[slowKey]time.Time
 }
 
-// note takes the outcome of evaluating rules in an instance.
-func (s *slowInstances) note(id string, err error) {
-	if id == "" || !errors.Is(err, evaluate.ErrTooSlow) {
+type slowKey struct{ instance, action string }
+
+// note takes a request that was too slow. One with values of its caller's own says nothing about anybody else's.
+func (s *slowInstances) note(instance string, r *access.Request) {
+	if instance == "" || len(r.Context)+len(r.Subject.Properties)+len(r.Action.Properties)+len(r.Resource.Properties) > 0 {
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.since == nil || len(s.since) >= maxSlow {
-		s.since = map[string]time.Time{}
+		s.since = map[slowKey]time.Time{}
 	}
-	s.since[id] = time.Now()
+	s.since[slowKey{instance, r.Action.Name}] = time.Now()
 }
 
-func (s *slowInstances) forget(id string) {
+func (s *slowInstances) forget(instance, action string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	delete(s.since, id)
+	delete(s.since, slowKey{instance, action})
 }
 
-// age returns how long ago a rule was too slow in an instance, and whether the instance still counts as slow.
-func (s *slowInstances) age(id string) (_ time.Duration, slow bool) {
+// skips reports whether OPA must not run for an action in an instance.
+func (s *slowInstances) skips(ctx context.Context, instance, action string) bool {
+	if searching, _ := ctx.Value(searchingKey{}).(bool); !searching {
+		return false
+	}
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	since, found := s.since[id]
-	return time.Since(since), found && time.Since(since) < slowFor
+	since, found := s.since[slowKey{instance, action}]
+	s.mu.Unlock()
+	slow := found && time.Since(since) < slowFor
+	if slow && time.Since(since) > retrySlowAfter {
+		s.retry.add(instance)
+	}
+	return slow
 }
 
 type searchingKey struct{}
@@ -61,14 +69,7 @@ func Searching(ctx context.Context) context.Context {
 	return context.WithValue(ctx, searchingKey{}, true)
 }
 
-// skipsSlow reports whether OPA must not run for a search in an instance.
-func (d *Deployment) skipsSlow(ctx context.Context, id string) bool {
-	if ctx.Value(searchingKey{}) == nil {
-		return false
-	}
-	age, slow := d.slow.age(id)
-	if slow && age > retrySlowAfter {
-		d.slow.retry.add(id)
-	}
-	return slow
+// notSearching undoes Searching, for a question whose failure could lead to a permit.
+func notSearching(ctx context.Context) context.Context {
+	return context.WithValue(ctx, searchingKey{}, false)
 }
