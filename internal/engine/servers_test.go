@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/cluster/feed"
 	"github.com/forecheck/forecheck/internal/cluster/wire"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/engine/assembly"
@@ -67,12 +69,34 @@ func TestAStoreThatWentBackIsNeverTrustedAgain(t *testing.T) {
 	}
 }
 
+// answerProbes makes a reader one that keeps up. Once a server has been slow to start, no other reader gets a lease.
+func answerProbes(t *testing.T, redis, reader string) {
+	tier, err := feed.Open(redis)
+	testenv.Must(t, err)
+	subscription, err := tier.Subscribe(t.Context(), false)
+	testenv.Must(t, err)
+	var answering sync.WaitGroup
+	answering.Go(func() {
+		for m, err := subscription.Next(t.Context(), 0); err == nil; m, err = subscription.Next(t.Context(), 0) {
+			if probe := m.Update.ProbeFor(reader); probe != "" {
+				_ = tier.Publish(t.Context(), feed.Confirmation{Lease: string(probe), Position: m.Update.Position}.Encode()) // else the lease is refused
+			}
+		}
+	})
+	t.Cleanup(func() {
+		subscription.Close()
+		answering.Wait()
+		_ = tier.Close() // nothing is left to send
+	})
+}
+
 func TestARenewalNeverShortensALease(t *testing.T) {
 	database, redis := testenv.Database(t), testenv.StartRedis(t).URL
 	long := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Redis: redis, Lease: 20 * time.Second}}})
 	short := newRig(t, rigSetup{path: database, options: assembly.Options{Options: engine.Options{Redis: redis, Lease: 10 * time.Second}}})
 	snapshot, err := long.Snapshot(t.Context())
 	long.must(err)
+	answerProbes(t, redis, "reader")
 	for _, r := range []*rig{long, short} {
 		_, err := r.Node.Grant(t.Context(), "reader", wire.Renewal{Stamp: snapshot.Stamp})
 		r.must(err)
