@@ -143,8 +143,6 @@ func (w *world) bystander() (stop func() nanos) {
 	}
 }
 
-func person(i int) string { return "clerk-" + strconv.Itoa(i) }
-
 // claimOf asks for a task of the big instance.
 func claimOf(subject, task string) access.Request {
 	return access.Request{

@@ -30,7 +30,8 @@ var (
 	logged = decisionlog.Options{Level: decisionlog.All, MaxAge: 720 * time.Hour, MaxCount: 500_000}
 )
 
-func clerk(i int) string    { return "clerk-" + strconv.Itoa(i%clerks) }
+func clerk(i int) string    { return person(i % clerks) }
+func person(i int) string   { return "clerk-" + strconv.Itoa(i) }
 func instance(i int) string { return "po-" + strconv.Itoa(i) }
 
 // A world is an engine on the project beside this file, with a directory of clerks.

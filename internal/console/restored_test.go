@@ -1,8 +1,6 @@
 package console_test
 
 import (
-	"io"
-	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -23,12 +21,8 @@ func TestInstanceShowsItsUnconfirmedTasks(t *testing.T) {
 		b.Add(store.Change{Event: (&store.Restoration{At: time.Now()}).Mark("po-1")})
 		return nil
 	}}))
-	response, err := http.Get(s.url + "/console/instances?id=po-1")
-	testenv.Must(t, err)
-	defer response.Body.Close()
-	page, err := io.ReadAll(response.Body)
-	testenv.Must(t, err)
-	if !strings.Contains(string(page), "Unconfirmed after a restore:</b> approve-1") {
+	page := s.send("/console/instances?id=po-1", nil).body
+	if !strings.Contains(page, "Unconfirmed after a restore:</b> approve-1") {
 		t.Errorf("the page is:\n%s", page)
 	}
 }

@@ -1,8 +1,6 @@
 package console_test
 
 import (
-	"io"
-	"net/http"
 	"strings"
 	"testing"
 
@@ -16,12 +14,8 @@ func TestOverviewNamesThoseWhoseRolesExcludeEachOtherSinceADeployment(t *testing
 	next := *s.engine.Deployment().Project
 	next.Excludes = map[string][]string{"payer": {"vendor-master"}}
 	testenv.Must(t, s.engine.Upload(t.Context(), &next, "", ""))
-	response, err := http.Get(s.url + "/console/")
-	testenv.Must(t, err)
-	defer response.Body.Close()
-	page, err := io.ReadAll(response.Body)
-	testenv.Must(t, err)
-	if !strings.Contains(string(page), "&lt;zoe&gt; has roles that exclude each other,</b> so these do not count: payer and vendor-master.") {
+	page := s.send("/console/", nil).body
+	if !strings.Contains(page, "&lt;zoe&gt; has roles that exclude each other,</b> so these do not count: payer and vendor-master.") {
 		t.Errorf("the page is:\n%s", page)
 	}
 }

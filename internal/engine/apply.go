@@ -91,19 +91,8 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 				effects.changeSubject(s.Deployment, change.Subject, change.Position)
 			}
 		}
-		if event := change.Event; event != nil && s.instanceFor(event, &changed) == nil {
-			effects.Wake = append(effects.Wake, Topic{Instance: event.Instance})
-		} else if event != nil {
-			ic := changed.of(s.Instances[event.Instance])
-			ic.records = append(ic.records, event)
-			if len(ic.records) == 1 {
-				ic.wasNeutral = s.Deployment.foldsOf(ic.instance) != nil && s.Deployment.isNeutral(ic.instance)
-			}
-			if event.Parent != "" {
-				ic.wasNeutral = ic.instance.family == nil && ic.instance.Start() == nil
-				s.Instances[event.Parent].join(ic.instance)
-				ic.Duties = true
-			}
+		if change.Event != nil {
+			s.route(change.Event, &changed, &effects)
 		}
 	}
 	if effects.Deployed {
@@ -119,6 +108,26 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 	}
 	s.publish(&effects)
 	return effects
+}
+
+// route adds an event to its instance's change, and joins the instance to its parent's family. For an idle instance
+// that is not in memory, it only wakes those who watch.
+func (s *State) route(event *workflow.Record, changed *instanceChanges, effects *Effects) {
+	in := s.instanceFor(event, changed)
+	if in == nil {
+		effects.Wake = append(effects.Wake, Topic{Instance: event.Instance})
+		return
+	}
+	ic := changed.of(in)
+	ic.records = append(ic.records, event)
+	switch {
+	case event.Parent != "":
+		ic.wasNeutral = in.family == nil && in.Start() == nil
+		s.Instances[event.Parent].join(in)
+		ic.Duties = true
+	case len(ic.records) == 1:
+		ic.wasNeutral = s.Deployment.foldsOf(in) != nil && s.Deployment.isNeutral(in)
+	}
 }
 
 // fold appends each instance's new records.
@@ -146,7 +155,7 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 	if in.Start() != nil {
 		step := s.Deployment.Plan(in).Step(&in.Instance, ic.Change)
 		effects.Revoke = append(effects.Revoke, step.Revoke...)
-		s.revokeCrowds(ic, step.Revoke, effects)
+		s.Deployment.revokeCrowds(ic, step.Revoke, effects)
 		// Rules that only OPA can evaluate may read any variable, so new variables call for pre-evaluation too.
 		if len(step.Fill) > 0 || in.Live() && len(step.Revoke)+len(ic.Variables) > 0 {
 			effects.Fill = append(effects.Fill, instanceFills{instance: in, fills: step.Fill, ofFamily: !ic.All && len(ic.records) == 0})

@@ -21,8 +21,8 @@ func (d *Deployment) crowdKey(in *Instance, task string, crowding evaluate.Crowd
 
 // revokeCrowds revokes the crowds that some revoked tasks may have shared. Whatever changes a crowd outdates all of its
 // tasks, and the last of them to end takes the crowd along.
-func (s *State) revokeCrowds(ic *instanceChange, revoked []cache.Key, effects *Effects) {
-	d, in := s.Deployment, ic.instance
+func (d *Deployment) revokeCrowds(ic *instanceChange, revoked []cache.Key, effects *Effects) {
+	in := ic.instance
 	in.crowded = in.crowded || d.hasCrowded(ic)
 	var kinds []evaluate.Crowding
 	if in.crowded {
@@ -43,7 +43,7 @@ func (s *State) revokeCrowds(ic *instanceChange, revoked []cache.Key, effects *E
 		names = append(names, task.Name)
 		for _, crowding := range kinds {
 			if key, known := d.crowdKey(in, task.Name, crowding); known && !effects.revokedCrowds[key] {
-				effects.revokeCrowd(d, key, in, task.Name)
+				effects.revokeCrowd(d, key, crowding, in, task.Name)
 			}
 		}
 	}
@@ -63,7 +63,7 @@ func (d *Deployment) hasCrowded(ic *instanceChange) bool {
 }
 
 // revokeCrowd also has the crowd built again, if the memory has it and a sibling of the named task goes on.
-func (effects *Effects) revokeCrowd(d *Deployment, key cache.Key, in *Instance, name string) {
+func (effects *Effects) revokeCrowd(d *Deployment, key cache.Key, crowding evaluate.Crowding, in *Instance, name string) {
 	if effects.revokedCrowds == nil {
 		effects.revokedCrowds = map[cache.Key]bool{}
 	}
@@ -72,7 +72,7 @@ func (effects *Effects) revokeCrowd(d *Deployment, key cache.Key, in *Instance, 
 		return
 	}
 	siblings := in.Family()
-	if own, _ := d.crowdKey(in, name, evaluate.OwnCrowd); own == key {
+	if crowding == evaluate.OwnCrowd {
 		siblings = []*Instance{in}
 	}
 	for _, sibling := range siblings {

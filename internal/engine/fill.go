@@ -46,7 +46,7 @@ type filler struct {
 // fill stores each entry, unless it is there with its crowd or one of its rows is missing.
 func (f *filler) fill(fills ...dependency.Fill) {
 	for _, fill := range fills {
-		if f.has(fill.Key) {
+		if f.usable(fill.Key) != nil {
 			continue
 		}
 		lacked := len(f.missing)
@@ -57,10 +57,13 @@ func (f *filler) fill(fills ...dependency.Fill) {
 	}
 }
 
-// has reports whether the memory has an entry, and the crowd that it refers to.
-func (d *Deployment) has(key cache.Key) bool {
+// usable returns an entry, or nil if the memory lacks it or the crowd that it refers to.
+func (d *Deployment) usable(key cache.Key) *decide.Entry {
 	entry := d.Memory.Entry(key)
-	return entry != nil && (entry.Table.Sharing == nil || d.Memory.CrowdOf(&entry.Table) != nil)
+	if entry != nil && entry.Table.Sharing != nil && d.Memory.CrowdOf(&entry.Table) == nil {
+		return nil
+	}
+	return entry
 }
 
 // build returns an entry that answers the requests which its relations name, and no others.
@@ -166,7 +169,7 @@ func (e *Engine) withFiller(id string, use func(*filler)) {
 // fillIfDue stores an entry if relations call for it.
 func (f *filler) fillIfDue(key cache.Key) {
 	switch {
-	case f.has(key):
+	case f.usable(key) != nil: // finding what is due can take a look at every record
 	case key.Kind == cache.Definition && f.Definition(key.ID) != nil:
 		f.fill(dependency.Fill{Key: key})
 	case f.instance.Live():

@@ -120,9 +120,9 @@ func (q *Question) findPeople(d *Deployment) {
 }
 
 func (q *Question) dependOn(in *Instance, key cache.Key) {
-	entry := q.Deployment.Memory.Entry(key)
+	entry := q.Deployment.usable(key)
 	q.version = max(q.version, in.version)
-	q.cached = q.cached && entry != nil && q.Deployment.has(key) && entry.Answers(&q.Question)
+	q.cached = q.cached && entry != nil && entry.Answers(&q.Question)
 }
 
 func (q *Question) addTask(s *State, in *Instance, id string) {
