@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-//go:embed *.rego builtin/*.rego
+//go:embed *.rego builtin/*.rego condition/*.rego
 var files embed.FS
 
 // Modules returns the text of each Rego file but the tests, by the file's path.

@@ -3,9 +3,7 @@ package workflow
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"slices"
-	"strings"
 	"sync"
 )
 
@@ -38,6 +36,8 @@ type TaskDefinition struct {
 	// WithinNanos is how long an owner has to complete it. Zero is no limit.
 	WithinNanos int64        `json:"within_ns,omitzero"`
 	Uses        []Permission `json:"uses,omitempty"`
+	// Require has what must be true of whoever holds it.
+	Require []Requirement `json:"require,omitempty"`
 }
 
 // Title returns the label, or else the name.
@@ -68,62 +68,6 @@ type Bound struct {
 	Property string      `json:"property"`
 	Max      bool        `json:"max"` // an upper limit; otherwise a lower one
 	Limit    json.Number `json:"limit"`
-}
-
-// ConstraintKind is the kind of a duty.
-type ConstraintKind string
-
-// The kinds of constraint.
-const (
-	Separate ConstraintKind = "separate"
-	Bind     ConstraintKind = "bind"
-	Limit    ConstraintKind = "limit"
-)
-
-// A Constraint is a duty that ties tasks together.
-type Constraint struct {
-	Kind  ConstraintKind `json:"kind"`
-	Tasks []TaskRef      `json:"tasks"`
-	// Labels, if there are any, are what a model calls each of the tasks.
-	Labels []string `json:"labels,omitempty"`
-	Times  int      `json:"times,omitzero"` // for Limit
-	// ForgetReleased makes Separate overlook people who released a task.
-	ForgetReleased bool `json:"forget_released,omitzero"`
-}
-
-// Shown returns one of the tasks as people know it.
-func (c *Constraint) Shown(i int) TaskRef {
-	if i < len(c.Labels) {
-		return TaskRef{c.Tasks[i].Process, c.Labels[i]}
-	}
-	return c.Tasks[i]
-}
-
-// String writes the constraint as a definition would.
-func (c *Constraint) String() string {
-	names := make([]string, len(c.Tasks))
-	for i := range c.Tasks {
-		names[i] = c.Shown(i).String()
-	}
-	if c.Kind == Limit {
-		return fmt.Sprintf("limit: {task: %s, times: %d}", names[0], c.Times)
-	}
-	return fmt.Sprintf("%s: [%s]", c.Kind, strings.Join(names, ", "))
-}
-
-// A TaskRef names a task of a constraint.
-type TaskRef struct {
-	// Process is empty for a task of the instance itself. Otherwise the task is meant in every instance
-	// of that process in the instance's family.
-	Process string `json:"process,omitempty"`
-	Task    string `json:"task"`
-}
-
-func (r TaskRef) String() string {
-	if r.Process == "" {
-		return r.Task
-	}
-	return r.Process + "/" + r.Task
 }
 
 // Task returns the task with the given name or alias, or nil.

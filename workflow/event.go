@@ -102,6 +102,10 @@ type Record struct {
 	Override string `json:"override,omitempty"`
 	// Waived has the objections to the new owner that the override has set aside.
 	Waived []access.Reason `json:"waived,omitempty"`
+	// For is whom the subject of a perform stood in for, if they could not have done it in their own right.
+	For string `json:"for,omitempty"`
+	// Roles has the roles of those among the record's people whose roles event rules had changed when it arrived.
+	Roles map[string][]string `json:"roles,omitempty"`
 	// Position is its place in the store's log, and so its order of arrival.
 	Position int64 `json:"-"`
 }

@@ -85,6 +85,7 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 		if change.Service != nil {
 			s.servicesAt = change.Position
 		}
+		s.directory.add(change)
 		if change.Subject != nil {
 			s.subjects[change.Subject.ID] = change
 			if !effects.Deployed {

@@ -132,6 +132,9 @@ func (b *Batch) Add(change store.Change) int64 {
 	if change.Subject != nil {
 		b.subjects = append(b.subjects, change.Subject.ID)
 	}
+	if change.Substitution != nil {
+		b.subjects = append(b.subjects, change.Substitution.Deputy)
+	}
 	b.Changes = append(b.Changes, change)
 	if h := b.State.Deployment.History; h != nil && !b.historic {
 		b.historic = h.ReadsChange(&b.Changes[len(b.Changes)-1])

@@ -134,6 +134,13 @@ func (d *Deployment) Definition(name string) *workflow.Definition {
 	return d.catalog.latest(name).def
 }
 
+func (d *Deployment) processNames() (names []string) {
+	for _, p := range d.Project.Processes {
+		names = append(names, p.Definition.Process)
+	}
+	return names
+}
+
 // DefinitionFor is a [workflow.Catalog]. A start is stored only after its process has been deployed.
 func (d *Deployment) DefinitionFor(start *workflow.Record) *workflow.Definition {
 	versions := d.catalog.versions[start.Process]

@@ -141,11 +141,7 @@ func (b *Batch) admissible(event *workflow.Event, numbered bool) error {
 	case !numbered && event.Seq != nil:
 		return access.Invalid.Errorf("seq is set, but the other events of instance %q have none; put it on all or none", event.Instance)
 	case event.Type == workflow.ProcessStarted && d.Definition(event.Process) == nil:
-		var names []string
-		for _, p := range d.Project.Processes {
-			names = append(names, p.Definition.Process)
-		}
-		return access.Unknown.Errorf("process %q is not in the project%s", event.Process, suggest.Choices(event.Process, names))
+		return access.Unknown.Errorf("process %q is not in the project%s", event.Process, suggest.Choices(event.Process, d.processNames()))
 	}
 	return nil
 }

@@ -23,7 +23,8 @@ type State struct {
 	idle      *idleCache
 	applied   *appliedChanges
 	// subjects has the latest change to each subject, which hides the project's seed.
-	subjects map[string]store.Change
+	subjects  map[string]store.Change
+	directory *directoryLog
 	// servicesAt is the position of the last change to an outside service that this server has applied.
 	servicesAt int64
 	// restoration is the last time that the store was restored from a backup, or nil.
@@ -32,7 +33,7 @@ type State struct {
 
 func newState(maxEntries int) State {
 	return State{
-		Instances: map[string]*Instance{}, Worklists: Worklists{}, subjects: map[string]store.Change{},
+		Instances: map[string]*Instance{}, Worklists: Worklists{}, subjects: map[string]store.Change{}, directory: newDirectoryLog(),
 		idle: newIdleCache(min(maxEntries, math.MaxInt/idleBytesPerEntry) * idleBytesPerEntry), applied: &appliedChanges{},
 	}
 }

@@ -20,17 +20,18 @@ import (
 // A Change is one item of the log. Exactly one field besides Position is set.
 type Change struct {
 	// Position counts from 1, without gaps, in the order of commits.
-	Position    int64
-	Event       *workflow.Record
-	Subject     *Subject
-	Answer      *Answer
-	Project     jsontext.Value // a deployed project, which the store does not read
-	Business    *workflow.Record
-	Tick        *Tick
-	Service     *Service
-	Use         *Use
-	Renewal     *Renewal
-	Restoration *Restoration
+	Position     int64
+	Event        *workflow.Record
+	Subject      *Subject
+	Answer       *Answer
+	Project      jsontext.Value // a deployed project, which the store does not read
+	Business     *workflow.Record
+	Tick         *Tick
+	Service      *Service
+	Use          *Use
+	Renewal      *Renewal
+	Restoration  *Restoration
+	Substitution *Substitution
 	// Tombstone takes the place of what was purged. It is never appended.
 	Tombstone *Tombstone
 }
@@ -51,6 +52,12 @@ type Profile struct {
 	Properties access.Properties `json:"properties,omitempty"`
 }
 
+// A Substitution is a change to one: it is put, or deleted.
+type Substitution struct {
+	workflow.Substitution
+	Deleted bool `json:"deleted,omitzero"`
+}
+
 // An Answer is the outcome of a perform, kept so that a retry gets it again.
 type Answer struct {
 	ID      string          `json:"id"`
@@ -59,8 +66,10 @@ type Answer struct {
 	Permit  bool            `json:"permit"`
 	Reasons []access.Reason `json:"reasons,omitempty"`
 	// Instance is the one through which a request that names none was permitted.
-	Instance string       `json:"instance,omitempty"`
-	Notes    access.Notes `json:"notes,omitzero"`
+	Instance string `json:"instance,omitempty"`
+	// For is whom the subject stood in for, if they could not have done it in their own right.
+	For   string       `json:"for,omitempty"`
+	Notes access.Notes `json:"notes,omitzero"`
 }
 
 // Decision returns what was answered.
@@ -76,16 +85,17 @@ type Kind int
 
 // The kinds of change.
 const (
-	Events       Kind = 1
-	Subjects     Kind = 2
-	Answers      Kind = 3
-	Projects     Kind = 4
-	Business     Kind = 5
-	Ticks        Kind = 6
-	Services     Kind = 7
-	Uses         Kind = 8
-	Renewals     Kind = 9
-	Restorations Kind = 10
+	Events        Kind = 1
+	Subjects      Kind = 2
+	Answers       Kind = 3
+	Projects      Kind = 4
+	Business      Kind = 5
+	Ticks         Kind = 6
+	Services      Kind = 7
+	Uses          Kind = 8
+	Renewals      Kind = 9
+	Restorations  Kind = 10
+	Substitutions Kind = 11
 )
 
 const (
@@ -147,6 +157,9 @@ func (c *Change) row() (r row, err error) {
 	case c.Restoration != nil:
 		r.kind, r.key = Restorations, []byte{}
 		r.body, err = json.Marshal(c.Restoration)
+	case c.Substitution != nil:
+		r.kind, r.key = Substitutions, []byte(c.Substitution.ID)
+		r.body, err = json.Marshal(c.Substitution)
 	default:
 		r.kind, r.key = Projects, []byte{}
 		r.body = c.Project
@@ -202,6 +215,8 @@ func decode(r *row) (c Change, err error) {
 		err = json.Unmarshal(body, &c.Renewal)
 	case Restorations:
 		err = json.Unmarshal(body, &c.Restoration)
+	case Substitutions:
+		err = json.Unmarshal(body, &c.Substitution)
 	case Subjects:
 		err = json.Unmarshal(body, &c.Subject, packing)
 	case Answers:
