@@ -19,6 +19,7 @@ func stepKinds() map[string]stepKind {
 		"check": (*reader).check, "perform": (*reader).perform, "worklist": (*reader).worklist, "state": (*reader).state,
 		"subjects": putSubjects, "delete": deleteSubjects, "clock": setClock, "advance": advanceClock,
 		"deploy": deploy, "restart": restart, "event": (*reader).business, "purge": (*reader).purge, "outside": setOutsideAnswers,
+		"substitute": (*reader).substitute, "end_substitution": (*reader).endSubstitution,
 	}
 	for _, t := range workflow.EventTypes() {
 		kinds[string(t)] = func(r *reader, n yamlfile.Node, want *expectation) func(*run) error { return r.event(t, n, want) }

@@ -33,7 +33,7 @@ type expectation struct {
 func (e *expectation) fields() yamlfile.Fields {
 	e.given = map[string]yamlfile.Node{}
 	fields := yamlfile.Fields{}
-	for _, key := range []string{"expect", "reasons", "message", "source", "refused", "obligations", "advice"} {
+	for _, key := range []string{"expect", "reasons", "message", "source", "refused", "obligations", "advice", "for"} {
 		fields[key] = func(n yamlfile.Node) { e.given[key] = n }
 	}
 	return fields
@@ -86,6 +86,8 @@ func (e *expectation) refusal(step string) (check func(error) error, expected bo
 type verdict struct {
 	decision, source, message    string
 	reasons, obligations, advice []string // nil if any will do
+	// principal is for whom a permit is given, or "" if it is the subject's own right. It is nil if either will do.
+	principal *string
 }
 
 func (e *expectation) verdict(required bool) (v verdict) {
@@ -100,6 +102,15 @@ func (e *expectation) verdict(required bool) (v verdict) {
 	}
 	if n, given := e.take("message"); given {
 		v.message = n.Text()
+	}
+	if n, given := e.take("for"); given {
+		v.principal = new("")
+		if !n.Absent() {
+			v.principal = new(n.Name())
+		}
+		if v.decision != "permit" {
+			n.Errorf("for goes only with expect: permit")
+		}
 	}
 	return v
 }
@@ -121,6 +132,12 @@ func (v verdict) compare(step string, got access.Decision) error {
 	if got.Permit {
 		actual.decision = "permit"
 	}
+	if v.principal != nil && got.Permit {
+		actual.principal = new("")
+		if deputy, is := any(got).(interface{ For() string }); is {
+			actual.principal = new(deputy.For())
+		}
+	}
 	var details []string
 	for _, reason := range got.Reasons() {
 		actual.reasons = append(actual.reasons, reason.Code)
@@ -136,6 +153,7 @@ func (v verdict) compare(step string, got access.Decision) error {
 		details = append(details, "       If this is the deny that you mean, list its reasons.")
 	}
 	if v.decision == actual.decision && !accidental && (v.source == "" || v.source == actual.source) &&
+		(actual.principal == nil || *v.principal == *actual.principal) &&
 		(v.reasons == nil || slices.Equal(v.reasons, actual.reasons)) &&
 		(v.message == "" || slices.ContainsFunc(got.Reasons(), func(r access.Reason) bool { return strings.Contains(r.Message, v.message) })) {
 		return cmp.Or(compareNotes(step, "obligations", v.obligations, got.Notes().Obligations), compareNotes(step, "advice", v.advice, got.Notes().Advice))
@@ -148,6 +166,11 @@ func (v verdict) compare(step string, got access.Decision) error {
 
 func (v verdict) String() string {
 	text := v.decision
+	if v.principal != nil && *v.principal != "" {
+		text += " for " + *v.principal
+	} else if v.principal != nil {
+		text += " in their own right"
+	}
 	if len(v.reasons) > 0 {
 		text += " " + list(v.reasons)
 	}

@@ -67,9 +67,10 @@ func Read(path string, problems *yamlfile.Problems) (scenarios []*Scenario) {
 
 // A reader remembers what the steps of one scenario may leave out.
 type reader struct {
-	instance     string // the last one that an event named
-	ids          int
-	expectations int
+	instance      string // the last one that an event named
+	ids           int
+	expectations  int
+	substitutions []string // the ids that steps have given
 }
 
 func (r *reader) nextID() string {

@@ -35,6 +35,9 @@ func TestFaultySteps(t *testing.T) {
 		"outside: {function: a.b}":                            "either a result or an error",
 		"outside: {function: a.b, result: 1, error: down}":    "either a result or an error",
 		"outside: {function: a.b, result: 1, arguments: ann}": "expected a list",
+		"substitute: {for: ann, deputy: ben}":                 `"until" is missing`,
+		"end_substitution: holiday":                           "no earlier substitute step has the id",
+		"{" + check + ", expect: deny, for: ben}":             "for goes only with expect: permit",
 		check:                                  "needs expect",
 		"{" + check + ", expect: permitt}":     `did you mean "permit"?`,
 		"check: {subject: ann, action: claim}": "name one thing to ask about",
@@ -60,6 +63,9 @@ func FuzzRead(f *testing.F) {
   - advance: 1d2h
   - deploy: ..
   - restart:
+  - substitute: {id: h, for: ann, deputy: ben, from: 2026-03-02T09:00Z, until: 2026-03-09T09:00Z, processes: [p]}
+  - {check: {subject: ben, action: claim, task: a}, expect: permit, for: ann}
+  - end_substitution: h
   - outside: [{function: a.b, arguments: [1], result: {c: true}}, {function: a.c, error: down}]
 `)
 	f.Fuzz(func(t *testing.T, text string) {
