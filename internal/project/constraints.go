@@ -1,69 +1,173 @@
 package project
 
 import (
+	"cmp"
+	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
+	"github.com/forecheck/forecheck/internal/evaluate/condition"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
 )
 
+// The limits on one constraint.
+const (
+	MaxIncluding      = 16
+	MaxResetVariables = 64
+)
+
+// A constraintReader reads one item of "constraints".
+type constraintReader struct {
+	loader *loader
+	draft  *draft
+	workflow.Constraint
+	kinds int
+	// unresolved is set if a task was not found, which is not reported where its process has errors of its own.
+	unresolved bool
+}
+
 func (l *loader) readConstraints(d *draft) {
 	for item := range d.constraints.Items() {
-		var c workflow.Constraint
-		kinds, complete := 0, true
-		list := func(n yamlfile.Node) {
-			for _, name := range n.NameNodes() {
-				ref, found := l.resolve(d, name)
-				complete = complete && found
-				if found {
-					c.Tasks = append(c.Tasks, ref)
-				}
-			}
-			c.Tasks = distinct(c.Tasks)
-		}
-		kind := func(kind workflow.ConstraintKind, read func(yamlfile.Node)) func(yamlfile.Node) {
-			return func(n yamlfile.Node) {
-				c.Kind, kinds = kind, kinds+1
-				read(n)
-			}
-		}
+		r := constraintReader{loader: l, draft: d}
 		before := len(l.problems)
-		item.Fields(yamlfile.Fields{
-			"separate": kind(workflow.Separate, list),
-			"bind":     kind(workflow.Bind, list),
-			"limit": kind(workflow.Limit, func(n yamlfile.Node) {
-				n.Fields(yamlfile.Fields{"task": list, "times": yamlfile.Into(&c.Times, yamlfile.Node.Count)}, "task", "times")
-			}),
-			"forget_released": yamlfile.Into(&c.ForgetReleased, yamlfile.Node.Bool),
-		})
-		if !complete || l.problems[before:].Err() != nil {
+		r.read(item)
+		if r.unresolved || l.problems[before:].Err() != nil {
 			continue
 		}
-		if fault := constraintFault(&c, kinds); fault != "" {
+		if fault := cmp.Or(r.keyFault(), r.valueFault()); fault != "" {
 			item.Errorf("%s", fault)
 			continue
 		}
+		c := r.Constraint
 		c.Labels = l.labels(d, c.Tasks)
 		d.def.Constraints, d.constraintPlaces = append(d.def.Constraints, &c), append(d.constraintPlaces, item)
 	}
 }
 
-func constraintFault(c *workflow.Constraint, kinds int) string {
-	onlyStart := len(c.Tasks) == 1 && c.Tasks[0].Task == workflow.Start
+func (r *constraintReader) read(item yamlfile.Node) {
+	tasks, people := yamlfile.Into(&r.Tasks, r.refs), yamlfile.Into(&r.People, yamlfile.Node.Count)
+	kind := func(kind workflow.ConstraintKind, read func(yamlfile.Node)) func(yamlfile.Node) {
+		return func(n yamlfile.Node) {
+			r.Kind, r.kinds = kind, r.kinds+1
+			read(n)
+		}
+	}
+	item.Fields(yamlfile.Fields{
+		"separate": kind(workflow.Separate, tasks),
+		"bind":     kind(workflow.Bind, tasks),
+		"limit": kind(workflow.Limit, func(n yamlfile.Node) {
+			n.Fields(yamlfile.Fields{"task": tasks, "times": yamlfile.Into(&r.Times, yamlfile.Node.Count)}, "task", "times")
+		}),
+		"at_most": kind(workflow.AtMost, func(n yamlfile.Node) {
+			n.Fields(yamlfile.Fields{"people": people, "tasks": tasks}, "people", "tasks")
+		}),
+		"quorum":          kind(workflow.Quorum, r.readQuorum),
+		"forget_released": yamlfile.Into(&r.ForgetReleased, yamlfile.Node.Bool),
+		"when":            func(n yamlfile.Node) { r.When = r.loader.readCondition(n, condition.ParseWhen) },
+		"by":              yamlfile.Into(&r.By, r.loader.readBy),
+		"reset":           r.readReset,
+	})
+}
+
+func (r *constraintReader) refs(n yamlfile.Node) (refs []workflow.TaskRef) {
+	for _, name := range n.NameNodes() {
+		ref, found := r.loader.resolve(r.draft, name)
+		r.unresolved = r.unresolved || !found
+		if found {
+			refs = append(refs, ref)
+		}
+	}
+	return distinct(refs)
+}
+
+func (r *constraintReader) readQuorum(n yamlfile.Node) {
+	var task, before []workflow.TaskRef
+	n.Fields(yamlfile.Fields{
+		"task":      yamlfile.Into(&task, r.refs),
+		"before":    yamlfile.Into(&before, r.refs),
+		"people":    yamlfile.Into(&r.People, yamlfile.Node.Count),
+		"including": yamlfile.Into(&r.Including, readIncluding),
+	}, "task", "before", "people")
+	if len(task) == 1 && len(before) == 1 {
+		r.Tasks = slices.Concat(task, before)
+	}
+}
+
+func readIncluding(n yamlfile.Node) map[string]int {
+	if !n.IsMap() {
+		n.Errorf("including says how many people must have each role; write it as {risk: 1}")
+		return nil
+	}
+	including := map[string]int{}
+	for role, value := range n.Pairs() {
+		if value.Absent() || value.Text() == "0" {
+			role.Errorf("including needs a number from 1 for the role %q; write it as {risk: 1}, with a space after the colon", role.Name())
+			continue
+		}
+		including[role.Name()] = value.Count()
+	}
+	if len(including) > MaxIncluding {
+		n.Errorf("including has %d roles, over the limit of %d", len(including), MaxIncluding)
+	}
+	return including
+}
+
+func (r *constraintReader) readReset(n yamlfile.Node) {
+	r.Reset = &workflow.Reset{}
+	if !n.IsMap() {
+		return
+	}
+	n.Fields(yamlfile.Fields{
+		"tasks":     yamlfile.Into(&r.Reset.Tasks, r.refs),
+		"variables": yamlfile.Into(&r.Reset.Variables, r.loader.readResetVariables),
+	})
+}
+
+// keyFault says why the keys do not go together, or is empty.
+func (r *constraintReader) keyFault() string {
 	switch {
-	case kinds != 1:
-		return `a constraint is exactly one of separate, bind and limit; begin each with "- "`
-	case c.ForgetReleased && c.Kind != workflow.Separate:
+	case r.kinds == 0 && (r.When != "" || r.By != "" || r.Reset != nil):
+		return `when, by and reset belong to a constraint; write them below its first line, with no "- " of their own`
+	case r.kinds != 1:
+		return `a constraint is exactly one of separate, bind, limit, at_most and quorum; begin each with "- "`
+	case r.ForgetReleased && r.Kind != workflow.Separate:
 		return "forget_released goes only with separate"
-	case c.Kind == workflow.Separate && len(c.Tasks) < 2:
+	case r.By != "" && r.Kind != workflow.Separate && r.Kind != workflow.Bind:
+		return "by goes only with separate and bind"
+	case r.Reset != nil && r.Kind != workflow.Limit && r.Kind != workflow.Quorum:
+		return "reset goes only with limit and quorum"
+	case r.Reset != nil && len(r.Reset.Tasks)+len(r.Reset.Variables) == 0:
+		return "reset needs tasks or variables, as in reset: {tasks: [request], variables: [amount]}"
+	}
+	return ""
+}
+
+// valueFault says why the tasks and numbers make no constraint of their kind, or is empty.
+func (r *constraintReader) valueFault() string {
+	hasStart := slices.Contains(r.Tasks, workflow.TaskRef{Task: workflow.Start})
+	noTask := len(r.Tasks) == 0 || len(r.Tasks) == 1 && hasStart
+	switch {
+	case r.Kind == workflow.Separate && len(r.Tasks) < 2:
 		return "separate needs two different tasks; to get different people for repeats of one task, use limit: {task: …, times: 1}"
-	case c.Kind == workflow.Limit && (len(c.Tasks) != 1 || onlyStart):
+	case r.Kind == workflow.Limit && (len(r.Tasks) != 1 || hasStart):
 		return "limit takes one task, which cannot be " + workflow.Start
-	case c.Kind == workflow.Limit && c.Times < 1:
+	case r.Kind == workflow.Limit && r.Times < 1:
 		return "times must be at least 1"
-	case len(c.Tasks) == 0 || onlyStart:
-		return "bind needs a task"
+	case r.Kind == workflow.Quorum && (noTask || hasStart):
+		return "quorum takes one task and one before, and neither can be " + workflow.Start
+	case r.Kind == workflow.Quorum && r.draft.qualify(r.Tasks[0]) == r.draft.qualify(r.Tasks[1]):
+		return "a task cannot wait for itself; before names the task that follows the quorum"
+	case (r.Kind == workflow.Quorum || r.Kind == workflow.AtMost) && r.People < 1:
+		return "people must be at least 1"
+	case noTask:
+		return string(r.Kind) + " needs a task"
+	}
+	for _, role := range slices.Sorted(maps.Keys(r.Including)) {
+		if r.Including[role] > r.People {
+			return fmt.Sprintf("including asks for %d people with the role %q, but the quorum has only %d in all; raise people", r.Including[role], role, r.People)
+		}
 	}
 	return ""
 }

@@ -92,6 +92,9 @@ func (d *draft) lintCandidates(holders map[string][]string) {
 func (l *loader) lintContradictions() {
 	bound := bonds{up: map[workflow.TaskRef]bond{}, below: map[workflow.TaskRef]int{}}
 	l.eachConstraint(workflow.Bind, func(d *draft, c *workflow.Constraint, place yamlfile.Node) {
+		if c.By != "" || c.When != "" {
+			return
+		}
 		for _, ref := range c.Tasks[1:] {
 			bound.join(d.qualify(c.Tasks[0]), d.qualify(ref), place)
 		}

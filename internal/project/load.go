@@ -28,10 +28,14 @@ type loader struct {
 	// order is the key order in policies.yaml, and named has every node of that file that names a policy.
 	order yamlfile.Node
 	named []yamlfile.Node
+	// conditions has the text of each condition that was read.
+	conditions map[string]bool
+	// properties and variables are those that duties name, in the order of reading.
+	properties, variables []mention
 }
 
 func newLoader() *loader {
-	return &loader{models: map[string]*model{}, callable: map[string][]*draft{}}
+	return &loader{models: map[string]*model{}, callable: map[string][]*draft{}, conditions: map[string]bool{}}
 }
 
 // Load reads a project folder. The project is usable only if the problems have no error.
@@ -103,7 +107,7 @@ func (l *loader) finish() (*Project, yamlfile.Problems) {
 	}
 	for _, d := range l.drafts {
 		d.called = l.calledBy(d)
-		d.readTasks()
+		l.readTasks(d)
 	}
 	for _, d := range l.drafts {
 		l.readConstraints(d)

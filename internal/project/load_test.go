@@ -21,6 +21,9 @@ func TestEveryKeyOfADefinition(t *testing.T) {
 			{
 				Name: "approve", Candidates: workflow.Candidates{Roles: []string{"clerk"}, Users: []string{"007", "no"}}, Next: []string{"ask"},
 				Hours: &workflow.Hours{From: 22 * 60, To: 6*60 + 30, Zone: "Europe/Berlin", Days: []int{5, 0}}, WithinNanos: 26 * 3600e9,
+				Require: []workflow.Requirement{
+					{Any: []string{"subject.limit >= variables.amount"}}, {Any: []string{"subject.id == starter.manager", `"audit" in subject.roles`}},
+				},
 				Uses: []workflow.Permission{{Action: "pay", Resource: "order", Variable: "order_id", Bounds: []workflow.Bound{
 					{Property: "amount", Limit: "0.10"}, {Property: "amount", Max: true, Limit: "1000"},
 				}}},
@@ -29,7 +32,13 @@ func TestEveryKeyOfADefinition(t *testing.T) {
 		Constraints: []*workflow.Constraint{
 			{Kind: workflow.Separate, Tasks: []workflow.TaskRef{{Task: workflow.Start}, {Task: "approve"}}, ForgetReleased: true},
 			{Kind: workflow.Bind, Tasks: []workflow.TaskRef{{Task: "ask"}}},
-			{Kind: workflow.Limit, Tasks: []workflow.TaskRef{{Task: "approve"}}, Times: 2},
+			{Kind: workflow.Limit, Tasks: []workflow.TaskRef{{Task: "approve"}}, Times: 2, Reset: &workflow.Reset{Tasks: []workflow.TaskRef{{Task: "ask"}}}},
+			{Kind: workflow.Separate, Tasks: []workflow.TaskRef{{Task: "ask"}, {Task: "approve"}}, By: "branch", When: "variables.amount > 1000"},
+			{Kind: workflow.AtMost, Tasks: []workflow.TaskRef{{Task: workflow.Start}, {Task: "approve"}}, People: 3},
+			{
+				Kind: workflow.Quorum, Tasks: []workflow.TaskRef{{Task: "approve"}, {Task: "ask"}}, People: 2, Including: map[string]int{"clerk": 1},
+				Reset: &workflow.Reset{Variables: []string{"amount"}},
+			},
 		},
 	}
 	if !reflect.DeepEqual(got.Definition, want) {

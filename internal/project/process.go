@@ -122,7 +122,7 @@ func (d *draft) addTask(task *workflow.TaskDefinition, place yamlfile.Node) {
 	d.places[task] = place
 }
 
-func (d *draft) readTasks() {
+func (l *loader) readTasks(d *draft) {
 	lines := map[*workflow.TaskDefinition]int{}
 	for key, body := range d.tasks.Pairs() {
 		task := d.task(key, key.Name())
@@ -132,19 +132,20 @@ func (d *draft) readTasks() {
 			key.Errorf("%q is the same task as the one on line %d; join the two", key.Name(), line)
 		}
 		lines[task], d.places[task] = key.Line(), key
-		d.readTask(task, body)
+		l.readTask(d, task, body)
 	}
 }
 
-func (d *draft) readTask(task *workflow.TaskDefinition, n yamlfile.Node) {
+func (l *loader) readTask(d *draft, task *workflow.TaskDefinition, n yamlfile.Node) {
 	add := func(names *[]string) func(yamlfile.Node) {
 		return func(n yamlfile.Node) { *names = union(*names, n.Names()) }
 	}
 	n.Fields(yamlfile.Fields{
-		"roles":  add(&task.Candidates.Roles),
-		"users":  add(&task.Candidates.Users),
-		"hours":  yamlfile.Into(&task.Hours, readHours),
-		"within": nanosInto(&task.WithinNanos),
+		"roles":   add(&task.Candidates.Roles),
+		"users":   add(&task.Candidates.Users),
+		"hours":   yamlfile.Into(&task.Hours, readHours),
+		"require": yamlfile.Into(&task.Require, l.readRequire),
+		"within":  nanosInto(&task.WithinNanos),
 		"next": func(n yamlfile.Node) {
 			for _, item := range n.NameNodes() {
 				if next := d.task(item, item.Name()); next != nil {

@@ -59,11 +59,19 @@ tasks:
     users: [007, no]
     hours: {from: "22:00", to: 6:30, zone: Europe/Berlin, days: [Friday, sun]}
     within: 1d 2h
+    require:
+      - subject.limit >= variables.amount
+      - any: [subject.id == starter.manager, '"audit" in subject.roles']
     uses: [{action: pay, resource: order, id: order_id, min: {amount: 0.10}, max: {amount: 1_000}}]
 constraints:
   - {separate: [$start, approve], forget_released: true}
   - bind: request
   - limit: {task: approve, times: 2}
+    reset: {tasks: request}
+  - {separate: [ask, approve], by: branch, when: variables.amount > 1000}
+  - at_most: {people: 3, tasks: [$start, approve]}
+  - quorum: {task: approve, before: ask, people: 2, including: {clerk: 1}}
+    reset: {variables: [amount]}
 relations:
   - trigger: task.completed:request
     request: {subjects: {roles: [audit], users: [zoe]}, action: read, resource: order, id: order_id}
