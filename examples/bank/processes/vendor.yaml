@@ -1,0 +1,4 @@
+bpmn: vendor.bpmn
+
+constraints:
+  - separate: [enter, verify]

@@ -1,0 +1,2 @@
+risk: {inherits: [approver]}
+payer: {excludes: [vendor-keeper]}
