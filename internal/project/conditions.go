@@ -4,7 +4,6 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/internal/evaluate/condition"
-	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -16,24 +15,13 @@ const (
 	MaxConditions   = 2000 // different ones in a project, since each is compiled
 )
 
-// A mention is a place where a duty names a property or a variable.
-type mention struct {
-	name  string
-	place yamlfile.Node
-}
-
 func (l *loader) readRequire(n yamlfile.Node) (requirements []workflow.Requirement) {
 	if n.Absent() {
 		n.Errorf("require has no condition; list some below it, or remove it")
 	}
-	items := n.OneOrMore()
-	if len(items) > MaxRequirements {
-		n.Errorf("require has %d items, over the limit of %d", len(items), MaxRequirements)
-		return nil
-	}
-	for _, item := range items {
+	for _, item := range conditionItems(n, "require", MaxRequirements) {
 		var r workflow.Requirement
-		if item.IsMap() {
+		if item.IsMap() && !hasSplitCondition(item) {
 			item.Fields(yamlfile.Fields{"any": yamlfile.Into(&r.Any, l.readAny)}, "any")
 		} else {
 			r.Any = []string{l.readCondition(item, condition.Parse)}
@@ -43,25 +31,48 @@ func (l *loader) readRequire(n yamlfile.Node) (requirements []workflow.Requireme
 	return requirements
 }
 
-func (l *loader) readAny(n yamlfile.Node) (conditions []string) {
-	items := n.OneOrMore()
-	if len(items) > MaxAlternatives {
-		n.Errorf("any has %d conditions, over the limit of %d", len(items), MaxAlternatives)
-		return nil
+// hasSplitCondition reports whether a map is really a condition with a colon in it.
+func hasSplitCondition(n yamlfile.Node) bool {
+	for key := range n.Pairs() {
+		if strings.ContainsAny(key.Text(), ". ") {
+			return true
+		}
 	}
-	if len(items) == 0 && !n.Absent() {
+	return false
+}
+
+func (l *loader) readAny(n yamlfile.Node) (conditions []string) {
+	if n.IsList() && len(n.OneOrMore()) == 0 {
 		n.Errorf("any has no condition, so nobody could meet it")
 	}
-	for _, item := range items {
+	for _, item := range conditionItems(n, "any", MaxAlternatives) {
 		conditions = append(conditions, l.readCondition(item, condition.Parse))
 	}
 	return conditions
 }
 
+// conditionItems returns a list's items. Those after a condition that YAML cut at a comma are its pieces, and are left out.
+func conditionItems(n yamlfile.Node, key string, limit int) []yamlfile.Node {
+	items := n.OneOrMore()
+	if len(items) > limit {
+		n.Errorf("%s has %d items, over the limit of %d", key, len(items), limit)
+		return nil
+	}
+	for i, item := range items {
+		if item.IsMap() || item.IsList() || item.Absent() || len(item.Text()) > condition.MaxLength || !isCutShort(item.Text()) {
+			continue
+		}
+		if _, err := condition.Parse(item.Text()); err != nil {
+			return items[:i+1]
+		}
+	}
+	return items
+}
+
 // readCondition returns a condition's text, or reports why it is none.
 func (l *loader) readCondition(n yamlfile.Node, parse func(string) (*condition.Condition, error)) string {
-	text := strings.TrimSpace(n.Text())
-	if text == "" && (n.Absent() || n.IsMap() || n.IsList()) {
+	text, ok := n.Expression()
+	if !ok {
 		return ""
 	}
 	l.conditions[text] = true
@@ -70,28 +81,35 @@ func (l *loader) readCondition(n yamlfile.Node, parse func(string) (*condition.C
 		return ""
 	}
 	c, err := parse(text)
-	if err != nil {
+	switch {
+	case len(text) > condition.MaxLength:
 		n.Errorf("%v", err)
-		return ""
-	}
-	for _, read := range c.Reads {
-		switch {
-		case read.Key == "":
-		case read.Root == decide.OfVariables:
-			l.variables = append(l.variables, mention{read.Key, n})
-		case read.Key != "id" && read.Key != "roles":
-			l.properties = append(l.properties, mention{read.Key, n})
+	case threeDigits.MatchString(text) && (err != nil || len(c.Reads) == 0):
+		n.Errorf("%q is no condition; if a comma has cut it off the one before, %s", text, thousandsAdvice)
+	case err != nil:
+		n.Errorf("%v%s", err, adviceOn(text))
+	case len(c.Reads) == 0:
+		n.Errorf("%q reads nothing of subject, starter or variables, so it is always the same; write their names without quotes", text)
+	case misreading(text) != "":
+		n.Errorf("%s", misreading(text))
+	default:
+		if quoted := quotedRoot.FindString(text); quoted != "" {
+			n.Warnf("%s is in quotes, so it is that very text; leave them out to read the value", quoted)
 		}
+		l.noteMentions(c, n)
+		return text
 	}
-	return text
+	return ""
 }
 
 func (l *loader) readBy(n yamlfile.Node) string {
 	name := n.Name()
 	if bare, prefixed := strings.CutPrefix(name, "subject."); prefixed {
 		n.Errorf("by takes the property's name alone; write %s", bare)
+	} else if name == "id" || name == "roles" {
+		n.Errorf("by names one of a subject's properties, which %s is not; without by, people are compared by id", name)
 	} else if name != "" {
-		l.properties = append(l.properties, mention{name, n})
+		l.properties = append(l.properties, mention{name: name, place: n})
 	}
 	return name
 }
@@ -106,7 +124,7 @@ func (l *loader) readResetVariables(n yamlfile.Node) []string {
 		if bare, prefixed := strings.CutPrefix(name, "variables."); prefixed {
 			n.Errorf("reset takes the variable's name alone; write %s", bare)
 		} else {
-			l.variables = append(l.variables, mention{name, n})
+			l.variables = append(l.variables, mention{name: name, place: n, optional: true})
 		}
 	}
 	return names

@@ -40,6 +40,9 @@ func (l *loader) readConstraints(d *draft) {
 			item.Errorf("%s", fault)
 			continue
 		}
+		if r.Kind == workflow.Limit && r.resetsItself() {
+			item.Warnf("the reset names the limit's own task, so each completion starts the count anew, and only claimed tasks count")
+		}
 		c := r.Constraint
 		c.Labels = l.labels(d, c.Tasks)
 		d.def.Constraints, d.constraintPlaces = append(d.def.Constraints, &c), append(d.constraintPlaces, item)
@@ -88,14 +91,14 @@ func (r *constraintReader) readQuorum(n yamlfile.Node) {
 		"task":      yamlfile.Into(&task, r.refs),
 		"before":    yamlfile.Into(&before, r.refs),
 		"people":    yamlfile.Into(&r.People, yamlfile.Node.Count),
-		"including": yamlfile.Into(&r.Including, readIncluding),
+		"including": yamlfile.Into(&r.Including, r.loader.readIncluding),
 	}, "task", "before", "people")
 	if len(task) == 1 && len(before) == 1 {
 		r.Tasks = slices.Concat(task, before)
 	}
 }
 
-func readIncluding(n yamlfile.Node) map[string]int {
+func (l *loader) readIncluding(n yamlfile.Node) map[string]int {
 	if !n.IsMap() {
 		n.Errorf("including says how many people must have each role; write it as {risk: 1}")
 		return nil
@@ -107,6 +110,7 @@ func readIncluding(n yamlfile.Node) map[string]int {
 			continue
 		}
 		including[role.Name()] = value.Count()
+		l.roles = append(l.roles, mention{name: role.Name(), place: role})
 	}
 	if len(including) > MaxIncluding {
 		n.Errorf("including has %d roles, over the limit of %d", len(including), MaxIncluding)
@@ -159,6 +163,8 @@ func (r *constraintReader) valueFault() string {
 		return "quorum takes one task and one before, and neither can be " + workflow.Start
 	case r.Kind == workflow.Quorum && r.draft.qualify(r.Tasks[0]) == r.draft.qualify(r.Tasks[1]):
 		return "a task cannot wait for itself; before names the task that follows the quorum"
+	case r.Kind == workflow.Quorum && r.resetsItself():
+		return "the reset names the quorum's own task, so each completion would void the others; name the task that begins a round"
 	case (r.Kind == workflow.Quorum || r.Kind == workflow.AtMost) && r.People < 1:
 		return "people must be at least 1"
 	case noTask:
@@ -170,6 +176,11 @@ func (r *constraintReader) valueFault() string {
 		}
 	}
 	return ""
+}
+
+func (r *constraintReader) resetsItself() bool {
+	counted := r.draft.qualify(r.Tasks[0])
+	return r.Reset != nil && slices.ContainsFunc(r.Reset.Tasks, func(ref workflow.TaskRef) bool { return r.draft.qualify(ref) == counted })
 }
 
 // resolve finds a task of a constraint: in the process itself, as process/task, in a process that its model

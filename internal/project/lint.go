@@ -1,12 +1,9 @@
 package project
 
 import (
-	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 
-	"github.com/forecheck/forecheck/internal/input/yamlfile"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -15,6 +12,8 @@ func (l *loader) lint() {
 	l.lintContradictions()
 	holders := l.holders()
 	l.lintExclusions(holders)
+	l.lintMentions(holders)
+	l.lintQuorums()
 	for _, d := range l.drafts {
 		if d.fromLog {
 			continue
@@ -87,87 +86,57 @@ func (d *draft) lintCandidates(holders map[string][]string) {
 	}
 }
 
-// lintContradictions finds tasks that are separated and also bound: directly, through other tasks, or by
-// another process.
-func (l *loader) lintContradictions() {
-	bound := bonds{up: map[workflow.TaskRef]bond{}, below: map[workflow.TaskRef]int{}}
-	l.eachConstraint(workflow.Bind, func(d *draft, c *workflow.Constraint, place yamlfile.Node) {
-		if c.By != "" || c.When != "" {
+// lintQuorums warns of a quorum that the people in subjects.yaml cannot reach.
+func (l *loader) lintQuorums() {
+	quorums := l.duties(workflow.Quorum)
+	if len(quorums) == 0 {
+		return
+	}
+	work, roles := 0, map[string][]string{}
+	for id, subject := range l.project.Subjects {
+		roles[id] = l.project.withInherited(subject.Roles)
+		work += len(roles[id])
+		if work > maxLintWork {
 			return
 		}
-		for _, ref := range c.Tasks[1:] {
-			bound.join(d.qualify(c.Tasks[0]), d.qualify(ref), place)
+	}
+	for _, q := range quorums {
+		owner := l.owner(q.draft, q.Tasks[0])
+		task := owner.byName[q.Tasks[0].Task]
+		if work > maxLintWork || owner.fromLog || owner.dynamic[task] || len(roles) == 0 && len(task.Candidates.Roles) > 0 {
+			continue
 		}
-	})
-	l.eachConstraint(workflow.Separate, func(d *draft, c *workflow.Constraint, place yamlfile.Node) {
-		byRoot := map[workflow.TaskRef]int{}
-		for i, ref := range c.Tasks {
-			root := bound.root(d.qualify(ref))
-			if other, clash := byRoot[root]; clash && d.qualify(c.Tasks[other]) != d.qualify(ref) {
-				bind := bound.place(d.qualify(c.Tasks[other]), d.qualify(ref))
-				where := fmt.Sprintf("line %d", bind.Line())
-				if bind.Path() != place.Path() {
-					where += " of " + bind.Path()
-				}
-				place.Errorf("%q and %q are separated here but bound to one person on %s, so the constraints contradict each other; drop one", c.Shown(other), c.Shown(i), where)
-			}
-			byRoot[root] = i
-		}
-	})
+		work += (len(roles) + len(task.Candidates.Users)) * (1 + len(task.Candidates.Roles) + len(q.Including))
+		q.lintSize(candidatesOf(task, roles), roles)
+	}
 }
 
-func (l *loader) eachConstraint(kind workflow.ConstraintKind, visit func(*draft, *workflow.Constraint, yamlfile.Node)) {
-	for _, d := range l.drafts {
-		for i, c := range d.def.Constraints {
-			if c.Kind == kind {
-				visit(d, c, d.constraintPlaces[i])
-			}
+// candidatesOf returns the ids of a task's candidates, given each subject's sorted roles.
+func candidatesOf(task *workflow.TaskDefinition, roles map[string][]string) []string {
+	ids := slices.Clone(task.Candidates.Users)
+	for id, held := range roles {
+		if slices.ContainsFunc(task.Candidates.Roles, func(role string) bool { return hasSorted(held, role) }) {
+			ids = append(ids, id)
 		}
 	}
+	return distinct(ids)
 }
 
-func (d *draft) qualify(ref workflow.TaskRef) workflow.TaskRef {
-	ref.Process = cmp.Or(ref.Process, d.def.Process)
-	return ref
+func hasSorted(names []string, name string) bool {
+	_, found := slices.BinarySearch(names, name)
+	return found
 }
 
-// bonds is a union-find forest of the tasks that are bound to one person.
-type bonds struct {
-	up    map[workflow.TaskRef]bond
-	below map[workflow.TaskRef]int // the smaller tree goes under the larger, which keeps them flat
-}
-
-type bond struct {
-	to    workflow.TaskRef
-	order int // grows towards the root
-	place yamlfile.Node
-}
-
-func (b bonds) root(ref workflow.TaskRef) workflow.TaskRef {
-	for up, found := b.up[ref]; found; up, found = b.up[ref] {
-		ref = up.to
+// lintSize leaves a task with no candidates, and a role that nobody has, to the warnings about those.
+func (d duty) lintSize(candidates []string, roles map[string][]string) {
+	if len(candidates) > 0 && len(candidates) < d.People {
+		d.place.Warnf("the quorum needs %d people, but the candidates for %q are only %d; add people, or lower it", d.People, d.Shown(0), len(candidates))
 	}
-	return ref
-}
-
-func (b bonds) join(x, y workflow.TaskRef, place yamlfile.Node) {
-	large, small := b.root(x), b.root(y)
-	if b.below[small] > b.below[large] {
-		large, small = small, large
-	}
-	if small != large {
-		b.up[small] = bond{large, len(b.up) + 1, place}
-		b.below[large] += b.below[small] + 1
-	}
-}
-
-// place returns the bind that brought two different tasks into one tree.
-func (b bonds) place(x, y workflow.TaskRef) (place yamlfile.Node) {
-	for x != y {
-		if first, second := b.up[x].order, b.up[y].order; first == 0 || second != 0 && second < first {
-			x, y = y, x
+	for _, role := range slices.Sorted(maps.Keys(d.Including)) {
+		holds := func(id string) bool { return hasSorted(roles[id], role) }
+		anyone := slices.ContainsFunc(slices.Collect(maps.Keys(roles)), holds)
+		if able := len(filtered(candidates, holds)); anyone && able < d.Including[role] {
+			d.place.Warnf("the quorum needs %d with the role %q, but the candidates for %q include only %d", d.Including[role], role, d.Shown(0), able)
 		}
-		x, place = b.up[x].to, b.up[x].place
 	}
-	return place
 }

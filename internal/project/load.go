@@ -30,8 +30,8 @@ type loader struct {
 	named []yamlfile.Node
 	// conditions has the text of each condition that was read.
 	conditions map[string]bool
-	// properties and variables are those that duties name, in the order of reading.
-	properties, variables []mention
+	// properties, variables and roles are those that duties name, in the order of reading.
+	properties, variables, roles []mention
 }
 
 func newLoader() *loader {

@@ -99,17 +99,21 @@ func (d *draft) displayName(name string) string {
 func (l *loader) labels(d *draft, refs []workflow.TaskRef) (labels []string) {
 	differs := false
 	for _, ref := range refs {
-		owner := d
-		if ref.Process != "" {
-			owner = l.drafts[slices.IndexFunc(l.drafts, func(other *draft) bool { return other.def.Process == ref.Process })]
-		}
-		labels = append(labels, owner.displayName(ref.Task))
+		labels = append(labels, l.owner(d, ref).displayName(ref.Task))
 		differs = differs || labels[len(labels)-1] != ref.Task
 	}
 	if !differs {
 		return nil
 	}
 	return labels
+}
+
+// owner returns the draft that has a task which a constraint of d names.
+func (l *loader) owner(d *draft, ref workflow.TaskRef) *draft {
+	if ref.Process == "" {
+		return d
+	}
+	return l.drafts[slices.IndexFunc(l.drafts, func(other *draft) bool { return other.def.Process == ref.Process })]
 }
 
 // maxHintWork is how many pairs of letters one load compares for its suggestions, in some 0.2 s.

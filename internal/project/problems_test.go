@@ -23,12 +23,14 @@ func constrained(constraints ...string) files {
 
 func modelled(text string) files { return files{file: text, "processes/m.bpmn": loans} }
 
-// Each project has one fault, and must get one problem: its place and level, "…", and a part of its message.
+// A fault is a project that must get one problem: its place and level, "…", and a part of its message.
+type fault struct {
+	files files
+	want  string
+}
+
 func TestEachFaultIsReportedOnce(t *testing.T) {
-	for name, c := range map[string]struct {
-		files files
-		want  string
-	}{
+	reportedOnce(t, map[string]fault{
 		"unknown key":    {files{file: abc + "constrains: []"}, `p.yaml:2: error…did you mean "constraints"?`},
 		"repeated key":   {files{file: "start: a\nstart: b"}, "p.yaml:2: error…first stands on line 1"},
 		"syntax":         {files{file: "tasks:\n\ta: {}"}, "p.yaml:2: error…not tabs"},
@@ -114,7 +116,11 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 			files{file: "tasks: {a: {roles: clerk}, b: {users: ann}}\nconstraints: [separate: [a, b]]", "subjects.yaml": "ann: {roles: boss}", "roles.yaml": "boss: {inherits: clerk}"},
 			"p.yaml:2: warning…ann is the only candidate",
 		},
-	} {
+	})
+}
+
+func reportedOnce(t *testing.T, faults map[string]fault) {
+	for name, c := range faults {
 		t.Run(name, func(t *testing.T) {
 			_, problems := project.Load(c.files.write(t))
 			place, message, _ := strings.Cut(c.want, "…")

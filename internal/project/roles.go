@@ -23,6 +23,13 @@ func (p *Project) Conflicts(roles []string) (conflicts []Conflict) {
 	return slices.Compact(conflicts)
 }
 
+// withInherited returns, sorted, some roles and all that they bring.
+func (p *Project) withInherited(roles []string) []string {
+	all := closure(roles, func(role string) []string { return p.Inherits[role] })
+	slices.Sort(all)
+	return all
+}
+
 // readRoles reads roles.yaml.
 func (l *loader) readRoles(n yamlfile.Node) {
 	l.project.Inherits, l.project.Excludes, l.rolePlaces = map[string][]string{}, map[string][]string{}, map[string]yamlfile.Node{}
@@ -45,11 +52,7 @@ func (l *loader) lintExclusions(holders map[string][]string) {
 	if len(p.Excludes) == 0 {
 		return
 	}
-	conflictsOf := func(roles ...string) []Conflict {
-		all := closure(roles, func(role string) []string { return p.Inherits[role] })
-		slices.Sort(all)
-		return p.Conflicts(all)
-	}
+	conflictsOf := func(roles ...string) []Conflict { return p.Conflicts(p.withInherited(roles)) }
 	for role, place := range l.rolePlaces {
 		switch conflicts := conflictsOf(role); {
 		case slices.Contains(p.Excludes[role], role):

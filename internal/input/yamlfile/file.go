@@ -72,6 +72,7 @@ func Parse(path string, data []byte, problems *Problems) Node {
 	if !ok {
 		return absent
 	}
+	absent.file.text = text
 	written := countItems(text)
 	if written > MaxItems {
 		absent.Errorf("the file has more than %d items, which is the limit", MaxItems)
@@ -147,6 +148,9 @@ var commonMistakes = []struct {
 	{regexp.MustCompile(`^[ -]*\x{A0}|^[^#]*:\x{A0}`), "has a no-break space, as text from a web page does; type an ordinary one"},
 	{regexp.MustCompile(`^[ -]*[\pL\d_]+:[^\s:]`), "needs a space after its colon"},
 	{regexp.MustCompile("[:,[-] *[@`%*]"), "has a value that begins with @, `, % or *; put it in quotes"},
+	{regexp.MustCompile(`(^ *- |: |[\[,]) *("[^"]*"|'[^']*') +[\w=!<>]`), "has a value that goes on after its quotes; put all of it in single quotes"},
+	{regexp.MustCompile(`(\bin +|[\w)]|\(.*, *)[\[{]`), "has a bracket within a value; put that value in single quotes"},
+	{regexp.MustCompile(`: [^"'\[{]+"[^"]*: `), "has a colon within a value; put that value in single quotes"},
 }
 
 func syntaxProblem(path string, text []byte, err error) Problem {

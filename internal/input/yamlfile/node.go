@@ -15,6 +15,8 @@ import (
 type file struct {
 	path     string
 	problems *Problems
+	text     []byte
+	marks    map[position]bool // of each "!" that stands alone; nil until it is needed
 }
 
 // A Node is a place in a file. Reading it as the wrong kind of thing reports a problem and gives a zero value.
@@ -25,7 +27,7 @@ type Node struct {
 
 // At returns an absent node that reports its problems at a line of any file.
 func At(path string, line int, problems *Problems) Node {
-	return Node{&file{path, problems}, &yaml.Node{Line: line, Kind: yaml.ScalarNode, Tag: "!!null"}}
+	return Node{&file{path: path, problems: problems}, &yaml.Node{Line: line, Kind: yaml.ScalarNode, Tag: "!!null"}}
 }
 
 func (n Node) child(node *yaml.Node) Node {
@@ -33,10 +35,14 @@ func (n Node) child(node *yaml.Node) Node {
 		node = node.Alias
 	}
 	child := Node{n.file, node}
-	if node.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(node.Tag, "!!") {
-		child.Errorf("the tag %s means nothing here; remove it, or put the value in quotes", clip(node.Tag))
+	if child.hasOwnTag() {
+		child.Errorf("the tag %s means nothing here; put the value in quotes, or to negate a condition, begin it with not", clip(node.Tag))
 	}
 	return child
+}
+
+func (n Node) hasOwnTag() bool {
+	return n.node.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(n.node.Tag, "!!")
 }
 
 // Absent reports whether there is nothing here.
@@ -160,6 +166,10 @@ func (n Node) Fields(fields Fields, required ...string) {
 			continue
 		}
 		clean = false
+		if value.Absent() && len(name) == 3 && strings.Trim(name, "0123456789") == "" {
+			key.Errorf("a comma has cut %s off the value before it; write numbers with no thousands separator", name)
+			continue
+		}
 		key.Errorf("unknown key %q%s", clip(name), suggest.Choices(name, slices.Sorted(maps.Keys(fields))))
 	}
 	for _, name := range required {
