@@ -34,6 +34,7 @@ func TestNoTokenReachesAnotherTenantOrExceedsItsScope(t *testing.T) {
 		u.gets(200, "POST /v1/events?wait", requested(mark(u.tenant), mark(u.tenant)))
 		u.gets(200, "PUT /v1/subjects/x", fmt.Sprintf(`{"roles": [%q]}`, mark(u.tenant)))
 		u.gets(200, "PUT /v1/subjects/"+mark(u.tenant), `{"roles": ["approver"]}`)
+		u.gets(200, "PUT /v1/substitutions/x", standsIn("ann", mark(u.tenant)))
 		u.mint("x", token.Check)
 		u.mint(mark(u.tenant), token.Check)
 		for _, scope := range []token.Scopes{token.Check, token.Report, token.Admin} {
@@ -43,6 +44,7 @@ func TestNoTokenReachesAnotherTenantOrExceedsItsScope(t *testing.T) {
 	bodies := map[string]string{
 		"POST /v1/events": `{"id": "5", "type": "process.updated", "instance": "x", "variables": {"a": 1}}`, "PUT /v1/subjects/{id}": `{}`,
 		"POST /v1/deployments": s.upload("subjects.yaml", "zoe: {}"), "POST /v1/tokens": `{"name": "new", "scopes": ["admin"]}`,
+		"PUT /v1/substitutions/{id}": standsIn("ann", "dev"),
 	}
 	logs := map[string]func() int64{}
 	for _, u := range owners {

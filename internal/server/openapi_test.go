@@ -91,6 +91,8 @@ func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 		{"POST /v1/perform", `{"id": "1", ` + claim + `}`},
 		{"PUT /v1/subjects/{id}", `{"roles": ["approver"]}`},
 		{"GET /v1/subjects/{id}"}, {"DELETE /v1/subjects/{id}"},
+		{"PUT /v1/substitutions/{id}", standsIn("ann", "dev", `"processes": ["purchase"]`)},
+		{"GET /v1/substitutions"}, {"GET /v1/substitutions/{id}"}, {"DELETE /v1/substitutions/{id}"},
 		{"GET /v1/instances"}, {"GET /v1/instances/{id}"}, {"GET /v1/instances/{id}/events"},
 		{"GET /v1/history"}, {"POST /v1/purge"}, {"GET /v1/stranded"}, {"GET /v1/waiting"}, {"GET /v1/role-conflicts"},
 		{"POST /v1/deployments", `{"files": {"policies/read.rego": "` + rule + `"}}`}, {"GET /v1/deployments"},

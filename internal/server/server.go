@@ -118,6 +118,10 @@ func routes() []route {
 		{"GET /v1/subjects/{id}", admin, (*server).getSubject},
 		{"PUT /v1/subjects/{id}", admin, withBody(readBody, (*server).putSubject)},
 		{"DELETE /v1/subjects/{id}", admin, (*server).deleteSubject},
+		{"GET /v1/substitutions", admin, (*server).listSubstitutions},
+		{"GET /v1/substitutions/{id}", admin, (*server).getSubstitution},
+		{"PUT /v1/substitutions/{id}", admin, withBody(readStrictly, (*server).putSubstitution)},
+		{"DELETE /v1/substitutions/{id}", admin, (*server).deleteSubstitution},
 		{"POST /access/v1/watch", check, withBody(read, (*server).watch)},
 		{"POST /v1/uses", report, withBody(read, (*server).startUse)},
 		{"POST /v1/uses/renew", report, withBody(readStrictly, (*server).renewUses)},
@@ -191,7 +195,7 @@ func hideLoneSlash(r *http.Request) *http.Request {
 	}
 	segments := strings.Split(r.URL.RawPath, "/")
 	at := slices.IndexFunc(segments, func(segment string) bool { return strings.EqualFold(segment, "%2F") })
-	if at < 1 || !slices.Contains([]string{"instances", "subjects", "uses", "leases"}, segments[at-1]) {
+	if at < 1 || !slices.Contains([]string{"instances", "subjects", "substitutions", "uses", "leases"}, segments[at-1]) {
 		return r
 	}
 	r, segments[at] = r.Clone(r.Context()), url.PathEscape(loneSlash)

@@ -46,7 +46,8 @@ func TestNoRouteHangsOrShowsInternalsWhilePostgresFails(t *testing.T) {
 	}
 	bodies := map[string]string{
 		"POST /v1/events": requested("ben", ""), "PUT /v1/subjects/{id}": `{}`, "POST /v1/deployments": s.upload("subjects.yaml", "zoe: {}"),
-		"POST /v1/tokens": `{"name": "new", "scopes": ["admin"]}`, "POST /v1/tenants": `{"name": "new"}`, "POST /v1/uses/renew": `{"uses": ["x"]}`,
+		"PUT /v1/substitutions/{id}": standsIn("ann", "dev"),
+		"POST /v1/tokens":            `{"name": "new", "scopes": ["admin"]}`, "POST /v1/tenants": `{"name": "new"}`, "POST /v1/uses/renew": `{"uses": ["x"]}`,
 		"POST /access/v1/search/resource": worklistOf("cleo"), "POST /v1/rollback": `{"version": "x"}`,
 		"POST /access/v1/evaluations": `{"evaluations": [` + strings.Repeat(claimBy("cleo")+",", 200) + claimBy("cleo") + `]}`,
 	}

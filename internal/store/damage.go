@@ -58,6 +58,8 @@ func describeKey(kind Kind, key string) string {
 		return fmt.Sprintf("the instance %q", key)
 	case Subjects:
 		return fmt.Sprintf("the subject %q", key)
+	case Substitutions:
+		return fmt.Sprintf("the substitution %q", key)
 	case Answers:
 		subject, id := splitKey(key)
 		return fmt.Sprintf("the perform %q of %q", id, subject)

@@ -617,6 +617,7 @@ components:
         reasons: {type: array, items: {$ref: '#/components/schemas/Reason'}}
         earned: {type: array, items: {type: object}}
         source: {enum: [cache, evaluated]}
+        for: {type: string, description: Whom the subject of a permit stands in for. A perform gives it without explain too.}
         outcome: {description: Absent for a permit., enum: [deny, not_applicable, indeterminate]}
         obligations:
           description: Given without explain too. A caller that cannot meet one must deny.
@@ -743,6 +744,8 @@ components:
       properties:
         arrived: {type: string, format: date-time}
         performed: {type: boolean}
+        for: {type: string, description: Whom the subject of a perform stood in for.}
+        roles: {type: object, additionalProperties: {type: array, items: {type: string}}, description: The roles of those of its people whose roles event rules had changed.}
         override: {type: string}
         waived: {type: array, items: {$ref: '#/components/schemas/Reason'}}
     Receipt:
@@ -787,6 +790,7 @@ components:
         status: {type: string}
         owner: {type: string}
         performer: {type: string}
+        for: {type: string, description: Whom the owner or completer has stood in for.}
         since: {type: string, format: date-time}
         candidates: {oneOf: [{$ref: '#/components/schemas/Candidates'}, {type: 'null'}]}
         stranded: {type: boolean}
