@@ -31,6 +31,8 @@ var pages = map[string]func(*visit) error{
 	"GET /policies":       policies,
 	"POST /policies":      edit,
 	"POST /rollback":      rollBack,
+	"GET /substitutions":  substitutions,
+	"POST /substitutions": changeSubstitution,
 	"GET /decisions":      decisions,
 	"GET /transparency":   transparency,
 	"GET /history":        history,

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/server"
 	"github.com/forecheck/forecheck/internal/simulate/playground"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 type playPage struct {
@@ -25,7 +27,7 @@ type playPage struct {
 	Run playground.Run
 	playground.Result
 	// Variables has the variables that the process needs, with values to start from.
-	Variables map[string]string
+	Variables access.Properties
 }
 
 // Last returns the latest request, if it is what the user has just done.
@@ -47,7 +49,7 @@ func play(v *visit) error {
 	if err != nil {
 		return err
 	}
-	view := playPage{All: p.Processes, Variables: map[string]string{}}
+	view := playPage{All: p.Processes}
 	if text := v.field("run"); text != "" && json.Unmarshal([]byte(text), &view.Run) != nil {
 		return access.Invalid.Errorf("the run in this form cannot be read; start a new one")
 	}
@@ -84,13 +86,7 @@ func play(v *visit) error {
 	if view.Instance != nil {
 		view.Drawing = drawInstance(p, view.Instance)
 	}
-	for _, task := range view.Process.Definition.Tasks {
-		for _, use := range task.Uses {
-			if use.Variable != "" {
-				view.Variables[use.Variable] = "1"
-			}
-		}
-	}
+	view.Variables = playground.Variables(view.Process.Definition, "1", 1000)
 	return render(v, "playground", view, failure)
 }
 
@@ -111,6 +107,14 @@ func (v *visit) nextRun(run playground.Run, process string) (_ playground.Run, e
 		step.Perform, err = v.request()
 	case "advance":
 		step.Advance = v.typed("span")
+	case "update":
+		step.Update, err = v.properties("changes")
+		if err == nil && len(step.Update) == 0 {
+			err = access.Invalid.Errorf(`give the variables that change, such as {"amount": 900}`)
+		}
+	case "substitute":
+		step.Substitute = &workflow.Substitution{For: v.typed("for"), Deputy: v.typed("deputy")}
+		step.Substitute.Until, err = parseTime("until", v.typed("until"), time.UTC)
 	case "finish":
 		step.Finish = true
 	case "create":
@@ -147,6 +151,12 @@ func (playPage) Act(kind, person, action, task string) playground.Step {
 
 // Create returns the step in which a task is created.
 func (playPage) Create(task string) playground.Step { return playground.Step{Create: task} }
+
+// End returns the step in which a substitution is ended.
+func (playPage) End(id string) playground.Step { return playground.Step{EndSubstitution: id} }
+
+// NextWeek returns the end that is offered for a substitution.
+func (p playPage) NextWeek() string { return p.Now.AddDate(0, 0, 7).Format(fieldTime) }
 
 func (v *visit) request() (*access.Request, error) {
 	r := &access.Request{

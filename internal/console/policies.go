@@ -7,10 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
-
-	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/input/textfile"
@@ -135,7 +132,7 @@ func edit(v *visit) error {
 	case "move":
 		err = v.rebase(d)
 	default:
-		d.Shown, err = v.add(d.Texts, do)
+		d.Shown, err = v.add(d, do)
 	}
 	if err == nil && do != "file" {
 		d.Verdict, err = call[*bundle.Verdict](v, http.MethodPost, "/v1/deployments", server.Upload{Bundle: d.bundle(), DryRun: do != "deploy", Replaces: d.Active})
@@ -156,39 +153,63 @@ func rollBack(v *visit) error {
 	return v.done("/policies", "rolled-back")
 }
 
-// A taskChoice is a field in which one of the project's tasks is chosen.
+// A taskChoice is a field in which the project's tasks are chosen.
 type taskChoice struct {
-	Name, Chosen string
-	Processes    []*project.Process
+	Name      string
+	Chosen    []string
+	Processes []*project.Process
 }
 
 // Choice returns the field of that name.
 func (d *draft) Choice(name string, form url.Values) taskChoice {
-	return taskChoice{name, form.Get(name), d.Processes}
+	return taskChoice{name, form[name], d.Processes}
 }
+
+// Has reports whether an option is chosen.
+func (c taskChoice) Has(option string) bool { return slices.Contains(c.Chosen, option) }
 
 // Ref returns the value of an option.
 func (taskChoice) Ref(process, task string) workflow.TaskRef {
 	return workflow.TaskRef{Process: process, Task: task}
 }
 
+// A patternFields is the fields of one pattern, for the parts that several patterns share.
+type patternFields struct {
+	Name  string
+	form  url.Values
+	draft *draft
+}
+
+// Pattern returns the fields of the pattern of that name.
+func (d *draft) Pattern(name string, form url.Values) patternFields {
+	return patternFields{name, form, d}
+}
+
+// Get returns what was typed into a field.
+func (p patternFields) Get(field string) string { return p.form.Get(p.Name + "." + field) }
+
+// Choice returns a field in which tasks are chosen.
+func (p patternFields) Choice(field string) taskChoice {
+	return p.draft.Choice(p.Name+"."+field, p.form)
+}
+
 // add writes a pattern into the files, or creates a file, and returns the file's name. It clears the form's fields for it.
-func (v *visit) add(texts pattern.Files, do string) (name string, err error) {
-	field := func(name string) string { return v.typed(do + "." + name) }
-	task := func(name string) (ref workflow.TaskRef) {
-		_ = json.Unmarshal([]byte(field(name)), &ref) // one that names nothing is refused later
-		return ref
-	}
+func (v *visit) add(d *draft, do string) (name string, err error) {
+	form, texts := patternForm{v, do}, d.Texts
+	field := form.text
 	switch do {
-	case string(workflow.Separate), string(workflow.Bind):
-		name, err = texts.Duty(workflow.ConstraintKind(do), task("first"), task("second"))
+	case "separate", "bind", "times", "at_most", "quorum":
+		name, err = form.addConstraint(d)
+	case "require":
+		name, err = form.addRequirement(d)
 	case "limit":
 		name, err = texts.Limit(pattern.Limit{
 			Name: field("name"), Action: field("action"), Resource: field("resource"), Property: field("property"), Most: field("most"), Window: field("window"),
 		})
 	case "right":
-		times, _ := strconv.Atoi(field("times"))
-		name, err = texts.Right(pattern.Right{Name: field("name"), Role: field("role"), Task: task("task"), Times: times, Within: field("within"), For: field("for")})
+		name, err = texts.Right(pattern.Right{
+			Name: field("name"), Role: field("role"), Task: form.task("task"), Times: form.number("times"), Within: field("within"), For: field("for"),
+		})
 	case "file":
 		name, err = field("name"), beginFile(texts, field("name"))
 	}
@@ -212,7 +233,9 @@ func beginFile(texts pattern.Files, name string) error {
 // refuseUnadded refuses to deploy while a pattern is filled in but not added, which the user would believe deployed.
 func (v *visit) refuseUnadded() error {
 	for _, form := range []struct{ title, fields string }{
-		{"separation", "separate.first separate.second"}, {"binding", "bind.first bind.second"},
+		{"separation", "separate.first separate.second separate.by separate.when"}, {"binding", "bind.first bind.second bind.by bind.when"},
+		{"requirement", "require.task require.conditions"}, {"quorum", "quorum.first quorum.second quorum.including quorum.when"},
+		{"limit on repeats", "times.first times.when"}, {"limit on people", "at_most.tasks at_most.when"},
 		{"limit", "limit.name limit.action limit.resource limit.most"}, {"earned role", "right.name right.task right.role"},
 	} {
 		if slices.ContainsFunc(strings.Fields(form.fields), func(field string) bool { return v.typed(field) != "" }) {

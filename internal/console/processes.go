@@ -52,14 +52,16 @@ func processes(v *visit) error {
 		return err
 	}
 	view := struct {
-		All       []*project.Process
-		Process   *project.Process
-		Drawing   *drawing
-		Relations []diagram.Description
+		All             []*project.Process
+		Process         *project.Process
+		Drawing         *drawing
+		Relations       []diagram.Description
+		HasRequirements bool
 	}{All: p.Processes}
 	view.Process, err = chosen(p, v.field("name"))
 	if view.Process != nil {
 		view.Drawing, view.Relations = draw(p, view.Process), diagram.Describe(view.Process)
+		view.HasRequirements = slices.ContainsFunc(view.Process.Definition.Tasks, func(task *workflow.TaskDefinition) bool { return len(task.Require) > 0 })
 	}
 	return show(v, "processes", view, err)
 }

@@ -23,8 +23,8 @@ type link struct{ Path, Title, Scope string }
 
 var menu = []link{
 	{"/", "Overview", "admin"}, {"/processes", "Processes", "admin"}, {"/instances", "Instances", "admin"},
-	{"/playground", "Playground", "admin"}, {"/policies", "Policies", "admin"}, {"/decisions", "Decisions", "admin"},
-	{"/transparency", "Transparency", "admin"}, {"/history", "History", "admin"}, {"/services", "Services", "admin"},
+	{"/playground", "Playground", "admin"}, {"/policies", "Policies", "admin"}, {"/substitutions", "Substitutions", "admin"},
+	{"/decisions", "Decisions", "admin"}, {"/transparency", "Transparency", "admin"}, {"/history", "History", "admin"}, {"/services", "Services", "admin"},
 	{"/tokens", "Tokens", ""}, {"/tenants", "Tenants", "operator"},
 }
 
@@ -32,6 +32,7 @@ var menu = []link{
 var notices = map[string]string{
 	"deployed": "The new version is in effect.", "rolled-back": "That version is in effect again.", "purged": "Retention has run.",
 	"unchanged": "Nothing was changed, so the same version stays in effect.", "saved": "Saved.", "removed": "Removed.", "revoked": "Revoked.",
+	"ended": "The substitution has ended.",
 }
 
 // A page is what every template gets.

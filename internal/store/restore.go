@@ -30,6 +30,8 @@ type Restored struct {
 	// Compared is set if the replaced store could be read. Lost then has the subjects that were different in it.
 	Compared bool
 	Lost     []LostChange
+	// LostSubstitutions has the substitutions that were different in it.
+	LostSubstitutions []LostSubstitution
 	// Kept is the new path of the SQLite file that was replaced, if there was one.
 	Kept string
 }
@@ -104,6 +106,7 @@ func (s *SQL) prepareRestored(ctx context.Context, old *replaced, now time.Time)
 			return report, err
 		}
 		report.Compared, report.Lost = true, old.lostIn(restored)
+		report.LostSubstitutions = old.substitutionsLostIn(restored)
 	}
 	logs, err := s.logs(ctx)
 	if err != nil {

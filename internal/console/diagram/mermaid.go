@@ -24,6 +24,9 @@ func (r *Relations) Mermaid() string {
 		for _, relation := range dependency.NewPlan(p.Definition, p.Relations).Relations() {
 			c.relation(relation)
 		}
+		for _, task := range p.Definition.Tasks {
+			c.requirements(task)
+		}
 		for _, constraint := range p.Definition.Constraints {
 			c.constraint(constraint)
 		}
@@ -80,15 +83,48 @@ func (c *chart) relation(r dependency.Relation) {
 	}
 }
 
+func (c *chart) requirements(task *workflow.TaskDefinition) {
+	for _, requirement := range task.Require {
+		label := "require " + strings.Join(requirement.Any, " or ")
+		c.edge(c.node("{{%s}}", label, label), "-.-", "", c.task(task.Name))
+	}
+}
+
 func (c *chart) constraint(constraint *workflow.Constraint) {
-	label := string(constraint.Kind)
-	if constraint.Kind == workflow.Limit {
-		label = fmt.Sprintf("at most %d each", constraint.Times)
+	duty := c.node("{{%s}}", fmt.Sprint(constraint, constraint.Reset), labelOf(constraint))
+	if constraint.Kind == workflow.Quorum {
+		c.edge(c.task(constraint.Tasks[0].String()), "-.->", "counts", duty)
+		c.edge(duty, "-.->", "before", c.task(constraint.Tasks[1].String()))
+	} else {
+		for _, ref := range constraint.Tasks {
+			c.edge(duty, "-.-", "", c.task(ref.String()))
+		}
 	}
-	duty := c.node("{{%s}}", constraint.String(), label)
-	for _, ref := range constraint.Tasks {
-		c.edge(duty, "-.-", "", c.task(ref.String()))
+	for _, ref := range constraint.Named()[len(constraint.Tasks):] {
+		c.edge(c.task(ref.String()), "-.->", "resets", duty)
 	}
+}
+
+func labelOf(c *workflow.Constraint) string {
+	label := string(c.Kind)
+	switch c.Kind {
+	case workflow.Limit:
+		label = fmt.Sprintf("at most %d each", c.Times)
+	case workflow.AtMost:
+		label = "at most " + counted(c.People, "person", "people")
+	case workflow.Quorum:
+		label = fmt.Sprintf("quorum of %d%s", c.People, includingOf(c))
+	}
+	if c.By != "" {
+		label += " by " + c.By
+	}
+	if c.When != "" {
+		label += ", if " + c.When
+	}
+	if c.Reset != nil && len(c.Reset.Variables) > 0 {
+		label += ", reset by " + strings.Join(c.Reset.Variables, " or ")
+	}
+	return label
 }
 
 // quote writes all but plain characters as entities, so that text stays text.

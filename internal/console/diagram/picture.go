@@ -65,19 +65,6 @@ func (l Line) Path() string {
 	return path.String()
 }
 
-// A Duty is a constraint, with the tag that marks its tasks.
-type Duty struct {
-	Tag     string
-	Kind    workflow.ConstraintKind
-	Meaning string
-}
-
-// A Mark is a duty's tag on a shape.
-type Mark struct {
-	Point
-	Duty
-}
-
 // Draw lays a process out as one of the BPMN models does, if one shows it, or else by its control flow.
 func Draw(def *workflow.Definition, models ...[]byte) *Picture {
 	var p *Picture
@@ -93,54 +80,6 @@ func Draw(def *workflow.Definition, models ...[]byte) *Picture {
 	p.mark(def)
 	p.frame()
 	return p
-}
-
-func (p *Picture) mark(def *workflow.Definition) {
-	counts := map[workflow.ConstraintKind]int{}
-	marks := map[string][]Duty{}
-	for _, c := range def.Constraints {
-		counts[c.Kind]++
-		duty := Duty{fmt.Sprint(strings.ToUpper(string(c.Kind[:1])), counts[c.Kind]), c.Kind, meaningOf(c)}
-		p.Duties = append(p.Duties, duty)
-		for _, ref := range c.Tasks {
-			if ref.Process == "" || ref.Process == def.Process {
-				marks[ref.Task] = append(marks[ref.Task], duty)
-			}
-		}
-	}
-	for i := range p.Shapes {
-		s := &p.Shapes[i]
-		duties := marks[s.ID]
-		if s.Kind == "start" {
-			duties = marks[workflow.Start]
-		}
-		across := max(1, int(s.Width/26))
-		for n, duty := range duties {
-			s.Marks = append(s.Marks, Mark{Point{s.X + 14 + float64(n%across)*26, s.Y - 2 - float64(n/across)*26}, duty})
-		}
-	}
-}
-
-func meaningOf(c *workflow.Constraint) string {
-	names := make([]string, len(c.Tasks))
-	for i := range names {
-		names[i] = c.Shown(i).String()
-		if names[i] == workflow.Start {
-			names[i] = "the start"
-		} else if strings.Contains(names[i], " ") {
-			names[i] = "“" + names[i] + "”"
-		}
-	}
-	switch c.Kind {
-	case workflow.Separate:
-		return "Different people do " + strings.Join(names, " and ")
-	case workflow.Bind:
-		return "The same person does " + strings.Join(names, " and ")
-	}
-	if c.Times == 1 {
-		return "Nobody does " + names[0] + " twice"
-	}
-	return fmt.Sprintf("Nobody does %s more than %d times", names[0], c.Times)
 }
 
 // frame fits the picture's box around all that it shows.

@@ -132,6 +132,9 @@ components:
               create: {type: string, description: A task by its name.}
               advance: {type: string, description: The clock by a span such as 2h.}
               finish: {type: boolean}
+              update: {type: object, minProperties: 1, description: The variables that change.}
+              substitute: {type: object, required: [for, deputy, until], description: A Substitution that may leave out id and from.}
+              end_substitution: {type: string, description: A substitution by its id.}
     RunResult:
       type: object
       required: [starters, story, now, grid, entries, choices, scenario]
@@ -142,5 +145,6 @@ components:
         instance: {$ref: '#/components/schemas/Instance', description: Its id is playground. It is absent if the start was refused.}
         grid: {$ref: '#/components/schemas/Grid'}
         entries: {type: array, items: {$ref: '#/components/schemas/Entry'}}
+        substitutions: {type: array, items: {$ref: '#/components/schemas/Substitution'}, description: Those that have not ended.}
         choices: {type: array, items: {type: string}, description: The tasks that can come next where the control flow leaves that open.}
         scenario: {type: string, description: A file for forecheck test that expects the same answers.}

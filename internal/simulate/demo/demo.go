@@ -13,6 +13,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/simulate/playground"
 	"github.com/forecheck/forecheck/pep"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -78,14 +79,7 @@ func (t *Traffic) start(ctx context.Context) (*instance, error) {
 	t.started++
 	def := pick(t, t.project.Processes).Definition
 	in := &instance{id: fmt.Sprintf("%.100s-%04d", def.Process, t.started), def: def}
-	variables := access.Properties{}
-	for _, task := range def.Tasks {
-		for _, use := range task.Uses {
-			if use.Variable != "" {
-				variables[use.Variable] = in.id
-			}
-		}
-	}
+	variables := playground.Variables(def, in.id, 100*(1+t.started*37%400))
 	starters, err := t.ask(ctx, "start", access.Resource{Type: access.Definition, ID: def.Process})
 	if starters == nil {
 		starters = []string{""} // it starts by itself

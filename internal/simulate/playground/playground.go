@@ -45,6 +45,11 @@ type Step struct {
 	Create  string          `json:"create,omitempty"`  // a task, by its name
 	Advance string          `json:"advance,omitempty"` // the clock, by a span such as 2h
 	Finish  bool            `json:"finish,omitzero"`   // the process
+	// Update has the variables that change.
+	Update access.Properties `json:"update,omitempty"`
+	// Substitute gets an id if it has none, and begins at once if it has no start.
+	Substitute      *workflow.Substitution `json:"substitute,omitzero"`
+	EndSubstitution string                 `json:"end_substitution,omitempty"` // by its id
 }
 
 // A Result is what came of a run.
@@ -57,6 +62,8 @@ type Result struct {
 	Instance *query.Instance        `json:"instance,omitzero"`
 	Grid     query.Grid             `json:"grid"`
 	Entries  []query.CachedDecision `json:"entries"`
+	// Substitutions are those that have not ended.
+	Substitutions []workflow.Substitution `json:"substitutions"`
 	// Choices are the tasks that can come next, where the control flow leaves that open.
 	Choices []string `json:"choices"`
 	// Scenario is a file for forecheck test that expects the same answers.
@@ -113,6 +120,8 @@ type sandbox struct {
 	now     atomic.Pointer[time.Time]
 	created map[string]int
 	script  script
+	// substituted has the id of every substitution that a step has put.
+	substituted []string
 }
 
 // selectPeople returns the people for the sandbox. Those whom the run names also go into the script, so that the saved
@@ -122,6 +131,9 @@ func (s *sandbox) selectPeople(live *assembly.Assembly, run Run) map[string]proj
 	for _, step := range run.Steps {
 		if r := cmp.Or(step.Perform, step.Check); r != nil {
 			named = append(named, r.Subject.ID, r.Recipient())
+		}
+		if step.Substitute != nil {
+			named = append(named, step.Substitute.For, step.Substitute.Deputy)
 		}
 	}
 	for _, task := range s.def.Tasks {
@@ -168,6 +180,10 @@ func (s *sandbox) readState() (err error) {
 		return err
 	}
 	if s.Entries, err = s.engine.Query.Entries(s.ctx, Instance); err != nil {
+		return err
+	}
+	s.Substitutions, err = s.substitutions().List(s.ctx, "", maxSteps, func(put *workflow.Substitution) bool { return put.Until.After(*s.now.Load()) })
+	if err != nil {
 		return err
 	}
 	write(&s.script, "state", map[string]workflow.Status{"status": s.Instance.Status})

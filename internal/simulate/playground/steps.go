@@ -3,8 +3,10 @@ package playground
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
@@ -29,10 +31,10 @@ func (s *sandbox) start(run Run) (started bool, _ error) {
 }
 
 func (s *sandbox) play(step Step) error {
-	given := []bool{step.Check != nil, step.Perform != nil, step.Create != "", step.Advance != "", step.Finish}
+	given := []bool{step.Check != nil, step.Perform != nil, step.Create != "", step.Advance != "", step.Finish, len(step.Update) > 0, step.Substitute != nil, step.EndSubstitution != ""}
 	switch {
 	case len(slices.DeleteFunc(given, func(is bool) bool { return !is })) != 1:
-		return access.Invalid.Errorf("a step needs exactly one of perform, check, create, advance and finish")
+		return access.Invalid.Errorf("a step needs exactly one of perform, check, create, update, advance, substitute, end_substitution and finish")
 	case step.Check != nil:
 		_, err := s.ask("check", *step.Check)
 		return err
@@ -40,6 +42,12 @@ func (s *sandbox) play(step Step) error {
 		return s.perform(*step.Perform)
 	case step.Create != "":
 		return s.create(step.Create)
+	case len(step.Update) > 0:
+		return s.report("The variables "+strings.Join(slices.Sorted(maps.Keys(step.Update)), ", ")+" are set", workflow.Event{Type: workflow.ProcessUpdated, Variables: step.Update})
+	case step.Substitute != nil:
+		return s.substitute(*step.Substitute)
+	case step.EndSubstitution != "":
+		return s.endSubstitution(step.EndSubstitution)
 	case step.Advance != "":
 		span, err := yamlfile.ParseDuration(step.Advance)
 		if err != nil {
