@@ -20,7 +20,8 @@ type Decision struct {
 	// Cached is true if the answer was there before the question.
 	Cached bool
 
-	// Reasons are formatted only when asked for, so that a cached deny allocates nothing.
+	// Reasons are formatted only when asked for, so that a cached deny allocates nothing. In a permit, subject has
+	// the result of For.
 	detail    uint32
 	subject   string
 	explainer Explainer
@@ -37,6 +38,17 @@ func Deny(reasons ...Reason) Decision { return Decision{explainer: reasonList(re
 // DenyLazily returns a cached deny whose reasons e formats on demand, from the subject and a detail that e defines.
 func DenyLazily(e Explainer, subject string, detail uint32) Decision {
 	return Decision{Cached: true, explainer: e, subject: subject, detail: detail}
+}
+
+// PermitFor returns a permit for a deputy who stands in for someone.
+func PermitFor(principal string) Decision { return Decision{Permit: true, subject: principal} }
+
+// For returns whom the subject of a permit stands in for. It is empty if they are permitted in their own right.
+func (d Decision) For() string {
+	if !d.Permit {
+		return ""
+	}
+	return d.subject
 }
 
 // Failed returns the deny that stands for an error while deciding.

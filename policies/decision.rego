@@ -10,9 +10,11 @@
 #   input.instance     absent unless the instance has started                    facts.rego
 #   input.task         absent unless the instance has the task                   facts.rego
 #   input.use          the item of the task's "uses" that is asked about         facts.rego
-#   input.duties       the constraints on the task, with who has done what       facts.rego
+#   input.duties       the constraints on the task, with who has done what       duties.rego
+#   input.starter      the directory's entry for whoever started the instance    rules.rego
+#   input.substitutions  who stands in for whom, and when                        deputies.rego
 #   input.candidates   the task's candidates, if an override is asked for        handover.rego
-#   input.spellings    how each id is spelt, case and Unicode form apart         facts.rego
+#   input.spellings    how each id is spelt, case and Unicode form apart         duties.rego
 #   input.history      the readings of the event sets                            rules.rego
 #   input.follows      true if a right on a related object grants the request
 package forecheck
@@ -20,6 +22,7 @@ package forecheck
 decision := {
 	"permit": permit,
 	"reasons": reasons,
+	"for": object.get(outcome, "for", ""),
 	"obligations": notes("obligations"),
 	"advice": notes("advice"),
 	"overruled": overruled,
@@ -33,7 +36,15 @@ permit if {
 	count(errors) == 0
 }
 
-reasons := array.concat(why_not_granted, objections)
+reasons := outcome.reasons
+
+# Someone who is not permitted in their own right may be as a deputy. With input.judging, there is no request, only the
+# question whether the subject may hold the task, by which a past act is judged.
+outcome := holder_outcome(subject, "hold", {}) if {
+	input.judging
+} else := first_way(subject, [in_own_right | not rests_on_anothers_task], [attempt(id) | some id in lenders])
+
+in_own_right := array.concat(why_not_granted, objections)
 
 # Grants. The built-in ones are in the folder builtin.
 
@@ -50,6 +61,7 @@ why_not_granted := [] if {
 granted_by_project if {
 	kind == "object"
 	not subject.barred
+	not input.lending
 	project_grants
 }
 
@@ -98,9 +110,9 @@ kind := input.request.resource.type if {
 	input.request.resource.type in {"definition", "process", "task"}
 } else := "object"
 
-# A request cannot ask for "receive" or "override": they are parts of assigning.
+# A request cannot ask for "receive", "hold" or "override": they are parts of other questions.
 action := "use" if {
 	kind == "object"
 } else := "other" if {
-	input.request.action.name in {"receive", "override"}
+	input.request.action.name in {"receive", "hold", "override"}
 } else := input.request.action.name

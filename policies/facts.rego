@@ -4,9 +4,9 @@ package forecheck
 import data.forecheck.builtin
 
 # The reasons why the built-in grants refuse a person an action; none if they grant it. The assumptions replace facts.
-verdict(person, act, assumed) := [worded(reason, person, assumed) | some reason in settled.reasons] if {
+verdict(person, act, assumed) := [worded(reason, person, assumed) | some reason in found] if {
 	facts := object.union(facts_about(person, act, assumed), assumed)
-	settled := builtin.settled with input as facts
+	found := builtin.whole with input as facts
 }
 
 facts_about(person, act, assumed) := {
@@ -18,11 +18,15 @@ facts_about(person, act, assumed) := {
 		"manager": holds_any(person, object.get(assumed, "managers", managers)),
 	},
 	"defined": defined,
-	"in_doubt": object.get(input, "in_doubt", false),
-	"unconfirmed": object.get(input, "unconfirmed", false),
+	"in_doubt": is_doubted("in_doubt"),
+	"unconfirmed": is_doubted("unconfirmed"),
 	"instance": object.get(input, ["instance", "status"], false),
 	"task": task_for(person),
-	"duties": [object.union(duty, {"tasks": members(duty, person.id)}) | some duty in input.duties],
+	"duties": [object.union(summed_up(duty), {"tasks": members(duty, person.id)}) | some duty in duties],
+	"person": {
+		"properties": person.properties,
+		"truths": [requirement.truths[person.id] | some requirement in input.task.require],
+	},
 	"bounds": object.get(input, ["use", "bounds"], []),
 	"request": {
 		"now_ns": object.get(input, "now_ns", 0),
@@ -30,6 +34,8 @@ facts_about(person, act, assumed) := {
 		"properties": object.get(input.request.action, "properties", {}),
 	},
 }
+
+is_doubted(why) := true in {object.get(source, why, false) | some source in array.concat([input], duties)}
 
 default defined := false
 
@@ -60,47 +66,8 @@ task_counts if {
 # A business object rests on a task only if that task's "uses" names the action and the object.
 task_counts if {
 	kind == "object"
-	input.task.owner == subject.id
+	input.task.owner in array.concat([subject.id], principals(subject))
 	input.use.action == input.request.action.name
 	input.use.resource == input.request.resource.type
 	input.use.object in {"", input.request.resource.id}
 }
-
-# For each task that a duty names, a person's part in it. A constraint looks at the other tasks only.
-members(duty, id) := [facts |
-	some member in duty.tasks
-	ids := ids_of(duty, id)
-	parts := [member.people[own] | some own in ids]
-	facts := {
-		"name": member.name,
-		"self": member.self,
-		"involved": count(parts) > 0,
-		"kept": count([part | some part in parts; part.kept > 0]) > 0,
-		"by_subject": sum([performs(member, own) | some own in ids]),
-		"performed": count(performers(member)) > 0,
-		"unknown": member.unknown,
-	}
-]
-
-# Ids that are spelt alike are one person, unless the directory has both. A binding is a kind of grant, which
-# another spelling never brings.
-ids_of(duty, id) := {id} | {other |
-	duty.kind != "bind"
-	some other, spelling in input.spellings
-	spelling == input.spellings[id]
-	not both_listed(id, other)
-}
-
-both_listed(one, other) if {
-	every id in [one, other] {
-		input.directory[id].type
-		not input.directory[id].deleted
-	}
-}
-
-performs(member, id) := object.get(member.people, [id, "performs"], 0) - count([id |
-	member.self
-	input.task.performer == id
-])
-
-performers(member) := {id | some id, _ in member.people; performs(member, id) > 0}

@@ -12,9 +12,12 @@ recipient := named(to) if {
 } else := named("")
 
 # Both sides must be permitted: the subject's, to give the task away, and the recipient's, to receive it.
-ordinary := both(verdict(subject, action, {}), why_not_hold(recipient, {"no_recipient": recipient.id == ""}))
+ordinary := both(verdict(subject, action, {}), holder_outcome(recipient, "receive", {"no_recipient": recipient.id == ""}).reasons)
 
-why_not_hold(person, assumed) := array.concat(verdict(person, "receive", assumed), underlying(person, as_subject(person), "claim"))
+why_not_hold(person, act, assumed) := array.concat(verdict(person, act, assumed), [reason |
+	not input.judging
+	some reason in underlying(person, as_subject(person), "claim")
+])
 
 as_subject(person) := {"id": person.id, "type": object.get(input.directory, [person.id, "type"], "user")}
 
@@ -26,6 +29,7 @@ why_not_handed_over := overriding if {
 # Someone with an override role asks for one by giving a reason.
 asks_for_override if {
 	action == "assign"
+	not input.lending
 	recipient.id != ""
 	is_string(input.request.action.properties.reason)
 	trim_space(input.request.action.properties.reason) != ""
@@ -34,7 +38,7 @@ asks_for_override if {
 	holds_any(subject, input.definition.override)
 }
 
-# Neither duties nor deny rules object to the recipient of an override. Hours and event rules still do.
+# Neither duties nor deny rules object to the recipient of an override. Quorums, hours and event rules still do.
 overriding := both(
 	verdict(subject, "override", {
 		"managers": input.definition.override,
@@ -67,9 +71,9 @@ stranded if {
 	not may_hold(owner)
 }
 
-# Hours and the suspension of an instance pass by themselves, and owning a task is no bar to holding it.
+# Hours, quorums and the suspension of an instance pass by themselves, and owning a task is no bar to holding it.
 may_hold(person) if {
-	every reason in why_not_hold(person, {}) {
+	every reason in holder_outcome(person, "receive", {"ignore_quorums": true}).reasons {
 		reason.code in {"hours", "instance_state", "owned"}
 	}
 }

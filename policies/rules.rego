@@ -26,7 +26,7 @@ rules_input(person, request) := object.union(
 		"context": object.get(request, "context", {}),
 		"history": object.get(input, "history", {}),
 	},
-	object.union({"instance": input.instance | input.instance}, {"task": object.filter(input.task, {"id", "name", "status", "owner"}) | input.task}),
+	object.union(object.filter(input, {"instance", "starter"}), {"task": object.filter(input.task, {"id", "name", "status", "owner"}) | input.task}),
 )
 
 merged(weak, strong) := object.union(object.remove(weak, strong), strong)

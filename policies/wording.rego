@@ -3,7 +3,7 @@ package forecheck
 
 # It is one pass over the message, so braces in anyone's name stay text.
 worded(reason, person, assumed) := object.union(reason, {"message": strings.replace_n(words, reason.message)}) if {
-	words := object.union(bound_to, {
+	words := object.union(left_open, {
 		"{{": "{",
 		"{subject}": person.id,
 		"{name}": name_shown,
@@ -17,10 +17,14 @@ name_shown := input.task.title if {
 	input.task
 } else := input.request.resource.id
 
-bound_to[sprintf("{%d}", [i])] := bound_by(duty) if {
-	some i, duty in input.duties
+left_open[sprintf("{%d}", [i])] := bound_by(duty) if {
+	some i, duty in duties
 	duty.kind == "bind"
 }
+
+left_open[sprintf("{%d}", [i])] := duty.since if some i, duty in duties
+
+left_open[sprintf("{r%d}", [i])] := requirement.words if some i, requirement in input.task.require
 
 bound_by(duty) := "one of many" if {
 	some member in duty.tasks

@@ -54,6 +54,8 @@ type Change struct {
 	// Duties is set if every constraint is affected. Otherwise Tallied has the names of the tasks whose tally changed.
 	Duties  bool
 	Tallied []string
+	// Late is set if one of the records sorts before an earlier one.
+	Late bool
 
 	// observe is set by Walk.
 	observe func(Step)
@@ -82,6 +84,12 @@ func (in *Instance) Definition() *Definition { return in.definition }
 
 // Variables returns the process variables. No update changes a map that was returned, so a caller may keep it.
 func (in *Instance) Variables() access.Properties { return in.variables.share() }
+
+// Variable returns the value of one variable, and whether it is set.
+func (in *Instance) Variable(name string) (value any, set bool) {
+	value, set = in.variables.values[name]
+	return value, set
+}
 
 // Active returns the tasks that have not ended, oldest first. An instance that has ended has none.
 func (in *Instance) Active() []*Task { return in.active }
@@ -116,6 +124,7 @@ func (in *Instance) Append(catalog Catalog, records ...*Record) Change {
 	budget := in.Len() - scanLimit*len(records)
 	for _, record := range records {
 		r, inOrder := in.records.add(record)
+		change.Late = change.Late || !inOrder
 		switch {
 		case refold:
 		case inOrder:

@@ -22,6 +22,9 @@ type Step struct {
 	Variables access.Properties
 }
 
+// TooLate reports whether the record came after its task had ended. It changes only who has taken part.
+func (s *Step) TooLate() bool { return s.Before != nil && s.Before == s.After }
+
 func (c *Change) step(s Step) {
 	if c.observe != nil {
 		c.observe(s)
@@ -33,6 +36,9 @@ func (c *Change) step(s Step) {
 // instances as they are in the end.
 func Retrace(catalog Catalog, records []*Record, visit func(Step)) (all []*Instance) {
 	return Walk(catalog, records, func(step Step) {
+		if step.TooLate() {
+			return
+		}
 		step.Variables = step.Instance.Variables()
 		if r := step.Record; r.Type == ProcessStarted {
 			step.Variables = r.Variables
@@ -44,7 +50,8 @@ func Retrace(catalog Catalog, records []*Record, visit func(Step)) (all []*Insta
 	})
 }
 
-// Walk is [Retrace] with no Variables in its steps, which saves a copy of all variables for each update.
+// Walk is [Retrace] with no Variables in its steps, which saves a copy of all variables for each update. It also
+// shows the steps that are [Step.TooLate].
 func Walk(catalog Catalog, records []*Record, visit func(Step)) (all []*Instance) {
 	families, byID := map[*Instance]*[]*Instance{}, map[string]*Instance{}
 	instance := func(id string) *Instance {
@@ -54,7 +61,8 @@ func Walk(catalog Catalog, records []*Record, visit func(Step)) (all []*Instance
 		}
 		return byID[id]
 	}
-	for _, r := range slices.SortedStableFunc(slices.Values(records), byArrival) {
+	records = slices.SortedStableFunc(slices.Values(records), byArrival)
+	for _, r := range records {
 		instance(r.Instance).records.add(r)
 	}
 	var in *Instance
@@ -65,12 +73,35 @@ func Walk(catalog Catalog, records []*Record, visit func(Step)) (all []*Instance
 		step.Instance, step.Family = in, slices.Clip(*families[in])
 		visit(step)
 	}}
-	for _, r := range interleave(all) {
+	starts := startsOf(all)
+	var apply func(ranked)
+	apply = func(r ranked) {
+		if r.Type == ProcessStarted {
+			delete(starts, r.Instance)
+			if parent, waits := starts[r.Parent]; waits { // whatever the times say, it has started before its child
+				apply(parent)
+			}
+		}
 		in = byID[r.Instance]
 		change.forget()
-		in.apply(r.ranked, catalog, &change)
+		in.apply(r, catalog, &change)
+	}
+	for _, r := range interleave(all, records) {
+		apply(r.ranked)
 	}
 	return all
+}
+
+// startsOf sorts the records of some instances, and returns the first process.started of each.
+func startsOf(instances []*Instance) map[string]ranked {
+	starts := map[string]ranked{}
+	for _, in := range instances {
+		in.records.sort()
+		if at := slices.IndexFunc(in.records.all, func(r ranked) bool { return r.Type == ProcessStarted }); at >= 0 {
+			starts[in.id] = in.records.all[at]
+		}
+	}
+	return starts
 }
 
 // join moves the members of the smaller of two families to the larger.
@@ -94,17 +125,28 @@ type timed struct {
 	position int64
 }
 
-// interleave orders the records of several instances by time, and keeps the order within each instance.
-func interleave(instances []*Instance) (all []timed) {
+// interleave orders the sorted records of several instances by time, and keeps the order within each instance. A perform
+// is no earlier than any record that arrived before it.
+func interleave(instances []*Instance, byArrival []*Record) (all []timed) {
+	var latest time.Time
+	performed := map[*Record]time.Time{}
+	for _, r := range byArrival {
+		if r.At().After(latest) {
+			latest = r.At()
+		}
+		if r.Performed {
+			performed[r] = latest
+		}
+	}
+	all = make([]timed, 0, len(byArrival))
 	for _, in := range instances {
-		in.records.sort()
 		var t timed
 		for _, t.ranked = range in.records.all {
 			if t.Seq == nil && t.untimed() { // otherwise the order of delivery must not matter
 				t.position = max(t.position, t.Position)
 			}
-			if t.At().After(t.at) {
-				t.at = t.At()
+			if at := cmp.Or(performed[t.Record], t.At()); at.After(t.at) {
+				t.at = at
 			}
 			all = append(all, t)
 		}

@@ -18,7 +18,10 @@ type Substitution struct {
 	Processes []string `json:"processes,omitempty"`
 }
 
+// InForce reports whether a time is within the substitution's period.
+func (s *Substitution) InForce(at time.Time) bool { return !at.Before(s.From) && at.Before(s.Until) }
+
 // Covers reports whether the substitution is in force for a process's tasks at a time.
 func (s *Substitution) Covers(process string, at time.Time) bool {
-	return !at.Before(s.From) && at.Before(s.Until) && (len(s.Processes) == 0 || slices.Contains(s.Processes, process))
+	return s.InForce(at) && (len(s.Processes) == 0 || slices.Contains(s.Processes, process))
 }

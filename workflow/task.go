@@ -79,6 +79,7 @@ func (in *Instance) applyToTask(r ranked, change *Change) {
 	case changed && (before.Performer != after.Performer || before.unknown() != after.unknown() || r.Type == TaskReopened):
 		in.tally(before.Name).record(before, after, r.Type)
 	case !changed && before.Status.Ended() && namesPerformer(r.Record) && r.Subject != "" && r.Subject != before.Performer:
+		change.step(Step{Record: r.Record, Before: before, After: before})
 		in.tally(before.Name).add(r.Subject, Part{Kept: 1}) // it came too late to change the task, but they have taken part
 	default:
 		return

@@ -36,7 +36,8 @@ func (v *review) judgeAll(ctx context.Context) {
 	}
 	var judgements []judgement
 	echoes := echoesIn(v.pasts)
-	instances := workflow.Walk(v.deployment.DefinitionFor, v.pasts, func(step workflow.Step) {
+	instances, _, err := v.deployment.Retrace(ctx, v.pasts, func(past engine.Past) {
+		step := past.Step
 		if !v.fresh[step.Record] {
 			return
 		}
@@ -45,7 +46,7 @@ func (v *review) judgeAll(ctx context.Context) {
 		case echoes[step.Record]:
 			v.judged.Add(1)
 		default:
-			if j, err := v.judge(ctx, step, justifications); err != nil {
+			if j, err := v.judge(ctx, past, justifications); err != nil {
 				v.unjudged.Add(1)
 			} else if j.decision.Permit && v.deployment.History == nil {
 				v.judged.Add(1)
@@ -54,6 +55,9 @@ func (v *review) judgeAll(ctx context.Context) {
 			}
 		}
 	})
+	if err != nil { // it has shown no step after the one that failed
+		v.unjudged.Add(1)
+	}
 	moved, starts := v.historyMoved(instances), performedStarts{review: v}
 	for _, j := range judgements {
 		r := j.record
@@ -78,10 +82,11 @@ func (v *review) judgeAll(ctx context.Context) {
 
 // judge permits if one of the justifications does. An event from before the last change to a subject may also rest on the entry
 // that it had then.
-func (v *review) judge(ctx context.Context, step workflow.Step, justifications []justification) (j judgement, _ error) {
+func (v *review) judge(ctx context.Context, past engine.Past, justifications []justification) (j judgement, _ error) {
+	step := past.Step
 	for i := range justifications {
 		for _, then := range [...]time.Time{{}, step.Record.At()} {
-			q, err := v.question(step, &justifications[i], then)
+			q, err := v.question(ctx, past, &justifications[i], then)
 			if err != nil {
 				return j, err
 			} else if q == nil {
@@ -105,7 +110,7 @@ func (v *review) judge(ctx context.Context, step workflow.Step, justifications [
 }
 
 // question takes the subjects as they were at the commit, or else at a time. It is nil if that makes no difference.
-func (v *review) question(step workflow.Step, j *justification, then time.Time) (*engine.Question, error) {
+func (v *review) question(ctx context.Context, past engine.Past, j *justification, then time.Time) (*engine.Question, error) {
 	r, d, differs := &j.request, v.deployment, then.IsZero()
 	var entries [2]*decide.Subject
 	for i, id := range [...]string{r.Subject.ID, r.Recipient()} {
@@ -133,7 +138,8 @@ func (v *review) question(step workflow.Step, j *justification, then time.Time) 
 		}
 		return readings
 	}
-	q := d.AskAbout(engine.Past{Step: step, Request: *r, Holding: j.holding, Subject: entries[0], Recipient: entries[1], History: read})
+	past.Request, past.Holding, past.Subject, past.Recipient, past.History = *r, j.holding, entries[0], entries[1], read
+	q := d.AskAbout(ctx, past)
 	return q, err
 }
 

@@ -85,11 +85,12 @@ func (s *State) apply(c committedChanges, clock decide.Clock) Effects {
 		if change.Service != nil {
 			s.servicesAt = change.Position
 		}
-		s.directory.add(change)
 		if change.Subject != nil {
 			s.subjects[change.Subject.ID] = change
+		}
+		for _, id := range s.directory.add(change) {
 			if !effects.Deployed {
-				effects.changeSubject(s.Deployment, change.Subject, change.Position)
+				effects.changeSubject(s.Deployment, s.given(id), change.Position)
 			}
 		}
 		if change.Event != nil {
@@ -139,10 +140,13 @@ func (s *State) fold(changed instanceChanges) {
 			continue
 		}
 		in, before := ic.instance, ic.Change
-		ic.Change = in.Append(d.DefinitionFor, ic.records...)
+		ic.Change = in.Append(d, ic.records...)
 		ic.All = ic.All || before.All || slices.ContainsFunc(ic.Variables, d.Rules.ComparesVariable) ||
 			slices.ContainsFunc(ic.Variables, d.Rules.ReadsVariable) && in.hasOverride()
 		ic.Duties = ic.Duties || before.Duties
+		if slices.ContainsFunc(ic.Variables, d.catalog.conditions.ConstraintsRead) || bearsOnActs(&ic.Change) && d.isReviewed(in) {
+			ic.Duties, ic.wasNeutral = true, false
+		}
 		in.version = s.Position
 		s.Worklists.update(in, ic.Tasks)
 	}
@@ -154,6 +158,9 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 	in.change = nil
 	effects.Wake = append(effects.Wake, Topic{Instance: in.ID()})
 	if in.Start() != nil {
+		// These outdate nothing in the rest of the family.
+		ic.Duties = ic.Duties || slices.ContainsFunc(ic.Variables, s.Deployment.catalog.conditions.RequirementsRead)
+		ic.All = ic.All || len(ic.Tallied) > 0 && s.Deployment.comparesPerformers
 		step := s.Deployment.Plan(in).Step(&in.Instance, ic.Change)
 		effects.Revoke = append(effects.Revoke, step.Revoke...)
 		s.Deployment.revokeCrowds(ic, step.Revoke, effects)
@@ -174,9 +181,9 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 	}
 }
 
-// changeSubject outdates no entry: entries say which roles count, and a check looks up who holds them.
+// changeSubject outdates no entry: entries say which roles and properties count, and a check looks up who has them.
 func (effects *Effects) changeSubject(d *Deployment, subject *store.Subject, position int64) {
-	effects.Subjects = append(effects.Subjects, d.Rules.Data().Visible(d.putSubject(subject, position)))
+	effects.Subjects = append(effects.Subjects, d.Memory.Policy().Visible(d.putSubject(subject, position)))
 	effects.Wake = append(effects.Wake, Topic{Subject: subject.ID})
 }
 

@@ -73,7 +73,7 @@ func (e *Engine) SubmitRequest(ctx context.Context, r *access.Request, o *Op, pl
 			case <-time.After(turnWait):
 			}
 		}
-		if _, err := unevaluated.Decide(kept.Keeping(ctx)); err != nil {
+		if _, err := unevaluated.Decide(kept.Keeping(ctx)); err != nil && !errors.Is(err, ErrAskAgain) {
 			return UndecidedError{err}
 		}
 	}

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"go.opentelemetry.io/otel/trace"
@@ -60,7 +61,7 @@ func (e *Engine) evaluate(ctx context.Context, r access.Request, t *Timing) (acc
 		key := cache.KeyOf(&r.Resource)
 		e.withFiller(key.Instance, func(f *filler) {
 			f.fillIfDue(key) // it was evicted, or is not built yet
-			if len(f.missing) > 0 {
+			if f.lacks() > 0 {
 				e.backlog.add(key.Instance)
 			}
 		})
@@ -84,9 +85,8 @@ func (e *Engine) ask(ctx context.Context, r access.Request, forReference bool) (
 	if err != nil {
 		return nil, err
 	}
-	q := newQuestion(&r, e.Options.Clock())
-	q.forReference = forReference
-	if err := e.gather(ctx, q); err != nil {
+	q, err := e.gatherWhole(ctx, &r, func(q *Question) { q.forReference = forReference })
+	if err != nil {
 		return nil, err
 	}
 	return q, e.Node.Await(ctx, q.version)
@@ -98,9 +98,23 @@ func (e *Engine) AskAgain(ctx context.Context, r *access.Request, ownUse *histor
 	if err := e.readyFor(ctx, r); err != nil {
 		return nil, err
 	}
-	q := newQuestion(r, e.Options.Clock())
-	q.ownUse = ownUse
-	return q, e.gather(ctx, q)
+	return e.gatherWhole(ctx, r, func(q *Question) { q.ownUse = ownUse })
+}
+
+// gatherWhole takes the state for a request, and takes it again for as long as something is pending.
+func (e *Engine) gatherWhole(ctx context.Context, r *access.Request, adjust func(*Question)) (*Question, error) {
+	for attempt, began := 0, time.Now(); time.Since(began) < attemptTime || attempt < 2; attempt++ {
+		q := newQuestion(r, e.Options.Clock())
+		adjust(q)
+		q.cached = attempt == 0
+		if err := e.gather(ctx, q); err != nil || q.pending == nil {
+			return q, err
+		}
+		if err := q.runPending(ctx); !errors.Is(err, ErrAskAgain) {
+			return nil, err
+		}
+	}
+	return nil, errKeptChanging
 }
 
 func (e *Engine) readyFor(ctx context.Context, r *access.Request) error {

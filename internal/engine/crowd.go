@@ -52,6 +52,9 @@ func (d *Deployment) revokeCrowds(ic *instanceChange, revoked []cache.Key, effec
 // hasCrowded reports whether one of the tallies that a change may have touched has more than a few people.
 func (d *Deployment) hasCrowded(ic *instanceChange) bool {
 	in := ic.instance
+	if d.process(in).hasWhen || d.isReviewed(in) { // its own crowd may then have people from anywhere in the family
+		return 2*in.Len() > d.few || in.family != nil && 2*in.family.records > d.few // a record names two people at most
+	}
 	isLarge := func(name string) bool {
 		tally := in.Tally(name)
 		return tally != nil && len(tally.People) > d.few

@@ -67,6 +67,7 @@ func (e *Engine) readSubjects(ctx context.Context, upTo int64) error {
 	}
 	for _, change := range changes {
 		e.state.subjects[change.Subject.ID] = change
+		e.state.directory.add(change)
 	}
 	return err
 }
@@ -85,4 +86,12 @@ func (e *Engine) damageOf(r *access.Request) error {
 		return e.damagedSubjects
 	}
 	return cmp.Or(e.damagedSubjects.Of(r.Subject.ID), e.damagedSubjects.Of(r.Recipient()))
+}
+
+// damageOf returns an error if a subject is damaged.
+func (d *Deployment) damageOf(id string) error {
+	if d.damagedSubjects == nil {
+		return nil
+	}
+	return d.damagedSubjects.Of(id)
 }

@@ -128,6 +128,9 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) error {
 	if err := e.readSubjects(ctx, head.Position); err != nil {
 		return err
 	}
+	if err := e.state.directory.readSubstitutions(ctx, e.Store, head.Position); err != nil {
+		return err
+	}
 	e.state.restoration, err = e.lastRestoration(ctx, head.Position)
 	if err != nil {
 		return err
@@ -139,7 +142,7 @@ func (e *Engine) restore(ctx context.Context, p *project.Project) error {
 	// Stored rules are compiled only if they are the ones to serve, so that rules which an upgrade has broken
 	// can still be replaced. Otherwise an empty project stands in until p is deployed.
 	last := Deployed{Project: &project.Project{}}
-	if n := len(projects); n > 0 && (p == nil || (catalog{}).with(projects).files == p.Version()) {
+	if n := len(projects); n > 0 && (p == nil || new(catalog).with(projects).files == p.Version()) {
 		last = projects[n-1]
 	}
 	d, err := e.compile(ctx, last.Project)

@@ -41,6 +41,11 @@ type Deployment struct {
 	parts *Parts
 	// damagedSubjects is the engine's.
 	damagedSubjects *store.Damage
+	// directory and seeds say what people had in the past.
+	directory *directoryLog
+	seeds     []seed
+	// readsStarter and readsPerformers are set if some rule may, and comparesPerformers if entries have them.
+	readsStarter, readsPerformers, comparesPerformers bool
 
 	// History is nil if the project has none. Once the deployment is in effect, the engine's lock guards it. Until
 	// then it has the facts up to the position filled, unless it is to be taken over from the deployment before.
@@ -79,7 +84,8 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 	rules.Combine(p.Combining)
 	d := &Deployment{
 		Project: p, Version: p.Version(), Rules: rules, slow: slowInstances{retry: &e.unprepared}, library: e.Options.Library, few: cmp.Or(e.Options.FewPeople, evaluate.FewPeople),
-		parts: &e.parts, damagedSubjects: e.damagedSubjects,
+		parts: &e.parts, damagedSubjects: e.damagedSubjects, directory: e.state.directory,
+		readsStarter: rules.ReadsStarter(), readsPerformers: rules.ReadsPerformers(), comparesPerformers: rules.ComparesPerformers(),
 		members: map[string]map[string]struct{}{}, given: map[string]*store.Subject{}, lapses: map[string]time.Time{},
 	}
 	d.Conflicts = map[string][]project.Conflict{}
@@ -94,10 +100,8 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 			}
 		}
 	}
-	if len(p.Inherits) > 0 {
-		if d.Implied, err = d.library.Implied(ctx, p.Inherits); err != nil {
-			return nil, err
-		}
+	if d.Implied, err = d.library.Implied(ctx, p.Inherits); err != nil {
+		return nil, err
 	}
 	scene := evaluate.UnboundScene()
 	d.unbound, err = d.library.Row(ctx, new(scene.Facts("")), func() {})
@@ -112,6 +116,10 @@ func (e *Engine) prepare(ctx context.Context, next *Deployment, projects []Deplo
 	policy := decide.Policy{
 		Rules: next.Rules.Data(), Underlying: next.Rules.Underlying().Data(), Unbound: next.unbound,
 		Stored: next.Project.Resources.Described(), Used: next.catalog.usedTypes(),
+		Properties: slices.Concat(next.Rules.Properties(), next.catalog.conditions.Properties()),
+	}
+	if err := next.addSeeds(ctx, present.seeds, projects); err != nil {
+		return err
 	}
 	if next.History != nil {
 		policy.Sets, policy.Followers = next.History.Shapes()
@@ -167,10 +175,6 @@ func (d *Deployment) Relations() (all []dependency.Relation) {
 		all = append(all, p.plan.Relations()...)
 	}
 	return all
-}
-
-func (d *Deployment) taskScene(in *Instance, id string, task *workflow.Task) evaluate.Scene {
-	return d.Rules.TaskScene(d.foldsOf(in), &in.Instance, id, task, d.catalog.isSpanned(&in.Instance, task))
 }
 
 // Calling returns the context in which the project's rules are evaluated.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
@@ -45,7 +46,7 @@ func (e *Engine) changeSubject(ctx context.Context, subject *store.Subject) erro
 		return err
 	}
 	return e.Submit(ctx, &Op{Plan: func(b *Batch) error {
-		if err := b.State.Deployment.checkRoles(subject.Entry.Roles); err != nil {
+		if err := b.State.Deployment.roles().check(subject.Entry.Roles); err != nil {
 			return err
 		}
 		if slices.Contains(b.subjects, subject.ID) || !isSame(b.State.subjects[subject.ID].Subject, subject) {
@@ -62,7 +63,7 @@ func isSame(before, s *store.Subject) bool {
 }
 
 // fillDirectory gives a new deployment its subjects: the project's seed, the changes that hide it, and those whom
-// only event rules know.
+// only event rules or substitutions know.
 func (d *Deployment) fillDirectory(changes map[string]store.Change) {
 	for id, seed := range d.Project.Subjects {
 		if _, hidden := changes[id]; !hidden {
@@ -72,13 +73,26 @@ func (d *Deployment) fillDirectory(changes map[string]store.Change) {
 	for _, change := range changes {
 		d.putSubject(change.Subject, change.Position)
 	}
-	if d.History != nil {
-		d.History.Subjects(func(id string) {
-			if d.Memory.Subject(id) == nil {
-				d.putSubject(d.givenOf(id), d.Position)
-			}
-		})
+	addUnlisted := func(id string) {
+		if d.Memory.Subject(id) == nil {
+			d.putSubject(d.givenOf(id), d.Position)
+		}
 	}
+	if d.History != nil {
+		d.History.Subjects(addUnlisted)
+	}
+	for id := range d.directory.byDeputy {
+		addUnlisted(id)
+	}
+}
+
+// given returns a subject as the API or else the project has given it.
+func (s *State) given(id string) *store.Subject {
+	if change, changed := s.subjects[id]; changed {
+		return change.Subject
+	}
+	profile, seeded := s.Deployment.Project.Subjects[id]
+	return &store.Subject{ID: id, Entry: profile, Unlisted: !seeded}
 }
 
 // putSubject works out a subject's inherited roles and the effects of event rules, and returns its new entry.
@@ -92,12 +106,12 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 		}
 	}
 	d.subjectIDs.Insert(s.ID)
-	now, conflicts := d.standingOf(s)
+	now, conflicts := d.roles().standingOf(s, d.History)
 	delete(d.Conflicts, s.ID)
 	if conflicts != nil {
 		d.Conflicts[s.ID] = conflicts
 	}
-	if d.History != nil && len(d.History.Rules) > 0 {
+	if d.hasEventRules() {
 		delete(d.lapses, s.ID)
 		d.given[s.ID] = s
 		if !now.Until.IsZero() {
@@ -117,9 +131,13 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 	}
 	entry := &decide.Subject{
 		ID: s.ID, Type: kind, Roles: roles, Properties: s.Entry.Properties,
-		Deleted: s.Deleted, Version: position, Effects: now.Effects, Until: now.Until,
+		Deleted: s.Deleted, Version: max(position, d.directory.deputyChanged[s.ID]), Effects: now.Effects, Until: now.Until,
+		Substitutions: d.directory.substitutionsOf(s.ID, math.MaxInt64),
 	}
-	if d.damagedSubjects != nil && d.damagedSubjects.Of(s.ID) != nil {
+	if s.Deleted {
+		entry.Former = d.formerly(s.ID, math.MaxInt64)
+	}
+	if d.damageOf(s.ID) != nil {
 		entry.Until = expired
 	}
 	d.Memory.PutSubject(entry)
@@ -150,9 +168,4 @@ func (d *Deployment) People(roles, users []string) iter.Seq[string] {
 }
 
 // StoredRoles returns the roles that a subject was given, by the API or else by the project.
-func (s *State) StoredRoles(id string) []string {
-	if change, changed := s.subjects[id]; changed {
-		return change.Subject.Entry.Roles
-	}
-	return s.Deployment.Project.Subjects[id].Roles
-}
+func (s *State) StoredRoles(id string) []string { return s.given(id).Entry.Roles }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 	"sort"
@@ -22,12 +23,28 @@ type directoryLog struct {
 	subjects, substitutions map[string][]store.Change
 	// byDeputy has the ids of the substitutions in which each subject has ever been the deputy.
 	byDeputy map[string][]string
-	// substitutionIDs has those that are not deleted. The engine's lock guards it.
+	// The engine's lock guards these. DeputyChanged has the position at which each deputy's substitutions last changed,
+	// and substitutionIDs those that are not deleted.
+	deputyChanged   map[string]int64
 	substitutionIDs btree.Set[string]
 }
 
+// keptSubstitutions bounds those in a deputy's entry. It leaves room for as many that have ended as may be to come.
+const keptSubstitutions = 2 * MaxSubstitutions
+
 func newDirectoryLog() *directoryLog {
-	return &directoryLog{subjects: map[string][]store.Change{}, substitutions: map[string][]store.Change{}, byDeputy: map[string][]string{}}
+	return &directoryLog{
+		subjects: map[string][]store.Change{}, substitutions: map[string][]store.Change{},
+		byDeputy: map[string][]string{}, deputyChanged: map[string]int64{},
+	}
+}
+
+func (l *directoryLog) readSubstitutions(ctx context.Context, from Store, upTo int64) error {
+	changes, err := from.All(ctx, store.Substitutions, upTo)
+	for _, change := range changes {
+		l.add(change)
+	}
+	return err
 }
 
 // add takes a change, and returns the ids of the subjects whose entries it changes.
@@ -43,7 +60,7 @@ func (l *directoryLog) add(change store.Change) (ids []string) {
 	}
 	s := change.Substitution
 	if old := lastUpTo(l.substitutions[s.ID], math.MaxInt64).Substitution; old != nil && !old.Deleted && old.Deputy != s.Deputy {
-		ids = append(ids, old.Deputy)
+		ids, l.deputyChanged[old.Deputy] = append(ids, old.Deputy), change.Position
 	}
 	l.substitutions[s.ID] = append(l.substitutions[s.ID], change)
 	if s.Deleted {
@@ -51,6 +68,7 @@ func (l *directoryLog) add(change store.Change) (ids []string) {
 		return ids
 	}
 	l.substitutionIDs.Insert(s.ID)
+	l.deputyChanged[s.Deputy] = change.Position
 	if !slices.Contains(l.byDeputy[s.Deputy], s.ID) {
 		l.byDeputy[s.Deputy] = append(l.byDeputy[s.Deputy], s.ID)
 	}
@@ -82,7 +100,8 @@ func (l *directoryLog) substitution(id string) *workflow.Substitution {
 	return nil
 }
 
-// substitutionsOf returns those in which a subject was the deputy at a position, sorted by whom they are for.
+// substitutionsOf returns those in which a subject was the deputy at a position, sorted by whom they are for. Of
+// very many, it leaves out those that end first.
 func (l *directoryLog) substitutionsOf(deputy string, position int64) (all []workflow.Substitution) {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
@@ -90,6 +109,10 @@ func (l *directoryLog) substitutionsOf(deputy string, position int64) (all []wor
 		if s := lastUpTo(l.substitutions[id], position).Substitution; s != nil && !s.Deleted && s.Deputy == deputy {
 			all = append(all, s.Substitution)
 		}
+	}
+	if len(all) > keptSubstitutions {
+		slices.SortStableFunc(all, func(a, b workflow.Substitution) int { return b.Until.Compare(a.Until) })
+		all = all[:keptSubstitutions]
 	}
 	slices.SortFunc(all, func(a, b workflow.Substitution) int {
 		return cmp.Or(cmp.Compare(a.For, b.For), cmp.Compare(a.ID, b.ID))
@@ -99,10 +122,8 @@ func (l *directoryLog) substitutionsOf(deputy string, position int64) (all []wor
 
 // mayBeOfDeputy reports whether a record may say that a deputy has acted.
 func (l *directoryLog) mayBeOfDeputy(r *workflow.Record) bool {
-	if !r.Type.OfTask() || r.Subject == "" && r.Type != workflow.TaskCompleted {
-		return false
+	if r.For != "" || !r.Type.OfTask() || r.Subject == "" {
+		return r.For != ""
 	}
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	return r.For != "" || l.byDeputy[r.Subject] != nil || r.Subject == "" && len(l.byDeputy) > 0
+	return slices.ContainsFunc(l.substitutionsOf(r.Subject, r.Position), func(s workflow.Substitution) bool { return s.InForce(r.At()) })
 }

@@ -153,6 +153,7 @@ func (b *Batch) addEvent(record *workflow.Record) {
 		b.business[store.BusinessKey(&record.Event)] = record
 		return
 	}
+	b.noteEarnedRoles(record)
 	b.Add(store.Change{Event: record})
 	t := b.touched[record.Instance]
 	if !record.Performed {

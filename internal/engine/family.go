@@ -14,6 +14,10 @@ type family struct {
 	folds *evaluate.Family
 	// announced counts the members that followed each definition when all were last outdated.
 	announced map[*workflow.Definition]int
+	// records counts those of all members, and hasDeputy is set if one of them has that set.
+	records   int
+	hasDeputy bool
+	reviews   reviews
 }
 
 // Family returns the members of the instance's family, the instance included.
@@ -33,6 +37,7 @@ func (in *Instance) FamilyIsLive() bool {
 func (in *Instance) join(other *Instance) {
 	if in.family == nil {
 		in.family = &family{members: in.Family(), folds: &evaluate.Family{Members: []*workflow.Instance{&in.Instance}}}
+		in.family.records, in.family.hasDeputy = in.Len(), in.hasDeputy
 	}
 	if other.family == in.family {
 		return
@@ -42,6 +47,7 @@ func (in *Instance) join(other *Instance) {
 	}
 	for _, member := range other.Family() {
 		member.family = in.family
+		in.family.records, in.family.hasDeputy = in.family.records+member.Len(), in.family.hasDeputy || member.hasDeputy
 		in.family.members = append(in.family.members, member)
 		in.family.folds.Members = append(in.family.folds.Members, &member.Instance)
 	}
@@ -52,7 +58,7 @@ func (f *family) forget() { f.folds, f.announced = &evaluate.Family{Members: f.f
 
 // foldsOf returns an instance's family, or nil if it has none or no constraint reaches into another instance.
 func (d *Deployment) foldsOf(in *Instance) *evaluate.Family {
-	if in.family == nil || len(d.catalog.spanned) == 0 {
+	if in.family == nil || !d.catalog.spans {
 		return nil
 	}
 	return in.family.folds
@@ -60,7 +66,7 @@ func (d *Deployment) foldsOf(in *Instance) *evaluate.Family {
 
 // isNeutral reports whether an instance adds nothing to the duties in its family but its definition.
 func (d *Deployment) isNeutral(in *Instance) bool {
-	if in.Start() == nil || in.Unplaced() || len(in.Unconfirmed()) > 0 || d.process(in).bindsAcross {
+	if in.Start() == nil || in.Unplaced() || len(in.Unconfirmed()) > 0 || d.process(in).declaresAcross {
 		return false
 	}
 	return !slices.ContainsFunc(d.catalog.talliedAcross(in.Definition()), func(name string) bool { return in.Tally(name) != nil })
@@ -83,7 +89,7 @@ func (d *Deployment) bearsOnFamily(ic *instanceChange) bool {
 
 // spread outdates the duties in every member of each family in which one member's change bears on the others.
 func (s *State) spread(changed *instanceChanges) {
-	if len(s.Deployment.catalog.spanned) == 0 {
+	if !s.Deployment.catalog.spans {
 		return
 	}
 	done := map[*family]bool{}

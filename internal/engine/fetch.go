@@ -134,7 +134,7 @@ func bringForward(loaded map[string]*Instance, d *Deployment, changes []store.Ch
 					delete(loaded, member.ID())
 				}
 			default:
-				in.Append(d.DefinitionFor, event)
+				in.Append(d, event)
 				for _, member := range in.Family() {
 					member.version = event.Position
 				}

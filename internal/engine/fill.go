@@ -3,6 +3,7 @@ package engine
 import (
 	"slices"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/evaluate"
@@ -19,7 +20,7 @@ func (e *Engine) fillOrQueue(todo instanceFills) {
 	if !later {
 		f.fill(todo.fills...)
 	}
-	if later || len(f.missing) > 0 || f.process(f.instance).worthLookingAhead() {
+	if later || f.lacks() > 0 || f.process(f.instance).worthLookingAhead() {
 		e.backlog.add(f.instance.ID())
 	}
 	if !todo.ofFamily && f.Rules.Memoizes() {
@@ -41,17 +42,38 @@ type filler struct {
 	instance *Instance
 	// missing collects the facts whose rows must be worked out first.
 	missing []evaluate.Facts
+	// pending is what a scene has lacked. Once there is some, no more entries are built.
+	pending pending
+	// performers is what the rules compare of them, once that is known.
+	performers access.Properties
+}
+
+// lacks counts what must be worked out before every entry can be built.
+func (f *filler) lacks() int { return len(f.missing) + len(f.pending) }
+
+func (f *filler) taskScene(id string, task *workflow.Task) evaluate.Scene {
+	return f.Deployment.taskScene(f.instance, id, task, false, &f.pending)
+}
+
+// complete adds to a table what the project's rules compare.
+func (f *filler) complete(table *decide.Table, task *workflow.Task) {
+	setting := evaluate.SettingOf(&f.instance.Instance, task)
+	if f.comparesPerformers && f.performers == nil && f.instance.Start() != nil {
+		f.performers = evaluate.PerformersOf(&f.instance.Instance)
+	}
+	setting.Performers = f.performers
+	f.Rules.Complete(table, &setting)
 }
 
 // fill stores each entry, unless it is there with its crowd or one of its rows is missing.
 func (f *filler) fill(fills ...dependency.Fill) {
 	for _, fill := range fills {
-		if f.usable(fill.Key) != nil {
+		if f.usable(fill.Key) != nil || f.pending != nil {
 			continue
 		}
 		lacked := len(f.missing)
 		entry := f.build(fill)
-		if entry.Table.Others != nil && len(f.missing) == lacked {
+		if entry.Table.Others != nil && len(f.missing) == lacked && f.pending == nil {
 			f.Engine.put(f.Deployment, entry)
 		}
 	}
@@ -90,7 +112,7 @@ func (f *filler) build(fill dependency.Fill) *decide.Entry {
 		entry.Table = f.table(evaluate.ProcessScene(&in.Instance), nil, verbs)
 	case cache.Task:
 		task := in.Task(key.ID)
-		entry.Table = f.table(f.taskScene(in, task.ID, task), task, verbs)
+		entry.Table = f.table(f.taskScene(task.ID, task), task, verbs)
 	default:
 		// Every permission goes in, whichever relation called for the entry, since relations never change an answer.
 		entry.Table = f.table(evaluate.UnboundScene(), nil, verbs)
@@ -101,9 +123,12 @@ func (f *filler) build(fill dependency.Fill) *decide.Entry {
 	return entry
 }
 
-// table returns a table with no rows if one is missing, or if it would need a crowd that has no key.
+// table returns a table with no rows if one is missing, if it would need a crowd that has no key, or if it would be too large.
 func (f *filler) table(scene evaluate.Scene, task *workflow.Task, verbs decide.VerbSet) decide.Table {
 	table := scene.Table()
+	if f.pending != nil || hasManyValues(&table) {
+		return table
+	}
 	if crowding := scene.Crowding(f.few, &f.instance.Instance); crowding != evaluate.NoCrowd {
 		entry := f.crowd(&scene, task, crowding)
 		if entry == nil {
@@ -115,8 +140,7 @@ func (f *filler) table(scene evaluate.Scene, task *workflow.Task, verbs decide.V
 		}
 	}
 	table.Others = f.row(scene.Facts(""), verbs)
-	setting := evaluate.SettingOf(&f.instance.Instance, task)
-	table.Facts, table.FactsIfOpen = f.Rules.Facts(&setting), f.Rules.FactsIfOpen(&setting)
+	f.complete(&table, task)
 	named := scene.Few(f.few)
 	listed := make([]decide.Listed[*decide.Row], len(named))
 	for i, subject := range named {
@@ -131,12 +155,22 @@ func (f *filler) table(scene evaluate.Scene, task *workflow.Task, verbs decide.V
 	return table
 }
 
+// maxValues is how many different values a duty with "by" can compare in an entry. Each sibling task's would have them all.
+const maxValues = 256
+
+func hasManyValues(table *decide.Table) bool {
+	return table.Inputs != nil && slices.ContainsFunc(table.Inputs.Values, func(values []string) bool { return len(values) > maxValues })
+}
+
 func (f *filler) appendPermissions(all []decide.Permission, task *workflow.Task) []decide.Permission {
 	for permission, object := range f.instance.Permissions(task) {
-		scene := f.taskScene(f.instance, task.ID, task).Using(permission)
+		scene := f.taskScene(task.ID, task).Using(permission)
+		if f.pending != nil {
+			break
+		}
 		table := scene.Table()
 		table.Others = f.row(scene.Facts(task.Owner()), decide.EveryVerb) // nobody else gets this far
-		table.Facts = f.Rules.Facts(new(evaluate.SettingOf(&f.instance.Instance, task)))
+		f.complete(&table, task)
 		if aliases := scene.Aliases(task.Owner()); len(aliases) > 0 { // one is enough to leave the check to the engine
 			table.Named = decide.NewRoster([]decide.Listed[*decide.Row]{{Subject: aliases[0], Value: table.Others}})
 		}

@@ -156,6 +156,7 @@ func (q *Question) consultHistory(s *State) {
 		}, q.now)
 		source.ownUse, source.forReference = q.ownUse, q.forReference
 		source.begin(s, true)
+		q.pending = append(q.pending, source.pending...)
 		q.sources, q.newReadings = append(q.sources, source), append(q.newReadings, source.newReadings...)
 	}
 }

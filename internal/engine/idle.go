@@ -190,10 +190,11 @@ func (c *idleCache) release(ids []string) {
 // What things take in memory beside their text, with their share of the indexes.
 const instanceBytes, recordBytes, taskBytes, objectBytes, valueBytes = 600, 480, 250, 320, 64
 
-// Append is [workflow.Instance.Append], and keeps count of the instance's size.
-func (in *Instance) Append(catalog workflow.Catalog, records ...*workflow.Record) workflow.Change {
+// Append is [workflow.Instance.Append], and keeps count of the instance's size and of deputies.
+func (in *Instance) Append(d *Deployment, records ...*workflow.Record) workflow.Change {
 	for _, r := range records {
 		in.bytes += recordBytes + len(r.ID) + len(r.Instance) + len(r.Task) + len(r.TaskID) + len(r.Subject) + len(r.By) + len(r.Override)
+		in.hasDeputy = in.hasDeputy || d.directory.mayBeOfDeputy(r)
 		if r.TaskID != "" {
 			in.bytes += taskBytes
 		}
@@ -204,7 +205,10 @@ func (in *Instance) Append(catalog workflow.Catalog, records ...*workflow.Record
 			in.bytes += sizeOf(r.Candidates.Users) + sizeOf(r.Candidates.Roles)
 		}
 	}
-	return in.Instance.Append(catalog, records...)
+	if f := in.family; f != nil {
+		f.records, f.hasDeputy = f.records+len(records), f.hasDeputy || in.hasDeputy
+	}
+	return in.Instance.Append(d.DefinitionFor, records...)
 }
 
 // sizeOf estimates the bytes that a JSON value takes.

@@ -49,7 +49,7 @@ func (e *Engine) Load(ctx context.Context, d *Deployment, ids []string, position
 			}
 		}
 		for id, history := range records {
-			loaded[id].Append(d.DefinitionFor, history...)
+			loaded[id].Append(d, history...)
 		}
 	}
 	for _, start := range starts {

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"context"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
@@ -16,20 +18,29 @@ type Past struct {
 	Subject, Recipient *decide.Subject
 	// History returns the readings of the event sets for a request. Without it, the project's rules are left out.
 	History func(*access.Request) access.Properties
+
+	acts *evaluate.Acts
+	// judging asks whether the subject may hold the task, whatever its state, the time or an override say.
+	judging, forReference bool
 }
 
-// AskAbout returns the question as it stood just before the step.
-func (d *Deployment) AskAbout(p Past) *Question {
+// AskAbout returns the question as it stood just before the step. It must be called while [Deployment.Retrace] shows that.
+func (d *Deployment) AskAbout(ctx context.Context, p Past) *Question {
 	standing := decide.RecipientStanding(p.Subject)
 	p.Request.Subject = standing.Subject(p.Request.Subject.ID) // an event names no type
 	q := newQuestion(&p.Request, p.Step.Record.At())
 	q.Deployment, q.Subject, q.Recipient = d, standing, decide.RecipientStanding(p.Recipient)
+	q.asOf, q.forReference = p.Step.Record, p.forReference
+	q.people = []lookedUp{{p.Request.Subject.ID, p.Subject}, {p.Request.Recipient(), p.Recipient}}
 	q.read, q.withoutRules = p.History, p.History == nil
 	if !q.withoutRules {
 		q.history = q.read(&p.Request)
 	}
 	if p.Holding {
 		q.Verb = decide.Receive
+	}
+	if p.judging {
+		q.Verb = decide.Hold
 	}
 	switch in, task, resource := p.Step.Instance, p.Step.Before, p.Request.Resource; resource.Type {
 	case access.Definition:
@@ -45,7 +56,12 @@ func (d *Deployment) AskAbout(p Past) *Question {
 			task = new(*task)
 			task.Candidates = p.Step.After.Candidates
 		}
-		q.add(d.Rules.TaskScene(&evaluate.Family{Members: p.Step.Family}, in, task.ID, task, d.catalog.isSpanned(in, task)), in, task, nil)
+		at := evaluate.Situation{Family: &evaluate.Family{Members: p.Step.Family}, Acts: p.acts, Instance: in, ID: task.ID, Task: task}
+		scene := d.sceneOf(ctx, at, p.forReference, &q.pending)
+		if p.judging {
+			scene = scene.Unwaived()
+		}
+		q.add(scene, in, task, nil)
 	}
 	return q
 }

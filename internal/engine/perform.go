@@ -81,7 +81,7 @@ func (b *Batch) perform(ctx context.Context, id string, r *access.Request) (*sto
 	if err != nil {
 		return nil, err
 	}
-	answer := &store.Answer{ID: id, Request: *r, At: b.Now, Permit: decision.Permit, Reasons: decision.Reasons(), Notes: decision.Notes()}
+	answer := &store.Answer{ID: id, Request: *r, At: b.Now, Permit: decision.Permit, Reasons: decision.Reasons(), For: decision.For(), Notes: decision.Notes()}
 	if r.Resource.IsObject() && r.Resource.Instance == "" {
 		answer.Instance = q.Through
 	}
@@ -130,8 +130,9 @@ func recordOf(id string, r *access.Request, q *Question) *workflow.Record {
 	if record.Type = performedAs[verb]; record.Type == "" {
 		return nil
 	}
+	record.For = q.Decision.For()
 	if record.Type == workflow.TaskAssigned {
-		record.Subject, record.By = r.Recipient(), r.Subject.ID
+		record.Subject, record.By, record.For = r.Recipient(), r.Subject.ID, q.RecipientFor
 	}
 	if q.Overridden {
 		record.Override, record.Waived = decide.OverrideReason(r), q.Waived

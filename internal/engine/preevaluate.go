@@ -17,20 +17,33 @@ type preEvaluator struct{ *Engine }
 
 func (p preEvaluator) run(ctx context.Context) {
 	p.backlog.work(ctx, func(id string) {
-		if err := p.evaluate(ctx, id); err != nil && ctx.Err() == nil {
-			p.Options.Log.Error("pre-evaluation failed", "instance", id, "error", err)
-		}
+		p.report(ctx, id, p.evaluate(ctx, id, false))
 	})
+}
+
+func (p preEvaluator) report(ctx context.Context, id string, err error) {
+	if err != nil && ctx.Err() == nil {
+		p.Options.Log.Error("pre-evaluation failed", "instance", id, "error", err)
+	}
 }
 
 // evaluate runs OPA outside the lock, on facts that cannot go stale. What OPA finds is used in the next round, on the
 // state as it is then. If the instance keeps changing, it is in the backlog again anyway.
-func (p preEvaluator) evaluate(ctx context.Context, id string) error {
-	const rounds = 3
+//
+// What is pending may run the project's conditions, which can be slow. Unless maySlow is set, it is left to the other backlog.
+func (p preEvaluator) evaluate(ctx context.Context, id string, maySlow bool) error {
+	const rounds = 4
 	for range rounds {
-		missing := p.fill(id)
-		if len(missing) == 0 {
+		missing, pending := p.fill(id)
+		if pending != nil && !maySlow {
+			p.unprepared.add(id)
+			pending = nil
+		}
+		if len(missing)+len(pending) == 0 {
 			break
+		}
+		if err := pending.run(ctx); err != nil {
+			return err
 		}
 		for i := range missing {
 			if _, err := p.Options.Library.Row(ctx, &missing[i], p.giveWay); err != nil {
@@ -51,17 +64,21 @@ func (p preEvaluator) giveWay() {
 
 // fill stores the entries that are due, and returns the facts that these and the next ones lack rows for. It gives up
 // the lock between every few entries, so that a large instance holds up no write.
-func (p preEvaluator) fill(id string) (missing []evaluate.Facts) {
+func (p preEvaluator) fill(id string) (missing []evaluate.Facts, later pending) {
 	const atOnce = 128
 	var rest []dependency.Fill
 	p.withFiller(id, func(f *filler) {
 		due := f.due(f.instance)
 		rest = due[min(len(due), atOnce):]
 		f.fill(due[:len(due)-len(rest)]...)
-		if len(f.missing) == 0 && id != definitions {
+		if f.lacks() == 0 && id != definitions {
 			f.lookAhead()
 		}
-		missing = f.missing
+		missing, later = f.missing, f.pending
+		if later != nil {
+			f.instance.awaitsOPA.Store(true)
+			rest = nil
+		}
 		if len(missing) > 0 && id != definitions {
 			f.process(f.instance).sinceMiss.Store(0)
 		}
@@ -71,10 +88,16 @@ func (p preEvaluator) fill(id string) (missing []evaluate.Facts) {
 			for _, fill := range some {
 				f.fillIfDue(fill.Key)
 			}
-			missing = append(missing, f.missing...)
+			missing, later = append(missing, f.missing...), append(later, f.pending...)
+			if f.pending != nil {
+				f.instance.awaitsOPA.Store(true)
+			}
 		})
+		if later != nil {
+			break
+		}
 	}
-	return missing
+	return missing, later
 }
 
 // due returns every entry that the relations call for in an instance that has started, or else the definitions' entries.
@@ -99,7 +122,10 @@ func (f *filler) lookAhead() {
 	}
 	for _, name := range names {
 		def := f.instance.Definition().Task(name)
-		scene := f.taskScene(f.instance, "", &workflow.Task{Name: name, Definition: def, Candidates: &def.Candidates, Status: workflow.Open})
+		scene := f.taskScene("", &workflow.Task{Name: name, Definition: def, Candidates: &def.Candidates, Status: workflow.Open})
+		if f.pending != nil {
+			return
+		}
 		for _, facts := range scene.Ahead(def.Uses) {
 			f.row(facts, decide.EveryVerb)
 		}

@@ -20,8 +20,13 @@ func (p preEvaluator) runRules(ctx context.Context) {
 	p.unprepared.work(ctx, func(id string) { p.prepare(ctx, id) })
 }
 
-// prepare has the project's rules evaluate the requests that are expected in an instance.
+// prepare builds the entries that wait for conditions, and has the project's rules evaluate the requests that are expected in an instance.
 func (p preEvaluator) prepare(ctx context.Context, id string) {
+	awaits := false
+	p.withFiller(id, func(f *filler) { awaits = f.instance.awaitsOPA.Load() })
+	if awaits {
+		p.report(ctx, id, p.evaluate(ctx, id, true))
+	}
 	d, requests := p.requests(id)
 	for i, began := 0, time.Now(); i < len(requests) && ctx.Err() == nil && time.Since(began) < prepareTime; i++ {
 		p.giveWay()
@@ -55,7 +60,7 @@ func (p preEvaluator) requests(id string) (d *Deployment, all []ruleQuestion) {
 		return d, nil
 	}
 	add := func(rules *evaluate.Rules, request access.Request, successor dependency.Successor) {
-		setting, limit := evaluate.SettingOf(&in.Instance, successor.Task), min(len(all)+perRelation, perInstance)
+		setting, limit := d.settingOf(&in.Instance, successor.Task, d.Memory.Subject), min(len(all)+perRelation, perInstance)
 		if len(all) == limit || !rules.WorthPreparing(d.Project.Resources.Complete(&request), &setting) {
 			return
 		}

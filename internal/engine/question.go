@@ -25,9 +25,13 @@ type Question struct {
 	Through string
 
 	now time.Time
-	// The reference reads the directory's entries for the subject and the recipient, and also asks about candidates.
-	entries   [2]*decide.Subject
+	// people has the directory's entries that the question has looked up. The reference also asks about candidates.
+	people    []lookedUp
 	alsoAbout []string
+	// asOf is set if the directory is to be read as it was when a record arrived.
+	asOf *workflow.Record
+	// pending must be done, and the state taken again, before it can be decided.
+	pending pending
 	// scopes has at least one.
 	scopes []*scope
 	// history has the readings for the request as it is. If one of the sources is permitted, that grants the request.
@@ -45,6 +49,37 @@ type Question struct {
 	cached bool
 	// withoutRules leaves the underlying question out, and forReference has each scope keep the input for plain OPA.
 	withoutRules, forReference bool
+}
+
+type lookedUp struct {
+	id    string
+	entry *decide.Subject
+}
+
+// person returns the directory's entry for an id, or nil, and makes the answer depend on it.
+func (q *Question) person(id string) *decide.Subject {
+	for i := 0; i < len(q.people) && i < 4; i++ { // the first may have been given
+		if q.people[i].id == id {
+			return q.people[i].entry
+		}
+	}
+	entry := q.Deployment.Memory.Subject(id)
+	if q.asOf != nil {
+		entry = q.Deployment.PersonAt(id, q.asOf)
+	}
+	if entry != nil {
+		q.version = max(q.version, entry.Version)
+	}
+	q.people = append(q.people, lookedUp{id, entry})
+	return entry
+}
+
+// intact is person for someone whom the answer rests on, so that it must fail if their entry is damaged.
+func (q *Question) intact(id string) *decide.Subject {
+	if err := q.Deployment.damageOf(id); err != nil {
+		q.pending.add(nil, func(context.Context) error { return err })
+	}
+	return q.person(id)
 }
 
 func newQuestion(r *access.Request, now time.Time) *Question {
@@ -87,10 +122,13 @@ func (e *Engine) gather(ctx context.Context, q *Question) error {
 			q.addTask(state, in, key.ID)
 		default:
 			for _, task := range in.Active() {
-				q.addPermissions(in, task)
+				q.addPermissions(in, task, q.Request.Subject.ID)
 			}
 			if len(q.scopes) == 0 {
 				q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
+			}
+			for i := 0; q.Subject.IsDeputy() && i < len(in.Active()); i++ {
+				q.addPrincipalsPermissions(in, in.Active()[i])
 			}
 		}
 	})
@@ -107,16 +145,12 @@ func (q *Question) begin(s *State, anyInstance bool) {
 }
 
 func (q *Question) findPeople(d *Deployment) {
-	subject, recipient := d.Memory.Subject(q.Request.Subject.ID), d.Memory.Subject(q.Request.Recipient())
 	q.Deployment, q.version, q.SubjectVersion = d, d.Position, -1
+	subject, recipient := q.person(q.Request.Subject.ID), q.person(q.Request.Recipient())
 	q.Subject, q.Recipient = decide.StandingOf(subject, q.Request.Subject.Type), decide.RecipientStanding(recipient)
 	if subject != nil {
 		q.SubjectVersion = subject.Version
 	}
-	if recipient != nil {
-		q.version = max(q.version, recipient.Version)
-	}
-	q.version, q.entries = max(q.version, q.SubjectVersion), [2]*decide.Subject{subject, recipient}
 }
 
 func (q *Question) dependOn(in *Instance, key cache.Key) {
@@ -131,51 +165,75 @@ func (q *Question) addTask(s *State, in *Instance, id string) {
 	// A live instance is in memory, so the engine's lock is held and the directory can be read.
 	if decide.OverrideReason(&q.Request) != "" && in.Live() && task != nil && q.Subject.HoldsAny(in.Definition().Override) {
 		override = q.newOverride(s, in, task)
+		q.pending = append(q.pending, override.stranding.pending...)
 		q.version = s.Position
 		q.alsoAbout = override.candidates
 	}
-	q.add(q.Deployment.taskScene(in, id, task), &in.Instance, task, nil).override = override
+	q.add(q.taskScene(in, id, task), &in.Instance, task, nil).override = override
 }
 
-func (q *Question) addPermissions(in *Instance, task *workflow.Task) {
+func (q *Question) taskScene(in *Instance, id string, task *workflow.Task) evaluate.Scene {
+	return q.Deployment.taskScene(in, id, task, q.forReference, &q.pending)
+}
+
+func (q *Question) addPrincipalsPermissions(in *Instance, task *workflow.Task) {
+	if slices.Contains(q.Subject.Principals(in.Definition().Process, q.now), task.Owner()) {
+		q.addPermissions(in, task, task.Owner())
+	}
+}
+
+func (q *Question) addPermissions(in *Instance, task *workflow.Task, owner string) {
 	r := &q.Request
-	if task.Owner() != r.Subject.ID {
+	if task.Owner() != owner {
 		return
 	}
 	for permission, object := range in.Permissions(task) {
 		if target := (decide.Target{Action: permission.Action, Resource: permission.Resource, ID: object}); target.Covers(r) {
-			q.add(q.Deployment.taskScene(in, task.ID, task).Using(permission), &in.Instance, task, permission)
+			q.add(q.taskScene(in, task.ID, task).Using(permission), &in.Instance, task, permission)
 		}
 	}
 }
 
-// addEveryInstance gathers the scopes for a business object when no instance is named: the subject's tasks that
-// use it, or else no instance at all; and every live instance, if an allow rule asks about one.
+// addEveryInstance gathers the scopes for a business object when no instance is named: the subject's tasks that use
+// it, or else no instance at all; every live instance, if an allow rule asks about one; and the tasks of principals.
 func (q *Question) addEveryInstance(s *State) {
 	q.version = s.Position
-	covered := map[*Instance]bool{}
-	for task, in := range s.Worklists.Owned(q.Request.Subject.ID) {
-		before := len(q.scopes)
-		q.addPermissions(in, task)
-		if len(q.scopes) > before {
-			covered[in] = true
-			q.dependOn(in, cache.Key{Kind: cache.Objects, Instance: in.ID()})
-		}
+	q.addOwned(s, []string{q.Request.Subject.ID}, func(in *Instance, task *workflow.Task) { q.addPermissions(in, task, q.Request.Subject.ID) })
+	covered := map[string]bool{}
+	for _, scope := range q.scopes {
+		covered[scope.instance] = true
 	}
-	slices.SortStableFunc(q.scopes, func(a, b *scope) int {
-		return cmp.Or(cmp.Compare(a.instance, b.instance), a.table.Since.Compare(b.table.Since), cmp.Compare(a.task.ID, b.task.ID))
-	})
 	if len(q.scopes) == 0 {
 		q.add(evaluate.UnboundScene(), workflow.NewInstance(""), nil, nil)
 	}
-	rules := q.Deployment.Rules
-	if !rules.Data().MayGrantInInstance(q.ForRules(""), q.Subject) {
-		return
+	if q.Deployment.Rules.Data().MayGrantInInstance(q.ForRules(""), q.Subject) {
+		q.addAllowing(s, covered)
 	}
+	q.addOwned(s, q.Subject.Principals("", q.now), q.addPrincipalsPermissions)
+}
+
+// addOwned calls add for each task of some owners, and sorts the scopes that this adds.
+func (q *Question) addOwned(s *State, owners []string, add func(*Instance, *workflow.Task)) {
+	first := len(q.scopes)
+	for _, owner := range owners {
+		for task, in := range s.Worklists.Owned(owner) {
+			before := len(q.scopes)
+			add(in, task)
+			if len(q.scopes) > before {
+				q.dependOn(in, cache.Key{Kind: cache.Objects, Instance: in.ID()})
+			}
+		}
+	}
+	slices.SortStableFunc(q.scopes[first:], func(a, b *scope) int {
+		return cmp.Or(cmp.Compare(a.instance, b.instance), a.table.Since.Compare(b.table.Since), cmp.Compare(a.task.ID, b.task.ID))
+	})
+}
+
+func (q *Question) addAllowing(s *State, covered map[string]bool) {
 	q.cached = false
-	before := len(q.scopes)
-	for _, in := range s.Instances {
-		if in.Live() && !covered[in] && (q.forReference || rules.MayAllow(q.ForRules(in.ID()), q.Subject, new(evaluate.SettingOf(&in.Instance, nil)))) {
+	d, before := q.Deployment, len(q.scopes)
+	for id, in := range s.Instances {
+		if in.Live() && !covered[id] && (q.forReference || d.Rules.MayAllow(q.ForRules(id), q.Subject, new(d.settingOf(&in.Instance, nil, d.Memory.Subject)))) {
 			q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
 		}
 	}
@@ -200,6 +258,9 @@ func (q *Question) ForRules(instance string) *access.Request {
 
 // Decide puts the question to the one decision function, with OPA at hand for what the cache could not tell.
 func (q *Question) Decide(ctx context.Context) (access.Decision, error) {
+	if q.pending != nil {
+		return access.Decision{}, q.runPending(ctx)
+	}
 	if len(q.scopes)+len(q.sources) > 1 { // the limit is for the decision, however many instances it has to try
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, evaluate.RuleTimeout, evaluate.ErrTooSlow)
@@ -215,8 +276,7 @@ func (q *Question) Decide(ctx context.Context) (access.Decision, error) {
 	}
 	scopes := make([]decide.Scope, len(q.scopes))
 	for i, s := range q.scopes {
-		s.ctx = ctx
-		scopes[i] = decide.Scope{Table: &s.table, Evaluator: s}
+		scopes[i] = s.in(ctx)
 	}
 	err := q.Question.Decide(scopes)
 	decision := q.Decision
@@ -231,11 +291,22 @@ func (q *Question) Decide(ctx context.Context) (access.Decision, error) {
 	return decision, cmp.Or(failure, err)
 }
 
+// runPending returns [ErrAskAgain] unless it fails.
+func (q *Question) runPending(ctx context.Context) error {
+	if !evaluate.MayRunOPA(ctx) {
+		return decide.ErrMiss
+	}
+	instance := cache.KeyOf(&q.Request.Resource).Instance
+	return cmp.Or(q.Deployment.slow.guard(ctx, instance, &q.Request, q.pending.run), ErrAskAgain)
+}
+
 // Topics returns what a permit rests on. Of its scopes, only the one that permits it matters.
 func (q *Question) Topics() []Topic {
-	topics := []Topic{{Subject: q.Request.Subject.ID}}
-	if to := q.Request.Recipient(); to != "" {
-		topics = append(topics, Topic{Subject: to})
+	var topics []Topic
+	for _, person := range q.people {
+		if person.id != "" {
+			topics = append(topics, Topic{Subject: person.id})
+		}
 	}
 	if q.Through != "" {
 		topics = append(topics, Topic{Instance: q.Through})

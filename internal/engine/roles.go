@@ -9,32 +9,40 @@ import (
 	"github.com/forecheck/forecheck/internal/store"
 )
 
+// roleRules say which roles a project's roles bring, and which they exclude.
+type roleRules struct {
+	project *project.Project
+	implied map[string][]string
+}
+
+func (d *Deployment) roles() roleRules { return roleRules{d.Project, d.Implied} }
+
 // standingOf works out which roles count for a subject, and the effects of event rules. Of two roles that exclude each
 // other neither counts, and nor does a role that brings one. Since event rules can ask for a role, they are then
 // applied again without those.
-func (d *Deployment) standingOf(s *store.Subject) (now history.Standing, conflicts []project.Conflict) {
+func (r roleRules) standingOf(s *store.Subject, events *history.State) (now history.Standing, conflicts []project.Conflict) {
 	isExcluded := func(role string) bool {
 		return slices.ContainsFunc(conflicts, func(c project.Conflict) bool {
-			return slices.Contains(c[:], role) || slices.Contains(d.Implied[role], c[0]) || slices.Contains(d.Implied[role], c[1])
+			return slices.Contains(c[:], role) || slices.Contains(r.implied[role], c[0]) || slices.Contains(r.implied[role], c[1])
 		})
 	}
 	counting := func(given []string) []string {
-		return d.withImplied(slices.DeleteFunc(slices.Clone(given), isExcluded))
+		return r.withImplied(slices.DeleteFunc(slices.Clone(given), isExcluded))
 	}
 	for {
-		if d.History != nil && len(d.History.Rules) > 0 && !s.Deleted {
+		if events != nil && len(events.Rules) > 0 && !s.Deleted {
 			before := now.Until // the conflict may end then
-			now = d.History.StandingOf(s.ID, s.Entry.Roles, counting)
+			now = events.StandingOf(s.ID, s.Entry.Roles, counting)
 			if now.Until.IsZero() || !before.IsZero() && before.Before(now.Until) {
 				now.Until = before
 			}
 		} else {
 			now.Roles = counting(s.Entry.Roles)
 		}
-		if len(d.Project.Excludes) == 0 {
+		if len(r.project.Excludes) == 0 {
 			return now, nil
 		}
-		more := d.Project.Conflicts(d.withImplied(now.Roles))
+		more := r.project.Conflicts(r.withImplied(now.Roles))
 		if len(more) == 0 {
 			return now, conflicts
 		}
@@ -42,18 +50,18 @@ func (d *Deployment) standingOf(s *store.Subject) (now history.Standing, conflic
 	}
 }
 
-func (d *Deployment) withImplied(given []string) []string {
+func (r roleRules) withImplied(given []string) []string {
 	roles := slices.Clone(given)
 	for _, role := range given {
-		roles = append(roles, d.Implied[role]...)
+		roles = append(roles, r.implied[role]...)
 	}
 	slices.Sort(roles)
 	return slices.Compact(roles)
 }
 
-// checkRoles refuses roles that bring two which exclude each other.
-func (d *Deployment) checkRoles(roles []string) error {
-	conflicts := d.Project.Conflicts(d.withImplied(roles))
+// check refuses roles that bring two which exclude each other.
+func (r roleRules) check(roles []string) error {
+	conflicts := r.project.Conflicts(r.withImplied(roles))
 	if len(conflicts) == 0 {
 		return nil
 	}

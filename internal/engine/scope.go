@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
@@ -12,7 +11,7 @@ import (
 )
 
 // A scope is one task, instance or definition within which a question might be granted, with the facts that OPA
-// needs to tell. It is a [decide.Evaluator].
+// needs to tell about one person. It is a [decide.Evaluator].
 type scope struct {
 	question *Question
 	ctx      context.Context // of the call that decides
@@ -20,10 +19,15 @@ type scope struct {
 	task     *workflow.Task
 	table    decide.Table
 	setting  evaluate.Setting
-	// facts are about the subject, and recipient about whom the subject hands a task to.
-	facts, recipient evaluate.Facts
+
+	who      access.Subject
+	standing decide.Standing
+	facts    evaluate.Facts
 	// underlying is the question that the answer rests on, if there is one.
 	underlying *ruleQuestion
+	// recipient is the same scope for whom the task is handed to, and principals for those whom the person stands in for.
+	recipient  *scope
+	principals []*scope
 	// override is set if the subject asks for one and holds a role for it.
 	override *override
 	// input is set for the reference.
@@ -32,29 +36,62 @@ type scope struct {
 
 // add adds a scope. The task and the permission may be nil.
 func (q *Question) add(scene evaluate.Scene, in *workflow.Instance, task *workflow.Task, permission *workflow.Permission) *scope {
-	s := &scope{
-		question: q, instance: in.ID(), task: task, table: scene.Table(), setting: evaluate.SettingOf(in, task),
-		facts: q.factsAbout(&scene, q.Request.Subject.ID), recipient: evaluate.NoRecipient(),
+	blank := scope{question: q, instance: in.ID(), task: task, table: scene.Table(), setting: q.Deployment.settingOf(in, task, q.intact)}
+	blank.setting.History = q.history
+	if q.Verb == decide.Assign || q.Verb == decide.Delegate {
+		blank.recipient = blank.about(&scene, in, q.Recipient.Subject(q.Request.Recipient()), q.Recipient, decide.Receive)
+		blank.recipient.addPrincipals(&scene, in, decide.Receive)
 	}
-	s.setting.History = q.history
-	to := q.Request.Recipient()
-	if to != "" {
-		s.recipient = q.factsAbout(&scene, to)
-	}
-	switch {
-	case task == nil || q.withoutRules || !in.Live():
-	case permission != nil:
-		s.restOn(decide.Complete, q.Request.Subject, q.Subject, s.setting)
-	case q.Verb == decide.Receive:
-		s.restOn(decide.Claim, q.Request.Subject, q.Subject, s.setting.IfOpen())
-	case to != "":
-		s.restOn(decide.Claim, q.Recipient.Subject(to), q.Recipient, s.setting.IfOpen())
-	}
+	s := blank.about(&scene, in, q.Request.Subject, q.Subject, q.Verb)
+	s.addPrincipals(&scene, in, q.Verb)
 	if q.forReference {
-		s.input = q.describe(&scene, in, task, permission)
+		s.input = q.describe(s, &scene, in, permission)
 	}
 	q.scopes = append(q.scopes, s)
 	return s
+}
+
+// about returns the scope as it is for someone who asks for a verb.
+func (s scope) about(scene *evaluate.Scene, in *workflow.Instance, who access.Subject, standing decide.Standing, verb decide.Verb) *scope {
+	s.who, s.standing, s.underlying, s.principals = who, standing, nil, nil
+	if who.ID == "" {
+		s.facts = evaluate.NoRecipient()
+		return &s
+	}
+	s.facts = s.question.factsAbout(scene, who.ID)
+	switch {
+	case s.task == nil || s.question.withoutRules || !in.Live():
+	case verb == decide.UseObject:
+		s.restOn(decide.Complete, s.setting)
+	case verb == decide.Receive || verb == decide.Hold:
+		s.restOn(decide.Claim, s.setting.IfOpen())
+	}
+	return &s
+}
+
+func (s *scope) addPrincipals(scene *evaluate.Scene, in *workflow.Instance, verb decide.Verb) {
+	q, lent := s.question, decide.LentVerb(verb, s.table.Owner == s.who.ID)
+	if !s.standing.IsDeputy() || s.task == nil || lent == decide.Other {
+		return
+	}
+	for _, id := range s.standing.Principals(in.Definition().Process, q.now) {
+		standing := decide.RecipientStanding(q.intact(id))
+		principal := s.about(scene, in, standing.Subject(id), standing, lent)
+		if q.Deployment.History != nil && lent.IsAction() && !q.withoutRules {
+			principal.setting.History = q.read(principal.asking(q.named(s.instance)))
+		}
+		s.principals = append(s.principals, principal)
+	}
+}
+
+// asking returns a request as the scope's person would make it.
+func (s *scope) asking(r *access.Request) *access.Request {
+	if r.Subject.ID == s.who.ID {
+		return r
+	}
+	theirs := *r
+	theirs.Subject = s.who
+	return &theirs
 }
 
 // factsAbout counts ids that are spelt alike as one person, unless the directory has both.
@@ -63,13 +100,7 @@ func (q *Question) factsAbout(scene *evaluate.Scene, id string) evaluate.Facts {
 	if len(aliases) == 0 {
 		return scene.Facts(id)
 	}
-	listed := func(id string) bool {
-		entry := q.Deployment.Memory.Subject(id)
-		if entry != nil {
-			q.version = max(q.version, entry.Version)
-		}
-		return entry != nil && entry.Type != "" && !entry.Deleted
-	}
+	listed := func(id string) bool { return q.person(id).IsListed() }
 	q.cached = false
 	if listed(id) {
 		aliases = slices.DeleteFunc(aliases, listed)
@@ -77,16 +108,33 @@ func (q *Question) factsAbout(scene *evaluate.Scene, id string) evaluate.Facts {
 	return scene.Facts(id, aliases...)
 }
 
-func (s *scope) restOn(verb decide.Verb, who access.Subject, standing decide.Standing, setting evaluate.Setting) {
-	s.underlying = &ruleQuestion{s.question.Deployment.Rules.Underlying(), decide.Underlying(verb, who, s.instance, s.task.ID), standing, setting}
+func (s *scope) restOn(verb decide.Verb, setting evaluate.Setting) {
+	s.underlying = &ruleQuestion{s.question.Deployment.Rules.Underlying(), decide.Underlying(verb, s.who, s.instance, s.task.ID), s.standing, setting}
 	s.underlying.setting.History = s.question.read(&s.underlying.request)
+}
+
+// in returns the scope for the decision function, within the context of the call that decides.
+func (s *scope) in(ctx context.Context) decide.Scope {
+	s.ctx = ctx
+	return decide.Scope{Table: &s.table, Evaluator: s, Starter: s.setting.Starter}
+}
+
+// Recipient implements [decide.Evaluator].
+func (s *scope) Recipient() decide.Scope { return s.recipient.in(s.ctx) }
+
+// Principals implements [decide.Evaluator].
+func (s *scope) Principals() (all []decide.Principal) {
+	for _, p := range s.principals {
+		all = append(all, decide.Principal{ID: p.who.ID, Standing: p.standing, Scope: p.in(s.ctx)})
+	}
+	return all
 }
 
 // Verdict uses remembered verdicts, unless only OPA can settle their open constraints.
 func (s *scope) Verdict(verb decide.Verb, class decide.Class) (*decide.Verdict, error) {
 	q, facts := s.question, &s.facts
-	if verb == decide.Receive && q.Verb != decide.Receive {
-		facts = &s.recipient
+	if verb == decide.Receive || verb == decide.Hold {
+		facts = new(facts.OfTask())
 	}
 	library, properties := q.Deployment.library, q.Request.Action.Properties
 	verdict, known, err := library.Verdict(s.ctx, facts, verb, class)
@@ -101,10 +149,23 @@ func (s *scope) Verdict(verb decide.Verb, class decide.Class) (*decide.Verdict, 
 	return library.Settled(s.ctx, facts, verb, class, q.now, s.table.Since, properties)
 }
 
+// Truth evaluates a condition on all of the instance's variables, of which the table has only some.
+func (s *scope) Truth(condition string, about decide.Case) (truth decide.Truth, _ error) {
+	q := s.question
+	about = s.setting.Case(about.SubjectID, about.Subject)
+	err := q.Deployment.slow.guard(s.ctx, s.instance, &q.Request, func(ctx context.Context) (err error) {
+		var known bool
+		truth, known, err = q.Deployment.catalog.conditions.Truth(ctx, condition, &about)
+		q.cached = q.cached && known
+		return err
+	})
+	return truth, err
+}
+
 // Ruling asks the project's rules.
 func (s *scope) Ruling() (decide.Ruling, error) {
 	q := s.question
-	return s.ask(q.Deployment.Rules, q.ForRules(s.instance), q.Subject, &s.setting)
+	return s.ask(q.Deployment.Rules, s.asking(q.ForRules(s.instance)), &s.setting)
 }
 
 // Underlying asks those of the project's rules that need no real request.
@@ -113,26 +174,20 @@ func (s *scope) Underlying() (decide.Ruling, error) {
 	if u == nil {
 		return decide.Ruling{}, nil
 	}
-	return s.ask(u.rules, &u.request, u.standing, &u.setting)
+	return s.ask(u.rules, &u.request, &u.setting)
 }
 
-func (s *scope) ask(rules *evaluate.Rules, r *access.Request, standing decide.Standing, setting *evaluate.Setting) (decide.Ruling, error) {
+func (s *scope) ask(rules *evaluate.Rules, r *access.Request, setting *evaluate.Setting) (ruling decide.Ruling, _ error) {
 	q := s.question
 	if s.ctx.Err() != nil {
-		return decide.Ruling{}, context.Cause(s.ctx)
+		return ruling, context.Cause(s.ctx)
 	}
-	ctx, skips := q.Deployment.Calling(s.ctx), q.Deployment.slow.skips(s.ctx, s.instance, r.Action.Name)
-	if skips {
-		ctx = new(evaluate.Kept).Only(ctx)
-	}
-	ruling, known, err := rules.Decide(ctx, r, standing, setting, q.now)
-	q.cached = q.cached && known
-	if skips && errors.Is(err, decide.ErrMiss) {
-		return ruling, evaluate.ErrTooSlow
-	}
-	if errors.Is(err, evaluate.ErrTooSlow) {
-		q.Deployment.slow.note(s.instance, r)
-	}
+	err := q.Deployment.slow.guard(q.Deployment.Calling(s.ctx), s.instance, r, func(ctx context.Context) (err error) {
+		var known bool
+		ruling, known, err = rules.Decide(ctx, r, s.standing, setting, q.now)
+		q.cached = q.cached && known
+		return err
+	})
 	return ruling, err
 }
 
@@ -153,8 +208,10 @@ func (s *scope) Override() (*decide.Scope, error) {
 	overriding := *s
 	overriding.table.Managers = s.override.roles
 	overriding.facts = s.facts.Overriding(holder == "" || !s.override.others, q.Request.Recipient() == q.Request.Subject.ID)
-	overriding.recipient, overriding.underlying = s.recipient.Waived(!s.override.others), nil
-	return &decide.Scope{Table: &overriding.table, Evaluator: &overriding}, nil
+	excused := *s.recipient
+	excused.facts, excused.underlying, excused.principals = excused.facts.Waived(!s.override.others), nil, nil
+	overriding.recipient = &excused
+	return new(overriding.in(s.ctx)), nil
 }
 
 // Prepare has the project's rules evaluate the question ahead of time, as far as their results can be remembered.

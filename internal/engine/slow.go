@@ -2,10 +2,13 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/evaluate"
+	"github.com/forecheck/forecheck/internal/evaluate/decide"
 )
 
 const (
@@ -60,6 +63,23 @@ func (s *slowInstances) skips(ctx context.Context, instance, action string) bool
 		s.retry.add(instance)
 	}
 	return slow
+}
+
+// guard runs an evaluation for a request in an instance, and notes if it is too slow. For a search in a slow instance,
+// OPA does not run.
+func (s *slowInstances) guard(ctx context.Context, instance string, r *access.Request, run func(context.Context) error) error {
+	skips := s.skips(ctx, instance, r.Action.Name)
+	if skips {
+		ctx = evaluate.WithoutOPA(ctx)
+	}
+	err := run(ctx)
+	if skips && errors.Is(err, decide.ErrMiss) {
+		return evaluate.ErrTooSlow
+	}
+	if errors.Is(err, evaluate.ErrTooSlow) {
+		s.note(instance, r)
+	}
+	return err
 }
 
 type searchingKey struct{}

@@ -17,9 +17,9 @@ func (e *Engine) Snapshot(ctx context.Context) (snapshot *wire.Snapshot, _ error
 	}
 	e.Read(func(s *State) {
 		snapshot = e.Node.Snapshot()
-		snapshot.Policy, snapshot.Since = s.Deployment.Memory.Policy(), s.Deployment.Position
+		snapshot.Policy, snapshot.Since = *s.Deployment.Memory.Policy(), s.Deployment.Position
 		for _, subject := range s.Deployment.Memory.Subjects() {
-			snapshot.Subjects = append(snapshot.Subjects, snapshot.Policy.Rules.Visible(subject))
+			snapshot.Subjects = append(snapshot.Subjects, snapshot.Policy.Visible(subject))
 		}
 	})
 	e.Node.Flush(ctx)

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
@@ -53,6 +54,12 @@ type Instance struct {
 	purged bool
 	// crowded is set once one of its tallies has had more than a few people.
 	crowded bool
+	// hasDeputy is set once one of its records may be a deputy's act.
+	hasDeputy bool
+	// awaitsOPA is set once an entry has had to wait for a condition to be evaluated or an act to be judged.
+	awaitsOPA atomic.Bool
+	// reviews are used while no duty reaches into its family.
+	reviews reviews
 	// change is set only while changes are applied.
 	change *instanceChange
 }

@@ -47,7 +47,7 @@ func (e *Engine) Stats() Stats {
 	stats := Stats{
 		Usage: d.Memory.Usage(), Instances: len(e.state.Instances), Backlog: max(e.backlog.len(), e.unprepared.len()), Position: e.state.Position,
 		Conflicts: len(d.Conflicts), Events: e.counts.events.Load(), Duplicates: e.counts.duplicates.Load(), Commits: e.counts.commits.Load(),
-		Evaluations: d.library.Evaluations() + d.Rules.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
+		Evaluations: d.library.Evaluations() + d.Rules.Evaluations() + d.catalog.conditions.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
 	}
 	for i := range stats.Waits {
 		stats.Waits[i] = e.counts.waits[i].Load()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -38,6 +39,7 @@ func (q *Question) newOverride(s *State, in *Instance, task *workflow.Task) *ove
 // A Stranding asks who may hold a task: its owner, or if it is open, its candidates.
 type Stranding struct {
 	questions []*Question
+	pending   pending
 	// Partial is set if there are candidates whom it leaves out.
 	Partial bool
 }
@@ -46,7 +48,10 @@ type Stranding struct {
 // is likely to be able to hold the task, if the caller knows of one.
 func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, likely string, most int) (stranding Stranding) {
 	d := s.Deployment
-	scene, asked := d.taskScene(in, task.ID, task), map[string]bool{}
+	scene, asked := d.taskScene(in, task.ID, task, false, &stranding.pending).IgnoringQuorums(), map[string]bool{}
+	if stranding.pending != nil {
+		return stranding
+	}
 	ask := func(id string) {
 		if asked[id] {
 			return
@@ -66,8 +71,8 @@ func (s *State) AskStranding(in *Instance, task *workflow.Task, now time.Time, l
 	if likely != "" {
 		ask(likely)
 	}
-	// Without rules that tell people apart, one candidate with no past in the instance stands for all the others.
-	alike := len(d.Rules.Underlying().Data()) == 0 && d.History == nil
+	// Without rules or properties that tell people apart, one candidate with no past in the instance stands for all the others.
+	alike := len(d.Rules.Underlying().Data()) == 0 && d.History == nil && scene.Table().Inputs == nil
 	for id := range d.People(task.Candidates.Roles, task.Candidates.Users) {
 		stranding.Partial = len(asked) >= most
 		if stranding.Partial {
@@ -92,8 +97,11 @@ func (d *Deployment) SiblingsAreAlike() bool {
 }
 
 // Holder returns one of the people who are asked about and may hold the task, or else "". An error in a rule denies,
-// as it would deny their claim.
+// as it would deny their claim. It returns [ErrAskAgain] if the state must be taken again.
 func (s Stranding) Holder(ctx context.Context) (string, error) {
+	if s.pending != nil {
+		return "", s.runPending(ctx)
+	}
 	var unevaluated error
 	for _, q := range s.questions {
 		decision, err := q.Decide(ctx)
@@ -108,6 +116,16 @@ func (s Stranding) Holder(ctx context.Context) (string, error) {
 		}
 	}
 	return "", unevaluated
+}
+
+func (s Stranding) runPending(ctx context.Context) error {
+	if !evaluate.MayRunOPA(ctx) {
+		return decide.ErrMiss
+	}
+	if err := s.pending.run(ctx); err != nil {
+		return context.Cause(ctx) // nil unless the caller has given up: an error in a condition denies everyone
+	}
+	return ErrAskAgain
 }
 
 // bars reports whether a reason keeps someone from holding a task until somebody acts. The hours of the task and the

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/tidwall/btree"
 
@@ -116,22 +117,31 @@ func (w Worklists) Owned(subject string) iter.Seq2[*workflow.Task, *Instance] {
 	}
 }
 
-// Worklist yields, in order, the tasks after a given one that a subject has claimed. With open set, it adds the
-// unclaimed ones that the subject may be a candidate for.
-func (s *State) Worklist(subject string, standing decide.Standing, open bool, instance, task string) iter.Seq2[*workflow.Task, *Instance] {
-	listings := []listing{{owner: subject}}
-	if open {
-		listings = append(listings, listing{user: subject}, listing{everyone: true})
-		for _, role := range standing.Roles() {
-			listings = append(listings, listing{role: role})
-		}
-		for task := range s.Deployment.catalog.tasks {
-			if _, named := slices.BinarySearch(task.Candidates.Users, subject); named || standing.HoldsAny(task.Candidates.Roles) {
-				listings = append(listings, listing{definition: task})
-			}
-		}
+// Worklist yields, in order, the tasks after a given one that a subject has claimed, or someone whom it stands in for.
+// With open set, it adds the unclaimed ones that one of them may be a candidate for.
+func (s *State) Worklist(subject string, standing decide.Standing, now time.Time, open bool, instance, task string) iter.Seq2[*workflow.Task, *Instance] {
+	listings := s.listingsFor(subject, standing, open)
+	for _, id := range standing.Principals("", now) {
+		listings = append(listings, s.listingsFor(id, decide.RecipientStanding(s.Deployment.Memory.Subject(id)), open)...)
 	}
 	return s.Worklists.merged(listings, listed{newInstance(instance), &workflow.Task{ID: task}})
+}
+
+func (s *State) listingsFor(subject string, standing decide.Standing, open bool) []listing {
+	listings := []listing{{owner: subject}}
+	if !open {
+		return listings
+	}
+	listings = append(listings, listing{user: subject}, listing{everyone: true})
+	for _, role := range standing.Roles() {
+		listings = append(listings, listing{role: role})
+	}
+	for task := range s.Deployment.catalog.tasks {
+		if _, named := slices.BinarySearch(task.Candidates.Users, subject); named || standing.HoldsAny(task.Candidates.Roles) {
+			listings = append(listings, listing{definition: task})
+		}
+	}
+	return listings
 }
 
 // Running yields, in order, the live instances whose ids come after one. With no process named, it takes those of all.

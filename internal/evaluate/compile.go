@@ -66,6 +66,7 @@ func Compile(files map[string]string) (*Rules, []Finding) {
 	if c.failed() {
 		return nil, c.findings
 	}
+	c.rules.notePeople()
 	c.warnOfGaps()
 	c.makeUnderlying()
 	err = c.prepareQueries(modules)
@@ -152,7 +153,7 @@ func (c *compilation) add(rule *ast.Rule) {
 	default:
 		data = c.noteRule(rule)
 	}
-	data.ReadsInstance = reads.touches("instance") || reads.touches(instanceIDPath...)
+	data.ReadsInstance = reads.touches("instance") || reads.touches("starter") || reads.touches(instanceIDPath...)
 	c.rules.data = append(c.rules.data, data)
 	c.rules.reads = append(c.rules.reads, reads)
 	c.sources = append(c.sources, rule)

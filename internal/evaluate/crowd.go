@@ -24,13 +24,17 @@ const (
 
 // Crowding says whether a tally that tells people apart has more than a few of them. Own is the scene's instance.
 func (s *Scene) Crowding(few int, own *workflow.Instance) (crowding Crowding) {
-	for tally := range s.telling {
-		switch {
-		case len(tally.People) <= few:
-		case own.Tally(tally.Task) == tally:
-			return OwnCrowd
-		default:
-			crowding = FamilyCrowd
+	for d := range s.duties {
+		duty := &s.duties[d]
+		for i, tally := range duty.Tallies {
+			isOwn := own.Tally(tally.Task) == tally || duty.count != nil && duty.Declarer == own && duty.Tasks[i].Process == ""
+			switch {
+			case len(tally.People) <= few || !duty.tells(i):
+			case isOwn || s.particular || s.alone:
+				return OwnCrowd
+			default:
+				crowding = FamilyCrowd
+			}
 		}
 	}
 	return crowding

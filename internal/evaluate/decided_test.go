@@ -20,6 +20,12 @@ func (g given) Ruling() (decide.Ruling, error) { return g.ruling, nil }
 
 func (given) Underlying() (decide.Ruling, error) { return decide.Ruling{}, nil }
 
+func (given) Truth(string, decide.Case) (decide.Truth, error) { return decide.Unknown, nil }
+
+func (g given) Recipient() decide.Scope { return decide.Scope{Table: &decide.Table{}, Evaluator: g} }
+
+func (given) Principals() []decide.Principal { return nil }
+
 func (given) Override() (*decide.Scope, error) { return nil, nil }
 
 // decided is what the decision function makes of a built-in decision and a ruling.

@@ -10,6 +10,74 @@ type Duty struct {
 	// Tallies holds one for each of Tasks, over all the instances in which it is meant.
 	Tallies []*workflow.Tally
 	Doubt
+	// Declarer is the instance that has the constraint, or one of them if they share the duty.
+	Declarer *workflow.Instance
+	// Own has the performers of the task itself, whom the tally of its name counts and the duty does not. Either may be "".
+	Own [2]string
+
+	// count is nil unless the tallies come from acts. OwnAct is then the one that gives the task its performer, or nil.
+	count  *count
+	ownAct *Act
+	// full is set on an at_most whose other tasks have as many different performers as there may be.
+	full bool
+}
+
+// Acts returns those on one of the tasks, and the step of the last reset, if the duty reads more than tallies.
+func (duty *Duty) Acts(member int) (acts []*Act, own *Act, since int) {
+	if !needsActs(duty.Constraint) {
+		return nil, nil, 0
+	}
+	return duty.count.acts[member], duty.ownAct, duty.count.since
+}
+
+// bearOn sets what depends on which task of its name the duty bears on.
+func (duty *Duty) bearOn(task *workflow.Task, act *Act) {
+	switch {
+	case duty.Kind == workflow.Quorum:
+	case duty.count == nil:
+		duty.Own[0] = task.Performer
+	default:
+		duty.ownAct = act
+		for i, person := range duty.count.peopleOf(duty.Constraint, act) {
+			duty.Own[i] = person.ID
+		}
+	}
+	duty.full = duty.Kind == workflow.AtMost && duty.hasPerformers(duty.People)
+}
+
+// own is 1 if a subject is a performer of the task itself, and the member is that task's name.
+func (duty *Duty) own(member int, subject string) int {
+	if member == duty.Self && subject != "" && (subject == duty.Own[0] || subject == duty.Own[1]) {
+		return 1
+	}
+	return 0
+}
+
+// performed reports whether a task of one name has a performer, the task itself apart.
+func (duty *Duty) performed(member int) bool {
+	return duty.Tallies[member].Performed > duty.own(member, duty.Own[0])+duty.own(member, duty.Own[1])
+}
+
+// performers yields those of the other tasks, some perhaps twice.
+func (duty *Duty) performers(yield func(string) bool) {
+	for i, tally := range duty.Tallies {
+		for id, part := range tally.People {
+			if int(part.Performs) > duty.own(i, id) && !yield(id) {
+				return
+			}
+		}
+	}
+}
+
+func (duty *Duty) hasPerformers(n int) bool {
+	found := map[string]bool{}
+	for id := range duty.performers {
+		found[id] = true
+		if len(found) >= n {
+			break
+		}
+	}
+	return len(found) >= n
 }
 
 // A Doubt says why a duty cannot be checked yet.
@@ -64,6 +132,9 @@ func sumOf(name string, instances ...*workflow.Instance) sum {
 // the instance's own definition has the constraint.
 func selfIn(constraint *workflow.Constraint, own bool, in *workflow.Instance, task *workflow.TaskDefinition) int {
 	for i, ref := range constraint.Tasks {
+		if constraint.Kind == workflow.Quorum && i == 0 { // it bears only on the task that waits
+			continue
+		}
 		if (ref.Process == "" && own || ref.Process == in.Definition().Process) && in.Definition().Task(ref.Task) == task {
 			return i
 		}

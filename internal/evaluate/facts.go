@@ -4,6 +4,7 @@ package evaluate
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/forecheck/forecheck/cache"
@@ -19,30 +20,75 @@ type Facts struct {
 	doubt   Doubt
 	// noRecipient is set if a request to hand a task over names nobody.
 	noRecipient bool
-	instance    workflow.Status
-	task        taskFacts
-	duties      []dutyFacts
-	bounds      []workflow.Bound
+	// ignoreQuorums is set if the question is whether the task is stranded.
+	ignoreQuorums bool
+	require       []*decide.Requirement
+	instance      workflow.Status
+	task          taskFacts
+	duties        []dutyFacts
+	bounds        []workflow.Bound
 }
 
 type taskFacts struct {
-	Status      workflow.Status `json:"status"`
-	Owner       string          `json:"owner"` // "nobody", "subject" or "other"
-	Waived      bool            `json:"waived,omitzero"`
-	AsCandidate bool            `json:"as_candidate,omitzero"`
-	Overridable bool            `json:"overridable,omitzero"`
-	ToSelf      bool            `json:"to_self,omitzero"`
-	Hours       *workflow.Hours `json:"hours,omitzero"`
-	WithinNanos int64           `json:"within_ns,omitzero"`
-	Within      string          `json:"within,omitzero"` // worded from WithinNanos
+	Status      workflow.Status    `json:"status"`
+	Owner       string             `json:"owner"` // "nobody", "subject" or "other"
+	Waived      bool               `json:"waived,omitzero"`
+	AsCandidate bool               `json:"as_candidate,omitzero"`
+	Overridable bool               `json:"overridable,omitzero"`
+	ToSelf      bool               `json:"to_self,omitzero"`
+	Hours       *workflow.Hours    `json:"hours,omitzero"`
+	WithinNanos int64              `json:"within_ns,omitzero"`
+	Within      string             `json:"within,omitzero"`   // worded from WithinNanos
+	Require     []requirementFacts `json:"require,omitempty"` // from the facts' own
+}
+
+type requirementFacts struct {
+	Text string `json:"text"`
 }
 
 type dutyFacts struct {
+	constraint *workflow.Constraint
+	full       bool
+	quorum     *quorumFacts
+	tasks      []memberFacts
+}
+
+// quorumFacts count the different people who have completed a quorum's task.
+type quorumFacts struct {
+	Has       int          `json:"has"`
+	Including []shareFacts `json:"including,omitempty"`
+	// Voided is set if a reset has left a completion out, and Discounted if a broken duty has.
+	Voided     bool `json:"voided"`
+	Discounted bool `json:"discounted"`
+}
+
+type shareFacts struct {
+	Role   string `json:"role"`
+	People int    `json:"people"`
+	Has    int    `json:"has"`
+}
+
+// DutyTerms are a constraint as the Rego reads it, less its tasks.
+type DutyTerms struct {
 	Kind           workflow.ConstraintKind `json:"kind"`
-	Times          int                     `json:"times,omitzero"`
-	ForgetReleased bool                    `json:"forget_released,omitzero"`
-	Tasks          []memberFacts           `json:"tasks"`
-	Text           string                  `json:"text"` // worded from the rest
+	Times          int                     `json:"times"`
+	People         int                     `json:"people"`
+	By             string                  `json:"by,omitempty"`
+	ForgetReleased bool                    `json:"forget_released"`
+	Reset          bool                    `json:"reset"`
+	Text           string                  `json:"text"`
+}
+
+// TermsOf returns those of a constraint.
+func TermsOf(c *workflow.Constraint) DutyTerms {
+	return DutyTerms{c.Kind, c.Times, c.People, c.By, c.ForgetReleased, c.Reset != nil, c.String()}
+}
+
+type dutyInput struct {
+	DutyTerms
+	Full  bool          `json:"full"`
+	Tasks []memberFacts `json:"tasks"`
+	*quorumFacts
 }
 
 // memberFacts sum up the other tasks of one name. What the kind of duty does not read stays zero, which
@@ -67,6 +113,14 @@ func (f Facts) Waived(asCandidate bool) Facts {
 	return f
 }
 
+// OfTask returns the facts about the task that a business object rests on. Any others stay as they are.
+func (f Facts) OfTask() Facts {
+	if f.kind == cache.Objects {
+		f.kind, f.bounds = cache.Task, nil
+	}
+	return f
+}
+
 // Overriding returns the facts about someone who asks for an override.
 func (f Facts) Overriding(overridable, toSelf bool) Facts {
 	f.task.Overridable, f.task.ToSelf = overridable, toSelf
@@ -75,7 +129,7 @@ func (f Facts) Overriding(overridable, toSelf bool) Facts {
 
 // appendKey encodes everything that the library can read, so that equal keys mean equal verdicts.
 func (f *Facts) appendKey(key []byte) []byte {
-	key = append(key, byte(f.kind), bits(f.defined, f.doubt.InDoubt, f.doubt.Unconfirmed, f.noRecipient))
+	key = append(key, byte(f.kind), bits(f.defined, f.doubt.InDoubt, f.doubt.Unconfirmed, f.noRecipient, f.ignoreQuorums))
 	key = append(key, bits(f.task.Waived, f.task.AsCandidate, f.task.Overridable, f.task.ToSelf, f.task.Hours != nil))
 	key = appendTexts(key, string(f.instance), string(f.task.Status), f.task.Owner)
 	key = binary.AppendVarint(key, f.task.WithinNanos)
@@ -83,17 +137,35 @@ func (f *Facts) appendKey(key []byte) []byte {
 		key = appendInts(appendTexts(key, hours.Zone), hours.From, hours.To, len(hours.Days))
 		key = appendInts(key, hours.Days...)
 	}
-	key = appendInts(key, len(f.bounds), len(f.duties))
+	key = appendInts(key, len(f.bounds), len(f.duties), len(f.require))
+	for _, requirement := range f.require {
+		key = appendInts(key, len(requirement.Any))
+		for i := range requirement.Any {
+			key = appendTexts(key, requirement.Any[i].Text)
+		}
+	}
 	for _, bound := range f.bounds {
 		key = append(appendTexts(key, bound.Property, string(bound.Limit)), bits(bound.Max))
 	}
 	for i := range f.duties {
-		duty := &f.duties[i]
-		key = append(appendInts(appendTexts(key, string(duty.Kind)), duty.Times, len(duty.Tasks)), bits(duty.ForgetReleased))
-		for j := range duty.Tasks {
-			m := &duty.Tasks[j]
-			key = appendInts(appendTexts(key, m.Ref.Process, m.Ref.Task), m.BySubject)
-			key = append(key, bits(m.Self, m.Involved, m.Kept, m.Performed, m.Unknown))
+		key = f.duties[i].appendKey(key)
+	}
+	return key
+}
+
+func (d *dutyFacts) appendKey(key []byte) []byte {
+	c := d.constraint
+	key = appendInts(appendTexts(key, string(c.Kind), c.By, c.When), c.Times, c.People, len(d.tasks))
+	key = append(key, bits(c.ForgetReleased, c.Reset != nil, d.full))
+	for i := range d.tasks {
+		m := &d.tasks[i]
+		key = appendInts(appendTexts(key, m.Ref.Process, m.Ref.Task), m.BySubject)
+		key = append(key, bits(m.Self, m.Involved, m.Kept, m.Performed, m.Unknown))
+	}
+	if q := d.quorum; q != nil {
+		key = append(appendInts(key, q.Has, len(q.Including)), bits(q.Voided, q.Discounted))
+		for _, share := range q.Including {
+			key = appendInts(appendTexts(key, share.Role), share.People, share.Has)
 		}
 	}
 	return key
@@ -131,12 +203,13 @@ type libraryInput struct {
 		Candidate bool `json:"candidate"`
 		Manager   bool `json:"manager"`
 	} `json:"subject"`
-	Defined     bool             `json:"defined"`
-	NoRecipient bool             `json:"no_recipient"`
-	Instance    workflow.Status  `json:"instance,omitzero"`
-	Task        taskFacts        `json:"task,omitzero"`
-	Duties      []dutyFacts      `json:"duties"`
-	Bounds      []workflow.Bound `json:"bounds"`
+	Defined       bool             `json:"defined"`
+	NoRecipient   bool             `json:"no_recipient"`
+	Instance      workflow.Status  `json:"instance,omitzero"`
+	Task          taskFacts        `json:"task,omitzero"`
+	IgnoreQuorums bool             `json:"ignore_quorums"`
+	Duties        []dutyInput      `json:"duties"`
+	Bounds        []workflow.Bound `json:"bounds"`
 	Doubt
 }
 
@@ -144,7 +217,7 @@ func (f *Facts) input(verb decide.Verb, class decide.Class) *libraryInput {
 	resources := map[cache.Kind]string{cache.Definition: "definition", cache.Process: "process", cache.Task: "task", cache.Objects: "object"}
 	in := &libraryInput{
 		Resource: resources[f.kind], Action: verb.String(), Defined: f.defined, Doubt: f.doubt, NoRecipient: f.noRecipient,
-		Instance: f.instance, Task: f.task, Bounds: f.bounds,
+		Instance: f.instance, Task: f.task, Bounds: f.bounds, IgnoreQuorums: f.ignoreQuorums,
 	}
 	in.Subject.Outsider = class == decide.Outsider
 	in.Subject.Candidate = class&decide.Candidate != 0
@@ -152,14 +225,15 @@ func (f *Facts) input(verb decide.Verb, class decide.Class) *libraryInput {
 	if f.task.WithinNanos > 0 {
 		in.Task.Within = WordDuration(time.Duration(f.task.WithinNanos))
 	}
+	for _, requirement := range f.require {
+		in.Task.Require = append(in.Task.Require, requirementFacts{requirement.Text})
+	}
 	for _, duty := range f.duties {
-		duty.Tasks = append([]memberFacts(nil), duty.Tasks...)
-		constraint := workflow.Constraint{Kind: duty.Kind, Times: duty.Times}
-		for i, member := range duty.Tasks {
-			duty.Tasks[i].Name, constraint.Tasks = member.Ref.String(), append(constraint.Tasks, member.Ref)
+		members := slices.Clone(duty.tasks)
+		for i := range members {
+			members[i].Name = members[i].Ref.String()
 		}
-		duty.Text = constraint.String()
-		in.Duties = append(in.Duties, duty)
+		in.Duties = append(in.Duties, dutyInput{TermsOf(duty.constraint), duty.full, members, duty.quorum})
 	}
 	return in
 }

@@ -70,9 +70,17 @@ func (f *Family) Root() string {
 	return f.root
 }
 
+// Follows reports whether some member follows a definition that passes a test.
+func (f *Family) Follows(test func(*workflow.Definition) bool) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.index()
+	return slices.ContainsFunc(f.definitions, test)
+}
+
 // Duties returns the constraints, from any definition in the family, that name a task of the instance. The family of
-// an instance on its own is nil.
-func (f *Family) Duties(in *workflow.Instance, task *workflow.TaskDefinition) (duties []Duty) {
+// an instance on its own is nil, and so are the acts if no constraint needs them.
+func (f *Family) Duties(in *workflow.Instance, task *workflow.TaskDefinition, acts *Acts) (duties []Duty) {
 	if f != nil {
 		f.mu.Lock()
 		defer f.mu.Unlock()
@@ -80,40 +88,49 @@ func (f *Family) Duties(in *workflow.Instance, task *workflow.TaskDefinition) (d
 	}
 	for _, constraint := range in.Definition().Constraints {
 		if self := selfIn(constraint, true, in, task); self >= 0 {
-			duties = append(duties, f.duty(constraint, self, in, in))
+			duties = append(duties, f.duty(constraint, self, in, acts, []*workflow.Instance{in}))
 		}
 	}
 	for i := 0; f != nil && i < len(f.definitions); i++ {
 		declarers := f.followers[f.definitions[i]]
 		for _, constraint := range f.definitions[i].Constraints {
 			if self := selfIn(constraint, false, in, task); self >= 0 {
-				duties = f.appendForeign(duties, constraint, self, in, declarers)
+				duties = f.appendForeign(duties, constraint, self, in, acts, declarers)
 			}
 		}
 	}
 	return duties
 }
 
+// IsPerDeclarer reports whether each instance that has a constraint which spans processes adds a duty of its own. For
+// the others, to be separate from each declarer's performers is to be separate from all of them together.
+func IsPerDeclarer(c *workflow.Constraint) bool {
+	return c.When != "" || c.Reset != nil || c.Kind != workflow.Separate && c.Kind != workflow.Limit && hasOwnTask(c)
+}
+
+func hasOwnTask(c *workflow.Constraint) bool {
+	return slices.ContainsFunc(c.Tasks, func(ref workflow.TaskRef) bool { return ref.Process == "" })
+}
+
 // appendForeign adds a constraint that other members declare.
-func (f *Family) appendForeign(duties []Duty, constraint *workflow.Constraint, self int, in *workflow.Instance, declarers []*workflow.Instance) []Duty {
-	switch hasOwn := slices.ContainsFunc(constraint.Tasks, func(ref workflow.TaskRef) bool { return ref.Process == "" }); {
-	case declarers[0].Definition() == in.Definition() && (len(declarers) == 1 || !hasOwn):
-		return duties // the instance's own is the same
-	case constraint.Kind != workflow.Bind || !hasOwn:
-		// To be separate from each declarer's performers is to be separate from all of them together.
-		return append(duties, f.duty(constraint, self, in, declarers...))
-	}
-	for _, declarer := range declarers {
-		if declarer != in {
-			duties = append(duties, f.duty(constraint, self, in, declarer))
+func (f *Family) appendForeign(duties []Duty, c *workflow.Constraint, self int, in *workflow.Instance, acts *Acts, declarers []*workflow.Instance) []Duty {
+	switch {
+	case IsPerDeclarer(c):
+		for i, declarer := range declarers {
+			if declarer != in {
+				duties = append(duties, f.duty(c, self, in, acts, declarers[i:i+1]))
+			}
 		}
+		return duties
+	case declarers[0].Definition() == in.Definition() && (len(declarers) == 1 || !hasOwnTask(c)):
+		return duties // the instance's own is the same
 	}
-	return duties
+	return append(duties, f.duty(c, self, in, acts, declarers))
 }
 
 // duty looks up the tallies for a constraint of one member, or of all that follow a definition.
-func (f *Family) duty(constraint *workflow.Constraint, self int, in *workflow.Instance, declarers ...*workflow.Instance) Duty {
-	duty := Duty{Constraint: constraint, Self: self, Tallies: make([]*workflow.Tally, len(constraint.Tasks))}
+func (f *Family) duty(constraint *workflow.Constraint, self int, in *workflow.Instance, acts *Acts, declarers []*workflow.Instance) Duty {
+	duty := Duty{Constraint: constraint, Self: self, Declarer: declarers[0], Tallies: make([]*workflow.Tally, len(constraint.Tasks))}
 	for i, ref := range constraint.Tasks {
 		s := sum{tally: untouched}
 		switch {
@@ -129,6 +146,20 @@ func (f *Family) duty(constraint *workflow.Constraint, self int, in *workflow.In
 		duty.Tallies[i] = s.tally
 		duty.add(s.Doubt)
 	}
+	duty.count = acts.count(constraint, declarers, func(ref workflow.TaskRef) []*workflow.Instance {
+		switch {
+		case ref.Process == "":
+			return slices.Clone(declarers)
+		case f != nil:
+			return f.meant(sumKey{TaskRef: ref})
+		case ref.Process == in.Definition().Process:
+			return []*workflow.Instance{in}
+		}
+		return nil
+	})
+	if duty.count != nil {
+		duty.Tallies = duty.count.tallies
+	}
 	return duty
 }
 
@@ -137,14 +168,17 @@ func (f *Family) sum(key sumKey) sum {
 	if known {
 		return s
 	}
-	var meant []*workflow.Instance
-	for _, def := range f.definitions {
-		if def == key.definition || def.Process == key.Process {
-			meant = append(meant, f.followers[def]...)
-		}
-	}
-	s = sumOf(key.Task, meant...)
+	s = sumOf(key.Task, f.meant(key)...)
 	s.InDoubt = s.InDoubt || f.unstarted && key.Process != "" // that member may turn out to be of this process
 	f.sums[key] = s
 	return s
+}
+
+func (f *Family) meant(key sumKey) (members []*workflow.Instance) {
+	for _, def := range f.definitions {
+		if def == key.definition || def.Process == key.Process {
+			members = append(members, f.followers[def]...)
+		}
+	}
+	return members
 }

@@ -1,6 +1,7 @@
 package evaluate
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -19,7 +20,8 @@ var inputShape = map[string][]string{
 	"resource": {"type", "id", "properties"},
 	"context":  nil,
 	"history":  nil,
-	"instance": {"id", "process", "status", "starter", "parent", "variables"},
+	"instance": {"id", "process", "status", "starter", "parent", "variables", "performers"},
+	"starter":  {"id", "roles", "properties"},
 	"task":     {"id", "name", "status", "owner"},
 }
 
@@ -27,6 +29,10 @@ var inputShape = map[string][]string{
 type Setting struct {
 	// History has the reading of each event set that the rules read.
 	History access.Properties
+	// Starter is what the directory says of whoever started the instance, or nil.
+	Starter *decide.Subject
+	// Performers is nil unless the rules read it. See [PerformersOf].
+	Performers access.Properties
 
 	id        string
 	status    workflow.Status
@@ -43,16 +49,54 @@ func SettingOf(in *workflow.Instance, task *workflow.Task) Setting {
 	return Setting{id: in.ID(), status: in.Status(), start: in.Start(), variables: in.Variables(), task: task}
 }
 
+// PerformersOf returns the sorted ids of the performers of each task that an instance's definition has.
+func PerformersOf(in *workflow.Instance) access.Properties {
+	all := access.Properties{}
+	for _, task := range in.Definition().Tasks {
+		ids := []any{}
+		if tally := in.Tally(task.Name); tally != nil {
+			for _, id := range slices.Sorted(maps.Keys(tally.People)) {
+				if tally.People[id].Performs > 0 {
+					ids = append(ids, id)
+				}
+			}
+		}
+		all[task.Name] = ids
+	}
+	return all
+}
+
+// ReadsStarter reports whether some rule may read input.starter.
+func (r *Rules) ReadsStarter() bool { return r.touches("starter") }
+
+// ReadsPerformers reports whether some rule may read input.instance.performers.
+func (r *Rules) ReadsPerformers() bool { return r.touches("instance", "performers") }
+
+// ComparesPerformers reports whether [Rules.Facts] depends on them.
+func (r *Rules) ComparesPerformers() bool { return r.compares("instance", "performers") }
+
+func (r *Rules) touches(path ...string) bool {
+	return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches(path...) })
+}
+
 // document is JSON on its way to OPA.
 type document = map[string]any
 
 func (s *Setting) document() document {
 	doc := document{}
 	if s.start != nil {
-		doc["instance"] = withoutEmpty(document{
+		instance := withoutEmpty(document{
 			"id": s.id, "process": s.start.Process, "status": string(s.status), "starter": s.start.Subject,
 			"parent": s.start.Parent, "variables": object(s.variables),
 		})
+		if s.Performers != nil {
+			instance["performers"] = object(s.Performers)
+		}
+		doc["instance"] = instance
+	}
+	if s.start != nil && s.start.Subject != "" {
+		starter := cmp.Or(s.Starter, &decide.Subject{})
+		doc["starter"] = document{"id": s.start.Subject, "roles": listOf(starter.Roles), "properties": object(starter.Properties)}
 	}
 	if s.task != nil {
 		doc["task"] = withoutEmpty(document{"id": s.task.ID, "name": s.task.Name, "status": string(s.task.Status), "owner": s.task.Owner()})
@@ -60,10 +104,25 @@ func (s *Setting) document() document {
 	return doc
 }
 
-// Instance returns input.instance, or nil if there is none.
-func (s *Setting) Instance() access.Properties {
-	instance, _ := s.document()["instance"].(document)
-	return instance
+// Documents returns input.instance and input.starter. Either is nil if there is none.
+func (s *Setting) Documents() (instance, starter access.Properties) {
+	doc := s.document()
+	instance, _ = doc["instance"].(document)
+	starter, _ = doc["starter"].(document)
+	return instance, starter
+}
+
+// Case returns what the conditions of duties see of the setting, for someone with a directory entry or nil.
+func (s *Setting) Case(id string, entry *decide.Subject) decide.Case {
+	return decide.Case{SubjectID: id, Subject: entry, StarterID: s.start.Subject, Starter: s.Starter, Variables: s.variables}
+}
+
+func listOf(names []string) []any {
+	list := make([]any, len(names))
+	for i, name := range names {
+		list[i] = name
+	}
+	return list
 }
 
 func withoutEmpty(doc document) document {
@@ -88,12 +147,8 @@ func ruleInput(r *access.Request, standing decide.Standing, setting *Setting) do
 		properties = maps.Clone(properties)
 		maps.Copy(properties, standing.Entry.Properties)
 	}
-	roles := make([]any, len(standing.Roles()))
-	for i, role := range standing.Roles() {
-		roles[i] = role
-	}
 	doc := setting.document()
-	doc["subject"] = document{"id": r.Subject.ID, "type": r.Subject.Type, "roles": roles, "properties": properties}
+	doc["subject"] = document{"id": r.Subject.ID, "type": r.Subject.Type, "roles": listOf(standing.Roles()), "properties": properties}
 	doc["action"] = document{"name": r.Action.Name, "properties": object(r.Action.Properties)}
 	doc["resource"] = document{"type": r.Resource.Type, "id": r.Resource.ID, "properties": object(r.Resource.AllProperties())}
 	doc["history"] = object(setting.History)
@@ -177,9 +232,11 @@ func valueAt(doc document, path []string) (value any, found bool) {
 }
 
 // ComparesVariable reports whether [Rules.Facts] depends on the process variable.
-func (r *Rules) ComparesVariable(name string) bool {
+func (r *Rules) ComparesVariable(name string) bool { return r.compares("instance", "variables", name) }
+
+func (r *Rules) compares(prefix ...string) bool {
 	for _, path := range r.facts {
-		if hasPrefix(path, "instance", "variables", name) {
+		if hasPrefix(path, prefix...) {
 			return true
 		}
 	}
@@ -194,8 +251,17 @@ func (s Setting) IfOpen() Setting {
 	return s
 }
 
-// FactsIfOpen returns [Rules.Facts] for the setting if its task had no owner, or nil if those are the same.
-func (r *Rules) FactsIfOpen(setting *Setting) access.Properties {
+// Complete adds to a table what the rules' conditions compare in a setting.
+func (r *Rules) Complete(table *decide.Table, setting *Setting) {
+	table.Facts, table.FactsIfOpen = r.Facts(setting), r.factsIfOpen(setting)
+	if r.comparesStarter && setting.start != nil {
+		table.Inputs = cmp.Or(table.Inputs, &decide.Inputs{})
+		table.Inputs.Starter = setting.start.Subject
+	}
+}
+
+// factsIfOpen returns [Rules.Facts] for the setting if its task had no owner, or nil if those are the same.
+func (r *Rules) factsIfOpen(setting *Setting) access.Properties {
 	for _, path := range r.facts {
 		if setting.task != nil && setting.task.Owner() != "" && (hasPrefix(path, "task", "owner") || hasPrefix(path, "task", "status")) {
 			return r.Facts(new(setting.IfOpen()))

@@ -46,6 +46,12 @@ func (k *Kept) Only(ctx context.Context) context.Context {
 	return context.WithValue(ctx, keepingKey{}, keeping{k, true})
 }
 
+// WithoutOPA returns a context in which whatever is not remembered is [decide.ErrMiss].
+func WithoutOPA(ctx context.Context) context.Context { return new(Kept).Only(ctx) }
+
+// MayRunOPA reports whether a context is not one of [Kept.Only] or [WithoutOPA].
+func MayRunOPA(ctx context.Context) bool { return !keepingIn(ctx).only }
+
 func keepingIn(ctx context.Context) keeping {
 	k, _ := ctx.Value(keepingKey{}).(keeping)
 	return k

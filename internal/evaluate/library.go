@@ -75,6 +75,9 @@ func (l *Library) Evaluations() int64 { return l.evaluations.Load() }
 
 // Implied returns, for each role that inherits others, itself and all the roles that it brings, sorted.
 func (l *Library) Implied(ctx context.Context, inherits map[string][]string) (map[string][]string, error) {
+	if len(inherits) == 0 {
+		return nil, nil
+	}
 	input, err := parse(map[string]map[string][]string{"inherits": inherits})
 	if err != nil {
 		return nil, err
@@ -95,12 +98,26 @@ func (l *Library) Verdict(ctx context.Context, facts *Facts, verb decide.Verb, c
 	if err != nil {
 		return nil, false, err
 	}
-	verdict, err := run[*decide.Verdict](ctx, l, &l.ahead, input)
+	verdict, err := l.verdict(ctx, &l.ahead, facts, input)
 	if err != nil {
 		return nil, false, err
 	}
 	l.verdicts.put(key, verdict)
 	return verdict, false, nil
+}
+
+// verdict runs OPA, and gives each test the requirement that the Rego names by its index.
+func (l *Library) verdict(ctx context.Context, query *rego.PreparedEvalQuery, facts *Facts, input ast.Value) (*decide.Verdict, error) {
+	verdict, err := run[*decide.Verdict](ctx, l, query, input)
+	if err != nil {
+		return nil, err
+	}
+	for _, test := range verdict.Tests {
+		if test.By == "" {
+			test.Requirement = facts.require[test.Index]
+		}
+	}
+	return verdict, nil
 }
 
 // KnownRow returns a row with the verdicts for some verbs, or nil if the facts' row has not been worked out. It never
@@ -159,7 +176,7 @@ func (l *Library) Settled(ctx context.Context, facts *Facts, verb decide.Verb, c
 		if err != nil {
 			return nil, err
 		}
-		return run[*decide.Verdict](ctx, l, &l.settled, input)
+		return l.verdict(ctx, &l.settled, facts, input)
 	}
 	if k := keepingIn(ctx); k.Kept != nil { // the properties are the same throughout one request
 		return keptOrRun(k.verdicts, k.only, nil, append(facts.appendKey([]byte(since.String())), byte(verb), byte(class)), evaluate)

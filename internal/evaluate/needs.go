@@ -24,7 +24,7 @@ func canBeMissing(path []string) bool {
 	case path[0] == "context":
 		return true
 	case len(path) == 2:
-		return slices.Contains([]string{"instance.starter", "instance.parent", "task.owner"}, strings.Join(path, "."))
+		return slices.Contains([]string{"instance.starter", "instance.parent", "task.owner", "starter.id"}, strings.Join(path, "."))
 	case path[0] == "history": // an empty group has no such values
 		return slices.Contains([]string{"min", "max", "last"}, path[2])
 	}

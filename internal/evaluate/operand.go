@@ -27,7 +27,9 @@ type choice struct {
 
 func (c choice) inInput() bool { return c.constant == nil && c.sum == nil }
 
-func (c choice) isRoles() bool { return slices.Equal(c.path, []string{"subject", "roles"}) }
+func (c choice) isRoles() bool {
+	return len(c.path) == 2 && c.path[1] == "roles" && (c.path[0] == "subject" || c.path[0] == "starter")
+}
 
 // isObject reports whether the choice is an object whenever it is defined.
 func (c choice) isObject() bool {
@@ -110,6 +112,8 @@ func (s *simplifier) placeAt(path []string) value {
 func (s *simplifier) defined(c choice) (_ decide.Condition, listed bool) {
 	path := c.path
 	switch {
+	case c.inInput() && hasPrefix(path, "starter") && (c.isObject() || c.isRoles()):
+		return decide.Condition{Op: decide.Defined, Left: s.fact(starterIDPath)}, true
 	case !c.inInput(), len(path) == 0, c.isRoles():
 		return always, true
 	case c.isObject() && (path[0] == "instance" || path[0] == "task"):
@@ -190,6 +194,9 @@ func (s *simplifier) scalarOperand(c choice) (_ decide.Operand, listed bool) {
 
 // collectionOperand returns an operand for the right of "in".
 func (s *simplifier) collectionOperand(c choice) (_ decide.Operand, listed bool) {
+	if c.isRoles() && c.path[0] == "starter" {
+		return decide.Operand{From: decide.StarterRoles}, true
+	}
 	if c.isRoles() {
 		return decide.Operand{From: decide.SubjectRoles}, true
 	}
@@ -223,10 +230,12 @@ var (
 	}
 	propertyOrigins = map[string]decide.Origin{
 		"subject":  decide.SubjectProperty,
+		"starter":  decide.StarterProperty,
 		"action":   decide.ActionProperty,
 		"resource": decide.ResourceProperty,
 	}
 	instanceIDPath = []string{"resource", "properties", "instance"}
+	starterIDPath  = []string{"instance", "starter"}
 )
 
 // operandAt returns the operand for a place in the input, if conditions can read it.
@@ -236,6 +245,8 @@ func (s *simplifier) operandAt(path []string) (_ decide.Operand, listed bool) {
 		return decide.Operand{}, false
 	case path[0] == "instance" || path[0] == "task":
 		return s.fact(path), true
+	case slices.Equal(path, []string{"starter", "id"}):
+		return s.fact(starterIDPath), true
 	case path[0] == "history":
 		return decide.Operand{From: decide.Read, Key: path[1], Below: path[2:]}, len(path) > 2
 	case path[0] == "context":

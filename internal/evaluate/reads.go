@@ -49,7 +49,7 @@ func (p *program) readsOf(rule *ast.Rule) (r *reads, reached map[*ast.Rule]bool)
 }
 
 // holders are the objects in the input that have the users' own values. Each is there whenever its first key is.
-var holders = [][]string{{"context"}, {"subject", "properties"}, {"action", "properties"}, {"resource", "properties"}, {"instance", "variables"}}
+var holders = [][]string{{"context"}, {"subject", "properties"}, {"action", "properties"}, {"resource", "properties"}, {"instance", "variables"}, {"starter", "properties"}}
 
 // getsIn finds the calls such as object.get(input.context, "ip", ""), which name a whole object and read one value.
 // It returns the paths that each depends on, under the reference to the object.
@@ -94,6 +94,9 @@ func pathsOfGet(object ast.Ref, key *ast.Term) [][]string {
 		}
 		if holder[0] == "instance" { // without an instance there is no default either
 			return [][]string{path[:len(holder)+1], {"instance", "process"}}
+		}
+		if holder[0] == "starter" {
+			return [][]string{path[:len(holder)+1], {"instance", "starter"}}
 		}
 		return [][]string{path[:len(holder)+1]}
 	}

@@ -33,6 +33,9 @@ type Rules struct {
 	history  []HistoryRead
 	actions  []string
 	policies []policy
+	// properties are those of people that the conditions compare.
+	properties      []string
+	comparesStarter bool
 
 	underlying *Rules
 	leftOut    []Place
@@ -49,6 +52,18 @@ const maxMemoKey = 16 << 10
 // Data returns the rules as far as data can say them.
 func (r *Rules) Data() decide.Rules { return r.data }
 
+// Properties returns those of the subject and the starter that the rules' conditions compare.
+func (r *Rules) Properties() []string { return r.properties }
+
+func (r *Rules) notePeople() {
+	for _, operand := range r.data.Operands() {
+		if operand.From == decide.SubjectProperty || operand.From == decide.StarterProperty {
+			r.properties = append(r.properties, operand.Key)
+		}
+		r.comparesStarter = r.comparesStarter || operand.From == decide.StarterProperty || operand.From == decide.StarterRoles
+	}
+}
+
 // Evaluations returns how often the rules and their underlying rules have run OPA.
 func (r *Rules) Evaluations() int64 { return r.evaluations.Load() }
 
@@ -63,9 +78,7 @@ type HistoryRead struct {
 func (r *Rules) HistoryReads() []HistoryRead { return r.history }
 
 // ReadsSet reports whether some rule may read an event set.
-func (r *Rules) ReadsSet(name string) bool {
-	return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches("history", name) })
-}
+func (r *Rules) ReadsSet(name string) bool { return r.touches("history", name) }
 
 // ReadsWhichTask reports whether a rule may say different things about two open tasks of one name and instance.
 func (r *Rules) ReadsWhichTask() bool {
@@ -78,7 +91,7 @@ func (r *Rules) ReadsWhichTask() bool {
 // rules grants business objects without a task.
 func (r *Rules) ReadsEnded(otherGrants bool) bool {
 	return (otherGrants || slices.ContainsFunc(r.data, func(rule decide.Rule) bool { return rule.Allow })) &&
-		slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches("instance") })
+		(r.touches("instance") || r.ReadsStarter())
 }
 
 // IsSelfContained reports whether the rules' ruling on a request that names no instance follows from the request
@@ -110,7 +123,7 @@ func (r *Rules) Actions() []string { return slices.Clone(r.actions) }
 
 // MayAllow reports whether the conditions of some allow rule hold, or might.
 func (r *Rules) MayAllow(req *access.Request, standing decide.Standing, setting *Setting) bool {
-	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting)}
+	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting), Starter: setting.Starter}
 	return slices.ContainsFunc(r.data, func(rule decide.Rule) bool {
 		applies, _ := rule.Applies(&env)
 		return rule.Allow && applies
@@ -124,7 +137,7 @@ func (r *Rules) Decide(ctx context.Context, req *access.Request, standing decide
 
 // WorthPreparing reports whether, for some subject, a request may meet a rule that needs OPA and can be remembered.
 func (r *Rules) WorthPreparing(req *access.Request, setting *Setting) bool {
-	env := decide.AnySubject(req, r.Facts(setting))
+	env := decide.AnySubject(req, r.Facts(setting), setting.Starter)
 	for i := range r.data {
 		if _, settled := r.data[i].Applies(&env); !settled && r.data[i].Opaque && r.reads[i].volatile == "" {
 			return true
@@ -141,7 +154,7 @@ func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing decid
 }
 
 func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting, now time.Time, ahead bool) (ruling decide.Ruling, known bool, _ error) {
-	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting), History: setting.History}
+	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting), Starter: setting.Starter, History: setting.History}
 	if ruling, ok := r.data.Settle(&env); ok {
 		return ruling, true, nil
 	}

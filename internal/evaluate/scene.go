@@ -1,6 +1,7 @@
 package evaluate
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -19,6 +20,15 @@ type Scene struct {
 	task   *workflow.Task
 	duties []Duty
 	table  decide.Table
+	// waived is set if an override sets the duties aside for the task's owner.
+	waived bool
+	// particular is set if the instance's own variables or resets may make its duties differ from those of a sibling in
+	// another instance.
+	particular bool
+	// alone is set if the instance has no family that its duties reach into.
+	alone bool
+	// mayLackDuties is set if a member of the family that has not started might constrain the task.
+	mayLackDuties bool
 }
 
 // DefinitionScene is the scene of a process definition, which is nil if the project lacks it.
@@ -42,11 +52,27 @@ func ProcessScene(in *workflow.Instance) Scene {
 // UnboundScene is the scene of a business object that none of the subject's tasks uses.
 func UnboundScene() Scene { return Scene{base: Facts{kind: cache.Objects}} }
 
-// TaskScene is the scene of the task with the given id, which is nil if the instance lacks it. If spanned is
-// set, some process in the project constrains this task from outside, so the whole family must be known.
-func (r *Rules) TaskScene(family *Family, in *workflow.Instance, id string, task *workflow.Task, spanned bool) Scene {
+// A Situation is a task with all that its duties read.
+type Situation struct {
+	// Family is nil for an instance on its own, and Acts if no duty needs them.
+	Family     *Family
+	Acts       *Acts
+	Conditions *Conditions
+	Instance   *workflow.Instance
+	// Task is nil if the instance has none with the ID.
+	ID   string
+	Task *workflow.Task
+	// Spanned is set if some process in the project constrains the task from outside, so the whole family must be known.
+	Spanned bool
+	// Applies is asked about each duty that has a "when".
+	Applies func(when string, declarer *workflow.Instance) bool
+}
+
+// TaskScene is the scene of a task.
+func (r *Rules) TaskScene(at Situation) Scene {
+	in, task := at.Instance, at.Task
 	s := ProcessScene(in)
-	s.base.kind, s.table.Name, s.task = cache.Task, id, task
+	s.base.kind, s.table.Name, s.task = cache.Task, at.ID, task
 	if task == nil {
 		return s
 	}
@@ -61,16 +87,57 @@ func (r *Rules) TaskScene(family *Family, in *workflow.Instance, id string, task
 	}
 	s.table.Name = task.Definition.Title()
 	s.base.defined, s.base.task.Hours, s.base.task.WithinNanos = true, task.Definition.Hours, task.Definition.WithinNanos
-	s.base.doubt.InDoubt = spanned && !family.Whole()
-	s.duties = family.Duties(in, task.Definition)
-	for i := range s.duties {
-		duty := &s.duties[i]
-		s.base.doubt.add(duty.Doubt)
-		if duty.Kind == workflow.Bind {
-			s.table.Bound = append(s.table.Bound, make([]string, i+1-len(s.table.Bound))...)
-			s.table.Bound[i] = s.boundTo(duty)
-		}
+	s.mayLackDuties = at.Spanned && !at.Family.Whole()
+	s.base.doubt.InDoubt, s.base.require = s.mayLackDuties, at.Conditions.Requirements(task.Definition)
+	if s.base.require != nil {
+		s.table.Inputs = at.Conditions.inputs(task.Definition, in)
 	}
+	s.addDuties(&at)
+	return s
+}
+
+func (s *Scene) addDuties(at *Situation) {
+	all := at.Family.Duties(at.Instance, at.Task.Definition, at.Acts)
+	s.alone = at.Family == nil
+	s.waived, s.duties = at.Conditions.stillWaived(at.Instance, at.Task, all), all[:0]
+	for _, duty := range all {
+		s.particular = s.particular || duty.Declarer == at.Instance && (duty.When != "" || duty.Reset != nil)
+		if duty.When != "" && !at.Applies(duty.When, duty.Declarer) {
+			continue
+		}
+		duty.bearOn(at.Task, at.Acts.Of(at.Instance.ID(), at.ID))
+		s.base.doubt.add(duty.Doubt)
+		index := len(s.duties)
+		switch {
+		case duty.By != "":
+			s.table.Inputs = cmp.Or(s.table.Inputs, &decide.Inputs{})
+			s.table.Inputs.Values = setAt(s.table.Inputs.Values, index, duty.compared())
+		case duty.Kind == workflow.Bind:
+			s.table.Bound = setAt(s.table.Bound, index, boundTo(&duty))
+		case duty.Kind == workflow.Quorum:
+			s.table.Bound = setAt(s.table.Bound, index, at.Conditions.Since(&duty))
+		}
+		s.duties = append(s.duties, duty)
+	}
+}
+
+// setAt sets an item past the end of a list.
+func setAt[T any](list []T, index int, item T) []T {
+	return append(append(list, make([]T, index-len(list))...), item)
+}
+
+// Unwaived returns the scene as it would be if no override had set its duties aside.
+func (s Scene) Unwaived() Scene {
+	s.waived = false
+	return s
+}
+
+// IsWaived reports whether an override sets the duties aside for the task's owner.
+func (s *Scene) IsWaived() bool { return s.waived }
+
+// IgnoringQuorums returns the scene as it will be once its quorums are there.
+func (s Scene) IgnoringQuorums() Scene {
+	s.base.ignoreQuorums = slices.ContainsFunc(s.duties, func(duty Duty) bool { return duty.Kind == workflow.Quorum })
 	return s
 }
 
@@ -84,43 +151,36 @@ func (s Scene) Using(use *workflow.Permission) Scene {
 // Table returns a table for the scene that has no rows yet.
 func (s *Scene) Table() decide.Table { return s.table }
 
-// Duties returns the constraints on the scene's task, and what keeps them from being checked.
-func (s *Scene) Duties() ([]Duty, Doubt) { return s.duties, s.base.doubt }
+// Duties returns the constraints on the scene's task, and whether a member of its family that has not started might have more.
+func (s *Scene) Duties() (_ []Duty, mayLackSome bool) { return s.duties, s.mayLackDuties }
 
-// own is 1 if a subject is the performer of the task itself, which the task's duties do not count.
-func (s *Scene) own(duty *Duty, member int, subject string) int {
-	if member == duty.Self && s.task.Performer != "" && s.task.Performer == subject {
-		return 1
+// boundTo words who performs the other tasks of a binding. It is the twin of bound_by in policies/wording.rego.
+func boundTo(duty *Duty) string {
+	if slices.ContainsFunc(duty.Tallies, func(tally *workflow.Tally) bool { return len(tally.People) > FewPeople }) {
+		return "one of many"
 	}
-	return 0
-}
-
-// boundTo words who performs the other tasks of a binding. It is the twin of bound_to in policies/wording.rego.
-func (s *Scene) boundTo(duty *Duty) string {
-	var names []string
-	for i, tally := range duty.Tallies {
-		if len(tally.People) > FewPeople {
-			return "one of many"
-		}
-		for name, part := range tally.People {
-			if int(part.Performs) > s.own(duty, i, name) {
-				names = append(names, name)
-			}
-		}
-	}
-	slices.Sort(names)
-	return decide.Either(slices.Compact(names))
+	return decide.Either(slices.Compact(slices.Sorted(duty.performers)))
 }
 
 // telling yields the tallies that can tell one person from another.
 func (s *Scene) telling(yield func(*workflow.Tally) bool) {
-	for _, duty := range s.duties {
-		for i, tally := range duty.Tallies {
-			if (duty.Kind != workflow.Separate || i != duty.Self) && !yield(tally) {
+	for d := range s.duties {
+		for i, tally := range s.duties[d].Tallies {
+			if s.duties[d].tells(i) && !yield(tally) {
 				return
 			}
 		}
 	}
+}
+
+func (duty *Duty) tells(member int) bool {
+	switch duty.Kind {
+	case workflow.Separate:
+		return member != duty.Self
+	case workflow.Bind:
+		return duty.By == ""
+	}
+	return duty.Kind != workflow.Quorum
 }
 
 // Named returns, sorted, the subjects whose facts may differ from everyone else's.
@@ -130,6 +190,11 @@ func (s *Scene) Named() []string { return s.Few(math.MaxInt) }
 func (s *Scene) Few(few int) (names []string) {
 	if s.table.Owner != "" {
 		names = append(names, s.table.Owner)
+	}
+	for i := range s.duties {
+		if principal := s.duties[i].Own[1]; principal != "" {
+			names = append(names, principal)
+		}
 	}
 	for tally := range s.telling {
 		if len(tally.People) <= few {
@@ -158,21 +223,23 @@ func (s *Scene) Aliases(subject string) []string {
 	return slices.DeleteFunc(s.SpeltLike(subject), func(id string) bool { return id == subject })
 }
 
-// Binds reports whether one of the duties is a binding, the one kind that favours those with a past.
-func (s *Scene) Binds() bool { return s.table.Bound != nil }
+// Binds reports whether one of the duties favours those with a past.
+func (s *Scene) Binds() bool { return slices.ContainsFunc(s.duties, favoursAPast) }
+
+func favoursAPast(duty Duty) bool { return duty.Kind == workflow.Bind || duty.Kind == workflow.AtMost }
 
 // Facts returns the facts about a subject. The empty id stands for everyone who is not [Scene.Named].
 // Aliases are other ids of the same person, whose parts count for separation and for limits.
 func (s *Scene) Facts(subject string, aliases ...string) Facts {
 	facts := s.base
 	if subject != "" && subject == s.table.Owner {
-		facts.task.Owner, facts.task.Waived = "subject", s.task.Override != nil
+		facts.task.Owner, facts.task.Waived = "subject", s.waived
 		facts.task.AsCandidate = s.task.Waived("not_candidate") != nil
 	}
 	facts.duties = s.dutyFacts(func(duty *Duty, i int) (past past) {
-		past.add(duty.Tallies[i], subject, s.own(duty, i, subject))
-		for j := 0; j < len(aliases) && duty.Kind != workflow.Bind; j++ { // a binding is a kind of grant, which another spelling never brings
-			past.add(duty.Tallies[i], aliases[j], s.own(duty, i, aliases[j]))
+		past.add(duty.Tallies[i], subject, duty.own(i, subject))
+		for j := 0; j < len(aliases) && !favoursAPast(*duty); j++ { // that is a kind of grant, which another spelling never brings
+			past.add(duty.Tallies[i], aliases[j], duty.own(i, aliases[j]))
 		}
 		return past
 	})
@@ -201,22 +268,28 @@ func (s *Scene) dutyFacts(pastIn func(duty *Duty, member int) past) []dutyFacts 
 		duty := &s.duties[i]
 		members := make([]memberFacts, len(duty.Tasks))
 		for j := range members {
-			members[j] = s.member(duty, j, pastIn(duty, j))
+			members[j] = duty.member(j, pastIn(duty, j))
 		}
-		all[i] = dutyFacts{Kind: duty.Kind, Times: duty.Times, ForgetReleased: duty.ForgetReleased, Tasks: members}
+		all[i] = dutyFacts{constraint: duty.Constraint, full: duty.full, tasks: members}
+		if duty.Kind == workflow.Quorum {
+			all[i].quorum = &duty.count.quorum
+		}
 	}
 	return all
 }
 
-func (s *Scene) member(duty *Duty, i int, past past) memberFacts {
+func (duty *Duty) member(i int, past past) memberFacts {
 	tally := duty.Tallies[i]
 	m := memberFacts{Ref: duty.Shown(i), Self: i == duty.Self, Unknown: tally.Unknown > 0}
 	switch {
+	case !duty.tells(i):
 	case duty.Kind == workflow.Limit && past.performs >= duty.Times:
 		m.BySubject = duty.Times
 	case duty.Kind == workflow.Bind:
-		m.BySubject, m.Performed = min(past.performs, 1), tally.Performed > s.own(duty, i, s.task.Performer)
-	case duty.Kind == workflow.Separate && !m.Self:
+		m.BySubject, m.Performed = min(past.performs, 1), duty.performed(i)
+	case duty.Kind == workflow.AtMost:
+		m.BySubject = min(past.performs, 1)
+	case duty.Kind == workflow.Separate:
 		m.BySubject, m.Involved, m.Kept = min(past.performs, 1), past.involved, past.kept && duty.ForgetReleased
 	}
 	return m

@@ -10,7 +10,7 @@ import (
 // MightWithdraw reports whether the rules' objection to a bare request might be different if it had a context, or
 // properties on its action or resource.
 func (r *Rules) MightWithdraw(message string, req *access.Request, standing decide.Standing, setting *Setting) (might bool) {
-	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting), History: setting.History}
+	env := decide.Env{Request: req, Standing: standing, Facts: r.Facts(setting), Starter: setting.Starter, History: setting.History}
 	for i := range r.data {
 		rule := &r.data[i]
 		applies, settled := rule.Applies(&env)

@@ -73,6 +73,9 @@ func (s *Spec) InstanceFacts(in *workflow.Instance) (facts []Fact) {
 	names := s.dataNames()
 	var data access.Properties
 	workflow.Walk(catalog, slices.Collect(in.Records()), func(step workflow.Step) {
+		if step.TooLate() {
+			return
+		}
 		if r := step.Record; r.Type == workflow.ProcessStarted || r.Type == workflow.ProcessUpdated {
 			data = maps.Collect(maps.All(data))
 			for _, name := range names {

@@ -83,7 +83,7 @@ func (s *speller) spell() {
 	slices.Sort(named)
 	crowd := s.deployment.Memory.CrowdOf(t)
 	for _, verb := range decide.VerbsOf(key.Kind) {
-		if verb == decide.Receive || verb == decide.UseObject || t.Others[verb][0] == nil {
+		if !verb.IsAction() || verb == decide.UseObject || t.Others[verb][0] == nil {
 			continue
 		}
 		target := decide.Target{Action: verb.String(), Resource: access.Task, ID: key.ID}

@@ -37,11 +37,13 @@ type Instance struct {
 
 // A Task is the state of a task, as the API shows it.
 type Task struct {
-	ID         string               `json:"id"`
-	Name       string               `json:"name"`
-	Status     workflow.Status      `json:"status"`
-	Owner      string               `json:"owner,omitempty"`
-	Performer  string               `json:"performer,omitempty"`
+	ID        string          `json:"id"`
+	Name      string          `json:"name"`
+	Status    workflow.Status `json:"status"`
+	Owner     string          `json:"owner,omitempty"`
+	Performer string          `json:"performer,omitempty"`
+	// For is whom the performer stands in for, if they could not hold the task in their own right.
+	For        string               `json:"for,omitempty"`
 	Since      time.Time            `json:"since,omitzero"`
 	Candidates *workflow.Candidates `json:"candidates"`
 	Stranded   bool                 `json:"stranded,omitzero"`
@@ -71,7 +73,7 @@ func (q Queries) Instance(ctx context.Context, id string) (*Instance, error) {
 		}
 	})
 	if err == nil {
-		err = judge(ctx, view, deedsIn(deployment, view, records, people))
+		err = judge(ctx, deployment, view, records, people)
 	}
 	if err == nil && !view.Status.Ended() {
 		err = q.Engine.EnsureLoaded(ctx, id)
@@ -183,27 +185,35 @@ type deed struct {
 	owns bool
 }
 
-// deedsIn folds the records of the instance's family again, for which it needs no lock.
-func deedsIn(d *engine.Deployment, view *Instance, records []*workflow.Record, people map[string]*decide.Subject) (deeds []deed) {
-	workflow.Walk(d.DefinitionFor, records, func(step workflow.Step) {
-		r, task := step.Record, step.After
+// deedsIn folds the records of the instance's family again, for which it needs no lock. It also notes for whom deputies act.
+func deedsIn(ctx context.Context, d *engine.Deployment, view *Instance, records []*workflow.Record, people map[string]*decide.Subject) (deeds []deed, _ error) {
+	_, acts, err := d.Retrace(ctx, records, func(past engine.Past) {
+		r, task := past.Step.Record, past.Step.After
 		if r.Instance != view.ID || task == nil || task.Definition == nil || task.Performer == "" || r.Type == workflow.TaskReopened {
 			return
 		}
-		request := access.Request{Subject: access.Subject{ID: task.Performer}, Resource: access.Resource{Type: access.Task, ID: task.ID, Instance: r.Instance}}
+		past.Request = access.Request{Subject: access.Subject{ID: task.Performer}, Resource: access.Resource{Type: access.Task, ID: task.ID, Instance: r.Instance}}
+		past.Holding, past.Subject = true, d.PersonAt(task.Performer, r)
 		entry, now := people[task.Performer], view.task(task.ID)
 		unchanged := entry == nil || entry.Version <= r.Position || len(task.Candidates.Roles) == 0
 		deeds = append(deeds, deed{
-			question:  d.AskAbout(engine.Past{Step: step, Request: request, Holding: true, Subject: entry}),
+			question:  d.AskAbout(ctx, past),
 			violation: Violation{TaskID: task.ID, Subject: task.Performer, Event: r.ID, By: r.By, Override: r.Override},
 			waived:    r.Waived, owns: unchanged && !view.Status.Ended() && now.Owner == task.Performer,
 		})
 	})
-	return deeds
+	for i := range view.Tasks {
+		view.Tasks[i].For = acts.Of(view.ID, view.Tasks[i].ID).For()
+	}
+	return deeds, err
 }
 
 // judge reports each broken constraint once for a task and subject, however many events repeat the breach.
-func judge(ctx context.Context, view *Instance, deeds []deed) error {
+func judge(ctx context.Context, d *engine.Deployment, view *Instance, records []*workflow.Record, people map[string]*decide.Subject) error {
+	deeds, err := deedsIn(ctx, d, view, records, people)
+	if err != nil {
+		return err
+	}
 	reported := map[[3]string]bool{}
 	for _, deed := range deeds {
 		decision, err := deed.question.Decide(ctx)

@@ -46,7 +46,7 @@ func (q Queries) Subject(ctx context.Context, id string) (subject *Subject, _ er
 		return nil, err
 	}
 	q.Engine.Read(func(s *engine.State) {
-		if entry := s.Deployment.Memory.Subject(id); entry != nil && !entry.Deleted {
+		if entry := s.Deployment.Memory.Subject(id); entry.IsListed() || entry != nil && !entry.Deleted && s.Deployment.History != nil {
 			stored := project.Subject{Type: entry.Type, Roles: s.StoredRoles(id), Properties: entry.Properties}
 			subject = &Subject{id, stored, entry.Roles, s.Deployment.Conflicts[id], entry.Effects, entry.Until, entry.Version}
 		}

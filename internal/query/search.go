@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
@@ -79,26 +80,26 @@ func (q Queries) PageOfResources(ctx context.Context, r access.Request, page Pag
 	if err := wellformed.Request(&r); err != nil {
 		return nil, err
 	}
-	only := r.Resource.Instance
+	only, now := r.Resource.Instance, q.Engine.Options.Clock()
 	if r.Resource.Properties["instance"] != nil {
 		r.Resource.Properties = maps.Clone(r.Resource.Properties)
 		delete(r.Resource.Properties, "instance")
 	}
 	gather := func(s *engine.State, after Found, items []Found) ([]Found, bool) {
 		if only == "" || r.Resource.Type == access.Definition {
-			return resources(s, &r, after, items)
+			return resources(s, &r, now, after, items)
 		}
 		if after.Instance < only {
 			after = Found{Instance: only}
 		}
-		items, more := resources(s, &r, after, items)
+		items, more := resources(s, &r, now, after, items)
 		more = more && items[len(items)-1].Instance == only
 		return slices.DeleteFunc(items, func(f Found) bool { return f.Instance != only }), more
 	}
 	return q.search(ctx, r, page, gather, func(r *access.Request, f Found) { r.Resource.Instance, r.Resource.ID = f.Instance, f.ID })
 }
 
-func resources(s *engine.State, r *access.Request, after Found, found []Found) (_ []Found, more bool) {
+func resources(s *engine.State, r *access.Request, now time.Time, after Found, found []Found) (_ []Found, more bool) {
 	standing := decide.StandingOf(s.Deployment.Memory.Subject(r.Subject.ID), r.Subject.Type)
 	kind := cache.KeyOf(&r.Resource).Kind
 	switch verb := decide.VerbOf(kind, r.Action.Name); verb {
@@ -108,9 +109,9 @@ func resources(s *engine.State, r *access.Request, after Found, found []Found) (
 			found = append(found, Found{ID: p.Definition.Process})
 		}
 	case decide.UseObject:
-		found = objects(s, r, standing, found)
+		found = objects(s, r, standing, now, found)
 	case decide.Claim, decide.Complete, decide.Delegate:
-		for task, in := range s.Worklist(r.Subject.ID, standing, verb != decide.Delegate, after.Instance, after.ID) {
+		for task, in := range s.Worklist(r.Subject.ID, standing, now, verb != decide.Delegate, after.Instance, after.ID) {
 			found = append(found, Found{in.ID(), task.ID})
 			if len(found) == perLock {
 				return found, true
@@ -122,7 +123,7 @@ func resources(s *engine.State, r *access.Request, after Found, found []Found) (
 	return found, false
 }
 
-func objects(s *engine.State, r *access.Request, standing decide.Standing, found []Found) []Found {
+func objects(s *engine.State, r *access.Request, standing decide.Standing, now time.Time, found []Found) []Found {
 	for id := range s.Deployment.Project.Resources[r.Resource.Type] {
 		found = append(found, Found{r.Resource.Instance, id})
 	}
@@ -131,7 +132,7 @@ func objects(s *engine.State, r *access.Request, standing decide.Standing, found
 			found = append(found, Found{r.Resource.Instance, effect.ID})
 		}
 	}
-	for task, in := range s.Worklists.Owned(r.Subject.ID) {
+	for task, in := range s.Worklist(r.Subject.ID, standing, now, false, "", "") {
 		for permission, id := range in.Permissions(task) {
 			if id != "" && permission.Resource == r.Resource.Type {
 				found = append(found, Found{in.ID(), id})
@@ -173,7 +174,7 @@ func (q Queries) PageOfSubjects(ctx context.Context, r access.Request, page Page
 	}
 	gather := func(s *engine.State, after Found, found []Found) (_ []Found, more bool) {
 		for id := range s.SubjectsAfter(after.ID) {
-			if s.Deployment.Memory.Subject(id).Type == r.Subject.Type {
+			if entry := s.Deployment.Memory.Subject(id); entry.Type == r.Subject.Type || entry.Type == "" && entry.Substitutions != nil {
 				found = append(found, Found{ID: id})
 			}
 			more = len(found) == perLock

@@ -3,6 +3,7 @@ package query
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -81,7 +82,7 @@ func (h *holderSearch) strandedIn(ctx context.Context, id string) (stranded []Ta
 // isStranded asks about more and more of a task's candidates, since mostly one of the first few may hold it. Known is
 // false if the task is no longer as it was.
 func (h *holderSearch) isStranded(ctx context.Context, instance string, task *workflow.Task) (stranded, known bool, _ error) {
-	for candidates := 2; ; candidates *= 8 {
+	for candidates := 2; ; {
 		var stranding *engine.Stranding
 		h.Engine.Read(func(s *engine.State) {
 			if in := s.Instances[instance]; in != nil && in.Live() && in.Task(task.ID) == task && task.Definition != nil {
@@ -92,6 +93,10 @@ func (h *holderSearch) isStranded(ctx context.Context, instance string, task *wo
 			return false, false, nil
 		}
 		holder, err := stranding.Holder(engine.Searching(ctx))
+		if errors.Is(err, engine.ErrAskAgain) {
+			continue
+		}
+		candidates *= 8
 		if err != nil || holder != "" || !stranding.Partial {
 			h.last = cmp.Or(holder, h.last)
 			return err == nil && holder == "", true, err

@@ -75,7 +75,7 @@ type Answer struct {
 // Decision returns what was answered.
 func (a *Answer) Decision() access.Decision {
 	if a.Permit {
-		return access.Decision{Permit: true}.With(a.Notes)
+		return access.PermitFor(a.For).With(a.Notes)
 	}
 	return access.Deny(a.Reasons...).With(a.Notes)
 }

@@ -5,15 +5,22 @@
 # result serves many users and instances, and can be cached.
 #
 # Messages are templates. Whoever shows one fills in {subject}, {name}, {owner}, {candidates}, {managers} and
-# {0}, {1} … (the people to whom the duty with that index is bound).
+# {0}, {1} … (for the duty with that index: the people to whom it is bound, or the values that make its quorum apply).
+# {r0}, {r1} … are the task's requirements in words.
 package forecheck.builtin
 
-# What can be said ahead of the request. It is a permit if there are no reasons and every open
-# constraint holds.
-ahead := {"reasons": sort(reasons), "open": open}
+# What can be said ahead of the request. It is a permit if there are no reasons, every open
+# constraint holds, and the person passes every test.
+ahead := {"reasons": sort(reasons), "open": open, "tests": tests}
 
-# The whole decision, given input.request as well.
-settled := {"reasons": array.concat(sort(reasons), [constraint.reason | some constraint in open; not holds(constraint)])}
+# The same with the open constraints settled, given input.request as well.
+settled := {
+	"reasons": array.concat(sort(reasons), [constraint.reason | some constraint in open; not holds(constraint)]),
+	"tests": tests,
+}
+
+# All reasons against the request, given input.person too.
+whole := array.concat(settled.reasons, [failure(test) | some test in tests])
 
 # What must be true to hold a task, besides the duties and the hours.
 to_hold := {"member", "running", "task_active", "candidate"}
@@ -36,6 +43,8 @@ actions := {
 		"delegate": {"member", "owner"},
 		# The recipient's side of assign and delegate.
 		"receive": to_hold | {"not_owner"},
+		# Who may hold the task, whatever its state and the time: what a deputy borrows, and what a quorum counts.
+		"hold": {"member", "candidate"},
 		# Assigning a stranded task. Here the managers are the override roles.
 		"override": {"member", "manager", "overridable", "other_recipient"},
 	},
@@ -44,7 +53,7 @@ actions := {
 
 needs := actions[input.resource][input.action]
 
-# The action makes the subject hold the task, so duties and hours apply.
+# The action makes the subject hold the task, so duties apply.
 holding if {
 	not missing
 	"candidate" in needs
@@ -62,6 +71,12 @@ reasons contains objected if {
 	holding
 	not input.task.waived
 	some objected in objections
+}
+
+reasons contains awaited if {
+	holding
+	not input.ignore_quorums
+	some awaited in unmet_quorums
 }
 
 # No override sets this aside, since nobody can tell yet which duties it would break.

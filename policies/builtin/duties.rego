@@ -1,5 +1,5 @@
 # Duties: separation, binding and cardinality. Each of input.duties names the task at hand, and sums up
-# the other tasks of each name that it lists.
+# the other tasks of each name that it lists. Quorums are in quorum.rego, and duties about a person's properties in person.rego.
 package forecheck.builtin
 
 objections contains objection(duty, "separation", sprintf("{subject} %s, so someone else must do {name}", [did(other)])) if {
@@ -13,19 +13,31 @@ objections contains objection(duty, "separation", sprintf("{subject} %s, so some
 objections contains objection(duty, "binding", sprintf("{name} is bound to whoever did %s: {%d}, not {subject}", [names, i])) if {
 	some i, duty in input.duties
 	duty.kind == "bind"
+	not duty.by
 	done := [task | some task in duty.tasks; task.performed]
 	count(done) > 0
 	every task in done {
 		task.by_subject == 0
 	}
-	names := concat(" and ", [label(task) | some task in done])
+	names := labels(done)
 }
 
 objections contains objection(duty, "cardinality", message) if {
 	some duty in input.duties
 	duty.kind == "limit"
 	duty.tasks[0].by_subject >= duty.times
-	message := sprintf("{subject} has done {name} %s in this instance, which is the limit, so someone else must", [times(duty.times)])
+	message := sprintf("{subject} has done {name} %s in this %s, which is the limit, so someone else must", [times(duty.times), period(duty)])
+}
+
+# "full" says that the other tasks have as many different performers as there may be.
+objections contains objection(duty, "cardinality", message) if {
+	some duty in input.duties
+	duty.kind == "at_most"
+	duty.full
+	every task in duty.tasks {
+		task.by_subject == 0
+	}
+	message := sprintf("at most %s may do %s, and that many have, so {name} is for one of them: not {subject}", [people(duty.people), labels(duty.tasks)])
 }
 
 objections contains objection(duty, "incomplete", message) if {
@@ -61,6 +73,20 @@ did(task) := "started this instance" if {
 label(task) := "the start" if {
 	task.name == "$start"
 } else := text(task.name)
+
+labels(tasks) := concat(" and ", [label(task) | some task in tasks])
+
+period(duty) := "round" if {
+	duty.reset
+} else := "instance"
+
+people(n) := "one person" if {
+	n == 1
+} else := concat(" ", [number(n), "different people"])
+
+number(n) := ["none", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"][n] if {
+	n < 10
+} else := sprintf("%d", [n])
 
 times(n) := "once" if {
 	n == 1

@@ -6,6 +6,7 @@ open := array.concat(array.concat(hours, deadline), bounds)
 
 hours := [{"hours": window, "reason": reason("hours", message)} |
 	holding
+	input.action != "hold"
 	window := input.task.hours
 	message := sprintf("{name} may be done only from %s to %s (%s)%s", [
 		clock(window.from), clock(window.to), text(window.zone), on_days(window),

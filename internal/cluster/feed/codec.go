@@ -119,6 +119,7 @@ type wireTable struct {
 	Task        string            `json:"task,omitempty"`
 	FactsIfOpen access.Properties `json:"facts_if_open,omitzero"`
 	Waived      []string          `json:"waived,omitempty"`
+	Inputs      *decide.Inputs    `json:"inputs,omitzero"`
 }
 
 func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
@@ -138,7 +139,7 @@ func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
 	}
 	table := func(t *decide.Table) wireTable {
 		w := wireTable{Name: t.Name, Roles: t.Roles, Users: t.Users, Managers: t.Managers, Others: row(t.Others), Owner: t.Owner, Since: t.Since, Facts: t.Facts, Bound: t.Bound}
-		w.Task, w.FactsIfOpen, w.Waived = t.Task, t.FactsIfOpen, t.Waived
+		w.Task, w.FactsIfOpen, w.Waived, w.Inputs = t.Task, t.FactsIfOpen, t.Waived, t.Inputs
 		if len(t.Users) > 0 && p.userIDs[&t.Users[0]] != "" {
 			w.Users, w.UsersPart = nil, p.userIDs[&t.Users[0]]
 		}
@@ -211,7 +212,7 @@ func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *decide.Entry, err 
 	}
 	table := func(w *wireTable) decide.Table {
 		t := decide.Table{Name: shared(w.Name), Roles: t.parts.roles(w.Roles), Users: w.Users, Managers: t.parts.roles(w.Managers), Others: row(w.Others), Owner: shared(w.Owner), Since: w.Since, Facts: w.Facts, Bound: w.Bound}
-		t.Task, t.FactsIfOpen, t.Waived = w.Task, w.FactsIfOpen, w.Waived
+		t.Task, t.FactsIfOpen, t.Waived, t.Inputs = w.Task, w.FactsIfOpen, w.Waived, w.Inputs
 		if w.UsersPart != "" {
 			t.Users = get(w.UsersPart).Users
 		}

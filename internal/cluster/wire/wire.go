@@ -12,7 +12,7 @@ import (
 
 // Protocol is the version of what servers and applications exchange. An application that is given another
 // answers nothing from its memory and asks the service, so any mix of versions stays correct.
-const Protocol = 3
+const Protocol = 4
 
 // A Snapshot is all that an application needs, besides entries, to answer from its own memory.
 type Snapshot struct {

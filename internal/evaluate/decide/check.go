@@ -1,9 +1,12 @@
 package decide
 
 import (
+	"slices"
+
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/cache"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // Check finds a request's people and scopes in the memory, and puts the question to [Question.Decide]. If ok is false,
@@ -61,12 +64,18 @@ func (m *Memory) findPeople(q *Question) bool {
 		return true
 	}
 	to := q.Request.Recipient()
-	found = m.subjects.Get(subjectKey(to))
+	recipient, ok := m.person(to, q.shown)
+	q.Recipient = RecipientStanding(recipient)
+	return ok && (recipient != nil || wellformed.ID("", to) == nil)
+}
+
+// person returns the directory's entry for an id, or nil, and whether that may be served.
+func (m *Memory) person(id string, shown int64) (_ *Subject, ok bool) {
+	found := m.subjects.Get(subjectKey(id))
 	if found == nil {
-		return wellformed.ID("", to) == nil
+		return nil, true
 	}
-	q.Recipient = RecipientStanding(found.Value.Entry)
-	return m.serves(found, q.shown)
+	return found.Value.Entry, m.serves(found, shown)
 }
 
 // serves reports whether a subject's entry is true at a position, and at present.
@@ -94,6 +103,7 @@ func wellFormed(r *access.Request, kind cache.Kind, knownSubject bool) bool {
 // decideFrom decides in the scopes that an entry has for the question: the subject's tasks that use a business
 // object, or else the entry's own table.
 func (q *Question) decideFrom(found *indexed) (ok bool) {
+	q.entry = found.entry
 	if q.Verb == UseObject {
 		if covered, ok := q.decideFromPermissions(found.entry); covered {
 			return ok
@@ -107,11 +117,21 @@ func (q *Question) decideFrom(found *indexed) (ok bool) {
 	return q.Decide(scopes[:]) == nil
 }
 
-// decideFromPermissions decides in the subject's tasks that use a business object, if the entry has any.
+// decideFromPermissions decides in the tasks that use a business object, if the entry has any: the subject's, and then
+// those of the people whom the subject stands in for.
 func (q *Question) decideFromPermissions(entry *Entry) (covered, ok bool) {
 	scopes := make([]Scope, 0, 2)
 	for i := range entry.Permissions {
 		if permission := &entry.Permissions[i]; permission.Covers(&q.Request) {
+			scopes = append(scopes, Scope{Table: &permission.Table})
+		}
+	}
+	q.entry = entry
+	for i := 0; q.Subject.IsDeputy() && i < len(entry.Permissions); i++ {
+		if permission := &entry.Permissions[i]; permission.Target.Covers(&q.Request) && q.standsInFor(permission.Table.Owner, entry.Process) {
+			if len(scopes) == 0 { // a rule may grant it with no task
+				scopes = append(scopes, Scope{Table: &entry.Table})
+			}
 			scopes = append(scopes, Scope{Table: &permission.Table})
 		}
 	}
@@ -128,8 +148,23 @@ func (m *Memory) inAnyInstance(q *Question) (ok bool) {
 	if m.policy.Rules.notesVary(r, q.Subject) {
 		return false
 	}
+	if m.throughTasksOf(r.Subject.ID, q) {
+		return true
+	}
+	// An allow rule is enough only if it holds, and no deny rule does, whatever the instance is.
+	r.Resource.Instance, q.unknown = "", ofInstance
+	if q.Decide([]Scope{{Table: &m.unbound}}) == nil && q.Decision.Permit {
+		return true
+	}
+	q.unknown = 0
+	return slices.ContainsFunc(q.Subject.substitutions(), func(s workflow.Substitution) bool { return m.throughTasksOf(s.For, q) })
+}
+
+// throughTasksOf reports whether a question is permitted in an instance in which someone owns a task that uses its object.
+func (m *Memory) throughTasksOf(owner string, q *Question) bool {
+	r := &q.Request
 	for _, object := range [...]string{r.Resource.ID, ""} {
-		held, _ := m.holders.Load(holder{r.Subject.ID, r.Resource.Type, object})
+		held, _ := m.holders.Load(holder{owner, r.Resource.Type, object})
 		for _, entry := range held {
 			r.Resource.Instance = entry.Key.Instance
 			if _, ok := q.decideFromPermissions(entry); ok && q.Decision.Permit && entry.Version <= q.shown {
@@ -137,7 +172,5 @@ func (m *Memory) inAnyInstance(q *Question) (ok bool) {
 			}
 		}
 	}
-	// An allow rule is enough only if it holds, and no deny rule does, whatever the instance is.
-	r.Resource.Instance, q.unknown = "", ofInstance
-	return q.Decide([]Scope{{Table: &m.unbound}}) == nil && q.Decision.Permit
+	return false
 }

@@ -64,6 +64,8 @@ const (
 	Fact // a value from the instance or the task, kept in [Table.Facts]
 	Read // a value from a reading: Key is the set, and Below the path in it
 	Sum
+	StarterProperty
+	StarterRoles // only on the right of In
 )
 
 // An Env is what conditions can see.
@@ -71,6 +73,8 @@ type Env struct {
 	Request  *access.Request
 	Standing Standing
 	Facts    access.Properties
+	// Starter is nil if there is none, or if the directory has nothing on them.
+	Starter *Subject
 	// History is the rules' input.history. Without it, a memory brings in readings as conditions want them.
 	History  access.Properties
 	readings [4]*Entry
@@ -90,7 +94,7 @@ func origins(list ...Origin) (set originSet) {
 }
 
 // ofInstance has the origins that differ from one instance to the next.
-const ofInstance originSet = 1<<Fact | 1<<ResourceInstance
+const ofInstance originSet = 1<<Fact | 1<<ResourceInstance | 1<<StarterProperty | 1<<StarterRoles
 
 // AnyInstance returns an environment in which the instance and the history could be any.
 func AnyInstance(r *access.Request, standing Standing) Env {
@@ -98,8 +102,8 @@ func AnyInstance(r *access.Request, standing Standing) Env {
 }
 
 // AnySubject returns an environment in which the subject could be anyone.
-func AnySubject(r *access.Request, facts access.Properties) Env {
-	return Env{Request: r, Facts: facts, unknown: origins(SubjectID, SubjectType, SubjectRoles, SubjectProperty)}
+func AnySubject(r *access.Request, facts access.Properties, starter *Subject) Env {
+	return Env{Request: r, Facts: facts, Starter: starter, unknown: origins(SubjectID, SubjectType, SubjectRoles, SubjectProperty)}
 }
 
 func (o *Operand) value(env *Env) value {
@@ -124,6 +128,11 @@ func (o *Operand) value(env *Env) value {
 			}
 		}
 		return valueAt(r.Subject.Properties, o.Key, o.Below)
+	case StarterProperty:
+		if env.Starter == nil {
+			return value{}
+		}
+		return valueAt(env.Starter.Properties, o.Key, o.Below)
 	case ActionName:
 		return value{kind: text, text: r.Action.Name}
 	case ActionProperty:
@@ -165,9 +174,13 @@ func (c *Condition) holds(env *Env) answer {
 		return yes
 	case c.Op == Truthy:
 		return answerOf(left.kind != boolean || left.float == 1)
-	case c.Op == In && c.Right.From == SubjectRoles:
-		held := left.kind == text && contains(env.Standing.Roles(), left.text)
-		if !held && env.unknown&(1<<SubjectRoles) != 0 {
+	case c.Op == In && (c.Right.From == SubjectRoles || c.Right.From == StarterRoles):
+		person := env.Standing
+		if c.Right.From == StarterRoles {
+			person = Standing{Entry: env.Starter}
+		}
+		held := left.kind == text && contains(person.Roles(), left.text)
+		if !held && env.unknown&(1<<c.Right.From) != 0 {
 			return unsure
 		}
 		return answerOf(held)

@@ -10,7 +10,6 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/forecheck/forecheck/access"
 )
@@ -22,6 +21,8 @@ type Question struct {
 	Subject, Recipient Standing
 	// Follows is set if the subject's right on a related object grants the request.
 	Follows bool
+	// OnlyFor, if it is set, asks whether the subject is permitted as that person's deputy, and in no other way.
+	OnlyFor string
 	Clock   Clock
 
 	// Decision is the answer, once Decide has returned no error. Each step writes it in place, since copying it from
@@ -32,10 +33,16 @@ type Question struct {
 	Granted    int
 	Overridden bool
 	Waived     []access.Reason
+	// RecipientFor is whom the recipient of a task stands in for, if they could not hold it in their own right.
+	RecipientFor string
 
-	// A question that is put to a memory has that, and the position that it showed when the check began.
+	// lending is set on the question about a deputy's principal.
+	lending bool
+	// A question that is put to a memory has that, the position that it showed when the check began, and the entry
+	// that the scopes come from.
 	memory *Memory
 	shown  int64
+	entry  *Entry
 	// unknown has the values that the answer must not depend on.
 	unknown originSet
 }
@@ -45,13 +52,23 @@ type Scope struct {
 	Table *Table
 	// Evaluator is nil in a cache hit, where the table's rows and the rules' conditions must do.
 	Evaluator Evaluator
+	// Starter goes with an evaluator. It is the directory's entry for the starter that the table names.
+	Starter *Subject
+	// task is the id of the table's task, if the request is for a business object and the table is not.
+	task string
 	summary
 }
 
-// An Evaluator asks OPA what a cache hit reads from an entry.
+// An Evaluator asks OPA what a cache hit reads from an entry. It is about one person in one scope.
 type Evaluator interface {
-	// Verdict returns what the built-in Rego says of the subject or, for Receive, of the recipient of a task.
+	// Verdict returns what the built-in Rego says.
 	Verdict(verb Verb, class Class) (*Verdict, error)
+	// Truth evaluates one of the conditions of a requirement.
+	Truth(condition string, about Case) (Truth, error)
+	// Recipient returns the scope as it is for the recipient of the task.
+	Recipient() Scope
+	// Principals returns, sorted, those whom the person stands in for.
+	Principals() []Principal
 	// Ruling returns what the project's rules say of the request.
 	Ruling() (Ruling, error)
 	// Underlying returns what they say of the question that the answer rests on: see [Underlying].
@@ -63,8 +80,8 @@ type Evaluator interface {
 // ErrMiss says that only an evaluation can tell.
 var ErrMiss = errors.New("the cache cannot tell")
 
-// Decide is the one decision function. A request is permitted if it is in one of its scopes; the first scope gives the
-// reasons for a deny. An error in one scope does not matter if another permits, since a request that named that
+// Decide is the one decision function. A request is permitted if it is in one of its scopes; the first that has a
+// task, or else the first, gives the reasons for a deny. An error in one scope does not matter if another permits, since a request that named that
 // other scope's instance would be permitted.
 func (q *Question) Decide(scopes []Scope) (failure error) {
 	var denial access.Decision
@@ -77,7 +94,7 @@ func (q *Question) Decide(scopes []Scope) (failure error) {
 		case errors.Is(err, ErrMiss):
 			q.Decision = access.Decision{}
 			return err
-		case err == nil && i == 0:
+		case err == nil && (i == 0 || i == 1 && scopes[0].Table.Task == "" && scopes[1].Table.Task != ""):
 			denial = q.Decision
 		}
 		failure = cmp.Or(failure, err)
@@ -86,33 +103,55 @@ func (q *Question) Decide(scopes []Scope) (failure error) {
 	return failure
 }
 
-// decideIn permits a request if something grants it and nothing objects. It is the twin of policies/decision.rego.
+// decideIn permits a subject in their own right, or as a deputy.
 func (q *Question) decideIn(s *Scope) error {
-	decision := &q.Decision
-	err := q.builtIn(s, q.Verb, q.Request.Subject.ID, &q.Subject, decision)
-	switch {
-	case err != nil:
-	case q.Verb == Receive: // no request is there, only the question whether the subject may hold the task
-		return q.restingOn(s, Claim, q.Request.Subject, &q.Subject, decision)
-	case q.Verb == Assign || q.Verb == Delegate:
-		err = q.handOver(s)
-	case q.Verb == UseObject && s.Table.Task != "":
-		err = q.restingOn(s, Complete, q.Request.Subject, &q.Subject, decision)
+	if q.Subject.IsDeputy() {
+		return q.decideForDeputy(s)
 	}
-	if err != nil || q.memory != nil && len(q.memory.rulesFor[q.Verb])+len(q.Subject.Effects()) == 0 {
-		return err
-	}
-	return q.applyRules(s)
+	return q.decideAs(s, "")
 }
 
-// applyRules adds to the decision what the project's rules and event rules say: grants, objections and notes.
-func (q *Question) applyRules(s *Scope) error {
+// decideAs permits a request if something grants it and nothing objects. It is the twin of policies/decision.rego. With
+// a principal, the subject borrows that person's grant.
+func (q *Question) decideAs(s *Scope, principal string) (err error) {
+	if principal == "" {
+		err = q.builtIn(s, q.Verb, false)
+	} else {
+		err = q.borrow(s, principal)
+	}
+	switch {
+	case err != nil:
+	case q.Verb == Receive || q.Verb == Hold: // no request is there, only the question whether the subject may hold the task
+		return q.restingOn(s, Claim)
+	case (q.Verb == Assign || q.Verb == Delegate) && principal == "":
+		err = q.handOver(s)
+	case q.Verb == UseObject && s.Table.Task != "":
+		err = q.restingOn(s, Complete)
+	}
+	if err != nil {
+		return err
+	}
+	return q.applyRules(s, principal == "" && !q.lending)
+}
+
+// about returns the same question about someone else.
+func (q *Question) about(id string, standing Standing, verb Verb) Question {
+	other := Question{Request: q.Request, Verb: verb, Subject: standing, Recipient: q.Recipient, Clock: q.Clock, memory: q.memory, shown: q.shown, entry: q.entry}
+	other.Request.Subject = standing.Subject(id)
+	return other
+}
+
+// applyRules adds to the decision what the project's rules and event rules say: objections, notes, and perhaps grants.
+func (q *Question) applyRules(s *Scope, grants bool) error {
+	if q.memory != nil && len(q.memory.rulesFor[q.Verb])+len(q.Subject.Effects()) == 0 || !q.Verb.IsAction() {
+		return nil
+	}
 	ruling, err := q.ruling(s)
 	if err != nil {
 		return err
 	}
 	earned, objections := q.Subject.effectsOn(&q.Request)
-	if (ruling.Allow || earned || q.Follows) && q.Verb == UseObject && !q.Subject.Barred {
+	if grants && (ruling.Allow || earned || q.Follows) && q.Verb == UseObject && !q.Subject.Barred {
 		q.Decision = access.Decision{Permit: true}
 	}
 	ofOwner := q.Verb == Complete && q.Request.Subject.ID == s.Table.Owner
@@ -142,39 +181,41 @@ func Underlying(verb Verb, who access.Subject, instance, task string) access.Req
 	return access.Request{Subject: who, Action: access.Action{Name: verb.String()}, Resource: access.Resource{Type: access.Task, ID: task, Instance: instance}}
 }
 
-// restingOn adds to a decision the objections to the underlying question. It is the twin of policies/underlying.rego.
-func (q *Question) restingOn(s *Scope, verb Verb, who access.Subject, standing *Standing, decision *access.Decision) (err error) {
-	if q.memory != nil && len(q.memory.policy.Underlying)+len(standing.Effects()) == 0 {
+// restingOn adds to the decision the objections to the underlying question. It is the twin of policies/underlying.rego.
+func (q *Question) restingOn(s *Scope, verb Verb) (err error) {
+	if q.memory != nil && len(q.memory.policy.Underlying)+len(q.Subject.Effects()) == 0 {
 		return nil
 	}
-	request := Underlying(verb, who, q.Request.Resource.Instance, cmp.Or(s.Table.Task, q.Request.Resource.ID))
+	request := Underlying(verb, q.Request.Subject, q.Request.Resource.Instance, cmp.Or(s.Table.Task, s.task, q.Request.Resource.ID))
 	var ruling Ruling
-	if s.Evaluator != nil {
+	switch {
+	case s.Evaluator != nil:
 		ruling, err = s.Evaluator.Underlying()
-	} else {
-		rules, env := q.memory.onComplete, Env{Request: &request, Standing: *standing, Facts: s.Table.Facts}
-		if verb == Claim {
-			rules = q.memory.onClaim
-		}
-		if verb == Claim && s.Table.FactsIfOpen != nil {
-			env.Facts = s.Table.FactsIfOpen
-		}
-		ruling, err = q.memory.settle(rules, &env, q.shown)
+	case verb == Complete:
+		ruling, err = q.settle(s, q.memory.onComplete, &request, s.Table.Facts)
+	case s.Table.FactsIfOpen != nil:
+		ruling, err = q.settle(s, q.memory.onClaim, &request, s.Table.FactsIfOpen)
+	default:
+		ruling, err = q.settle(s, q.memory.onClaim, &request, s.Table.Facts)
 	}
 	if err == nil {
-		_, objections := standing.effectsOn(&request)
-		addObjections(decision, objections, &ruling, s.Table, who.ID == s.Table.Owner)
+		_, objections := q.Subject.effectsOn(&request)
+		addObjections(&q.Decision, objections, &ruling, s.Table, q.Request.Subject.ID == s.Table.Owner)
 	}
 	return err
 }
 
-// builtIn sets a decision to what the life cycles, roles, duties and open constraints say of one person.
-func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standing, decision *access.Decision) (err error) {
-	class := s.class(subject, standing)
+// builtIn sets the decision to what the life cycles, roles, duties and open constraints say of the subject. One who
+// borrows counts as a candidate.
+func (q *Question) builtIn(s *Scope, verb Verb, borrows bool) (err error) {
+	class := s.class(q.Request.Subject.ID, &q.Subject)
+	if borrows {
+		class |= Candidate
+	}
 	var verdict *Verdict
 	if s.Evaluator != nil {
 		verdict, err = s.Evaluator.Verdict(verb, class)
-	} else if row := q.row(s, subject, standing); row != nil {
+	} else if row := q.row(s, q.Request.Subject.ID, &q.Subject); row != nil {
 		verdict = row[verb][class]
 	}
 	if verdict == nil {
@@ -184,15 +225,17 @@ func (q *Question) builtIn(s *Scope, verb Verb, subject string, standing *Standi
 	if len(verdict.Open) > 0 {
 		failed, settled = verdict.Settle(q.Request.Action.Properties, s.Table.Since, q.Clock)
 	}
+	var failures []failure
+	if len(verdict.Tests) > 0 {
+		failures, err = q.take(s, verdict.Tests, borrows, make([]failure, 0, 4))
+	}
 	switch {
-	case !settled:
-		return ErrMiss
-	case failed == 0 && len(verdict.Reasons) == 0:
-		*decision = access.Decision{Permit: true}
-	case s.Evaluator == nil && !s.hasCrowd():
-		*decision = access.DenyLazily(s.Table, subject, detail(verb, class, failed))
+	case !settled || err != nil:
+		return cmp.Or(err, ErrMiss)
+	case failed == 0 && len(verdict.Reasons)+len(failures) == 0:
+		q.Decision = access.Decision{Permit: true}
 	default:
-		*decision = access.Deny(s.Table.Word(verdict, failed, subject)...)
+		q.Decision = q.refuse(s, verdict, verb, class, failed, failures)
 	}
 	return nil
 }
@@ -201,70 +244,20 @@ func (q *Question) ruling(s *Scope) (Ruling, error) {
 	if s.Evaluator != nil {
 		return s.Evaluator.Ruling()
 	}
-	env := Env{Request: &q.Request, Standing: q.Subject, Facts: s.Table.Facts, unknown: q.unknown}
-	return q.memory.settle(q.memory.rulesFor[q.Verb], &env, q.shown)
+	return q.settle(s, q.memory.rulesFor[q.Verb], &q.Request, s.Table.Facts)
 }
 
-// handOver adds the recipient's side to the decision on who gives a task away. It is the twin of policies/handover.rego.
-func (q *Question) handOver(s *Scope) error {
-	receiver, err := q.receiver(s)
-	q.Decision = both(q.Decision, receiver)
-	if err != nil || q.Decision.Permit || OverrideReason(&q.Request) == "" {
-		return err
+// settle applies some of the project's rules from the memory.
+func (q *Question) settle(s *Scope, rules Rules, r *access.Request, facts access.Properties) (Ruling, error) {
+	starter, known := q.starter(s)
+	if !known {
+		return Ruling{}, ErrMiss
 	}
-	if s.Evaluator == nil { // an override depends on the whole directory
-		return ErrMiss
-	}
-	override, err := s.Evaluator.Override()
-	if override == nil {
-		return err
-	}
-	if err := q.builtIn(override, Override, q.Request.Subject.ID, &q.Subject, &q.Decision); err != nil {
-		return err
-	}
-	excused, err := q.receiver(override)
-	q.Decision = both(q.Decision, excused)
-	q.Overridden, q.Waived = q.Decision.Permit, receiver.Reasons()
-	return err
+	env := Env{Request: r, Standing: q.Subject, Facts: facts, Starter: starter, unknown: q.unknown}
+	return q.memory.settle(rules, &env, q.shown)
 }
 
-// receiver decides whether the recipient of a task could claim it, if it were open.
-func (q *Question) receiver(s *Scope) (decision access.Decision, err error) {
-	to := q.Request.Recipient()
-	err = q.builtIn(s, Receive, to, &q.Recipient, &decision)
-	if err == nil {
-		err = q.restingOn(s, Claim, q.Recipient.Subject(to), &q.Recipient, &decision)
-	}
-	return decision, err
-}
-
-// both permits if the giver's side and the recipient's do, and gives the reasons of both without repeating one.
-func both(giver, receiver access.Decision) access.Decision {
-	switch {
-	case giver.Permit:
-		return receiver
-	case receiver.Permit:
-		return giver
-	}
-	reasons := giver.Reasons()
-	for _, reason := range receiver.Reasons() {
-		if !slices.Contains(reasons, reason) {
-			reasons = append(reasons, reason)
-		}
-	}
-	return access.Deny(reasons...)
-}
-
-// OverrideReason returns the reason that a request to assign a task gives, which is how it asks for an override.
-func OverrideReason(r *access.Request) string {
-	if r.Action.Name != "assign" || r.Recipient() == "" {
-		return ""
-	}
-	reason, _ := r.Action.Properties["reason"].(string)
-	return strings.TrimSpace(reason)
-}
-
-// IsViolation reports whether a reason's code says that a constraint is broken.
+// IsViolation reports whether a reason's code says that a duty is broken.
 func IsViolation(code string) bool {
-	return code == "separation" || code == "binding" || code == "cardinality"
+	return code == "separation" || code == "binding" || code == "cardinality" || code == "requirement" || code == "quorum"
 }

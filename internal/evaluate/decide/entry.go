@@ -51,7 +51,7 @@ func (e *Entry) Answers(q *Question) bool {
 		return e.Table.Others[q.Verb][0] != nil
 	}
 	for i := range e.Permissions {
-		if e.Permissions[i].Covers(&q.Request) {
+		if p := &e.Permissions[i]; p.Covers(&q.Request) || p.Target.Covers(&q.Request) && q.standsInFor(p.Table.Owner, e.Process) {
 			return true
 		}
 	}
@@ -93,7 +93,11 @@ type Table struct {
 	// Waived has the messages of the deny rules that an override has set aside for Owner.
 	Waived []string
 
-	// Name and Bound are only for the wording of reasons: the task or process, and who each duty binds to it.
+	// Inputs is nil unless a verdict has tests, or a rule compares the starter.
+	Inputs *Inputs
+
+	// Name and Bound are only for the wording of reasons: the task or process, and for each duty who it binds to the
+	// task, or why its quorum applies.
 	Name  string
 	Bound []string
 }
@@ -110,8 +114,10 @@ type Sharing struct {
 // Entries share rows.
 type Row [verbs][Classes]*Verdict
 
-// A Verdict is what the policy library said. It permits if it has no reasons and its open constraints hold.
+// A Verdict is what the policy library said. It permits if it has no reasons, its open constraints hold, and the person
+// passes its tests.
 type Verdict struct {
 	Reasons []access.Reason `json:"reasons,omitempty"`
 	Open    []*Open         `json:"open,omitempty"`
+	Tests   []*Test         `json:"tests,omitempty"`
 }

@@ -31,9 +31,10 @@ func TestActionsBelongToOneKind(t *testing.T) {
 func TestBracesInNamesStayText(t *testing.T) {
 	table := decide.Table{Name: "{owner}", Owner: "{{subject}", Roles: []string{"{name"}, Bound: []string{"{0}"}}
 	verdict := &decide.Verdict{Reasons: []access.Reason{{Message: "{subject}|{name}|{owner}|{candidates}|{0}|{{subject}"}}}
+	table.Others = &decide.Row{{verdict}}
 	const want = "{name}|{owner}|{{subject}|the role {name|{0}|{subject}"
 	for range 2 { // the verdict is shared, so wording must not change it
-		if got := table.Word(verdict, 0, "{name}")[0].Message; got != want {
+		if got := table.Explain("{name}", 0)[0].Message; got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

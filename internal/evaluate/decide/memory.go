@@ -29,6 +29,23 @@ type Policy struct {
 	Sets map[string][]Operand `json:"sets,omitempty"`
 	// Followers are the rights that can follow from others. Only the engine can tell when they do.
 	Followers []Target `json:"followers,omitempty"`
+	// Properties lists the properties of people that duties and the rules' conditions compare.
+	Properties []string `json:"-"`
+}
+
+// Visible returns the subject with only the properties that a memory needs.
+func (p *Policy) Visible(subject *Subject) *Subject {
+	if subject == nil || len(subject.Properties) == 0 && subject.Former == nil {
+		return subject
+	}
+	visible := *subject
+	visible.Properties, visible.Former = access.Properties{}, p.Visible(subject.Former)
+	for _, name := range p.Properties {
+		if value, set := subject.Properties[name]; set {
+			visible.Properties[name] = value
+		}
+	}
+	return &visible
 }
 
 // A Memory is all that a process needs to answer checks by itself: entries, the directory and the project's rules.
@@ -104,8 +121,8 @@ func NewMemory(policy Policy, limit int, clock Clock) *Memory {
 	return m
 }
 
-// Policy returns what the memory was made with.
-func (m *Memory) Policy() Policy { return m.policy }
+// Policy returns what the memory was made with. It must not be changed.
+func (m *Memory) Policy() *Policy { return &m.policy }
 
 // Show serves what is true at the given position of the log.
 func (m *Memory) Show(position int64) { m.entries.Show(position) }
@@ -145,7 +162,8 @@ func (m *Memory) PutSubject(subject *Subject) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	standing := Standing{Entry: subject, hash: spelling.Hash(subject.ID)}
-	standing.plain = subject.Type == access.User && !subject.Deleted && len(subject.Effects) == 0 && subject.Until.IsZero()
+	standing.plain = subject.Type == access.User && !subject.Deleted && len(subject.Effects) == 0 && subject.Until.IsZero() &&
+		len(subject.Substitutions) == 0
 	standing.roles, _ = m.bitsOf(subject.Roles) // no numbered summary has a role without a bit
 	m.subjects.Put(subjectKey(subject.ID), subject.Version, standing)
 }

@@ -16,7 +16,7 @@ func hoursTwins(t *testing.T, hours workflow.Hours) func(time.Time) (cached, eva
 	in.Append(func(*workflow.Record) *workflow.Definition { return def },
 		&workflow.Record{Event: workflow.Event{Type: workflow.ProcessStarted}},
 		&workflow.Record{Event: workflow.Event{Type: workflow.TaskCreated, Task: "a", TaskID: "t"}})
-	scene := new(evaluate.Rules).TaskScene(nil, in, "t", in.Task("t"), false)
+	scene := new(evaluate.Rules).TaskScene(evaluate.Situation{Instance: in, ID: "t", Task: in.Task("t")})
 	facts := scene.Facts("ann")
 	library, err := evaluate.NewLibrary()
 	if err != nil {

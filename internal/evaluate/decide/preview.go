@@ -33,7 +33,10 @@ func (m *Memory) Preview(t *Table, who Audience, r access.Request) (_ access.Dec
 	q := Question{Request: r, Verb: VerbOf(cache.KeyOf(&r.Resource).Kind, r.Action.Name), Subject: standing}
 	p.rules, p.onComplete = m.rulesFor[q.Verb], m.onComplete
 	p.env = Env{Request: &q.Request, Standing: standing, Facts: t.Facts, unknown: unknown}
-	_ = q.Decide([]Scope{{Table: t, Evaluator: p}}) // a preview has no errors
+	if t.Inputs != nil {
+		p.env.Starter = m.Subject(t.Inputs.Starter).AsStarter()
+	}
+	_ = q.Decide([]Scope{p.Recipient()}) // a preview has no errors
 	if !q.Decision.Permit {
 		return q.Decision, nil
 	}
@@ -60,9 +63,27 @@ func (p *preview) Verdict(verb Verb, class Class) (*Verdict, error) {
 		class = Candidate
 	}
 	verdict := p.row[verb][class]
-	p.open = append(p.open, p.table.Word(&Verdict{Open: verdict.Open}, 1<<MaxOpen-1, p.env.Request.Subject.ID)...)
-	return &Verdict{Reasons: verdict.Reasons}, nil
+	settled := &Verdict{Reasons: verdict.Reasons}
+	var assumed []failure
+	for i, test := range verdict.Tests {
+		if p.group || test.Requirement != nil && slices.ContainsFunc(test.Requirement.Any, func(a Alternative) bool { return a.Comparison == nil }) {
+			assumed = append(assumed, failure{index: i})
+		} else {
+			settled.Tests = append(settled.Tests, test)
+		}
+	}
+	p.open = append(p.open, p.table.word(&Verdict{Open: verdict.Open, Tests: verdict.Tests}, 1<<MaxOpen-1, assumed, p.env.Request.Subject.ID)...)
+	return settled, nil
 }
+
+func (*preview) Truth(string, Case) (Truth, error) { return True, nil }
+
+func (p *preview) Recipient() Scope {
+	return Scope{Table: p.table, Evaluator: p, Starter: p.env.Starter}
+}
+
+// Principals returns none, since an entry is shown as it is for people in their own right.
+func (*preview) Principals() []Principal { return nil }
 
 func (p *preview) Ruling() (Ruling, error) { return p.assume(p.rules, &p.env), nil }
 
@@ -72,7 +93,7 @@ func (p *preview) Underlying() (Ruling, error) {
 	}
 	r := p.env.Request
 	request := Underlying(Complete, r.Subject, r.Resource.Instance, p.table.Task)
-	return p.assume(p.onComplete, &Env{Request: &request, Standing: p.env.Standing, Facts: p.table.Facts}), nil
+	return p.assume(p.onComplete, &Env{Request: &request, Standing: p.env.Standing, Facts: p.table.Facts, Starter: p.env.Starter}), nil
 }
 
 // assume takes each rule that cannot be settled yet to be in the request's favour.

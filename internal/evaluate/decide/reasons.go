@@ -10,7 +10,7 @@ import (
 	"github.com/forecheck/forecheck/access"
 )
 
-// detail packs what Explain needs to find a verdict again.
+// detail packs what Explain needs to find a verdict again. Failed has a bit for each open constraint, and then for each test.
 func detail(verb Verb, class Class, failed uint32) uint32 {
 	return uint32(verb)<<(MaxOpen+4) | uint32(class)<<MaxOpen | failed
 }
@@ -19,11 +19,17 @@ func detail(verb Verb, class Class, failed uint32) uint32 {
 func (t *Table) Explain(subject string, detail uint32) []access.Reason {
 	row, _ := t.row(nil, subject, spelling.Hash(subject))
 	verdict := row[detail>>(MaxOpen+4)][detail>>MaxOpen&0xf]
-	return t.Word(verdict, detail&(1<<MaxOpen-1), subject)
+	var failures []failure
+	for i := range verdict.Tests {
+		if bit := len(verdict.Open) + i; bit < MaxOpen && detail&(1<<bit) != 0 {
+			failures = append(failures, failure{index: i})
+		}
+	}
+	return t.word(verdict, detail&(1<<MaxOpen-1), failures, subject)
 }
 
-// Word returns a verdict's reasons, and those of its failed open constraints, as said about one subject.
-func (t *Table) Word(verdict *Verdict, failed uint32, subject string) []access.Reason {
+// word returns a verdict's reasons, and those of its failed open constraints and tests, as said about one subject.
+func (t *Table) word(verdict *Verdict, failed uint32, failures []failure, subject string) []access.Reason {
 	reasons := append([]access.Reason(nil), verdict.Reasons...)
 	for i, open := range verdict.Open {
 		if failed&(1<<i) != 0 {
@@ -31,14 +37,23 @@ func (t *Table) Word(verdict *Verdict, failed uint32, subject string) []access.R
 		}
 	}
 	for i := range reasons {
-		reasons[i].Message = t.fill(reasons[i].Message, subject)
+		reasons[i].Message = t.fill(reasons[i].Message, subject, nil)
+	}
+	for _, f := range failures {
+		test := verdict.Tests[f.index]
+		reason := test.Reason
+		if f.unknown {
+			reason = test.Unknown
+		}
+		reason.Message = t.fill(reason.Message, subject, test.Requirement)
+		reasons = append(reasons, reason)
 	}
 	return reasons
 }
 
 // fill replaces the placeholders, such as {subject}, that let many subjects and tasks share one verdict.
 // It makes a single pass and reads "{{" as a brace, so braces in anyone's names stay text.
-func (t *Table) fill(template, subject string) string {
+func (t *Table) fill(template, subject string, requirement *Requirement) string {
 	var message strings.Builder
 	for {
 		before, rest, found := strings.Cut(template, "{")
@@ -53,11 +68,11 @@ func (t *Table) fill(template, subject string) string {
 		}
 		var placeholder string
 		placeholder, template, _ = strings.Cut(rest, "}")
-		message.WriteString(t.word(placeholder, subject))
+		message.WriteString(t.valueOf(placeholder, subject, requirement))
 	}
 }
 
-func (t *Table) word(placeholder, subject string) string {
+func (t *Table) valueOf(placeholder, subject string, requirement *Requirement) string {
 	switch placeholder {
 	case "subject":
 		return subject
@@ -69,6 +84,9 @@ func (t *Table) word(placeholder, subject string) string {
 		return audience(t.Roles, t.Users)
 	case "managers":
 		return audience(t.Managers, nil)
+	}
+	if requirement != nil {
+		return requirement.Words(t.Inputs.Variables)
 	}
 	if duty, err := strconv.Atoi(placeholder); err == nil && duty < len(t.Bound) {
 		return t.Bound[duty]

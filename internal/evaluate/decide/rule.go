@@ -17,7 +17,7 @@ type Rule struct {
 	// Opaque is set if there is more to the rule than When and Message. Where it applies, only Rego can tell.
 	Opaque  bool   `json:"opaque,omitzero"`
 	Message string `json:"message,omitempty"`
-	// ReadsInstance is set if the rule reads the instance or its id.
+	// ReadsInstance is set if the rule reads the instance, its id or its starter.
 	ReadsInstance bool `json:"reads_instance,omitzero"`
 }
 
@@ -63,18 +63,11 @@ func (rules Rules) notesVary(r *access.Request, standing Standing) bool {
 	return false
 }
 
-// Visible returns the subject with only the properties that the rules' conditions read.
-func (rules Rules) Visible(subject *Subject) *Subject {
-	if len(subject.Properties) == 0 {
-		return subject
-	}
-	visible := *subject
-	visible.Properties = access.Properties{}
+// Operands returns all that the rules' conditions read.
+func (rules Rules) Operands() (all []*Operand) {
 	var read func(o *Operand)
 	read = func(o *Operand) {
-		if value, set := subject.Properties[o.Key]; set && o.From == SubjectProperty {
-			visible.Properties[o.Key] = value
-		}
+		all = append(all, o)
 		for i := range o.Terms {
 			read(&o.Terms[i])
 		}
@@ -90,7 +83,7 @@ func (rules Rules) Visible(subject *Subject) *Subject {
 	for i := range rules {
 		visit(&rules[i].When)
 	}
-	return &visible
+	return all
 }
 
 // MayGrantInInstance reports whether naming some instance could make an allow rule grant the request.

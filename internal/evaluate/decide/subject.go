@@ -7,6 +7,7 @@ import (
 	"github.com/forecheck/forecheck/internal/input/spelling"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/workflow"
 )
 
 // A Subject is an entry of the directory. It is never changed once it is stored.
@@ -16,11 +17,29 @@ type Subject struct {
 	Roles      []string          `json:"roles,omitempty"` // sorted, the inherited ones included
 	Properties access.Properties `json:"properties,omitempty"`
 	Deleted    bool              `json:"deleted,omitzero"`
+	// Former is what a deleted subject last was.
+	Former *Subject `json:"former,omitzero"`
+	// Substitutions are those in which the subject is the deputy, sorted by whom they are for.
+	Substitutions []workflow.Substitution `json:"substitutions,omitempty"`
 	// Effects are those of the project's event rules; Roles reflects them already. They hold until a time, if that is set.
 	Effects []Effect  `json:"effects,omitempty"`
 	Until   time.Time `json:"until,omitzero"`
 	// Version is the position in the store's log from which on this is true.
 	Version int64 `json:"version,omitzero"`
+}
+
+// IsListed reports whether an entry, which may be nil, is that of someone whom the directory has.
+func (s *Subject) IsListed() bool { return s != nil && s.Type != "" && !s.Deleted }
+
+// AsStarter returns what conditions and rules see of an entry, which may be nil, if it is that of an instance's starter.
+func (s *Subject) AsStarter() *Subject {
+	switch {
+	case s == nil || s.Type == "" && len(s.Roles) == 0 && !s.Deleted:
+		return nil
+	case s.Deleted:
+		return s.Former
+	}
+	return s
 }
 
 // A Standing is what the directory says about the subject of one request.
@@ -33,8 +52,8 @@ type Standing struct {
 	// that of its entry.
 	Barred bool
 
-	// A memory sets these, so that most checks need not follow Entry. Plain means a user who was not deleted and on
-	// whom no event rule has an effect.
+	// A memory sets these, so that most checks need not follow Entry. Plain means a user who was not deleted, who is
+	// nobody's deputy, and on whom no event rule has an effect.
 	plain bool
 	// hash is that of the id's spelling, if plain is set.
 	hash  uint32

@@ -148,10 +148,12 @@ type Question struct {
 	Scopes [][]byte
 	// Sources are the requests for related objects. If one is permitted, the input's "follows" is true.
 	Sources []*Question
+	// Telling is the index of the scope that gives the reasons for a deny.
+	Telling int
 	Now     time.Time
 }
 
-// Decide permits a request that is permitted in one of its scopes. The first gives the reasons for a deny.
+// Decide permits a request that is permitted in one of its scopes.
 func (r *Reference) Decide(ctx context.Context, q *Question) (access.Decision, error) {
 	var failures []error
 	follows := false
@@ -172,7 +174,7 @@ func (r *Reference) Decide(ctx context.Context, q *Question) (access.Decision, e
 		}
 		decisions, failures = append(decisions, decision), append(failures, err)
 	}
-	return decisions[0], cmp.Or(failures...)
+	return decisions[q.Telling], cmp.Or(failures...)
 }
 
 // Evaluate runs OPA on the input for one scope.
@@ -183,6 +185,7 @@ func (r *Reference) Evaluate(ctx context.Context, input ast.Value, now time.Time
 	}
 	var result struct {
 		Permit  bool
+		For     string
 		Reasons []access.Reason
 		Errors  []string
 		access.Notes
@@ -197,7 +200,7 @@ func (r *Reference) Evaluate(ctx context.Context, input ast.Value, now time.Time
 	case err != nil:
 		return access.Decision{}, err
 	case result.Permit:
-		return access.Decision{Permit: true}.With(result.Notes), nil
+		return access.PermitFor(result.For).With(result.Notes), nil
 	}
 	return access.Deny(result.Reasons...).With(result.Notes), nil
 }
