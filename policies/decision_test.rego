@@ -69,7 +69,7 @@ test_nobody_overrides_for_themselves if {
 
 paying := {
 	"request": {"action": {"name": "pay"}, "resource": {"type": "order", "id": "o-1"}},
-	"task": {"status": "claimed", "owner": "ben", "performer": "ben"},
+	"task": {"status": "claimed", "owner": "ben"},
 	"use": {"action": "pay", "resource": "order", "object": "o-1"},
 }
 
