@@ -11,14 +11,19 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
+	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/simulate/eventlog"
 	"github.com/forecheck/forecheck/internal/simulate/replay"
 )
 
 type replayCommand struct {
-	Log     string `arg:"" help:"An XES or CSV event log, gzipped or not."`
-	Process string `placeholder:"FILE" help:"A process definition whose constraints the log is checked against."`
-	JSON    bool   `help:"Print the report as JSON."`
+	Log      string `arg:"" help:"An XES or CSV event log, gzipped or not."`
+	Process  string `placeholder:"FILE" help:"A process definition whose duties the log is checked against."`
+	Subjects string `placeholder:"FILE" help:"People's roles and properties, written as in subjects.yaml."`
+	JSON     bool   `help:"Print the report as JSON."`
+
+	StarterActivity  string `group:"Who started a case" xor:"starter" placeholder:"NAME" help:"Whoever first did this activity in it."`
+	StarterAttribute string `group:"Who started a case" xor:"starter" placeholder:"NAME" help:"Whoever this case attribute names."`
 
 	CaseColumn       string `group:"Reading the log" placeholder:"NAME" help:"The column or XES attribute that names the case."`
 	ActivityColumn   string `group:"Reading the log" placeholder:"NAME" help:"The one that names the activity."`
@@ -35,10 +40,14 @@ func (c *replayCommand) Run(ctx context.Context) error {
 		return err
 	}
 	bar := progress(int64(len(log.Steps)), "replaying")
-	report, err := replay.Run(ctx, log, c.Process, func() { _ = bar.Add(1) })
+	options := replay.Options{Process: c.Process, Subjects: c.Subjects, StarterActivity: c.StarterActivity, StarterAttribute: c.StarterAttribute}
+	report, err := replay.Run(ctx, log, options, func() { _ = bar.Add(1) })
 	_ = bar.Finish() // a broken terminal must not lose the report
 	if err == nil {
 		err = printReport(report, c.JSON)
+		for _, warning := range report.Warnings {
+			fmt.Fprintln(os.Stderr, "warning:", terminal.Safe(warning))
+		}
 	}
 	if err == nil && report.Mismatches > 0 {
 		err = fmt.Errorf("%d cached answers differ from uncached ones", report.Mismatches)

@@ -37,6 +37,7 @@ type event [roles][]byte
 // A builder gathers events of either format into a Log.
 type builder struct {
 	cases, activities, people *table
+	attributes                attributes
 
 	file      *counter
 	calendar  calendar
@@ -56,7 +57,7 @@ type retime struct {
 func newBuilder(opts Options, src *source) *builder {
 	return &builder{
 		cases: newTable("case"), activities: newTable("activity"), people: newTable("person"),
-		file: src.file, calendar: newCalendar(opts),
+		file: src.file, calendar: newCalendar(opts), attributes: attributes{byName: map[string]*Attribute{}},
 	}
 }
 
@@ -123,7 +124,10 @@ func (b *builder) finish(f fields) (*Log, error) {
 		}
 	}
 	slices.SortStableFunc(b.steps, func(x, y Step) int { return cmp.Compare(x.Time, y.Time) })
-	return &Log{Cases: b.cases.names, Activities: b.activities.names, People: b.people.names, Events: b.events, Steps: b.steps}, nil
+	return &Log{
+		Cases: b.cases.names, Activities: b.activities.names, People: b.people.names,
+		Events: b.events, Steps: b.steps, Attributes: b.attributes.byName,
+	}, nil
 }
 
 // fields describes the columns or attributes of a log, for messages.

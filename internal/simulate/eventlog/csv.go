@@ -26,6 +26,7 @@ func readCSV(text *bufio.Reader, opts Options, b *builder) (fields, error) {
 		return fields{}, err
 	}
 	c := csvReader{rows: rows{text: text, separator: h.separator}, header: h, dateColumn: h.dateColumn(), log: b}
+	c.attributes = b.attributes.ofColumns(h)
 	for {
 		if err := c.next(); errors.Is(err, io.EOF) {
 			return h.fields(), nil
@@ -86,6 +87,7 @@ type csvReader struct {
 	rows
 	header     *header
 	dateColumn int
+	attributes []*Attribute // by column
 	log        *builder
 }
 
@@ -119,6 +121,9 @@ func (c *csvReader) addRow() error {
 	caseIndex, err := c.log.cases.number(e[caseRole])
 	if err != nil {
 		return err
+	}
+	for i, attribute := range c.attributes[:min(len(c.attributes), len(c.cells))] {
+		c.log.attributes.set(attribute, c.line, caseIndex, c.cells[i], c.typed)
 	}
 	return c.log.add(c.line, caseIndex, &e)
 }

@@ -1,6 +1,6 @@
 // Package eventlog reads XES and CSV event logs into the completed steps that
-// people performed, in the order of time. It streams, and keeps only the steps
-// and the distinct names.
+// people performed, in the order of time. It streams, and keeps only the steps,
+// the distinct names and the attributes of cases.
 package eventlog
 
 import (
@@ -42,6 +42,8 @@ type Log struct {
 	Events int
 	// Steps is never empty. It is sorted by time, and ties keep the file's order.
 	Steps []Step
+	// Attributes has those of XES traces, or the other columns of CSV, by name.
+	Attributes map[string]*Attribute
 }
 
 // Read reads an XES or CSV log, gzipped or not, telling which from its content.

@@ -103,7 +103,7 @@ func TestTablesHoldNamesWithoutSteps(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := fmt.Sprint(*log); got != "{[1 2 3] [a b c] [ann bob] 3 [{2 2 1 0}]}" {
+	if got := fmt.Sprint(*log); got != "{[1 2 3] [a b c] [ann bob] 3 [{2 2 1 0}] map[]}" {
 		t.Errorf("got %s", got)
 	}
 }

@@ -137,6 +137,10 @@ func (x *xesReader) readTrace() error {
 		if child.Name.Local == "event" {
 			return x.readEvent(int32(index))
 		}
+		key, value := textfile.XMLAttr(child.Attr, "key"), strings.TrimSpace(textfile.XMLAttr(child.Attr, "value"))
+		if read := xesTypes[child.Name.Local]; read != nil && key != x.trace.keys[caseRole] {
+			x.log.attributes.set(x.log.attributes.named(AttributeName(key)), x.line(), int32(index), []byte(value), read)
+		}
 		return x.readAttribute(&x.trace, child)
 	})
 	if err != nil {

@@ -25,30 +25,28 @@ import (
 )
 
 type player struct {
-	ctx     context.Context
-	log     *eventlog.Log
-	process string
-	engine  *assembly.Assembly
-	now     atomic.Int64
+	ctx context.Context
+	*setup
+	engine *assembly.Assembly
+	now    atomic.Int64
 	// played and length count each case's steps.
 	played, length []int32
 	tally          *tally
 	auditor        *auditor
 }
 
-// Run plays the log under the process in a file, or under no constraints if the path is empty. It calls
-// progress after each step.
-func Run(ctx context.Context, log *eventlog.Log, processFile string, progress func()) (*Report, error) {
-	p, process, notes, err := projectFor(log, processFile)
+// Run plays the log and calls progress after each step.
+func Run(ctx context.Context, log *eventlog.Log, o Options, progress func()) (*Report, error) {
+	s, err := newSetup(log, o)
 	if err != nil {
 		return nil, err
 	}
 	play := &player{
-		ctx: ctx, log: log, process: process.Definition.Process, tally: newTally(log, process.Definition),
+		ctx: ctx, setup: s, tally: newTally(s),
 		played: make([]int32, len(log.Cases)), length: make([]int32, len(log.Cases)),
 	}
 	clock := func() time.Time { return time.Unix(0, play.now.Load()) }
-	if play.engine, err = assembly.Open(ctx, p, &store.Discard{}, assembly.Options{Options: engine.Options{Clock: clock}}); err != nil {
+	if play.engine, err = assembly.Open(ctx, s.project, &store.Discard{}, assembly.Options{Options: engine.Options{Clock: clock}}); err != nil {
 		return nil, err
 	}
 	defer func() { _ = play.engine.Close() }() // the store holds nothing to lose
@@ -72,7 +70,7 @@ func Run(ctx context.Context, log *eventlog.Log, processFile string, progress fu
 		return nil, err
 	}
 	report := play.tally.report(play.engine.Stats(), audit)
-	report.Notes = append(notes, report.Notes...)
+	report.Notes, report.Warnings = append(s.notes, report.Notes...), s.warnings
 	return report, nil
 }
 
@@ -87,10 +85,12 @@ func (p *player) step(step eventlog.Step) error {
 		}
 		return e
 	}
-	started, created := event(workflow.ProcessStarted), event(workflow.TaskCreated)
-	started.Process, created.Task, created.Subject = p.process, p.tally.taskOf[step.Activity], ""
+	created := event(workflow.TaskCreated)
+	created.Task, created.Subject = p.taskOf[step.Activity], ""
 	opening, closing := []workflow.Event{created}, []workflow.Event{event(workflow.TaskCompleted)}
 	if p.played[step.Case] == 1 {
+		started := event(workflow.ProcessStarted)
+		started.Process, started.Subject, started.Variables = p.def.Process, p.starters[step.Case], p.variables(step.Case)
 		opening = []workflow.Event{started, created}
 	}
 	if p.played[step.Case] == p.length[step.Case] {

@@ -41,8 +41,13 @@ func processWith(t *testing.T, constraint string) string {
 // play checks what is true of every replay.
 func play(t *testing.T, log *eventlog.Log, process string) *replay.Report {
 	t.Helper()
+	return playWith(t, log, replay.Options{Process: process})
+}
+
+func playWith(t *testing.T, log *eventlog.Log, o replay.Options) *replay.Report {
+	t.Helper()
 	steps := 0
-	report, err := replay.Run(t.Context(), log, process, func() { steps++ })
+	report, err := replay.Run(t.Context(), log, o, func() { steps++ })
 	must(t, err)
 	if steps != len(log.Steps) || report.Checks != 2*steps || report.Entries == 0 {
 		t.Errorf("%d of %d steps gave %d checks and %d entries", steps, len(log.Steps), report.Checks, report.Entries)
@@ -74,14 +79,8 @@ func TestWithoutAProcessEveryStepIsPermitted(t *testing.T) {
 	}
 }
 
-func TestFirstPerformerIsTheStarter(t *testing.T) {
-	if report := play(t, readLog(t, exampleLog), processWith(t, "separate: [$start, approve]")); report.ViolatingCases != 1 {
-		t.Errorf("got\n%s", report)
-	}
-}
-
 func TestConstraintOnANameThatTheLogLacks(t *testing.T) {
-	_, err := replay.Run(t.Context(), readLog(t, exampleLog), processWith(t, "separate: [request, aprove]"), func() {})
+	_, err := replay.Run(t.Context(), readLog(t, exampleLog), replay.Options{Process: processWith(t, "separate: [request, aprove]")}, func() {})
 	if err == nil || !strings.Contains(err.Error(), "aprove") || !strings.Contains(err.Error(), "approve") {
 		t.Errorf("got %v, want an error with the name and the nearest one", err)
 	}
@@ -101,7 +100,7 @@ func TestActivitiesMatchNamesThatLookTheSame(t *testing.T) {
 }
 
 func TestConstraintThatReachesIntoAnotherProcess(t *testing.T) {
-	_, err := replay.Run(t.Context(), readLog(t, exampleLog), "../../../testdata/duties/processes/order.yaml", func() {})
+	_, err := replay.Run(t.Context(), readLog(t, exampleLog), replay.Options{Process: "../../../testdata/duties/processes/order.yaml"}, func() {})
 	if err == nil || !strings.Contains(err.Error(), "reaches into the process review") {
 		t.Errorf("got %v", err)
 	}
@@ -110,7 +109,7 @@ func TestConstraintThatReachesIntoAnotherProcess(t *testing.T) {
 func TestReplayStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	if _, err := replay.Run(ctx, readLog(t, exampleLog), "", cancel); !errors.Is(err, context.Canceled) {
+	if _, err := replay.Run(ctx, readLog(t, exampleLog), replay.Options{}, cancel); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -16,7 +16,6 @@ import (
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/input/terminal"
 	"github.com/forecheck/forecheck/internal/simulate/eventlog"
-	"github.com/forecheck/forecheck/workflow"
 )
 
 // A Report is the outcome of a replay.
@@ -40,9 +39,11 @@ type Report struct {
 	ViolatingCases int            `json:"violating_cases"`
 	Constraints    []Broken       `json:"constraints"`
 	Notes          []string       `json:"notes"`
+	// Warnings name what a duty reads and the log or the subjects lack.
+	Warnings []string `json:"warnings"`
 }
 
-// Broken lists the cases that break one constraint.
+// Broken lists the cases that break one constraint or requirement.
 type Broken struct {
 	Constraint string   `json:"constraint"`
 	Cases      []string `json:"cases"`
@@ -89,9 +90,7 @@ func (r *Report) String() string {
 
 // A tally collects the answers of a replay.
 type tally struct {
-	log    *eventlog.Log
-	def    *workflow.Definition
-	taskOf []string // by activity
+	*setup
 
 	checks []check
 	times  []time.Duration
@@ -111,8 +110,8 @@ type checkKey struct {
 	complete                   bool
 }
 
-func newTally(log *eventlog.Log, def *workflow.Definition) *tally {
-	return &tally{log: log, def: def, taskOf: taskNames(log, def), denied: map[string]int{}, broken: map[string]map[int32]bool{}}
+func newTally(s *setup) *tally {
+	return &tally{setup: s, denied: map[string]int{}, broken: map[string]map[int32]bool{}}
 }
 
 func (t *tally) add(step eventlog.Step, action string, decision access.Decision, took time.Duration) {
@@ -145,10 +144,12 @@ func (t *tally) report(stats engine.Stats, audit audit) *Report {
 	}
 	r.LRUHits, r.LRUStale = t.lru(stats.Peak)
 	violating := map[int32]bool{}
-	for _, constraint := range t.def.Constraints {
-		broken := Broken{Constraint: constraint.String(), Cases: []string{}}
+	for _, d := range t.duties {
+		broken := Broken{Constraint: d.text, Cases: []string{}}
 		for _, instance := range slices.Sorted(maps.Keys(t.broken[broken.Constraint])) {
-			violating[instance], broken.Cases = true, append(broken.Cases, t.log.Cases[instance])
+			if !d.needsStarter && !d.restsOnStarter || t.starters[instance] != "" {
+				violating[instance], broken.Cases = true, append(broken.Cases, t.log.Cases[instance])
+			}
 		}
 		r.Constraints = append(r.Constraints, broken)
 	}
