@@ -125,6 +125,7 @@ func TestKnownAnswersOfPublicLogs(t *testing.T) {
 		{"receipt.csv", "limit: {task: T06 Determine necessity of stop advice, times: 1}", 1434, 8577, 58, false},
 		{"purchasing_example.csv.gz", "separate: [Create Purchase Requisition, Release Purchase Order]", 608, 9119, 32, false},
 		{"bpic2012.xes.gz", "separate: [A_ACCEPTED, A_APPROVED]", 13087, 262200, 50, true},
+		{"bpic2012.xes.gz", "separate: [A_ACCEPTED, A_APPROVED]\n    when: variables.AMOUNT_REQ > 10000", 13087, 262200, 32, true},
 		{"bpic2013_incidents.xes.gz", "", 7554, 65533, 0, true},
 	} {
 		kind, _, _ := strings.Cut(c.constraint, ":")
