@@ -105,6 +105,22 @@ func (d *dialect) placeholder(n int) string {
 	return "?" + strconv.Itoa(n)
 }
 
+// placeholders returns those of a statement's first arguments, with a separator between them.
+func (d *dialect) placeholders(count int, separator string) string {
+	mark := byte('?')
+	if d.postgres {
+		mark = '$'
+	}
+	text := make([]byte, 0, count*(len("?64")+len(separator)))
+	for n := range int64(count) {
+		if n > 0 {
+			text = append(text, separator...)
+		}
+		text = strconv.AppendInt(append(text, mark), n+1, 10)
+	}
+	return string(text)
+}
+
 // largestChunk is the most rows or keys that one statement takes.
 const largestChunk = 64
 

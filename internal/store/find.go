@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"fmt"
-	"math/bits"
 	"slices"
 	"strconv"
 )
@@ -77,16 +76,9 @@ type keyRead struct {
 // read reads some keys, or all if they are nil. One statement selects the changes and their summaries, so that both
 // are of one moment.
 func (f *finding) read(ctx context.Context, keys []string) error {
-	places := 0
-	if len(keys) > 0 {
-		places = 1 << bits.Len(uint(len(keys)-1)) // a few sizes of statement serve all; the places left over are NULL
-	}
-	args := make(arguments, places, places+1)
-	for i, key := range keys {
-		args[i] = []byte(key)
-	}
+	args := padded(keys)
 	found := map[string]keyRead{}
-	err := f.store.query(ctx, f.statement(places), f.store.owned(args), func(scan scanner) error {
+	err := f.store.query(ctx, f.statement(len(args)), f.store.owned(args), func(scan scanner) error {
 		var r row
 		var why int
 		if err := r.scan(scan, &why); err != nil {

@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"database/sql"
+	"maps"
+	"slices"
 )
 
 // Live returns the instances that have started and not ended.
@@ -33,37 +35,55 @@ func (s *SQL) Live(ctx context.Context) (ids []string, _ error) {
 	return ids, err
 }
 
+var byInstance = lookup{table: "live", column: "instance"}
+
 // markLive changes the list of live instances, and returns by how much that changes the sum of their checksums.
 func (s *SQL) markLive(w writing, live map[string]bool) (difference checksum, _ error) {
+	ids := slices.Sorted(maps.Keys(live))
+	listed, err := s.listedAsLive(w, ids)
+	if err != nil {
+		return 0, err
+	}
 	var started, finished arguments
-	for id, isLive := range live {
-		if isLive {
-			started = append(started, []byte(id))
-		} else {
-			finished = append(finished, []byte(id))
+	for _, id := range ids {
+		key := []byte(id)
+		switch {
+		case live[id] == listed[id]:
+		case live[id]:
+			started = append(started, key)
+			difference = difference.plus(checksumOf(key))
+		default:
+			finished = append(finished, key)
+			difference = difference.plus(-checksumOf(key))
 		}
 	}
-	counting := func(sign checksum) func(scanner) error {
-		return func(scan scanner) error {
-			var id []byte
-			err := scan(&id)
-			difference = difference.plus(sign * checksumOf(id))
-			return err
-		}
-	}
-	err := inChunks(len(started), func(from, to int) error {
+	err = inChunks(len(started), func(from, to int) error {
 		args := make(arguments, 0, 2*(to-from))
 		for _, id := range started[from:to] {
 			args = s.owned(append(args, id))
 		}
-		return w.query(w.ctx, s.insert("live", "instance", to-from)+" ON CONFLICT DO NOTHING RETURNING instance", args, counting(1))
+		return w.exec(s.insert("live", "instance", to-from), args)
 	})
 	if err != nil {
 		return 0, err
 	}
-	err = inChunks(len(finished), func(from, to int) error {
-		query := s.deletion(lookup{table: "live", column: "instance"}, to-from)
-		return w.query(w.ctx, query+" RETURNING instance", s.owned(finished[from:to:to]), counting(-1))
-	})
-	return difference, err
+	return difference, s.deleteRows(w, byInstance, finished)
+}
+
+// listedAsLive returns those of some ids that are on the list.
+func (s *SQL) listedAsLive(w writing, ids []string) (map[string]bool, error) {
+	listed := map[string]bool{}
+	for some := range slices.Chunk(ids, largestChunk) {
+		values := padded(some)
+		err := w.query(w.ctx, "SELECT instance"+s.from(byInstance, len(values)), s.owned(values), func(scan scanner) error {
+			var id []byte
+			err := scan(&id)
+			listed[string(id)] = true
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return listed, nil
 }

@@ -1,8 +1,8 @@
 package store
 
 import (
+	"math/bits"
 	"strconv"
-	"strings"
 )
 
 // A lookup finds the rows of one of a log's tables in which a column has one of some values.
@@ -33,20 +33,29 @@ func (s *SQL) filter(l lookup, values int) (filter string) {
 
 // from returns the end of a SELECT for a lookup. Its arguments are different values, which must go through owned.
 func (s *SQL) from(l lookup, values int) string {
-	numbers := make([]string, values)
-	for i := range numbers {
-		numbers[i] = s.placeholder(i + 1)
-	}
-	list, rows := strings.Join(numbers, ","), " FROM "+s.table(l.table)+" WHERE "+l.column
-	if !s.postgres {
-		return rows + " IN (" + list + ")" + s.filter(l, values)
+	if !s.postgres { // for IN, SQLite would first copy the values into a temporary table
+		return " FROM (VALUES (" + s.placeholders(values, "),(") + ")) AS wanted CROSS JOIN " + s.table(l.table) +
+			" WHERE " + l.column + " = wanted.column1" + s.filter(l, values)
 	}
 	array := "bytea[]"
 	if l.column == "position" {
 		array = "bigint[]"
 	}
-	return " FROM unnest(ARRAY[" + list + "]::" + array + ") AS wanted(value), LATERAL (SELECT ctid, *" +
-		rows + " BETWEEN value AND value" + s.filter(l, values) + " ORDER BY " + l.column + ") AS found"
+	return " FROM unnest(ARRAY[" + s.placeholders(values, ",") + "]::" + array + ") AS wanted(value), LATERAL (SELECT ctid, * FROM " + s.table(l.table) +
+		" WHERE " + l.column + " BETWEEN value AND value" + s.filter(l, values) + " ORDER BY " + l.column + ") AS found"
+}
+
+// padded returns keys as the values of a lookup. It fills them up with NULL, so that a few sizes of statement serve all.
+func padded(keys []string) arguments {
+	if len(keys) == 0 {
+		return nil
+	}
+	places := 1 << bits.Len(uint(len(keys)-1))
+	values := make(arguments, places, places+1) // with room for the tenant
+	for i, key := range keys {
+		values[i] = []byte(key)
+	}
+	return values
 }
 
 // fromAll is from for all rows in which the column has a value.
@@ -57,7 +66,7 @@ func (s *SQL) fromAll(l lookup) string {
 // deletion returns the statement that deletes what a lookup finds.
 func (s *SQL) deletion(l lookup, values int) string {
 	if !s.postgres {
-		return "DELETE" + s.from(l, values)
+		return "DELETE FROM " + s.table(l.table) + " WHERE " + l.column + " IN (" + s.placeholders(values, ",") + ")" + s.filter(l, values)
 	}
 	return deleteFound(s.table(l.table), s.from(l, values))
 }
