@@ -18,6 +18,7 @@ type answer struct {
 	Decision bool `json:"decision"`
 	Context  struct {
 		Reasons     []access.Reason     `json:"reasons"`
+		For         string              `json:"for"`
 		Source      string              `json:"source"`
 		Obligations []access.Obligation `json:"obligations"`
 		Advice      []access.Obligation `json:"advice"`
@@ -55,7 +56,7 @@ func decisionOf(a answer, err error) (access.Decision, error) {
 	if err != nil {
 		return access.Failed(err), err
 	}
-	decision := access.Decision{Permit: true}
+	decision := access.PermitFor(a.Context.For)
 	if !a.Decision {
 		decision = access.Deny(a.Context.Reasons...)
 	}

@@ -32,7 +32,7 @@ import (
 
 var quiet = slog.New(slog.DiscardHandler)
 
-// A site serves the purchasing example with some files added.
+// A site serves a project.
 type site struct {
 	t        *testing.T
 	url, dir string
@@ -44,12 +44,18 @@ type site struct {
 	service string
 }
 
+// newSite serves the purchasing example with some files added.
 func newSite(t *testing.T, guarded bool, files map[string]string) *site {
-	s := &site{t: t, dir: t.TempDir(), secrets: map[string]string{}}
-	testenv.Must(t, os.CopyFS(s.dir, os.DirFS("../../examples/purchasing")))
+	dir := t.TempDir()
+	testenv.Must(t, os.CopyFS(dir, os.DirFS("../../examples/purchasing")))
 	for name, text := range files {
-		testenv.Must(t, os.WriteFile(filepath.Join(s.dir, name), []byte(text), 0o600))
+		testenv.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
+	return serve(t, dir, guarded)
+}
+
+func serve(t *testing.T, dir string, guarded bool) *site {
+	s := &site{t: t, dir: dir, secrets: map[string]string{}}
 	p, problems := bundle.Load(s.dir)
 	testenv.Must(t, problems.Err())
 	path := filepath.Join(s.dir, token.DefaultPath)

@@ -61,7 +61,9 @@ func (s *server) perform(w http.ResponseWriter, r *http.Request, body performBod
 		return err
 	}
 	s.metrics.performs.count(decision, err)
-	return reply(w, s.answerOf(&body.Request, decision, err, explain))
+	answer := s.answerOf(&body.Request, decision, err, explain)
+	answer.Context.For = decision.For()
+	return reply(w, answer)
 }
 
 // withObligations returns a context that lists the obligations which the caller says it can meet.

@@ -21,6 +21,7 @@ type answer struct {
 type answerContext struct {
 	Reasons     []access.Reason     `json:"reasons,omitzero"`
 	Earned      []decide.Effect     `json:"earned,omitempty"`
+	For         string              `json:"for,omitzero"`
 	Source      string              `json:"source,omitzero"`
 	Outcome     access.Outcome      `json:"outcome,omitzero"`
 	Obligations []access.Obligation `json:"obligations,omitempty"`
@@ -46,6 +47,7 @@ func (s *server) answerOf(r *access.Request, decision access.Decision, err error
 		a.Context.Reasons, a.Context.Source = append([]access.Reason{}, decision.Reasons()...), decision.Source()
 	}
 	if explain && decision.Permit {
+		a.Context.For = decision.For()
 		a.Context.Earned = s.engine.Query.Earned(r)
 	} else if explain {
 		a.Context.Outcome = decision.Outcome()

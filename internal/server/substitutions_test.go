@@ -3,13 +3,18 @@ package server
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/engine/assembly"
+	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
+	"github.com/forecheck/forecheck/pep"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -89,7 +94,10 @@ func TestSubstitutionsAreListedByPageAndFilter(t *testing.T) {
 }
 
 func TestTheClientKeepsSubstitutions(t *testing.T) {
-	client, ctx := deployedSite(t, siteOptions{}).connect("", 0), t.Context()
+	u, ctx := deployedSite(t, siteOptions{}), t.Context()
+	client, err := pep.Connect(ctx, pep.Options{URLs: []string{u.url}, Token: u.secret})
+	testenv.Must(t, err)
+	defer func() { testenv.Must(t, client.Close()) }()
 	from := time.Date(2020, 1, 1, 0, 0, 0, 5, time.UTC)
 	s := workflow.Substitution{ID: "..", For: "cleo", Deputy: "ann", From: from, Until: from.AddDate(900, 0, 0), Processes: []string{}}
 	if err := client.PutSubstitution(ctx, s); !errors.Is(err, access.Invalid) {
@@ -106,5 +114,95 @@ func TestTheClientKeepsSubstitutions(t *testing.T) {
 	testenv.Must(t, client.DeleteSubstitution(ctx, s.ID))
 	if _, err := client.Substitution(ctx, s.ID); !errors.Is(err, access.NotFound) {
 		t.Errorf("after the deletion: %v", err)
+	}
+}
+
+// annClaims expects the answer to ann's claim in the instance y, which she can make only as a deputy.
+func (u user) annClaims(words ...string) {
+	u.t.Helper()
+	u.gets(200, "POST /access/v1/evaluation?explain", inY(claimBy("ann")), words...)
+}
+
+func TestSubstitutionsOutlastAPurgeARestartAndARestore(t *testing.T) {
+	onEveryLog(t, func(t *testing.T, log storedLog) {
+		u := log.open()
+		u.gets(200, "POST /v1/deployments", u.upload("history.yaml", "retention: {purge: {noise: {of: {event: noise.made}, after: 1ms}}}"))
+		for id, body := range map[string]string{"kept": standsIn("ann", "cleo"), "deleted": standsIn("ann", "ben")} {
+			u.gets(200, "POST /v1/events", `{"id": "`+id+`", "type": "noise.made", "subject": "ann"}`)
+			u.gets(200, "PUT /v1/substitutions/"+id, body)
+		}
+		u.gets(200, "DELETE /v1/substitutions/deleted", "")
+		testenv.Eventually(t, func() error {
+			if u.field(u.gets(200, purgeRoute, ""), "purged") == "0" {
+				return errors.New("nothing is purged")
+			}
+			return nil
+		})
+		u.close()
+		backup := filepath.Join(t.TempDir(), "backup")
+		testenv.Must(t, store.Backup(t.Context(), log.location, backup))
+
+		u = log.open()
+		u.gets(404, "GET /v1/substitutions/deleted", "")
+		u.annClaims(`"decision":true`, `"for":"cleo"`)
+		u.gets(200, "DELETE /v1/substitutions/kept", "")
+		u.annClaims(`"decision":false`)
+		u.close()
+		report, err := store.Restore(t.Context(), log.location, backup, time.Now())
+		if lost := report.LostSubstitutions; err != nil || len(lost) != 1 || !lost[0].Lost.Deleted || lost[0].Restored.For != "cleo" {
+			t.Errorf("the report is %+v, %v", report, err)
+		}
+
+		u = log.open()
+		u.gets(200, "GET /v1/substitutions/kept", "", `"for":"cleo"`)
+		u.gets(404, "GET /v1/substitutions/deleted", "")
+	})
+}
+
+func TestADamagedDeletionBringsNoSubstitutionBack(t *testing.T) {
+	const last = " WHERE kind = $1 AND position = (SELECT max(position) FROM forecheck_changes WHERE kind = $1)"
+	for name, statement := range map[string]string{"changed": "UPDATE forecheck_changes SET body = key" + last, "missing": "DELETE FROM forecheck_changes" + last} {
+		t.Run(name, func(t *testing.T) {
+			onEveryLog(t, func(t *testing.T, log storedLog) {
+				u := log.open()
+				u.gets(200, "PUT /v1/substitutions/holiday", standsIn("ann", "cleo"))
+				u.gets(200, "DELETE /v1/substitutions/holiday", "")
+				u.gets(200, "PUT /v1/subjects/zoe", "{}")
+				u.close()
+				log.tamper(statement, int(store.Substitutions))
+				if err := store.Backup(t.Context(), log.location, filepath.Join(t.TempDir(), "backup")); err == nil || !strings.Contains(err.Error(), "damaged") {
+					t.Errorf("a backup gives %v", err)
+				}
+				const place = "damaged at the substitution"
+				if log.tenant != "" {
+					newSite(t, siteOptions{store: log.location}).operator().at(log.tenant).gets(503, "POST /v1/tokens", `{"name": "new", "scopes": ["check"]}`, place)
+					return
+				}
+				s, err := store.Open(t.Context(), log.location)
+				testenv.Must(t, err)
+				if _, err := assembly.Open(t.Context(), nil, s, assembly.Options{}); err == nil || !strings.Contains(err.Error(), place) {
+					t.Errorf("opening gives %v", err)
+				}
+			})
+		})
+	}
+}
+
+func TestADeputysAnswersAndTheirRecordsSayForWhom(t *testing.T) {
+	u := deployedSite(t, siteOptions{engine: assembly.Options{Decisions: decisionlog.Options{Level: decisionlog.All, Budget: 1}}})
+	u.gets(200, "POST /v1/events", requested("ben", ""))
+	u.gets(200, "PUT /v1/substitutions/holiday", standsIn("ann", "cleo"))
+	u.mayClaim("ann", true, `"for":"cleo"`)
+	for _, plain := range [][2]string{{"", "ann"}, {"?explain", "dev"}} {
+		if got := u.gets(200, "POST /access/v1/evaluation"+plain[0], claimBy(plain[1]), `"decision":true`).Body.String(); strings.Contains(got, `"for"`) {
+			t.Errorf("%v gives %s", plain, got)
+		}
+	}
+	for range 2 { // the second gets the stored answer
+		u.gets(200, "POST /v1/perform", claimBy("ann"), `{"decision":true,"context":{"for":"cleo"}}`)
+	}
+	u.gets(200, "GET /v1/instances/x", "", `"for":"cleo"`)
+	if logged := u.gets(200, "GET /v1/decisions?subject=ann", "").Body.String(); strings.Count(logged, `"for":"cleo"`) != 4 {
+		t.Errorf("the log has %s", logged)
 	}
 }

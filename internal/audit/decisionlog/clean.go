@@ -74,6 +74,7 @@ func (r *Record) clean(c *cleaner) {
 		}
 	}
 	r.Transaction = Transaction(r.Transaction)
+	r.For = cut(r.For, access.MaxID)
 	r.Source = cut(r.Source, 64)
 	r.Truncated = r.Truncated || c.truncated
 }

@@ -27,6 +27,8 @@ type Record struct {
 	Request access.Request  `json:"request"`
 	Outcome access.Outcome  `json:"outcome"`
 	Reasons []access.Reason `json:"reasons,omitempty"`
+	// For is whom the subject of a permit stood in for.
+	For string `json:"for,omitempty"`
 	access.Notes
 	Version string `json:"policy_version,omitempty"`
 	Source  string `json:"source,omitempty"`
@@ -61,6 +63,7 @@ type EventRef struct {
 // Decided fills in what a decision says.
 func (r *Record) Decided(d access.Decision) {
 	r.Outcome, r.Reasons, r.Notes = d.Outcome(), d.Reasons(), d.Notes()
+	r.For = d.For()
 }
 
 // KeysOf returns what the decision on a request is found by.

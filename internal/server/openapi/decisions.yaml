@@ -147,6 +147,7 @@ components:
           items:
             type: object
             properties: {policy: {type: string}, owner: {type: string}, said: {type: string}, by: {type: string}}
+        for: {type: string, description: Whom the subject of a permit stood in for.}
         policy_version: {type: string}
         source: {type: string, examples: [cache, evaluated, repeat, memory, redis, speculation]}
         stages_ns: {type: object, additionalProperties: {type: integer}}

@@ -87,6 +87,9 @@ func (s *script) request(how string, r access.Request, decision access.Decision)
 	write(s, how, step)
 	if decision.Permit {
 		line(s, "    expect: ", "permit")
+		if decision.For() != "" {
+			line(s, "    for: ", decision.For())
+		}
 		return
 	}
 	var codes []string

@@ -133,10 +133,7 @@ func (v verdict) compare(step string, got access.Decision) error {
 		actual.decision = "permit"
 	}
 	if v.principal != nil && got.Permit {
-		actual.principal = new("")
-		if deputy, is := any(got).(interface{ For() string }); is {
-			actual.principal = new(deputy.For())
-		}
+		actual.principal = new(got.For())
 	}
 	var details []string
 	for _, reason := range got.Reasons() {

@@ -1,0 +1,3 @@
+ann: {roles: [head]}
+ben: {}
+cleo: {roles: [head]}
