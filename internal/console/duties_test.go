@@ -75,7 +75,7 @@ func TestASubstitutionIsAddedActedOnAndEnded(t *testing.T) {
 	b.shows("tbody", "ben for mia", "2999-08-16 15:00:00 invoice in force")
 	later := url.Values{"new.id": {"/"}, "new.deputy": {markup}, "new.for": {"ann"}, "new.from": {"2998-01-01T00:00"}, "new.until": {"2999-01-01T00:00"}}
 	b.post("/substitutions", later)
-	if again := b.post("/substitutions", later); !strings.Contains(again.body, "end it first") {
+	if again := b.send("/console/substitutions", later); !strings.Contains(again.body, "end it first") {
 		t.Errorf("adding it again gives %d", again.status)
 	}
 	b.open("/substitutions")

@@ -46,6 +46,7 @@ type site struct {
 type siteOptions struct {
 	project      *project.Project
 	store, redis string
+	archive      string // the folder for other tenants
 	rest         time.Duration
 	open         bool
 	engine       assembly.Options
@@ -67,7 +68,7 @@ func newSite(t *testing.T, o siteOptions) *site {
 	options.Log, options.Redis, options.Lease = log, o.redis, 500*time.Millisecond
 	e, err := assembly.Open(t.Context(), cmp.Or(o.project, &project.Project{}), s.store, options)
 	testenv.Must(t, err)
-	s.tenants, err = tenant.Open(t.Context(), s.store, tenant.Options{Engine: options, Rest: o.rest, Tokens: s.tokens})
+	s.tenants, err = tenant.Open(t.Context(), s.store, tenant.Options{Engine: options, Archive: o.archive, Rest: o.rest, Tokens: s.tokens})
 	testenv.Must(t, err)
 	s.Handler = New(e, Options{Log: log, Tokens: s.tokens, Tenants: s.tenants})
 	running := httptest.NewServer(s)

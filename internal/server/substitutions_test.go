@@ -11,7 +11,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
+	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/engine/assembly"
+	"github.com/forecheck/forecheck/internal/server/token"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/pep"
@@ -126,18 +128,24 @@ func (u user) annClaims(words ...string) {
 func TestSubstitutionsOutlastAPurgeARestartAndARestore(t *testing.T) {
 	onEveryLog(t, func(t *testing.T, log storedLog) {
 		u := log.open()
-		u.gets(200, "POST /v1/deployments", u.upload("history.yaml", "retention: {purge: {noise: {of: {event: noise.made}, after: 1ms}}}"))
+		u.gets(200, "POST /v1/deployments", u.upload("history.yaml", "events: {noise.made: {type: object}}\nretention: {purge: {noise: {of: {event: noise.made}, after: 1h}}}"))
 		for id, body := range map[string]string{"kept": standsIn("ann", "cleo"), "deleted": standsIn("ann", "ben")} {
-			u.gets(200, "POST /v1/events", `{"id": "`+id+`", "type": "noise.made", "subject": "ann"}`)
+			u.gets(200, "POST /v1/events", `{"id": "`+id+`", "type": "noise.made", "subject": "ann", "data": {}}`)
 			u.gets(200, "PUT /v1/substitutions/"+id, body)
 		}
 		u.gets(200, "DELETE /v1/substitutions/deleted", "")
-		testenv.Eventually(t, func() error {
-			if u.field(u.gets(200, purgeRoute, ""), "purged") == "0" {
-				return errors.New("nothing is purged")
-			}
-			return nil
-		})
+		u.close()
+		tomorrow := assembly.Options{Options: engine.Options{Clock: func() time.Time { return time.Now().Add(24 * time.Hour) }}}
+		archive := t.TempDir()
+		tomorrow.Archive = store.ArchiveIn(archive)
+		u = newSite(t, siteOptions{store: log.location, engine: tomorrow, archive: archive}).operator().at(log.tenant)
+		if log.tenant != "" {
+			u = u.mint("purger", token.Admin)
+		}
+		u.gets(200, purgeRoute, "")
+		if files, err := filepath.Glob(filepath.Join(archive, "*")); len(files) == 0 {
+			t.Errorf("nothing was purged: %v", err)
+		}
 		u.close()
 		backup := filepath.Join(t.TempDir(), "backup")
 		testenv.Must(t, store.Backup(t.Context(), log.location, backup))

@@ -43,7 +43,7 @@ func (s *sandbox) play(step Step) error {
 	case step.Create != "":
 		return s.create(step.Create)
 	case len(step.Update) > 0:
-		return s.report("The variables "+strings.Join(slices.Sorted(maps.Keys(step.Update)), ", ")+" are set", workflow.Event{Type: workflow.ProcessUpdated, Variables: step.Update})
+		return s.report("Variables are set: "+strings.Join(slices.Sorted(maps.Keys(step.Update)), ", "), workflow.Event{Type: workflow.ProcessUpdated, Variables: step.Update})
 	case step.Substitute != nil:
 		return s.substitute(*step.Substitute)
 	case step.EndSubstitution != "":
