@@ -107,31 +107,36 @@ func (e *Engine) gather(ctx context.Context, q *Question) error {
 		q.begin(s, anyInstance)
 		cacheReadings()
 	}
-	return e.readInstance(ctx, key.Instance, begin, func(d *Deployment, in *Instance) {
+	return e.readInstance(ctx, key.Instance, begin, func(_ *Deployment, in *Instance) {
 		if anyInstance {
 			return
 		}
 		defer cacheReadings()
-		q.dependOn(in, key)
-		switch key.Kind {
-		case cache.Definition:
-			q.add(evaluate.DefinitionScene(key.ID, d.Definition(key.ID)), &in.Instance, nil, nil)
-		case cache.Process:
-			q.add(evaluate.ProcessScene(&in.Instance), &in.Instance, nil, nil)
-		case cache.Task:
-			q.addTask(state, in, key.ID)
-		default:
-			for _, task := range in.Active() {
-				q.addPermissions(in, task, q.Request.Subject.ID)
-			}
-			if len(q.scopes) == 0 {
-				q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
-			}
-			for i := 0; q.Subject.IsDeputy() && i < len(in.Active()); i++ {
-				q.addPrincipalsPermissions(in, in.Active()[i])
-			}
-		}
+		q.addNamed(state, in, key)
 	})
+}
+
+// addNamed takes what bears on the question in the instance that it names.
+func (q *Question) addNamed(s *State, in *Instance, key cache.Key) {
+	q.dependOn(in, key)
+	switch key.Kind {
+	case cache.Definition:
+		q.add(evaluate.DefinitionScene(key.ID, q.Deployment.Definition(key.ID)), &in.Instance, nil, nil)
+	case cache.Process:
+		q.add(evaluate.ProcessScene(&in.Instance), &in.Instance, nil, nil)
+	case cache.Task:
+		q.addTask(s, in, key.ID)
+	default:
+		for _, task := range in.Active() {
+			q.addPermissions(in, task, q.Request.Subject.ID)
+		}
+		if len(q.scopes) == 0 {
+			q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
+		}
+		for i := 0; q.Subject.IsDeputy() && i < len(in.Active()); i++ {
+			q.addPrincipalsPermissions(in, in.Active()[i])
+		}
+	}
 }
 
 // begin takes all that bears on the question but the instance that it names.

@@ -102,3 +102,8 @@ func (rules Rules) bearingOn(resource, action string) Rules {
 	env := Env{Request: &access.Request{Action: access.Action{Name: action}, Resource: access.Resource{Type: resource}}, unknown: ^origins(Constant, ActionName, ResourceType)}
 	return slices.DeleteFunc(slices.Clone(rules), func(rule Rule) bool { return rule.Allow || rule.When.holds(&env) == no })
 }
+
+// MayApplyTo reports whether the rule might apply to some request for an action on a definition, process or task.
+func (r *Rule) MayApplyTo(resource, action string) bool {
+	return len(Rules{*r}.bearingOn(resource, action)) > 0
+}
