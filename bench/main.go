@@ -40,6 +40,7 @@ var measures = []struct {
 	{"console", consolePages},
 	{"churn", churn},
 	{"restart", restart},
+	{"impact", impactOfTypo},
 	{"history", payments},
 	{"retention", retention},
 	{"predictions", predictions},

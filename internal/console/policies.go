@@ -135,7 +135,8 @@ func edit(v *visit) error {
 		d.Shown, err = v.add(d, do)
 	}
 	if err == nil && do != "file" {
-		d.Verdict, err = call[*bundle.Verdict](v, http.MethodPost, "/v1/deployments", server.Upload{Bundle: d.bundle(), DryRun: do != "deploy", Replaces: d.Active})
+		upload := server.Upload{Bundle: d.bundle(), DryRun: do != "deploy", Replaces: d.Active, ImpactOptions: server.ImpactOptions{SkipImpact: true}}
+		d.Verdict, err = call[*bundle.Verdict](v, http.MethodPost, "/v1/deployments", upload)
 	}
 	switch {
 	case err != nil || do != "deploy":

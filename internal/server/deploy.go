@@ -1,8 +1,10 @@
 package server
 
 import (
+	"cmp"
 	"net/http"
 
+	"github.com/forecheck/forecheck/internal/analyze/impact"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/project/bundle"
 	"github.com/forecheck/forecheck/internal/simulate/playground"
@@ -19,6 +21,16 @@ type Upload struct {
 	DryRun bool `json:"dry_run,omitzero"`
 	// Replaces is the version that must still be in effect, if it is set.
 	Replaces string `json:"replaces,omitempty"`
+	ImpactOptions
+}
+
+// Uploaded is the answer to an upload that has passed its checks.
+type Uploaded struct {
+	bundle.Verdict
+	// Impact is set after a dry run or a gate.
+	Impact *impact.Report `json:"impact,omitzero"`
+	// Error is set if the project was refused or could not be deployed.
+	Error string `json:"error,omitempty"`
 }
 
 // A Project is a deployed version.
@@ -46,18 +58,38 @@ func (s *server) play(w http.ResponseWriter, r *http.Request, run playground.Run
 
 // upload needs a strictly read body: a misspelt option must not turn a dry run into a deployment.
 func (s *server) upload(w http.ResponseWriter, r *http.Request, body Upload) error {
-	if s.tenant != "" {
-		if err := body.Confine(); err != nil {
-			return err
-		}
+	p, verdict, err := s.checkUpload(r, body)
+	if err != nil {
+		return err
+	}
+	answer, outcome := &uploadReply{w: w, r: r}, Uploaded{Verdict: verdict}
+	if body.MaxStranded != nil || body.DryRun && !body.SkipImpact {
+		answer.beginIfAsked()
+		outcome.Impact, err = s.assess(answer, p, body.ImpactOptions)
+	}
+	if err == nil && outcome.Impact != nil {
+		err = body.admits(outcome.Impact)
+		body.Replaces = cmp.Or(body.Replaces, outcome.Impact.Since) // the gate says nothing about replacing any other
+	}
+	if err == nil && !body.DryRun {
+		s.uploading.Lock()
+		defer s.uploading.Unlock()
+		err = s.engine.Upload(r.Context(), p, s.callerOf(r), body.Replaces)
+	}
+	return s.endUpload(answer, outcome, err)
+}
+
+func (s *server) checkUpload(r *http.Request, body Upload) (*project.Project, bundle.Verdict, error) {
+	err := body.validate()
+	if err == nil && s.tenant != "" {
+		err = body.Confine()
+	}
+	if err != nil {
+		return nil, bundle.Verdict{}, err
 	}
 	s.uploading.Lock()
 	defer s.uploading.Unlock()
-	p, verdict, err := body.Check(r.Context())
-	if err == nil && !body.DryRun {
-		err = s.engine.Upload(r.Context(), p, s.callerOf(r), body.Replaces)
-	}
-	return respond(w, verdict, err)
+	return body.Check(r.Context())
 }
 
 type rollBackBody struct {

@@ -90,14 +90,20 @@ func isLocal(err error) bool {
 	return has[*store.Failure](err) || errors.Is(err, store.ErrDiverged) || errors.Is(err, engine.ErrClosed)
 }
 
-func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
-	status := StatusOf(err)
-	if status >= http.StatusInternalServerError && r.Context().Err() == nil {
+// failureFor logs an error that is the server's own, and returns what the caller may be told.
+func (s *server) failureFor(r *http.Request, err error) error {
+	if StatusOf(err) < http.StatusInternalServerError {
+		return err
+	}
+	if r.Context().Err() == nil {
 		s.Log.Error("a request failed", "route", r.Pattern, "tenant", r.PathValue("tenant"), "error", err)
 	}
-	if status >= http.StatusInternalServerError {
-		err = forCaller(r, err)
-	}
+	return forCaller(r, err)
+}
+
+func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
+	status := StatusOf(err)
+	err = s.failureFor(r, err)
 	if r.Pattern == forwardAuthRoute && status != http.StatusUnauthorized && status != http.StatusForbidden {
 		status, err = http.StatusForbidden, errNotPermitted
 	}

@@ -50,8 +50,8 @@ type server struct {
 	Options
 	engine  *assembly.Assembly
 	metrics *metrics
-	// uploading lets one upload at a time run its scenarios, and playing one sandbox be open.
-	uploading, playing sync.Mutex
+	// uploading lets one upload at a time run its scenarios, assessing one impact be worked out, and playing one sandbox be open.
+	uploading, assessing, playing sync.Mutex
 
 	// servers is set on the default tenant's server, which admits every request. It has one for each open tenant.
 	servers *xsync.Map[*tenant.Running, *server]

@@ -292,9 +292,17 @@ paths:
           application/json: {schema: {$ref: '#/components/schemas/Upload'}}
       responses:
         '200':
-          description: It has passed and, unless this was a dry run, is in effect.
+          description: >-
+            It has passed and, unless this was a dry run, is in effect. If the impact is worked out and the header Accept has
+            text/event-stream, the answer is a stream: a progress event with an ImpactProgress each second, and then a result or
+            an error event with a Verdict.
           content:
             application/json: {schema: {$ref: '#/components/schemas/Verdict'}}
+            text/event-stream: {schema: {type: string}}
+        '409':
+          description: It would strand more than max_stranded tasks, or another version has taken effect. Nothing was deployed.
+          content:
+            application/json: {schema: {type: object, required: [error], properties: {error: {type: string}, impact: {$ref: '#/components/schemas/Impact'}}}}
         default: {$ref: '#/components/responses/Error'}
   /v1/rollback:
     post:
@@ -881,6 +889,9 @@ components:
         files: {type: object, additionalProperties: {type: string, contentEncoding: base64}, description: By path from the project folder.}
         dry_run: {type: boolean}
         replaces: {type: string, description: The version that must still be in effect. Otherwise the answer is 409.}
+        days: {type: integer, minimum: 0, maximum: 3660, default: 30, description: How many days of recorded performs the impact covers.}
+        max_stranded: {type: integer, minimum: 0, description: Refuse the project if it would newly strand more running tasks.}
+        skip_impact: {type: boolean, description: Make a dry run only check the project.}
     Verdict:
       type: object
       required: [version, scenarios, warnings]
@@ -888,6 +899,8 @@ components:
         version: {type: string}
         scenarios: {type: integer}
         warnings: {type: array, items: {type: string}}
+        impact: {$ref: '#/components/schemas/Impact'}
+        error: {type: string, description: Only in the error event of a stream.}
     Deployment:
       type: object
       required: [version]
