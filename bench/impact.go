@@ -29,7 +29,7 @@ func impactOfTypo(r *run) {
 		told := 0
 		options := impact.Options{Days: impact.DefaultDays, Progress: func(impact.Progress) { told++ }}
 		var took nanos
-		during = w.bystander(size, func() { took = timed(func() { report = must(impact.Assess(ctx, w.Engine, typo, options)) }) })
+		during = w.checksDuring(size, func() { took = timed(func() { report = must(impact.Assess(ctx, w.Engine, typo, options)) }) })
 		if report.Stranded != size || report.Flipped != size/10 {
 			r.Fatal("the impact is wrong: ", report)
 		}
@@ -37,7 +37,7 @@ func impactOfTypo(r *run) {
 		row(fmt.Sprintf("the impact on %d instances and %d performs", size, report.Performs), took.String(), "", strconv.Itoa(told)+" steps of progress", "", true)
 	}
 	within(fmt.Sprintf("the impact for each instance, at %d against %d", sizes[1], sizes[0]), each[1], each[0], 1.5)
-	alone := w.bystander(filled, func() { time.Sleep(3 * time.Second) })
+	alone := w.checksDuring(filled, func() { time.Sleep(3 * time.Second) })
 	within("a bystander's check meanwhile, median", quantile(during, 0.5), quantile(alone, 0.5), 2)
 	within("a bystander's check meanwhile, 99th percentile", quantile(during, 0.99), quantile(alone, 0.99), 0)
 }
@@ -58,8 +58,8 @@ func (w *world) performClaims(from, to int) {
 	w.must(w.Wait(ctx))
 }
 
-// bystander times a check each millisecond while some work goes on.
-func (w *world) bystander(instances int, work func()) (times []nanos) {
+// checksDuring times a bystander's check each millisecond while some work goes on.
+func (w *world) checksDuring(instances int, work func()) (times []nanos) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)

@@ -62,7 +62,7 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request, body Upload) err
 	if err != nil {
 		return err
 	}
-	answer, outcome := &uploadReply{w: w, r: r}, Uploaded{Verdict: verdict}
+	answer, outcome := &uploadReply{w: w, r: r, streamAfter: streamAfter}, Uploaded{Verdict: verdict}
 	if body.MaxStranded != nil || body.DryRun && !body.SkipImpact {
 		answer.beginIfAsked()
 		outcome.Impact, err = s.assess(answer, p, body.ImpactOptions)

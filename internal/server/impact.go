@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -20,6 +21,8 @@ const (
 	// streamAfter is when an assessment begins to count as a stream, so that the limit on a request's time does not end it.
 	streamAfter = 20 * time.Second
 )
+
+var errImpactStopped = errors.New("the impact was given up: the server is shutting down, or the tenant is deleted or has too many streams")
 
 // ImpactOptions are the options of an upload that concern its impact.
 type ImpactOptions struct {
@@ -54,8 +57,9 @@ func (o ImpactOptions) admits(report *impact.Report) error {
 
 // An uploadReply answers an upload: with JSON, or with server-sent events if the caller asks for progress.
 type uploadReply struct {
-	w http.ResponseWriter
-	r *http.Request
+	w           http.ResponseWriter
+	r           *http.Request
+	streamAfter time.Duration
 	// events is nil unless the answer is a stream, which has then begun.
 	events *eventWriter
 }
@@ -125,7 +129,7 @@ func (s *server) assess(u *uploadReply, p *project.Project, given ImpactOptions)
 
 // accompany tells the caller of the progress until the work is done. It returns an error if the work must end early.
 func (s *server) accompany(u *uploadReply, done <-chan struct{}, latest *atomic.Pointer[impact.Progress]) (err error) {
-	ticker, long := time.NewTicker(progressEvery), time.After(streamAfter)
+	ticker, long := time.NewTicker(progressEvery), time.After(u.streamAfter)
 	defer ticker.Stop()
 	var stop <-chan struct{}
 	for err == nil {
@@ -133,7 +137,7 @@ func (s *server) accompany(u *uploadReply, done <-chan struct{}, latest *atomic.
 		case <-done:
 			return nil
 		case <-stop:
-			err = errStopping
+			err = errImpactStopped
 		case <-long:
 			stop = stopping(u.r)
 			control := http.NewResponseController(u.w)

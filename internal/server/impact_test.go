@@ -57,17 +57,25 @@ type flushing struct {
 
 func (f flushing) Flush() { f.flushed() }
 
-func TestALongAssessmentTellsItsProgress(t *testing.T) {
-	site := newSite(t, siteOptions{})
-	done := make(chan struct{})
+func TestALongAssessmentTellsItsProgressAndHasNoTimeLimit(t *testing.T) {
+	site, done := newSite(t, siteOptions{}), make(chan struct{})
 	w := flushing{httptest.NewRecorder(), sync.OnceFunc(func() { close(done) })}
-	u := &uploadReply{w: w, r: site.operator().request(t.Context(), "POST /v1/deployments", "")}
-	u.r.Header.Set("Accept", "text/event-stream, application/json")
-	u.beginIfAsked()
+	r := site.operator().request(t.Context(), "POST /v1/deployments", "")
+	r.Header.Set("Accept", "text/event-stream, application/json")
 	var latest atomic.Pointer[impact.Progress]
 	latest.Store(&impact.Progress{Stage: "instances", Done: 3, Total: 9})
-	testenv.Must(t, (&server{Options: Options{Tokens: site.tokens}}).accompany(u, done, &latest))
-	if want := `event: progress` + "\n" + `data: {"stage":"instances","done":3,"total":9}`; w.Code != http.StatusOK || !strings.Contains(w.Body.String(), want) {
+	handle := func(s *server, w http.ResponseWriter, r *http.Request) error {
+		u := &uploadReply{w: w, r: r} // it is long at once
+		u.beginIfAsked()
+		err := s.accompany(u, done, &latest)
+		if callOf(r).limit.Stop() {
+			t.Error("the time limit was still running")
+		}
+		return err
+	}
+	s := &server{Options: Options{Tokens: site.tokens}}
+	testenv.Must(t, s.serveCall(w, r, &call{Context: r.Context()}, route{handle: handle}))
+	if want := "event: progress\n" + `data: {"stage":"instances","done":3,"total":9}`; !strings.Contains(w.Body.String(), want) {
 		t.Errorf("the stream is %s", w.Body)
 	}
 }

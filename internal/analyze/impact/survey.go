@@ -55,7 +55,7 @@ func (s *survey) run(ctx context.Context) error {
 	for ids := s.UseRunning(); len(ids) > 0; ids = s.UseRunning() {
 		holding := s.Holding(ctx)
 		for _, id := range ids {
-			if err := s.instanceWith(holding, id); err != nil {
+			if err := s.surveyInstance(holding, id); err != nil {
 				return err
 			}
 		}
@@ -66,8 +66,8 @@ func (s *survey) run(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
-// instanceWith surveys the tasks of one instance.
-func (s *survey) instanceWith(ctx context.Context, id string) error {
+// surveyInstance goes through the running tasks of one instance.
+func (s *survey) surveyInstance(ctx context.Context, id string) error {
 	in := s.instance(id)
 	s.report.Tasks += len(in[before].Active())
 	stays := staysOnDefinitions(in)
