@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/tidwall/btree"
 
 	"github.com/forecheck/forecheck/access"
@@ -44,6 +45,8 @@ type Deployment struct {
 	// directory and seeds say what people had in the past.
 	directory *directoryLog
 	seeds     []seed
+	// idleReviews keeps the review of an idle family until it is next asked for, since the family itself may be read anew.
+	idleReviews *lru.Cache[reviewKey, *review]
 	// readsStarter and readsPerformers are set if some rule may, and comparesPerformers if entries have them.
 	readsStarter, readsPerformers, comparesPerformers bool
 
@@ -89,6 +92,7 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 		members: map[string]map[string]struct{}{}, given: map[string]*store.Subject{}, lapses: map[string]time.Time{},
 	}
 	d.Conflicts = map[string][]project.Conflict{}
+	d.idleReviews, _ = lru.New[reviewKey, *review](256) // fails only on a size below one
 	d.nextTimer.Store(math.MaxInt64)
 	if p.History != nil {
 		if d.History, err = history.New(p.History); err != nil {

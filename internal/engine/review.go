@@ -42,6 +42,22 @@ type judgement struct {
 // reviews has the last review of a family, and the last one that the reference has judged.
 type reviews struct{ quick, reference atomic.Pointer[review] }
 
+// A reviewKey names the records of an instance's family, by how many they are and by the position of the last.
+type reviewKey struct {
+	instance     string
+	records      int
+	position     int64
+	forReference bool
+}
+
+func reviewKeyOf(in *Instance, records []*workflow.Record, forReference bool) reviewKey {
+	key := reviewKey{instance: in.ID(), records: len(records), forReference: forReference}
+	for _, r := range records {
+		key.position = max(key.position, r.Position)
+	}
+	return key
+}
+
 // judgedUnderLock is how many acts a review judges while the engine's lock is held. It leaves more for later.
 const judgedUnderLock = 16
 
@@ -81,10 +97,19 @@ func (d *Deployment) actsOf(in *Instance, forReference bool, later *pending) *ev
 	}
 	if v.failure != nil && !later.has(v) {
 		records := recordsOf(members)
+		key, idle := reviewKeyOf(in, records, forReference), !in.FamilyIsLive()
+		if done, found := d.idleReviews.Peek(key); found {
+			d.idleReviews.Remove(key)
+			last.Store(done)
+			return done.acts
+		}
 		later.add(v, func(ctx context.Context) error {
 			next := &review{deployment: d, forReference: forReference, earlier: last.Load(), budget: math.MaxInt}
 			next.run(ctx, records, nil)
 			last.Store(next)
+			if idle && next.failure == nil {
+				d.idleReviews.Add(key, next)
+			}
 			return next.failure
 		})
 	}
@@ -183,14 +208,15 @@ func (v *review) judgement(ctx context.Context, step *workflow.Step, actor evalu
 	return j
 }
 
-// judge asks whether someone might hold the task of a step. If the act is known to be for a principal, that is the only way.
+// judge asks whether someone might hold the task of a step. A perform says for whom it was, and so does the claim
+// before a completion that names nobody. Such an act can be through nobody else.
 func (v *review) judge(ctx context.Context, step *workflow.Step, actor evaluate.Person, principal string) (judgement, error) {
 	principals := new(decide.RecipientStanding(actor.Entry)).Principals(step.Instance.Definition().Process, step.Record.At())
-	ways := []string{""}
+	ways, settled := []string{""}, step.Record.Performed || step.Record.Subject == ""
 	switch owner := step.Before.Owner(); {
 	case slices.Contains(principals, principal):
 		ways = []string{principal}
-	case step.After.Status == workflow.Completed && slices.Contains(principals, owner):
+	case !settled && step.After.Status == workflow.Completed && slices.Contains(principals, owner):
 		ways = []string{owner, ""}
 	}
 	for _, onlyFor := range ways {
@@ -202,6 +228,9 @@ func (v *review) judge(ctx context.Context, step *workflow.Step, actor evaluate.
 			decide = q.decideByReference
 		}
 		decision, err := decide(ctx)
+		if err == nil && settled && decision.For() != onlyFor {
+			break
+		}
 		if err != nil || decision.Permit {
 			return judgement{decision.Permit, decision.For()}, err
 		}

@@ -19,6 +19,8 @@ type Act struct {
 	Order int
 	// before is the act that a reopening brings back.
 	before *Act
+	// restored is set once a reopening has brought it back. No release takes it back then, as in a tally.
+	restored bool
 }
 
 // A Person is someone as the directory had them when an act was recorded. Entry is nil if it lacked them.
@@ -109,7 +111,7 @@ func (a *Acts) update(step *workflow.Step) {
 		if !a.conditions.ConstraintsRead(name) {
 			continue
 		}
-		if was, set := step.Instance.Variable(name); !set || !sameValue(was, value) {
+		if was, _ := step.Instance.Variable(name); !sameValue(was, value) { // null is the same as missing
 			if a.changed == nil {
 				a.changed = map[place]int{}
 			}
@@ -128,7 +130,7 @@ func (a *Acts) replace(step *workflow.Step, act *Act) {
 	at := place{step.Record.Instance, step.Before.ID}
 	old := a.present[at]
 	if old != nil {
-		old.Performs, old.Kept = false, old.Kept && step.Record.Type != workflow.TaskReleased
+		old.Performs, old.Kept = false, old.Kept && (old.restored || step.Record.Type != workflow.TaskReleased)
 	}
 	a.present[at] = act
 	if act == nil {
@@ -137,6 +139,7 @@ func (a *Acts) replace(step *workflow.Step, act *Act) {
 	act.Performs = true
 	switch {
 	case step.After.Status != workflow.Completed:
+		act.restored = step.Record.Type == workflow.TaskReopened
 	case step.Before.Status == workflow.Completed: // it only corrects who it was
 		act.Completed, act.before, act.Order = true, old.before, old.Order
 	default:

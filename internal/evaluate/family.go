@@ -131,7 +131,7 @@ func (f *Family) appendForeign(duties []Duty, c *workflow.Constraint, self int, 
 // duty looks up the tallies for a constraint of one member, or of all that follow a definition.
 func (f *Family) duty(constraint *workflow.Constraint, self int, in *workflow.Instance, acts *Acts, declarers []*workflow.Instance) Duty {
 	duty := Duty{Constraint: constraint, Self: self, Declarer: declarers[0], Tallies: make([]*workflow.Tally, len(constraint.Tasks))}
-	for i, ref := range constraint.Tasks {
+	for i, ref := range constraint.Named() { // what is in doubt about a task of the reset may be its completion
 		s := sum{tally: untouched}
 		switch {
 		case ref.Process == "" && len(declarers) == 1:
@@ -143,7 +143,9 @@ func (f *Family) duty(constraint *workflow.Constraint, self int, in *workflow.In
 		case ref.Process == in.Definition().Process:
 			s = sumOf(ref.Task, in)
 		}
-		duty.Tallies[i] = s.tally
+		if i < len(duty.Tallies) {
+			duty.Tallies[i] = s.tally
+		}
 		duty.add(s.Doubt)
 	}
 	duty.count = acts.count(constraint, declarers, func(ref workflow.TaskRef) []*workflow.Instance {

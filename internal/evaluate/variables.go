@@ -27,19 +27,41 @@ func (r *Rules) Waived(in *workflow.Instance, task *workflow.Task) []string {
 
 // changedSince reports whether one of the variables that are read has another value than when a record arrived.
 func changedSince(in *workflow.Instance, since *workflow.Record, isRead func(name string) bool) bool {
-	then := access.Properties{}
-	maps.Copy(then, in.Start().Variables)
-	for record := range in.Records() {
-		if record.Type == workflow.ProcessUpdated && record.Position < since.Position {
-			maps.Copy(then, record.Variables)
-		}
-	}
-	for name, now := range in.Variables() { // no event takes a variable away
+	then := variablesAt(in, since.Position)
+	for name, now := range in.Variables() {
 		if was, set := then[name]; isRead(name) && (!set || !sameValue(was, now)) {
 			return true
 		}
 	}
+	for name := range then { // a late start or end can take a variable away
+		if _, set := in.Variable(name); !set && isRead(name) {
+			return true
+		}
+	}
 	return false
+}
+
+// variablesAt returns an instance's variables as the records that arrived before a position had them.
+func variablesAt(in *workflow.Instance, position int64) access.Properties {
+	var start *workflow.Record
+	updated, ended := access.Properties{}, false
+	for record := range in.Records() {
+		switch {
+		case record.Position >= position:
+		case record.Type == workflow.ProcessStarted && start == nil:
+			start = record
+		case record.Type == workflow.ProcessUpdated && !ended:
+			maps.Copy(updated, record.Variables)
+		case record.Type == workflow.ProcessCompleted, record.Type == workflow.ProcessCancelled:
+			ended = true
+		}
+	}
+	then := access.Properties{}
+	if start != nil {
+		maps.Copy(then, start.Variables)
+		maps.Copy(then, updated)
+	}
+	return then
 }
 
 // sameValue compares as Rego does, for which 100 and 100.0 are one number.
