@@ -19,8 +19,13 @@ type model struct {
 	now      time.Time
 	projects []*project.Project // oldest first
 	records  []modelRecord      // in order of arrival
-	changed  map[string]*project.Subject
-	restored time.Time // when the store was last restored
+	restored time.Time          // when the store was last restored
+	modelDirectory
+}
+
+func newModel(p *project.Project) *model {
+	directory := modelDirectory{p, map[string]*project.Subject{}, map[string]modelSubject{}, map[string]workflow.Substitution{}}
+	return &model{now: propEpoch, projects: []*project.Project{p}, modelDirectory: directory}
 }
 
 type modelRecord struct {
@@ -30,6 +35,8 @@ type modelRecord struct {
 	project   int
 	override  *modelOverride
 	position  int
+	directory modelDirectory
+	principal string    // whom the subject of a perform stood in for
 	restored  time.Time // of a process.restored
 }
 
@@ -37,7 +44,7 @@ type modelRecord struct {
 type modelOverride struct {
 	candidacy bool
 	rules     []string
-	variables access.Properties // the instance's, when it was given
+	variables map[string]access.Properties // of each instance, when it was given
 }
 
 // dated is zero for an event with no time, or with one that cannot be true.
@@ -48,6 +55,8 @@ func (r modelRecord) dated() time.Time {
 	return r.Time
 }
 
+func (r modelRecord) at() time.Time { return cmp.Or(r.dated(), r.arrived) }
+
 type modelInstance struct {
 	id, parent, starter string
 	def                 *workflow.Definition // nil until it starts
@@ -56,6 +65,16 @@ type modelInstance struct {
 	tasks               map[string]*modelTask
 	waiting             []modelRecord
 	unconfirmed         []string
+	start               modelAct
+	lastChange          map[string]int // the place of each variable's
+}
+
+// A modelAct is a start, a claim or a completion.
+type modelAct struct {
+	// people has who acted and then, if they were a deputy, for whom. They are as the directory had them at the time.
+	people []modelSubject
+	place  int  // in the fold of all instances
+	counts bool // toward a quorum
 }
 
 type modelTask struct {
@@ -68,8 +87,9 @@ type modelTask struct {
 	status    workflow.Status
 	performer string
 	since     time.Time
-	// ever owned or completed it; kept are those of them who did not release it.
-	ever, kept []string
+	act       modelAct // the performer's
+	// ever has the acts of all who owned or completed it; kept has those that no release took back.
+	ever, kept []modelAct
 	// before is a completed task as it was before. Unreported is set while only a perform has completed it.
 	before     *modelTask
 	unreported bool
@@ -81,14 +101,18 @@ func (t *modelTask) overriddenFor(subject string) bool {
 }
 
 func (m *model) waives(t *modelTask, file string) bool {
-	for name, now := range t.in.variables {
+	if t.override == nil {
+		return false
+	}
+	then := t.override.variables[t.in.id]
+	for _, name := range slices.Concat(slices.Collect(maps.Keys(then)), slices.Collect(maps.Keys(t.in.variables))) {
 		for _, rule := range m.project().Rules {
-			if t.override != nil && strings.Contains(rule, "variables."+name) && t.override.variables[name] != now {
+			if strings.Contains(rule, "variables."+name) && modelDiffers(then[name], t.in.variables[name]) {
 				return false
 			}
 		}
 	}
-	return t.override != nil && slices.Contains(t.override.rules, file)
+	return slices.Contains(t.override.rules, file)
 }
 
 func modelEnded(s workflow.Status) bool { return s == workflow.Completed || s == workflow.Cancelled }
@@ -102,8 +126,15 @@ func (t *modelTask) owner() string {
 
 func (m *model) project() *project.Project { return m.projects[len(m.projects)-1] }
 
+func (m *model) deploy(p *project.Project) {
+	m.projects = append(m.projects, p)
+	m.seed = p
+}
+
 func (m *model) record(e workflow.Event, performed bool) {
-	m.records = append(m.records, modelRecord{Event: e, arrived: m.now, performed: performed, project: len(m.projects) - 1, position: len(m.records)})
+	m.records = append(m.records, modelRecord{
+		Event: e, arrived: m.now, performed: performed, project: len(m.projects) - 1, position: len(m.records), directory: m.clone(),
+	})
 }
 
 // apply records a batch, or says why it is refused.
@@ -134,70 +165,45 @@ func (m *model) apply(events []workflow.Event) (receipt workflow.Receipt, refusa
 	return receipt, nil
 }
 
-func (m *model) sorted(instance string) []modelRecord {
-	type placed struct {
-		modelRecord
-		seq int64
-		at  time.Time
-	}
-	var list []placed
-	numbered := false
-	for _, r := range m.records {
-		if r.Instance != instance {
-			continue
-		}
-		p := placed{modelRecord: r, at: cmp.Or(r.dated(), r.arrived)}
-		if r.Seq != nil {
-			p.seq, numbered = *r.Seq, true
-		}
-		for _, earlier := range list {
-			if r.performed {
-				p.seq = max(p.seq, earlier.seq)
-			}
-			if (r.performed || r.dated().IsZero() && earlier.dated().IsZero()) && earlier.at.After(p.at) {
-				p.at = earlier.at
-			}
-		}
-		list = append(list, p)
-	}
-	slices.SortStableFunc(list, func(a, b placed) int {
-		if numbered {
-			return cmp.Compare(a.seq, b.seq)
-		}
-		return a.at.Compare(b.at)
-	})
-	records := make([]modelRecord, len(list))
-	for i, p := range list {
-		records[i] = p.modelRecord
-	}
-	return records
+// A modelFolder folds the records of all instances in one order. So at each act, it shows the history up to there.
+type modelFolder struct {
+	modelView
+	place int
 }
 
 // instances folds every instance that has an event or is named as a parent.
 func (m *model) instances() map[string]*modelInstance {
+	f := modelFolder{modelView: modelView{model: m, all: m.unfolded()}}
+	for _, r := range m.interleaved() {
+		f.fold(f.all[r.Instance], r)
+	}
+	for _, in := range f.all {
+		in.unconfirmed = m.unconfirmed(in)
+	}
+	return f.all
+}
+
+func (m *model) unfolded() map[string]*modelInstance {
 	all := map[string]*modelInstance{}
 	for _, r := range m.records {
 		for _, id := range []string{r.Instance, r.Parent} {
-			if id == "" || all[id] != nil {
-				continue
+			if id != "" && all[id] == nil {
+				all[id] = &modelInstance{id: id, variables: access.Properties{}, tasks: map[string]*modelTask{}, lastChange: map[string]int{}}
 			}
-			all[id] = &modelInstance{id: id, variables: access.Properties{}, tasks: map[string]*modelTask{}}
-			for _, r := range m.sorted(id) {
-				m.fold(all[id], r)
-			}
-			all[id].unconfirmed = m.unconfirmed(all[id])
 		}
 	}
 	return all
 }
 
-func (m *model) fold(in *modelInstance, r modelRecord) {
+func (f *modelFolder) fold(in *modelInstance, r modelRecord) {
+	f.place++
 	task := in.tasks[r.TaskID]
 	switch {
 	case r.Type == workflow.ProcessStarted && in.def == nil:
-		in.def, in.status, in.starter, in.parent = m.followed(r), workflow.Running, r.Subject, r.Parent
+		in.def, in.status, in.starter, in.parent = f.followed(r), workflow.Running, r.Subject, r.Parent
+		in.start = f.act(r, r.Subject)
 		maps.Copy(in.variables, r.Variables)
-		m.retry(in)
+		f.retry(in, func(modelRecord) bool { return true })
 	case in.def == nil, r.TaskID != "" && task == nil && r.Type != workflow.TaskCreated:
 		in.waiting = append(in.waiting, r)
 	case r.TaskID != "" && task == nil:
@@ -211,12 +217,17 @@ func (m *model) fold(in *modelInstance, r modelRecord) {
 			task.candidates.Users = append(slices.Clone(task.candidates.Users), r.ExtraCandidate)
 		}
 		in.tasks[task.id] = task
-		m.retry(in)
+		f.retry(in, func(waiting modelRecord) bool { return waiting.TaskID == task.id })
 	case task != nil:
-		task.fold(r)
+		f.foldTask(task, r)
 	case modelEnded(in.status):
 	case r.Type == workflow.ProcessUpdated:
-		maps.Copy(in.variables, r.Variables)
+		for name, value := range r.Variables {
+			if modelDiffers(in.variables[name], value) {
+				in.lastChange[name] = f.place
+			}
+			in.variables[name] = value
+		}
 	case r.Type == workflow.ProcessSuspended:
 		in.status = workflow.Suspended
 	case r.Type == workflow.ProcessResumed:
@@ -228,51 +239,91 @@ func (m *model) fold(in *modelInstance, r modelRecord) {
 	}
 }
 
-func (m *model) retry(in *modelInstance) {
+func (f *modelFolder) retry(in *modelInstance, isDue func(modelRecord) bool) {
 	waiting := in.waiting
-	in.waiting = nil
+	in.waiting = slices.DeleteFunc(slices.Clone(waiting), isDue)
 	for _, r := range waiting {
-		m.fold(in, r)
+		if isDue(r) {
+			f.fold(in, r)
+		}
 	}
 }
 
-func (t *modelTask) fold(r modelRecord) {
-	take := func(subject string) {
-		if t.performer = subject; subject != "" {
-			t.ever, t.kept = append(t.ever, subject), append(t.kept, subject)
-		}
+func (f *modelFolder) foldTask(t *modelTask, r modelRecord) {
+	correct := func() {
+		place := t.act.place
+		t.take(f.judge(r, t))
+		t.act.place = place
 	}
 	switch {
 	case r.Type == workflow.TaskReopened && t.status == workflow.Completed:
-		t.status, t.performer, t.since = t.before.status, t.before.performer, t.before.since
-		take(t.performer)
+		t.status, t.since = t.before.status, t.before.since
+		t.take(t.before.act)
 	case r.Type == workflow.TaskCompleted && t.status == workflow.Completed && r.Subject != "" && (t.performer == "" || t.unreported && t.performer != r.Subject):
-		take(r.Subject)
+		correct()
 		t.unreported = r.performed
-	case r.Type == workflow.TaskConfirmed && t.status == workflow.Completed && r.Subject != "":
-		take(r.Subject)
+	case r.Type == workflow.TaskConfirmed && t.status == workflow.Completed && r.Subject != "" && r.Subject != t.performer:
+		correct()
 	case modelEnded(t.status):
-		if modelIsDeed(r) && r.Subject != "" {
-			t.ever, t.kept = append(t.ever, r.Subject), append(t.kept, r.Subject)
+		if modelIsDeed(r) && r.Subject != "" && r.Subject != t.performer {
+			late := f.act(r, r.Subject, r.principal)
+			t.ever, t.kept = append(t.ever, late), append(t.kept, late)
 		}
 	case r.Type == workflow.TaskClaimed, r.Type == workflow.TaskAssigned:
 		if t.owner() != r.Subject || r.override != nil {
-			t.override = r.override
-			t.status, t.since, t.extra = workflow.Claimed, cmp.Or(r.dated(), r.arrived), r.ExtraCandidate
-			take(r.Subject)
+			t.extra = cmp.Or(r.ExtraCandidate, t.extra)
+			t.take(f.judge(r, t))
+			t.status, t.since, t.extra, t.override = workflow.Claimed, r.at(), r.ExtraCandidate, r.override
 		}
 	case r.Type == workflow.TaskReleased:
 		if t.status == workflow.Claimed {
-			t.status, t.performer, t.kept = workflow.Open, "", t.kept[:len(t.kept)-1]
-			t.extra = ""
+			t.status, t.kept, t.extra = workflow.Open, t.kept[:len(t.kept)-1], ""
+			t.take(modelAct{})
 		}
 	case r.Type == workflow.TaskCompleted:
 		t.before, t.unreported = new(*t), r.performed
-		take(cmp.Or(r.Subject, t.owner()))
+		t.take(f.judge(r, t))
 		t.status = workflow.Completed
 	case r.Type == workflow.TaskCancelled:
-		t.status, t.performer = workflow.Cancelled, ""
+		t.status = workflow.Cancelled
+		t.take(modelAct{})
 	}
+}
+
+// take makes whoever did an act the task's performer.
+func (t *modelTask) take(a modelAct) {
+	t.act, t.performer = a, ""
+	if len(a.people) > 0 {
+		t.performer = a.people[0].id
+		t.ever, t.kept = append(t.ever, a), append(t.kept, a)
+	}
+}
+
+func (f *modelFolder) act(r modelRecord, ids ...string) modelAct {
+	a := modelAct{place: f.place}
+	for _, id := range ids {
+		if id != "" {
+			a.people = append(a.people, r.directory.named(id))
+		}
+	}
+	return a
+}
+
+// judge returns the act that a record amounts to, going by the history so far and by the directory of its time.
+func (f *modelFolder) judge(r modelRecord, t *modelTask) modelAct {
+	then := modelView{model: &model{now: r.at(), projects: f.projects, modelDirectory: r.directory}, all: f.all}
+	ids := []string{r.Subject, r.principal}
+	if r.Subject == "" {
+		ids = nil
+		for _, who := range t.act.people {
+			ids = append(ids, who.id)
+		}
+	} else if !r.performed {
+		ids[1] = then.reportedFor(r, t)
+	}
+	a := f.act(r, ids...)
+	a.counts = then.keepsDuties(t, a.people...)
+	return a
 }
 
 // followed is the newest definition that lacks none of the tasks of the one that the instance followed before.

@@ -83,6 +83,24 @@ var modelRules = []modelRule{
 		func(_ *model, s modelSetting) bool {
 			return s.task != nil && s.task.name == "c" && s.request.Action.Name == "complete" && s.request.Action.Properties["to"] == nil
 		}},
+	{"branch.rego", `deny contains "the starter's branch" if {
+		input.action.name == "complete"
+		input.task.name == "a"
+		input.starter.properties.branch == input.subject.properties.branch
+	}`, false,
+		func(m *model, s modelSetting) bool {
+			return s.task != nil && s.task.name == "a" && s.request.Action.Name == "complete" &&
+				modelSame(m.starter(s.instance.starter).stored["branch"], s.subject.properties["branch"]) == modelTrue
+		}},
+	{"bosses.rego", `allow if { input.action.name == "read"; "boss" in input.starter.roles; input.starter.id != input.subject.id }`, true,
+		func(m *model, s modelSetting) bool {
+			return s.request.Action.Name == "read" && s.instance != nil && s.instance.starter != s.subject.id &&
+				slices.Contains(m.starter(s.instance.starter).roles, "boss")
+		}},
+	{"performers.rego", `deny contains "did a" if { input.task.name == "c"; input.subject.id in input.instance.performers.a }`, false,
+		func(_ *model, s modelSetting) bool {
+			return s.task != nil && s.task.name == "c" && slices.ContainsFunc(s.instance.named("a"), func(t *modelTask) bool { return t.performer == s.subject.id })
+		}},
 	{"advice.rego", `advice contains "any" if input.action.name != "view"
 		advice contains {"id": "task"} if input.task.name == "b"
 		advice contains {"id": "frozen", "on": "deny"} if input.instance.variables.frozen == true`, false,

@@ -1,7 +1,6 @@
 package engine_test
 
 import (
-	"cmp"
 	"encoding/json"
 	"maps"
 	"math/big"
@@ -9,91 +8,31 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
 )
-
-type modelSubject struct {
-	id         string
-	barred     bool // deleted, or of another type
-	stranger   bool // the directory has never had it
-	roles      []string
-	properties access.Properties
-}
-
-func (s modelSubject) holds(roles []string) bool {
-	return !s.barred && slices.ContainsFunc(roles, func(role string) bool { return slices.Contains(s.roles, role) })
-}
-
-func (m *model) subject(asker access.Subject) modelSubject {
-	entry, known := m.entry(asker.ID)
-	s := modelSubject{id: asker.ID, stranger: !known, properties: access.Properties{}}
-	maps.Copy(s.properties, asker.Properties)
-	if s.barred = entry == nil || cmp.Or(asker.Type, access.User) != cmp.Or(entry.Type, access.User); s.barred {
-		return s
-	}
-	maps.Copy(s.properties, entry.Properties)
-	excluded := m.excluded(entry.Roles)
-	for _, role := range entry.Roles {
-		brought := m.brought(role)
-		if !slices.ContainsFunc(brought, func(role string) bool { return slices.Contains(excluded, role) }) {
-			s.roles = propSorted(append(s.roles, brought...)...)
-		}
-	}
-	return s
-}
-
-// brought returns some roles and all that they inherit.
-func (m *model) brought(given ...string) []string {
-	roles := slices.Clone(given)
-	for i := 0; i < len(roles); i++ {
-		for _, role := range m.project().Inherits[roles[i]] {
-			if !slices.Contains(roles, role) {
-				roles = append(roles, role)
-			}
-		}
-	}
-	return roles
-}
-
-// excluded returns those of the roles that some given ones bring which exclude another of them, or are excluded by one.
-func (m *model) excluded(given []string) (roles []string) {
-	for _, a := range m.brought(given...) {
-		for _, b := range m.brought(given...) {
-			if slices.Contains(m.project().Excludes[a], b) {
-				roles = append(roles, a, b)
-			}
-		}
-	}
-	return roles
-}
-
-// recipient is the subject that a task is handed to, whatever its type.
-func (m *model) recipient(id string) modelSubject {
-	if entry, _ := m.entry(id); entry != nil {
-		return m.subject(access.Subject{Type: entry.Type, ID: id})
-	}
-	return m.subject(access.Subject{ID: id})
-}
-
-// entry is nil for a deleted subject.
-func (m *model) entry(id string) (_ *project.Subject, known bool) {
-	if entry, changed := m.changed[id]; changed {
-		return entry, true
-	}
-	seed, known := m.project().Subjects[id]
-	return &seed, known
-}
 
 // A modelView is the folded state that one question is answered from.
 type modelView struct {
 	*model
 	all map[string]*modelInstance
+	// ignoresQuorums asks how it will be once they are reached.
+	ignoresQuorums bool
 }
 
-func (m *model) view() modelView { return modelView{m, m.instances()} }
+func (m *model) view() modelView { return modelView{model: m, all: m.instances()} }
 
-func (v modelView) permits(r access.Request) bool {
+// decide reports whether a request is permitted, and for whom its subject stands in if only as a deputy.
+func (v modelView) decide(r access.Request) (permit bool, principal string) {
+	if v.permitsInOwnRight(r) {
+		return true, ""
+	}
+	if principals := v.standsInFor(r); len(principals) > 0 {
+		return true, principals[0]
+	}
+	return false, ""
+}
+
+func (v modelView) permitsInOwnRight(r access.Request) bool {
 	s := modelSetting{request: r, subject: v.subject(r.Subject), instance: v.started(r.Resource.Instance)}
 	granted := false
 	switch r.Resource.Type {
@@ -140,19 +79,32 @@ func (v modelView) grantsTask(s modelSubject, action string, t *modelTask, to st
 	case "claim":
 		return v.mayHold(s, t) && t.owner() == ""
 	case "complete":
-		inTime := t.def.WithinNanos == 0 || v.now.Sub(t.since) <= time.Duration(t.def.WithinNanos)
-		return v.mayHold(s, t) && (t.owner() == "" || owns && inTime)
+		return v.mayHold(s, t) && (t.owner() == "" || owns && v.inTime(t))
 	case "release":
 		return (owns || manages) && t.status == workflow.Claimed && t.in.status == workflow.Running
 	case "assign", "delegate":
-		return (action == "assign" && manages || action == "delegate" && owns) &&
-			to != "" && to != t.owner() && v.mayHold(v.recipient(to), t) && len(v.underlying("claim", v.recipient(to), t)) == 0
+		_, receives := v.holdsFor(v.named(to), t)
+		return (action == "assign" && manages || action == "delegate" && owns) && to != "" && to != t.owner() && v.available(t) && receives
 	}
 	return false
 }
 
+func (v modelView) inTime(t *modelTask) bool {
+	return t.def.WithinNanos == 0 || v.now.Sub(t.since) <= time.Duration(t.def.WithinNanos)
+}
+
+// available reports whether anybody can hold a task at present.
+func (v modelView) available(t *modelTask) bool {
+	return t.in.status == workflow.Running && !modelEnded(t.status) && modelWithinHours(t.def.Hours, v.now)
+}
+
 func (v modelView) mayHold(s modelSubject, t *modelTask) bool {
-	return t.offeredTo(s) && modelWithinHours(t.def.Hours, v.now) && len(v.objections(s.id, t)) == 0
+	return v.available(t) && t.hasCandidate(s) && len(v.objections(s, t, modelInOwnRight)) == 0
+}
+
+// qualifies reports whether someone could claim a task in their own right, if it were open and available.
+func (v modelView) qualifies(s modelSubject, t *modelTask) bool {
+	return t.hasCandidate(s) && len(v.objections(s, t, modelInOwnRight))+len(v.underlying("claim", s, t)) == 0
 }
 
 func (t *modelTask) offeredTo(s modelSubject) bool {
@@ -167,7 +119,7 @@ func (t *modelTask) hasCandidate(s modelSubject) bool {
 
 // otherCandidates returns a task's candidates but its owner.
 func (v modelView) otherCandidates(t *modelTask) []string {
-	return slices.DeleteFunc(slices.Clone(propPeople), func(id string) bool { return id == t.owner() || !t.hasCandidate(v.recipient(id)) })
+	return slices.DeleteFunc(slices.Clone(propPeople), func(id string) bool { return id == t.owner() || !t.hasCandidate(v.named(id)) })
 }
 
 func (v modelView) stranded(t *modelTask) bool {
@@ -175,10 +127,15 @@ func (v modelView) stranded(t *modelTask) bool {
 	if t.owner() != "" {
 		people = []string{t.owner()}
 	}
+	v.ignoresQuorums = true
 	return !slices.ContainsFunc(people, func(id string) bool {
-		who := v.recipient(id)
-		return t.hasCandidate(who) && len(v.objections(id, t))+len(v.underlying("claim", who, t)) == 0
+		_, may := v.holdsFor(v.named(id), t)
+		return may
 	})
+}
+
+func (v modelView) waitsForQuorum(t *modelTask) bool {
+	return v.dutyCodes(modelSubject{}, t, modelInOwnRight)["quorum"]
 }
 
 // override returns what a request sets aside if it is granted only as an override, or else nil.
@@ -188,13 +145,17 @@ func (v modelView) override(r access.Request) *modelOverride {
 	if t == nil || t.def == nil || r.Action.Name != "assign" || r.Action.Properties["reason"] == nil || v.grantsTask(giver, "assign", t, to) {
 		return nil
 	}
-	who, alone := v.recipient(to), len(v.otherCandidates(t)) == 0
+	who, alone := v.named(to), len(v.otherCandidates(t)) == 0
 	receives := to != "" && to != giver.id && to != t.owner() && !who.barred && (t.hasCandidate(who) || alone)
-	if !receives || !giver.holds(t.in.def.Override) || !alone && !v.stranded(t) || v.dutyCodes(to, t)[modelUnconfirmed] ||
-		t.in.status != workflow.Running || modelEnded(t.status) || !modelWithinHours(t.def.Hours, v.now) {
+	if !receives || !giver.holds(t.in.def.Override) || !alone && !v.stranded(t) || !v.available(t) ||
+		v.dutyCodes(who, t, modelInOwnRight)[modelUnconfirmed] || v.waitsForQuorum(t) {
 		return nil
 	}
-	return &modelOverride{!t.hasCandidate(who), v.underlying("claim", who, t), maps.Clone(t.in.variables)}
+	override := &modelOverride{!t.hasCandidate(who), v.underlying("claim", who, t), map[string]access.Properties{}}
+	for id, in := range v.all {
+		override.variables[id] = maps.Clone(in.variables)
+	}
+	return override
 }
 
 func modelWithinHours(h *workflow.Hours, now time.Time) bool {

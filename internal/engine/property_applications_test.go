@@ -60,10 +60,10 @@ func (w *propWorld) connect() {
 	}
 }
 
-func (w *propWorld) checkApplications(r access.Request, want access.Decision) {
+func (w *propWorld) checkApplications(v modelView, r access.Request, want access.Decision) {
 	for i, client := range w.clients {
 		got, err := client.Check(w.t.Context(), r)
-		if w.must(err); propSpell(got) != propSpell(want) {
+		if w.must(err); !v.agree(r, got, want) {
 			w.t.Fatalf("%s: application %d gave %s, but the engine %s", propJSON(r), i, propSpell(got), propSpell(want))
 		}
 	}

@@ -16,11 +16,13 @@ import (
 func (w *propWorld) check(v modelView, r access.Request) access.Decision {
 	got, err := w.engine.Check(w.t.Context(), &r)
 	w.must(err)
-	if want := v.permits(r); got.Permit != want || got.Permit != (len(got.Reasons()) == 0) {
-		w.t.Fatalf("%s: Check gave %v (%s) %v, but the model %v", propJSON(r), got.Permit, got.Source(), got.Reasons(), want)
+	if want, principal := v.decide(r); got.Permit != want || got.For() != principal && !v.mayBeFor(r, got.For()) || got.Permit != (len(got.Reasons()) == 0) {
+		w.t.Fatalf("%s: Check gave %s (%s), but the model %v for %q", propJSON(r), propSpell(got), got.Source(), want, principal)
 	}
-	w.checkApplications(r, got)
-	if task := v.task(r.Resource); task != nil && task.def != nil && (r.Action.Name == "claim" || r.Action.Name == "complete") {
+	w.checkApplications(v, r, got)
+	// A deputy's reasons may include those of whom he stands in for.
+	who, task := v.subject(r.Subject), v.task(r.Resource)
+	if task != nil && task.def != nil && (r.Action.Name == "claim" || r.Action.Name == "complete") && len(v.principals(who, task)) == 0 {
 		var codes []string
 		for _, reason := range got.Reasons() {
 			if slices.Contains(modelDutyCodes, reason.Code) {
@@ -28,7 +30,7 @@ func (w *propWorld) check(v modelView, r access.Request) access.Decision {
 			}
 		}
 		// An ended task may still be said to be objected to, but the contract does not ask for that.
-		if want := v.objections(r.Subject.ID, task); !modelEnded(task.status) && !slices.Equal(propSorted(codes...), want) {
+		if want := v.objections(who, task, modelInOwnRight); !modelEnded(task.status) && !slices.Equal(propSorted(codes...), want) {
 			w.t.Fatalf("%s: Check gave the reasons %v, but the model %v", propJSON(r), got.Reasons(), want)
 		}
 	}
@@ -39,12 +41,20 @@ func (w *propWorld) check(v modelView, r access.Request) access.Decision {
 func (w *propWorld) checkAllWays(v modelView, r access.Request) {
 	got := w.check(v, r)
 	want, err := w.engine.CheckUncached(w.t.Context(), &r)
-	if w.must(err); propSpell(got) != propSpell(want) {
+	if w.must(err); !v.agree(r, want, got) {
 		w.t.Fatalf("%s: Check gave %s (%s), but CheckUncached %s", propJSON(r), propSpell(got), got.Source(), propSpell(want))
 	}
 }
 
-func propSpell(d access.Decision) string { return fmt.Sprint(d.Permit, d.Reasons(), d.Notes()) }
+// agree reports whether an answer is the same as one that has been compared with the model.
+func (v modelView) agree(r access.Request, got, want access.Decision) bool {
+	return got.Permit == want.Permit && fmt.Sprint(got.Reasons(), got.Notes()) == fmt.Sprint(want.Reasons(), want.Notes()) &&
+		(got.For() == want.For() || v.mayBeFor(r, got.For()))
+}
+
+func propSpell(d access.Decision) string {
+	return fmt.Sprintf("%v for %q %v %v", d.Permit, d.For(), d.Reasons(), d.Notes())
+}
 
 func propAsk(subject, action string, resource access.Resource, properties access.Properties) access.Request {
 	return access.Request{Subject: access.Subject{ID: subject}, Action: access.Action{Name: action, Properties: properties}, Resource: resource}
@@ -60,7 +70,10 @@ func (w *propWorld) sweep(v modelView) {
 					w.check(v, propAsk(subject, "complete", resource, nil))
 				}
 			}
-			if slices.ContainsFunc(propValues(in.tasks), func(t *modelTask) bool { return slices.Contains(t.ever, subject) }) {
+			tookPart := func(who modelSubject) bool {
+				return who.id == subject || slices.Contains(v.deputiesOf(who.id), subject)
+			}
+			if slices.ContainsFunc(propValues(in.tasks), func(t *modelTask) bool { return slices.ContainsFunc(modelPeopleOf(t.ever), tookPart) }) {
 				for _, action := range propObjectActions[:2] {
 					w.check(v, propAsk(subject, action, access.Resource{Type: "order", ID: "7", Instance: in.id}, access.Properties{"amount": 60}))
 					w.check(v, propAsk(subject, action, access.Resource{Type: "order", ID: "7"}, access.Properties{"amount": 20}))
@@ -128,11 +141,9 @@ func (w *propWorld) wait() {
 	for _, subject := range propPeople {
 		due, notDue := v.expected(subject)
 		for _, r := range due {
-			// A rule that needs OPA is evaluated ahead when the instance changes, not when the directory does, and not
-			// for every possible recipient. An id with a second spelling in the family needs the directory.
-			opaque := v.project().Rules[modelOpaqueRule] != "" && (r.Action.Name == "claim" && len(v.changed) > 0 || r.Recipient() != "")
-			excused := w.maxEntries > 0 || opaque || v.speltOtherwise(subject)
-			if !w.check(v, r).Cached && !excused {
+			// A family's crowd is kept with its root, and so not before that has started.
+			rootless := w.fewPeople > 0 && v.task(r.Resource) != nil && slices.ContainsFunc(v.family(v.all[r.Resource.Instance]), modelNotStarted)
+			if !w.check(v, r).Cached && w.maxEntries == 0 && !rootless && !v.mayMiss(r) {
 				w.t.Fatalf("a relation calls for %s, but it was not a hit", propJSON(r))
 			}
 		}
@@ -146,8 +157,48 @@ func (w *propWorld) wait() {
 	}
 }
 
-func (m *model) speltOtherwise(subject string) bool {
-	return slices.ContainsFunc(m.records, func(r modelRecord) bool { return r.Subject != subject && strings.EqualFold(r.Subject, subject) })
+// mayMiss reports whether a request may need the server although its entry is there.
+func (v modelView) mayMiss(r access.Request) bool {
+	// The answer for a deputy rests on that for others, and on their claim.
+	people := []string{r.Subject.ID}
+	for _, id := range propPeople {
+		if slices.Contains(v.deputiesOf(id), r.Subject.ID) || slices.Contains(v.deputiesOf(id), r.Recipient()) {
+			people = append(people, id)
+		}
+	}
+	// A rule that needs OPA is evaluated ahead when the instance changes, not when the directory does, and not
+	// for every possible recipient or deputy.
+	if v.project().Rules[modelOpaqueRule] != "" && (r.Action.Name == "claim" && len(v.changed) > 0 || r.Recipient() != "" || len(people) > 1) {
+		return true
+	}
+	// An id with a second spelling in the family needs the directory.
+	if slices.ContainsFunc(people, v.speltOtherwise) {
+		return true
+	}
+	if task := v.task(r.Resource); task != nil {
+		return r.Action.Name != "release" && task.requiresOPA()
+	}
+	return r.Resource.IsObject() && slices.ContainsFunc(propValues(v.all[r.Resource.Instance].tasks), func(t *modelTask) bool {
+		return slices.Contains(people, t.owner()) && t.requiresOPA()
+	})
+}
+
+func (t *modelTask) requiresOPA() bool {
+	return t.def != nil && slices.ContainsFunc(t.def.Require, func(r workflow.Requirement) bool {
+		return slices.ContainsFunc(r.Any, func(text string) bool { return modelRequirements[text].opaque })
+	})
+}
+
+func (v modelView) speltOtherwise(subject string) bool {
+	isOther := func(id string) bool { return id != subject && strings.EqualFold(id, subject) }
+	for _, in := range v.all {
+		for _, t := range in.tasks {
+			if slices.ContainsFunc(modelPeopleOf(t.ever), func(who modelSubject) bool { return isOther(who.id) }) {
+				return true
+			}
+		}
+	}
+	return slices.ContainsFunc(v.records, func(r modelRecord) bool { return isOther(r.Subject) })
 }
 
 // expected sorts some of a subject's requests by whether a relation calls for them.
@@ -176,11 +227,13 @@ func (v modelView) expected(subject string) (due, notDue []access.Request) {
 			resource := access.Resource{Type: access.Task, ID: task.id, Instance: in.id}
 			add(!modelEnded(task.status), resource, "complete", "assign")
 			add(task.owner() != "", resource, "release", "delegate")
-			if task.offeredTo(who) {
+			people := append(v.principals(who, task), who)
+			if slices.ContainsFunc(people, task.offeredTo) {
 				add(true, resource, "claim")
 			}
+			owns := slices.ContainsFunc(people, func(s modelSubject) bool { return s.id == task.owner() })
 			for _, use := range task.def.Uses {
-				named[use.Action] = named[use.Action] || task.owner() == subject && modelUses(use, in, propAsk(subject, use.Action, order, nil))
+				named[use.Action] = named[use.Action] || owns && modelUses(use, in, propAsk(subject, use.Action, order, nil))
 			}
 		}
 		for _, relation := range v.relations(in) {

@@ -64,7 +64,7 @@ func propProject(t *rapid.T) *project.Project {
 }
 
 func propSubject(t *rapid.T) project.Subject {
-	s := project.Subject{Roles: propSome(t, 2, propRoles)}
+	s := project.Subject{Roles: propSome(t, 2, propRoles), Properties: propDrawValues(t, propDutyProperties, 5)}
 	if !proptest.OneIn(t, 4) {
 		s.Roles = propSorted(append(s.Roles, "clerk")...)
 	}
@@ -72,7 +72,7 @@ func propSubject(t *rapid.T) project.Subject {
 		s.Type = "service"
 	}
 	if proptest.OneIn(t, 2) {
-		s.Properties = access.Properties{"department": proptest.Pick(t, propDepartments...)}
+		s.Properties["department"] = proptest.Pick(t, propDepartments...)
 	}
 	return s
 }
@@ -119,7 +119,7 @@ func propCandidates(t *rapid.T) workflow.Candidates {
 }
 
 func propTask(t *rapid.T, name string, names []string) *workflow.TaskDefinition {
-	task := &workflow.TaskDefinition{Name: name, Candidates: propCandidates(t), Next: propSome(t, 3, names)}
+	task := &workflow.TaskDefinition{Name: name, Candidates: propCandidates(t), Next: propSome(t, 3, names), Require: propRequirements(t)}
 	if proptest.OneIn(t, 4) {
 		task.Hours = &workflow.Hours{
 			From: proptest.Pick(t, 6*60, 10*60, 22*60), To: proptest.Pick(t, 11*60, 20*60, 24*60),
@@ -138,26 +138,8 @@ func propTask(t *rapid.T, name string, names []string) *workflow.TaskDefinition 
 	return task
 }
 
-func propConstraint(t *rapid.T, refs []workflow.TaskRef) *workflow.Constraint {
-	c := &workflow.Constraint{Kind: proptest.Pick(t, workflow.Separate, workflow.Bind, workflow.Limit, workflow.Separate)}
-	size := 1
-	switch c.Kind {
-	case workflow.Separate:
-		size, c.ForgetReleased = proptest.Pick(t, 2, 2, 3), proptest.OneIn(t, 3)
-	case workflow.Bind:
-		size = proptest.Pick(t, 2, 1, 3)
-	case workflow.Limit:
-		c.Times = proptest.Pick(t, 1, 1, 2)
-	}
-	c.Tasks = rapid.Permutation(refs).Draw(t, "tasks")[:min(size, len(refs))]
-	if c.Kind != workflow.Limit && proptest.OneIn(t, 4) {
-		c.Tasks = append(c.Tasks, workflow.TaskRef{Task: workflow.Start})
-	}
-	return c
-}
-
 func propVariables(t *rapid.T) access.Properties {
-	variables := access.Properties{}
+	variables := propDrawValues(t, propDutyValues, 5)
 	if !proptest.OneIn(t, 4) {
 		variables["order_id"] = proptest.Pick[any](t, "7", "x", 7, json.Number("7.0"), 7.5, "", nil)
 	}

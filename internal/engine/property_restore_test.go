@@ -2,7 +2,6 @@ package engine_test
 
 import (
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/forecheck/forecheck/access"
@@ -16,15 +15,15 @@ import (
 func (w *propWorld) restore() {
 	backup := w.path + ".backup"
 	w.must(store.Backup(w.t.Context(), w.path, backup))
-	records, changed, performs, sent := slices.Clone(w.model.records), maps.Clone(w.model.changed), len(w.performs), len(w.sent)
+	records, directory, performs, sent := slices.Clone(w.model.records), w.model.clone(), len(w.performs), len(w.sent)
 	for range proptest.Below(w.t, 6) {
-		proptest.Pick(w.t, w.emit, w.emit, w.perform, w.perform, w.changeSubject, w.moveClock)()
+		proptest.Pick(w.t, w.emit, w.emit, w.perform, w.perform, w.changeSubject, w.changeSubstitution, w.moveClock)()
 	}
 	w.must(w.engine.Close())
 	_, err := store.Restore(w.t.Context(), w.path, backup, w.model.now)
 	w.must(err)
 	w.held = append(w.held, w.sent[sent:]...)
-	w.model.records, w.model.changed, w.performs, w.sent = records, changed, w.performs[:performs], w.sent[:sent]
+	w.model.records, w.model.modelDirectory, w.performs, w.sent = records, directory, w.performs[:performs], w.sent[:sent]
 	w.model.restore()
 	w.log("restore", nil)
 	w.open()

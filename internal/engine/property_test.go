@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/testing/proptest"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
@@ -15,12 +16,12 @@ import (
 )
 
 func TestPropertyEngineAgreesWithModel(t *testing.T) {
-	proptest.Check(t, "20", propAgreement(nil, propFewSources))
+	proptest.Check(t, "20", propAgreement(nil, propRandom(propFewSources), propMet{}))
 }
 
 // Many instances of one process share what their family has added up, and most of their changes outdate no other.
 func TestPropertyLargeFamiliesAgreeWithModel(t *testing.T) {
-	proptest.Check(t, "4", propAgreement(nil, propLargeFamily))
+	proptest.Check(t, "4", propAgreement(nil, propRandom(propLargeFamily), propMet{}))
 }
 
 func propFewSources(t *rapid.T) []*propSource {
@@ -39,23 +40,45 @@ func propLargeFamily(t *rapid.T) []*propSource {
 // Applications keep entries that the server may lack, so they show whether it names all that a change outdates.
 func TestPropertyApplicationsAgreeWithModel(t *testing.T) {
 	shared := &propShared{redis: testenv.StartRedis(t)}
-	proptest.Check(t, "8", propAgreement(shared, propFewSources))
+	proptest.Check(t, "8", propAgreement(shared, propRandom(propFewSources), propMet{}))
 	if shared.Memory == 0 || shared.Redis == 0 {
 		t.Errorf("not every tier has answered: %+v", shared.Stats)
 	}
 }
 
-func propAgreement(shared *propShared, drawSources func(*rapid.T) []*propSource) func(*rapid.T) {
+// A propGenerator draws one kind of world, and the steps that can be taken in it.
+type propGenerator struct {
+	project func(*rapid.T) *project.Project
+	subject func(*rapid.T) project.Subject
+	sources func(*rapid.T) []*propSource
+	steps   func(*propWorld) []func()
+}
+
+func propRandom(sources func(*rapid.T) []*propSource) propGenerator {
+	return propGenerator{propProject, propSubject, sources, (*propWorld).randomSteps}
+}
+
+func (w *propWorld) randomSteps() []func() {
+	steps := slices.Concat(
+		slices.Repeat([]func(){w.emit}, 16), slices.Repeat([]func(){w.perform}, 5), slices.Repeat([]func(){w.deliverLate}, 3),
+		slices.Repeat([]func(){w.changeSubject, w.changeObject, w.moveClock}, 2), []func(){w.refuse, w.deploy, w.restart},
+	)
+	if proptest.OneIn(w.t, 2) {
+		steps = append(steps, w.restore, w.restore, w.confirm, w.confirm, w.confirm, w.confirm)
+	}
+	if !proptest.OneIn(w.t, 3) {
+		w.changeSubstitution()
+		steps = append(steps, w.changeSubstitution, w.changeSubstitution, w.changeSubstitution)
+	}
+	return steps
+}
+
+func propAgreement(shared *propShared, generator propGenerator, met propMet) func(*rapid.T) {
 	return func(t *rapid.T) {
-		sources := drawSources(t)
-		w := propOpen(t, propProject(t), sources, proptest.Pick(t, 0, 0, 0, 0, 1, 3), shared)
-		steps := slices.Concat(
-			slices.Repeat([]func(){w.emit}, 16), slices.Repeat([]func(){w.perform}, 5), slices.Repeat([]func(){w.deliverLate}, 3),
-			slices.Repeat([]func(){w.changeSubject, w.changeObject, w.moveClock}, 2), []func(){w.refuse, w.deploy, w.restart},
-		)
-		if proptest.OneIn(t, 2) {
-			steps = append(steps, w.restore, w.restore, w.confirm, w.confirm, w.confirm, w.confirm)
-		}
+		sources := generator.sources(t)
+		w := propOpen(t, generator.project(t), sources, proptest.Pick(t, 0, 0, 0, 0, 1, 3), shared)
+		w.generator = generator
+		steps := generator.steps(w)
 		waitOneIn := proptest.Pick(t, 1, 2, 8)
 		step := rapid.Custom(func(t *rapid.T) int { return proptest.Below(t, len(steps)) })
 		for range 20 + proptest.Below(t, 40) {
@@ -64,6 +87,7 @@ func propAgreement(shared *propShared, drawSources func(*rapid.T) []*propSource)
 				w.wait()
 			}
 			v := w.model.view()
+			met.note(v)
 			for range 3 {
 				w.checkAllWays(v, w.request(v))
 			}

@@ -37,22 +37,24 @@ type propWorld struct {
 	shared     *propShared // nil without Redis
 	applications
 
+	generator  propGenerator
 	sources    []*propSource
 	held, sent []workflow.Event
 	performs   []propPerform
 }
 
 type propPerform struct {
-	id      string
-	request access.Request
-	permit  bool
+	id        string
+	request   access.Request
+	permit    bool
+	principal string
 }
 
 func propOpen(t *rapid.T, p *project.Project, sources []*propSource, maxEntries int, shared *propShared) *propWorld {
 	dir, err := os.MkdirTemp("", "forecheck-property-")
 	w := &propWorld{
 		t: t, path: filepath.Join(dir, "store.db"), maxEntries: maxEntries, sources: sources, shared: shared, fewPeople: proptest.Pick(t, 0, 1),
-		model: &model{now: propEpoch, projects: []*project.Project{p}, changed: map[string]*project.Subject{}},
+		model: newModel(p),
 	}
 	w.must(err)
 	t.Cleanup(func() { w.must(os.RemoveAll(dir)) })
@@ -168,45 +170,65 @@ var propPerformedAs = map[string]workflow.EventType{
 }
 
 func (w *propWorld) perform() {
+	if len(w.performs) > 0 && proptest.OneIn(w.t, 6) {
+		p := proptest.Pick(w.t, w.performs...)
+		if again := w.answer(p.id, p.request); again.permit != p.permit || again.principal != p.principal {
+			w.t.Fatalf("Perform gave %+v, but the first time %+v", again, p)
+		}
+		return
+	}
 	v := w.model.view()
-	p := propPerform{id: fmt.Sprint("e", len(w.performs))} // like an event's, which must not matter
+	var r access.Request
 	for range 6 {
-		p.request = w.request(v)
-		if p.permit = v.permits(p.request); p.permit && p.request.Resource.Type == access.Task {
+		r = w.request(v)
+		if permit, _ := v.decide(r); permit && r.Resource.Type == access.Task {
 			break
 		}
 	}
-	retry := len(w.performs) > 0 && proptest.OneIn(w.t, 6)
-	if retry {
-		p = proptest.Pick(w.t, w.performs...)
-	}
-	w.log("perform "+p.id, p.request)
-	got, err := w.engine.Perform(w.t.Context(), p.id, p.request)
-	if w.must(err); got.Permit != p.permit {
-		w.t.Fatalf("Perform gave %v %v, but the model %v", got.Permit, got.Reasons(), p.permit)
+	w.performOnce(r)
+}
+
+func (w *propWorld) answer(id string, r access.Request) propPerform {
+	w.log("perform "+id, r)
+	got, err := w.engine.Perform(w.t.Context(), id, r)
+	w.must(err)
+	w.log("answer", propSpell(got))
+	return propPerform{id, r, got.Permit, got.For()}
+}
+
+func (w *propWorld) performOnce(r access.Request) {
+	v := w.model.view()
+	p := w.answer(fmt.Sprint("e", len(w.performs)), r) // the id is like an event's, which must not matter
+	if permit, principal := v.decide(r); p.permit != permit || !v.mayBeFor(r, p.principal) {
+		w.t.Fatalf("Perform gave %v for %q, but the model %v for %q", p.permit, p.principal, permit, principal)
 	}
 	w.performs = append(w.performs, p)
-	r := p.request
 	e := workflow.Event{Type: propPerformedAs[r.Resource.Type+" "+r.Action.Name], Instance: r.Resource.ID, Subject: r.Subject.ID}
 	if r.Resource.Type == access.Task {
 		e.Instance, e.TaskID = r.Resource.Instance, r.Resource.ID
 	}
+	if !p.permit || e.Type == "" {
+		return
+	}
+	principal, override := p.principal, v.override(r)
 	if e.Type == workflow.TaskAssigned {
-		e.Subject, _ = r.Action.Properties["to"].(string)
+		e.Subject, principal = r.Recipient(), ""
+		if override == nil {
+			principal, _ = v.holdsFor(v.named(e.Subject), v.task(r.Resource))
+		}
 	}
-	if p.permit && !retry && e.Type != "" {
-		w.model.record(e, true)
-		w.model.records[len(w.model.records)-1].override = v.override(r)
-	}
+	w.model.record(e, true)
+	record := &w.model.records[len(w.model.records)-1]
+	record.principal, record.override = principal, override
 }
 
 func (w *propWorld) changeSubject() {
 	id := proptest.Pick(w.t, propPeople...)
 	if proptest.OneIn(w.t, 4) {
-		w.model.changed[id] = nil
+		w.model.deleteSubject(id)
 		w.must(w.engine.DeleteSubject(w.t.Context(), id))
 	} else {
-		subject := propSubject(w.t)
+		subject := w.generator.subject(w.t)
 		err := w.engine.PutSubject(w.t.Context(), id, subject)
 		if w.model.excluded(subject.Roles) == nil {
 			w.must(err)
@@ -227,7 +249,7 @@ func (w *propWorld) moveClock() {
 
 // edit changes the model's project: one part of it, or back to an earlier one.
 func (w *propWorld) edit() {
-	next, other := *w.model.project(), propProject(w.t)
+	next, other := *w.model.project(), w.generator.project(w.t)
 	switch proptest.Below(w.t, 5) {
 	case 0:
 		next.Rules = other.Rules
@@ -238,7 +260,7 @@ func (w *propWorld) edit() {
 	default:
 		next.Processes = other.Processes
 	}
-	w.model.projects = append(w.model.projects, &next)
+	w.model.deploy(&next)
 	w.log("project", &next)
 }
 
@@ -263,7 +285,7 @@ func (w *propWorld) request(v modelView) access.Request {
 	var task *modelTask
 	if in := v.started(source.id); in != nil && len(in.tasks) > 0 {
 		if task = proptest.Pick(t, propValues(in.tasks)...); task.owner() != "" && !proptest.OneIn(t, 3) {
-			r.Subject.ID = task.owner()
+			r.Subject.ID = proptest.Pick(t, append(v.deputiesOf(task.owner()), task.owner())...)
 		}
 	}
 	if proptest.OneIn(t, 12) {
