@@ -94,3 +94,13 @@ func TestAnEndedInstanceIsAnsweredThoughItsActsTakeASecondAttempt(t *testing.T) 
 	_, err = r.Perform(t.Context(), "1", request)
 	r.must(err)
 }
+
+func TestACompletionCountsOnceItsCompleterIsNamed(t *testing.T) {
+	for _, reset := range []string{"", ", reset: {tasks: [request]}"} {
+		r := newDutiesRig(t, `{quorum: {task: approve, before: pay, people: 1}}, {limit: {task: approve, times: 1}`+reset+`}`)
+		r.apply(dutiesCompleted("", "approve"))
+		r.expect(false, rigAsk("ben", "claim", "po", "pay"))
+		r.apply(workflow.Event{ID: "named", Type: workflow.TaskCompleted, Instance: "po", TaskID: "approve", Subject: "ann"})
+		r.expect(true, rigAsk("ben", "claim", "po", "pay"))
+	}
+}

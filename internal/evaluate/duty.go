@@ -1,6 +1,10 @@
 package evaluate
 
-import "github.com/forecheck/forecheck/workflow"
+import (
+	"slices"
+
+	"github.com/forecheck/forecheck/workflow"
+)
 
 // A Duty is a constraint as it bears on one task of one instance.
 type Duty struct {
@@ -42,7 +46,21 @@ func (duty *Duty) bearOn(task *workflow.Task, act *Act) {
 			duty.Own[i] = person.ID
 		}
 	}
+	if task.Status == workflow.Open && act != nil && len(act.People) == 0 {
+		duty.overlookUnknown(act)
+	}
 	duty.full = duty.Kind == workflow.AtMost && duty.hasPerformers(duty.People)
+}
+
+// overlookUnknown leaves out the task's own completion by nobody known, while the event that names them is judged.
+func (duty *Duty) overlookUnknown(act *Act) {
+	if duty.Kind == workflow.Quorum || duty.count != nil && act.Order <= duty.count.since {
+		return
+	}
+	others := *duty.Tallies[duty.Self]
+	others.Unknown--
+	duty.Tallies = slices.Clone(duty.Tallies)
+	duty.Tallies[duty.Self] = &others
 }
 
 // own is 1 if a subject is a performer of the task itself, and the member is that task's name.
