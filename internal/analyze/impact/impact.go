@@ -15,8 +15,10 @@ import (
 )
 
 const (
-	// DefaultDays and MaxDays are for [Options.Days].
-	DefaultDays, MaxDays = 30, 3660
+	// DefaultDays is the usual value of [Options.Days].
+	DefaultDays = 30
+	// MaxDays is the most that a caller may ask for.
+	MaxDays = 3660
 	// share is the share of the time in which an assessment works. It rests for the remainder.
 	share = 0.5
 )
