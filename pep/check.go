@@ -82,7 +82,8 @@ func (c *Client) checkAgain(ctx context.Context, s *session, r *access.Request) 
 		}
 	}
 	key := cache.KeyOf(&r.Resource)
-	if key.Kind != cache.Definition && key.Instance == "" || s.memory.Entry(key) != nil {
+	held := s.memory.Entry(key)
+	if key.Kind != cache.Definition && key.Instance == "" || held != nil && !s.memory.IsOutdated(held) {
 		return access.Decision{}, false
 	}
 	entry, stamp, err := c.tier.Get(ctx, key)

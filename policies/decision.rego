@@ -15,6 +15,7 @@
 #   input.substitutions  who stands in for whom, and when                        deputies.rego
 #   input.candidates   the task's candidates, if an override is asked for        handover.rego
 #   input.spellings    how each id is spelt, case and Unicode form apart         duties.rego
+#   input.lookahead    who would lead the instance into a dead end               lookahead.rego
 #   input.history      the readings of the event sets                            rules.rego
 #   input.follows      true if a right on a related object grants the request
 package forecheck
@@ -24,7 +25,7 @@ decision := {
 	"reasons": reasons,
 	"for": object.get(outcome, "for", ""),
 	"obligations": notes("obligations"),
-	"advice": notes("advice"),
+	"advice": array.concat(notes("advice"), warned_of_dead_end),
 	"overruled": overruled,
 	"errors": sort(errors),
 }
@@ -36,7 +37,7 @@ permit if {
 	count(errors) == 0
 }
 
-reasons := outcome.reasons
+reasons := array.concat(outcome.reasons, refused_as_dead_end)
 
 # Someone who is not permitted in their own right may be as a deputy. With input.judging, there is no request, only the
 # question whether the subject may hold the task, by which a past act is judged.

@@ -18,10 +18,21 @@ type Definition struct {
 	Override    []string          `json:"override,omitempty"` // roles that may assign a stranded task
 	Tasks       []*TaskDefinition `json:"tasks,omitempty"`
 	Constraints []*Constraint     `json:"constraints,omitempty"`
+	Lookahead   Lookahead         `json:"lookahead,omitempty"`
 
 	once   sync.Once
 	byName map[string]*TaskDefinition
 }
+
+// Lookahead says what becomes of a dead end: a claim after which the instance can no longer be finished. If it is
+// empty, nobody looks for dead ends.
+type Lookahead string
+
+// A dead end is refused, or permitted with advice.
+const (
+	DenyDeadEnds   Lookahead = "deny"
+	WarnOfDeadEnds Lookahead = "warn"
+)
 
 // A TaskDefinition is one kind of human task.
 type TaskDefinition struct {

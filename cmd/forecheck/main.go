@@ -24,6 +24,7 @@ type commands struct {
 	Serve     serveCommand     `cmd:"" help:"Serve a project's decisions over HTTP."`
 	Init      initCommand      `cmd:"" help:"Write a starter project, from a BPMN model if you have one."`
 	Validate  validateCommand  `cmd:"" help:"Report every fault in a project or one of its files."`
+	Analyze   analyzeCommand   `cmd:"" help:"Tell whether each process can be finished, and by whom."`
 	Relations relationsCommand `cmd:"" help:"List the tasks and relations of a process or a model."`
 	Test      testCommand      `cmd:"" help:"Run a project's scenarios."`
 	Learn     learnCommand     `cmd:"" help:"Learn from an access log what people ask for next."`

@@ -33,6 +33,7 @@ func (c *restoreCommand) Run(ctx context.Context) error {
 	}
 	fmt.Println()
 	printLostChanges(&report, since)
+	printLostSubstitutions(report.LostSubstitutions)
 	fmt.Printf("\nInstances that were running: %d. Their duties object as incomplete until the tasks that were active are confirmed.\n", report.Instances)
 	fmt.Println("Have the workflow engines send their events again, and confirm the rest with POST /v1/instances/{id}/confirmations.")
 	return nil
@@ -51,6 +52,27 @@ func printLostChanges(report *store.Restored, since string) {
 	for _, change := range report.Lost {
 		fmt.Println("  " + terminal.Safe(describeLost(change)))
 	}
+}
+
+func printLostSubstitutions(lost []store.LostSubstitution) {
+	if len(lost) > 0 {
+		fmt.Println("It had these changes to substitutions. Make them again:")
+	}
+	for _, c := range lost {
+		name := fmt.Sprintf("%q", c.Lost.ID)
+		if c.Tenant != "" {
+			name += " of the tenant with the id " + c.Tenant
+		}
+		fmt.Println("  " + terminal.Safe(fmt.Sprintf("%s was %s, and is now %s", name, describeSubstitution(c.Lost), describeSubstitution(c.Restored))))
+	}
+}
+
+func describeSubstitution(s *store.Substitution) string {
+	if s == nil || s.Deleted {
+		return "deleted"
+	}
+	body, _ := json.Marshal(s.Substitution) // it was read from JSON
+	return string(body)
 }
 
 func describeLost(c store.LostChange) string {

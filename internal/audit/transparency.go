@@ -61,7 +61,7 @@ func (a *Audit) LogShipment(ctx context.Context, caller string, s decisionlog.Sh
 	for _, given := range s.Decisions {
 		r := decisionlog.Record{
 			Time: given.Time, Origin: decisionlog.Origin{Transaction: given.Transaction, Via: "application", Caller: caller},
-			Request: given.Request, Outcome: given.Outcome, Reasons: given.Reasons, Notes: given.Notes,
+			Request: given.Request, Outcome: given.Outcome, Reasons: given.Reasons, Notes: given.Notes, For: given.For,
 			Version: version, Source: given.Source, Stages: given.Stages, Truncated: given.Truncated,
 		}
 		if r.Time.After(now) || r.Time.Unix() < 0 { // one from the future would outlast the retention

@@ -96,6 +96,7 @@ func TestASubstitutionIsAddedActedOnAndEnded(t *testing.T) {
 	b.open("/instances?id=i")
 	b.shows("#state", "ben holds a as a deputy for mia")
 	b.shows("#timeline", "ben, as a deputy for mia")
+	b.shows("#grid", "permit as a deputy for mia")
 	b.look("bank-instance")
 	b.open("/decisions?subject=ben")
 	b.shows("tbody", "as a deputy for mia")

@@ -144,7 +144,7 @@ func (s *State) fold(changed instanceChanges) {
 		ic.All = ic.All || before.All || slices.ContainsFunc(ic.Variables, d.Rules.ComparesVariable) ||
 			slices.ContainsFunc(ic.Variables, d.Rules.ReadsVariable) && in.hasOverride()
 		ic.Duties = ic.Duties || before.Duties
-		if slices.ContainsFunc(ic.Variables, d.catalog.conditions.ConstraintsRead) || bearsOnActs(&ic.Change) && d.isReviewed(in) {
+		if slices.ContainsFunc(ic.Variables, d.catalog.conditions.ConstraintsRead) || bearsOnActs(&ic.Change) && d.isReviewed(in) || d.bearsOnOutlooks(ic) {
 			ic.Duties, ic.wasNeutral = true, false
 		}
 		in.version = s.Position

@@ -3,12 +3,14 @@ package engine
 import (
 	"cmp"
 	"maps"
+	"reflect"
 	"slices"
 	"sync/atomic"
 
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/project"
+	"github.com/forecheck/forecheck/internal/project/flow"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -23,8 +25,10 @@ type catalog struct {
 	// across has, for each process, the tasks that a constraint which spans processes names.
 	across map[string][]string
 	// inQuorum holds the tasks whose completions some quorum counts, and needsActs is set if any constraint reads acts.
-	inQuorum   map[workflow.TaskRef]bool
-	needsActs  bool
+	inQuorum  map[workflow.TaskRef]bool
+	needsActs bool
+	// looksAhead is set if some process does.
+	looksAhead bool
 	conditions *evaluate.Conditions
 	// files is the version that was last deployed from a server's own files.
 	files string
@@ -42,12 +46,20 @@ type process struct {
 	def     *workflow.Definition
 	version string
 	plan    *dependency.Plan
+	// flow comes from a model if modelled is set, and otherwise from the tasks' "next".
+	flow     *flow.Flow
+	modelled bool
 	// declaresAcross is set if each instance may add a duty of its own to the others in its family.
 	declaresAcross bool
 	// hasWhen is set if one of its constraints has a "when".
 	hasWhen bool
 	// sinceMiss counts the changes to its instances since one needed a row that was not known.
 	sinceMiss atomic.Int64
+}
+
+// hasFlow reports whether the process has a model's flow, which may be nil.
+func (p *process) hasFlow(f *flow.Flow) bool {
+	return f == nil && !p.modelled || p.modelled && reflect.DeepEqual(p.flow, f)
 }
 
 // worthLookingAhead spares a process whose rows all seem to be known most of the looking ahead.
@@ -60,7 +72,7 @@ func (p *process) worthLookingAhead() bool {
 func (c *catalog) with(projects []Deployed) catalog {
 	next := catalog{
 		versions: map[string][]processVersion{}, byDef: map[*workflow.Definition]*process{}, spanned: map[workflow.TaskRef]bool{},
-		across: map[string][]string{}, inQuorum: map[workflow.TaskRef]bool{}, needsActs: c.needsActs, spans: c.spans, files: c.files,
+		across: map[string][]string{}, inQuorum: map[workflow.TaskRef]bool{}, needsActs: c.needsActs, spans: c.spans, looksAhead: c.looksAhead, files: c.files,
 	}
 	maps.Copy(next.inQuorum, c.inQuorum)
 	maps.Copy(next.byDef, c.byDef)
@@ -90,10 +102,14 @@ func (c *catalog) with(projects []Deployed) catalog {
 // add moves every instance to the new version, unless that would take one of its tasks away.
 func (c *catalog) add(position int64, p *project.Process) {
 	versions, version := c.versions[p.Definition.Process], p.Version()
-	if len(versions) > 0 && versions[len(versions)-1].version == version {
+	if len(versions) > 0 && versions[len(versions)-1].version == version && versions[len(versions)-1].hasFlow(p.Flow) {
 		return
 	}
-	made := &process{def: p.Definition, version: version, plan: dependency.NewPlan(p.Definition, p.Relations)}
+	made := &process{def: p.Definition, version: version, plan: dependency.NewPlan(p.Definition, p.Relations), flow: p.Flow, modelled: p.Flow != nil}
+	if !made.modelled {
+		made.flow = flow.Of(made.def)
+	}
+	c.looksAhead = c.looksAhead || made.def.Lookahead != ""
 	for i := range versions {
 		if made.def.Covers(versions[i].followed.def) {
 			versions[i].followed = made

@@ -85,7 +85,7 @@ func (e *Engine) ask(ctx context.Context, r access.Request, forReference bool) (
 	if err != nil {
 		return nil, err
 	}
-	q, err := e.gatherWhole(ctx, &r, func(q *Question) { q.forReference = forReference })
+	q, err := gatherWhole(ctx, e, &r, func(q *Question) { q.forReference = forReference })
 	if err != nil {
 		return nil, err
 	}
@@ -98,11 +98,11 @@ func (e *Engine) AskAgain(ctx context.Context, r *access.Request, ownUse *histor
 	if err := e.readyFor(ctx, r); err != nil {
 		return nil, err
 	}
-	return e.gatherWhole(ctx, r, func(q *Question) { q.ownUse = ownUse })
+	return gatherWhole(ctx, e, r, func(q *Question) { q.ownUse = ownUse })
 }
 
 // gatherWhole takes the state for a request, and takes it again for as long as something is pending.
-func (e *Engine) gatherWhole(ctx context.Context, r *access.Request, adjust func(*Question)) (*Question, error) {
+func gatherWhole(ctx context.Context, e *Engine, r *access.Request, adjust func(*Question)) (*Question, error) {
 	for attempt, began := 0, time.Now(); time.Since(began) < attemptTime || attempt < 2; attempt++ {
 		q := newQuestion(r, e.Options.Clock())
 		adjust(q)

@@ -40,7 +40,7 @@ func (e *Engine) Upload(ctx context.Context, p *project.Project, by, replaces st
 }
 
 func (d *Deployment) hasFilesOf(p *project.Project) bool {
-	return p.Files == nil || maps.EqualFunc(p.Files, d.Project.Files, bytes.Equal)
+	return (p.Files == nil || maps.EqualFunc(p.Files, d.Project.Files, bytes.Equal)) && (d.Version != p.Version() || p.HasFlowsOf(d.Project))
 }
 
 func (e *Engine) deploy(ctx context.Context, p project.Project, origin project.Origin, isDone func(*Deployment) (bool, error)) error {

@@ -38,8 +38,9 @@ type Deployment struct {
 	unbound *decide.Row
 	slow    slowInstances
 	// few is how many people a tally can have before they are a crowd.
-	few   int
-	parts *Parts
+	few    int
+	parts  *Parts
+	counts *counts
 	// damagedSubjects is the engine's.
 	damagedSubjects *store.Damage
 	// directory and seeds say what people had in the past.
@@ -61,10 +62,11 @@ type Deployment struct {
 	// The engine's lock guards these. Members has the holders of each role. With event rules, given has the subjects
 	// as they are before those, and lapses has when each one's effects change.
 	members map[string]map[string]struct{}
-	// subjectIDs has the ids of the directory, in order.
-	subjectIDs btree.Set[string]
-	given      map[string]*store.Subject
-	lapses     map[string]time.Time
+	// people has the directory in order, and last a copy of it for looking ahead.
+	people btree.Map[string, *decide.Subject]
+	last   lastView
+	given  map[string]*store.Subject
+	lapses map[string]time.Time
 	// Conflicts has the subjects in whom roles meet that exclude each other. The engine's lock guards it too.
 	Conflicts map[string][]project.Conflict
 	// nextTimer is no later than the first of the lapses.
@@ -87,7 +89,7 @@ func (e *Engine) compile(ctx context.Context, p *project.Project) (_ *Deployment
 	rules.Combine(p.Combining)
 	d := &Deployment{
 		Project: p, Version: p.Version(), Rules: rules, slow: slowInstances{retry: &e.unprepared}, library: e.Options.Library, few: cmp.Or(e.Options.FewPeople, evaluate.FewPeople),
-		parts: &e.parts, damagedSubjects: e.damagedSubjects, directory: e.state.directory,
+		parts: &e.parts, counts: &e.counts, damagedSubjects: e.damagedSubjects, directory: e.state.directory,
 		readsStarter: rules.ReadsStarter(), readsPerformers: rules.ReadsPerformers(), comparesPerformers: rules.ComparesPerformers(),
 		members: map[string]map[string]struct{}{}, given: map[string]*store.Subject{}, lapses: map[string]time.Time{},
 	}

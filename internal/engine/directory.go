@@ -105,7 +105,6 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 			}
 		}
 	}
-	d.subjectIDs.Insert(s.ID)
 	now, conflicts := d.roles().standingOf(s, d.History)
 	delete(d.Conflicts, s.ID)
 	if conflicts != nil {
@@ -141,6 +140,8 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 		entry.Until = expired
 	}
 	d.Memory.PutSubject(entry)
+	d.people.Set(s.ID, entry)
+	d.last.view = nil
 	return entry
 }
 
@@ -165,6 +166,19 @@ func (d *Deployment) People(roles, users []string) iter.Seq[string] {
 			}
 		}
 	}
+}
+
+// Given returns the subjects that another project would have on this server, less those that are deleted.
+func (s *State) Given(p *project.Project) map[string]project.Subject {
+	all := map[string]project.Subject{}
+	maps.Copy(all, p.Subjects)
+	for id, change := range s.subjects {
+		all[id] = change.Subject.Entry
+		if change.Subject.Deleted {
+			delete(all, id)
+		}
+	}
+	return all
 }
 
 // StoredRoles returns the roles that a subject was given, by the API or else by the project.

@@ -114,6 +114,7 @@ type Engine struct {
 	turn chan struct{}
 	// backlog has the instances whose entries are to be built, and unprepared those whose rules are to be evaluated.
 	backlog, unprepared backlog
+	refresh             refresh
 	urgent              atomic.Int32 // requests that are being evaluated on the spot
 	counts              counts
 

@@ -20,7 +20,10 @@ func (e *Engine) fillOrQueue(todo instanceFills) {
 	if !later {
 		f.fill(todo.fills...)
 	}
-	if later || f.lacks() > 0 || f.process(f.instance).worthLookingAhead() {
+	if f.pending != nil {
+		f.instance.awaitsOPA.Store(true)
+		e.unprepared.add(f.instance.ID())
+	} else if later || f.lacks() > 0 || f.process(f.instance).worthLookingAhead() {
 		e.backlog.add(f.instance.ID())
 	}
 	if !todo.ofFamily && f.Rules.Memoizes() {
@@ -55,6 +58,20 @@ func (f *filler) taskScene(id string, task *workflow.Task) evaluate.Scene {
 	return f.Deployment.taskScene(f.instance, id, task, false, &f.pending)
 }
 
+// outlook returns nil if the task's process does not look ahead, or if that is pending.
+func (f *filler) outlook(task *workflow.Task) *decide.Outlook {
+	mode := f.lookaheadOf(f.instance)
+	if mode == "" || task.Definition == nil {
+		return nil
+	}
+	foresight := f.Engine.state.Foresight(f.instance)
+	outlook := foresight.outlookOf(f.instance.ID(), task, mode)
+	if outlook == nil {
+		f.pending.add(nil, foresight.lookAhead)
+	}
+	return outlook
+}
+
 // complete adds to a table what the project's rules compare.
 func (f *filler) complete(table *decide.Table, task *workflow.Task) {
 	setting := evaluate.SettingOf(&f.instance.Instance, task)
@@ -79,10 +96,10 @@ func (f *filler) fill(fills ...dependency.Fill) {
 	}
 }
 
-// usable returns an entry, or nil if the memory lacks it or the crowd that it refers to.
+// usable returns an entry, or nil if the memory lacks it or the crowd that it refers to, or if its outlook is outdated.
 func (d *Deployment) usable(key cache.Key) *decide.Entry {
 	entry := d.Memory.Entry(key)
-	if entry != nil && entry.Table.Sharing != nil && d.Memory.CrowdOf(&entry.Table) == nil {
+	if entry != nil && (entry.Table.Sharing != nil && d.Memory.CrowdOf(&entry.Table) == nil || d.Memory.IsOutdated(entry)) {
 		return nil
 	}
 	return entry
@@ -112,7 +129,14 @@ func (f *filler) build(fill dependency.Fill) *decide.Entry {
 		entry.Table = f.table(evaluate.ProcessScene(&in.Instance), nil, verbs)
 	case cache.Task:
 		task := in.Task(key.ID)
+		outlook := f.outlook(task)
+		if f.pending != nil {
+			break
+		}
 		entry.Table = f.table(f.taskScene(task.ID, task), task, verbs)
+		if outlook != nil {
+			entry.Table.Outlook, entry.Version = outlook, max(entry.Version, outlook.AsOf)
+		}
 	default:
 		// Every permission goes in, whichever relation called for the entry, since relations never change an answer.
 		entry.Table = f.table(evaluate.UnboundScene(), nil, verbs)

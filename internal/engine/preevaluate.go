@@ -152,6 +152,13 @@ func (e *Engine) Wait(ctx context.Context, instances ...string) error {
 			}
 		}
 	}
+	for len(instances) == 0 && e.refresh.isActive() && e.unprepared.len() > 0 {
+		if drained := e.unprepared.drained(); drained != nil {
+			if err := e.Await(ctx, drained); err != nil {
+				return err
+			}
+		}
+	}
 	for i := 0; i < len(instances) && e.unprepared.len() > 0; i++ {
 		preEvaluator{e}.prepare(ctx, instances[i])
 	}

@@ -17,7 +17,13 @@ const prepareTime = time.Second
 // runRules works through the instances whose rules may need OPA. They have a backlog of their own, so that a slow rule
 // keeps no entry waiting.
 func (p preEvaluator) runRules(ctx context.Context) {
-	p.unprepared.work(ctx, func(id string) { p.prepare(ctx, id) })
+	p.unprepared.work(ctx, func(id string) {
+		if id == refreshing {
+			p.refreshSome(ctx)
+		} else {
+			p.prepare(ctx, id)
+		}
+	})
 }
 
 // prepare builds the entries that wait for conditions, and has the project's rules evaluate the requests that are expected in an instance.

@@ -174,7 +174,12 @@ func (q *Question) addTask(s *State, in *Instance, id string) {
 		q.version = s.Position
 		q.alsoAbout = override.candidates
 	}
-	q.add(q.taskScene(in, id, task), &in.Instance, task, nil).override = override
+	scope := q.add(q.taskScene(in, id, task), &in.Instance, task, nil)
+	scope.override = override
+	if mode := q.Deployment.lookaheadOf(in); mode != "" && in.Live() && task != nil && task.Definition != nil && !task.Status.Ended() {
+		scope.foresight, scope.table.Outlook = s.Foresight(in), &decide.Outlook{Warn: mode == workflow.WarnOfDeadEnds}
+		q.version = max(q.version, scope.foresight.view.asOf)
+	}
 }
 
 func (q *Question) taskScene(in *Instance, id string, task *workflow.Task) evaluate.Scene {

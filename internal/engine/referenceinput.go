@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	stdjson "encoding/json"
 	"math/big"
@@ -30,6 +31,7 @@ type referenceInput struct {
 	Duties        []dutyInput                `json:"duties"`
 	InDoubt       bool                       `json:"in_doubt"`
 	Substitutions []substitutionInput        `json:"substitutions"`
+	Lookahead     *lookaheadInput            `json:"lookahead,omitzero"`
 	Judging       bool                       `json:"judging,omitzero"`
 	OnlyFor       string                     `json:"only_for,omitempty"`
 	Candidates    []string                   `json:"candidates"`
@@ -68,6 +70,34 @@ type taskInput struct {
 type useInput struct {
 	workflow.Permission
 	Object string `json:"object"`
+}
+
+type lookaheadInput struct {
+	Warn     bool                         `json:"warn"`
+	DeadEnds map[string]map[string]string `json:"dead_ends"`
+}
+
+// lookaheadInput looks ahead for each way in which the request might give someone the task.
+func (s *scope) lookaheadInput(ctx context.Context) (*lookaheadInput, error) {
+	if s.foresight == nil {
+		return nil, nil
+	}
+	taker, stuck := cmp.Or(s.recipient, s), map[string]string{}
+	principals := []string{""}
+	for _, principal := range taker.principals {
+		principals = append(principals, principal.who.ID)
+	}
+	s.ctx = ctx
+	for i := 0; i < len(principals) && taker.who.ID != "" && (s.recipient != nil || s.table.Owner == ""); i++ {
+		task, err := s.DeadEnd(taker.who.ID, principals[i])
+		if err != nil {
+			return nil, err
+		}
+		if task != "" {
+			stuck[principals[i]] = task
+		}
+	}
+	return &lookaheadInput{s.table.Outlook.Warn, map[string]map[string]string{taker.who.ID: stuck}}, nil
 }
 
 type substitutionInput struct {
@@ -193,6 +223,9 @@ func (q *Question) forOPA(ctx context.Context) (_ *reference.Question, err error
 			asked.Telling = i
 		}
 		if err := input.evaluateConditions(ctx, q.Deployment.catalog.conditions); err != nil {
+			return nil, err
+		}
+		if input.Lookahead, err = s.lookaheadInput(ctx); err != nil {
 			return nil, err
 		}
 		// Only rules read which task of which instance it is. Without the ids, many requests have the same input.

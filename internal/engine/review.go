@@ -39,8 +39,19 @@ type judgement struct {
 	principal string
 }
 
-// reviews has the last review of a family, and the last one that the reference has judged.
-type reviews struct{ quick, reference atomic.Pointer[review] }
+// reviews has the last review of a family, the last one that the reference has judged, and the last look ahead.
+type reviews struct {
+	quick, reference atomic.Pointer[review]
+	foresight        atomic.Pointer[Foresight]
+}
+
+// reviewedWith returns the instances that an instance's duties can reach, their reviews, and how many records they have.
+func (d *Deployment) reviewedWith(in *Instance) (members []*Instance, kept *reviews, records int) {
+	if d.foldsOf(in) != nil {
+		return in.family.members, &in.family.reviews, in.family.records
+	}
+	return []*Instance{in}, &in.reviews, in.Len()
+}
 
 // A reviewKey names the records of an instance's family, by how many they are and by the position of the last.
 type reviewKey struct {
@@ -81,10 +92,7 @@ func (d *Deployment) actsOf(in *Instance, forReference bool, later *pending) *ev
 	if !d.isReviewed(in) {
 		return nil
 	}
-	members, kept, size := []*Instance{in}, &in.reviews, in.Len()
-	if d.foldsOf(in) != nil {
-		members, kept, size = in.family.members, &in.family.reviews, in.family.records
-	}
+	members, kept, size := d.reviewedWith(in)
 	last := &kept.quick
 	if forReference {
 		last = &kept.reference

@@ -30,6 +30,8 @@ type scope struct {
 	principals []*scope
 	// override is set if the subject asks for one and holds a role for it.
 	override *override
+	// foresight is set if the task's process looks ahead.
+	foresight *Foresight
 	// input is set for the reference.
 	input *referenceInput
 }
@@ -58,7 +60,9 @@ func (s scope) about(scene *evaluate.Scene, in *workflow.Instance, who access.Su
 		s.facts = evaluate.NoRecipient()
 		return &s
 	}
-	s.facts = s.question.factsAbout(scene, who.ID)
+	var speltOtherwise bool
+	s.facts, speltOtherwise = scene.FactsAbout(who.ID, s.question.person)
+	s.question.cached = s.question.cached && !speltOtherwise
 	switch {
 	case s.task == nil || s.question.withoutRules || !in.Live():
 	case verb == decide.UseObject:
@@ -92,20 +96,6 @@ func (s *scope) asking(r *access.Request) *access.Request {
 	theirs := *r
 	theirs.Subject = s.who
 	return &theirs
-}
-
-// factsAbout counts ids that are spelt alike as one person, unless the directory has both.
-func (q *Question) factsAbout(scene *evaluate.Scene, id string) evaluate.Facts {
-	aliases := scene.Aliases(id)
-	if len(aliases) == 0 {
-		return scene.Facts(id)
-	}
-	listed := func(id string) bool { return q.person(id).IsListed() }
-	q.cached = false
-	if listed(id) {
-		aliases = slices.DeleteFunc(aliases, listed)
-	}
-	return scene.Facts(id, aliases...)
 }
 
 func (s *scope) restOn(verb decide.Verb, setting evaluate.Setting) {
@@ -160,6 +150,13 @@ func (s *scope) Truth(condition string, about decide.Case) (truth decide.Truth, 
 		return err
 	})
 	return truth, err
+}
+
+// DeadEnd looks ahead.
+func (s *scope) DeadEnd(taker, principal string) (string, error) {
+	stuck, known, err := s.foresight.deadEnd(s.ctx, taking{taskKey{s.instance, s.task.ID}, taker, principal}, s.task)
+	s.question.cached = s.question.cached && known
+	return stuck, err
 }
 
 // Ruling asks the project's rules.

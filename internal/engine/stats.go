@@ -9,8 +9,8 @@ import (
 )
 
 type counts struct {
-	events, duplicates, commits, waitNanos atomic.Int64
-	waits                                  [len(WaitBounds) + 1]atomic.Int64
+	events, duplicates, commits, unforeseen, waitNanos atomic.Int64
+	waits                                              [len(WaitBounds) + 1]atomic.Int64
 }
 
 // WaitBounds divide the times that changes waited for readers into classes.
@@ -33,6 +33,7 @@ type Stats struct {
 	Duplicates  int64
 	Commits     int64
 	Evaluations int64 // runs of OPA
+	Unforeseen  int64 // times that looking ahead has ended without an answer
 	Position    int64
 	// Waits counts changes by how long they waited for readers: up to each of WaitBounds, and longer.
 	Waits  [len(WaitBounds) + 1]int64
@@ -47,7 +48,7 @@ func (e *Engine) Stats() Stats {
 	stats := Stats{
 		Usage: d.Memory.Usage(), Instances: len(e.state.Instances), Backlog: max(e.backlog.len(), e.unprepared.len()), Position: e.state.Position,
 		Conflicts: len(d.Conflicts), Events: e.counts.events.Load(), Duplicates: e.counts.duplicates.Load(), Commits: e.counts.commits.Load(),
-		Evaluations: d.library.Evaluations() + d.Rules.Evaluations() + d.catalog.conditions.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
+		Unforeseen: e.counts.unforeseen.Load(), Evaluations: d.library.Evaluations() + d.Rules.Evaluations() + d.catalog.conditions.Evaluations(), Waited: time.Duration(e.counts.waitNanos.Load()),
 	}
 	for i := range stats.Waits {
 		stats.Waits[i] = e.counts.waits[i].Load()

@@ -206,6 +206,6 @@ func (w Worklists) Owners() (ids []string) {
 // SubjectsAfter yields, in order, the directory's ids that come after one.
 func (s *State) SubjectsAfter(after string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		s.Deployment.subjectIDs.Ascend(after, func(id string) bool { return id == after || yield(id) })
+		s.Deployment.people.Ascend(after, func(id string, _ *decide.Subject) bool { return id == after || yield(id) })
 	}
 }

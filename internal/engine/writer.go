@@ -202,6 +202,10 @@ func (e *Engine) takeEffect(head store.Head, changes committedChanges) {
 	for _, fills := range effects.Fill {
 		e.fillOrQueue(fills)
 	}
+	if len(effects.Subjects) > 0 && d.catalog.looksAhead {
+		e.refresh.request()
+		e.unprepared.add(refreshing)
+	}
 	// Wake.
 	for _, follower := range e.parts.Followers {
 		follower.Follow(&effects)

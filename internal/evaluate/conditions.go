@@ -170,6 +170,9 @@ func (c *Conditions) Requirements(task *workflow.TaskDefinition) []*decide.Requi
 	return c.requirements[task]
 }
 
+// Parsed returns a condition that one of the definitions has.
+func (c *Conditions) Parsed(text string) *condition.Condition { return c.byText[text].Condition }
+
 // ReadStarter reports whether one of a task's requirements reads the starter.
 func (c *Conditions) ReadStarter(task *workflow.TaskDefinition) bool {
 	return slices.ContainsFunc(c.Requirements(task), func(requirement *decide.Requirement) bool {

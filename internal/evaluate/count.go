@@ -62,7 +62,7 @@ func (a *Acts) count(c *workflow.Constraint, declarers []*workflow.Instance, mea
 		}
 	}
 	if c.Kind == workflow.Quorum {
-		n.quorum = countQuorum(c, n.acts[0], n.since)
+		n.quorum, _ = countQuorum(c, n.acts[0], n.since, false)
 	}
 	if a.counts == nil {
 		a.counts = map[countKey]*count{}
@@ -163,15 +163,36 @@ func (duty *Duty) compared() (keys []string) {
 	return slices.Compact(keys)
 }
 
-func countQuorum(c *workflow.Constraint, acts []*Act, since int) (facts quorumFacts) {
-	var people []Person
+// A Shortfall is how many more people a quorum needs, of anyone or else of those with a role.
+type Shortfall struct {
+	Role   string
+	People int
+}
+
+// Shortfalls returns what a quorum will lack once the claimed tasks are completed, and whom it counts by then. After a
+// reset, it lacks everyone.
+func (duty *Duty) Shortfalls(afterReset bool) (lacks []Shortfall, counted []Person) {
+	acts := duty.count.acts[0]
+	if afterReset {
+		acts = nil
+	}
+	facts, counted := countQuorum(duty.Constraint, acts, duty.count.since, true)
+	lacks = append(lacks, Shortfall{"", duty.People - facts.Has})
+	for _, share := range facts.Including {
+		lacks = append(lacks, Shortfall{share.Role, share.People - share.Has})
+	}
+	return lacks, counted
+}
+
+// countQuorum also returns those whom it counts. With hopeful set, it counts each claim like a completion.
+func countQuorum(c *workflow.Constraint, acts []*Act, since int, hopeful bool) (facts quorumFacts, people []Person) {
 	same := sameness{}
 	for _, act := range acts {
 		switch {
-		case !act.Performs || !act.Completed || len(act.People) == 0:
-		case act.Order <= since:
+		case !act.Performs || !act.Completed && !hopeful || len(act.People) == 0:
+		case act.Completed && act.Order <= since:
 			facts.Voided = true
-		case !act.Counts:
+		case act.Completed && !act.Counts:
 			facts.Discounted = true
 		default:
 			people = append(people, act.People...)
@@ -193,7 +214,7 @@ func countQuorum(c *workflow.Constraint, acts []*Act, since int) (facts quorumFa
 	for _, role := range slices.Sorted(maps.Keys(c.Including)) {
 		facts.Including = append(facts.Including, shareFacts{role, c.Including[role], same.count(people, role)})
 	}
-	return facts
+	return facts, people
 }
 
 // sameness leads from an id toward the one that stands for all who count as the same person.

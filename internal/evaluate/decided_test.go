@@ -24,6 +24,8 @@ func (given) Truth(string, decide.Case) (decide.Truth, error) { return decide.Un
 
 func (g given) Recipient() decide.Scope { return decide.Scope{Table: &decide.Table{}, Evaluator: g} }
 
+func (given) DeadEnd(string, string) (string, error) { return "", nil }
+
 func (given) Principals() []decide.Principal { return nil }
 
 func (given) Override() (*decide.Scope, error) { return nil, nil }

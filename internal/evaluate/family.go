@@ -102,6 +102,14 @@ func (f *Family) Duties(in *workflow.Instance, task *workflow.TaskDefinition, ac
 	return duties
 }
 
+// DutyOf returns one of a member's constraints with who has done its tasks, as it bears on no task in particular.
+func (f *Family) DutyOf(constraint *workflow.Constraint, declarer *workflow.Instance, acts *Acts) Duty {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.index()
+	return f.duty(constraint, -1, declarer, acts, []*workflow.Instance{declarer})
+}
+
 // IsPerDeclarer reports whether each instance that has a constraint which spans processes adds a duty of its own. For
 // the others, to be separate from each declarer's performers is to be separate from all of them together.
 func IsPerDeclarer(c *workflow.Constraint) bool {

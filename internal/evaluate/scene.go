@@ -66,6 +66,9 @@ type Situation struct {
 	Spanned bool
 	// Applies is asked about each duty that has a "when".
 	Applies func(when string, declarer *workflow.Instance) bool
+	// Omits and Assumes leave constraints and requirements out, for looking ahead. Either may be nil.
+	Omits   func(*workflow.Constraint) bool
+	Assumes func(*decide.Requirement) bool
 }
 
 // TaskScene is the scene of a task.
@@ -89,7 +92,10 @@ func (r *Rules) TaskScene(at Situation) Scene {
 	s.base.defined, s.base.task.Hours, s.base.task.WithinNanos = true, task.Definition.Hours, task.Definition.WithinNanos
 	s.mayLackDuties = at.Spanned && !at.Family.Whole()
 	s.base.doubt.InDoubt, s.base.require = s.mayLackDuties, at.Conditions.Requirements(task.Definition)
-	if s.base.require != nil {
+	if at.Assumes != nil {
+		s.base.require = slices.DeleteFunc(slices.Clone(s.base.require), at.Assumes)
+	}
+	if len(s.base.require) > 0 {
 		s.table.Inputs = at.Conditions.inputs(task.Definition, in)
 	}
 	s.addDuties(&at)
@@ -102,7 +108,7 @@ func (s *Scene) addDuties(at *Situation) {
 	s.waived, s.duties = at.Conditions.stillWaived(at.Instance, at.Task, all), all[:0]
 	for _, duty := range all {
 		s.particular = s.particular || duty.Declarer == at.Instance && (duty.When != "" || duty.Reset != nil)
-		if duty.When != "" && !at.Applies(duty.When, duty.Declarer) {
+		if at.Omits != nil && at.Omits(duty.Constraint) || duty.When != "" && !at.Applies(duty.When, duty.Declarer) {
 			continue
 		}
 		duty.bearOn(at.Task, at.Acts.Of(at.Instance.ID(), at.ID))
@@ -244,6 +250,20 @@ func (s *Scene) Facts(subject string, aliases ...string) Facts {
 		return past
 	})
 	return facts
+}
+
+// FactsAbout is Facts, and counts ids that are spelt alike as one person, unless the directory has both. It also
+// reports whether there were such ids.
+func (s *Scene) FactsAbout(id string, person func(id string) *decide.Subject) (_ Facts, speltOtherwise bool) {
+	aliases := s.Aliases(id)
+	if len(aliases) == 0 {
+		return s.Facts(id), false
+	}
+	listed := func(id string) bool { return person(id).IsListed() }
+	if listed(id) {
+		aliases = slices.DeleteFunc(aliases, listed)
+	}
+	return s.Facts(id, aliases...), true
 }
 
 // A past is one person's part in the other tasks of one name.

@@ -112,6 +112,7 @@ func (l *loader) finish() (*Project, yamlfile.Problems) {
 	for _, d := range l.drafts {
 		l.readConstraints(d)
 		d.readRelations()
+		d.process.Flow, d.process.File = l.flowOf(d), d.root.Path()
 	}
 	l.lint()
 	l.lintHistory()

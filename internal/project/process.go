@@ -78,6 +78,7 @@ func (l *loader) readProcess(path, folder string) *draft {
 		"start":       yamlfile.Into(&d.def.Start, yamlfile.Node.Names),
 		"manage":      yamlfile.Into(&d.def.Manage, yamlfile.Node.Names),
 		"override":    yamlfile.Into(&d.def.Override, yamlfile.Node.Names),
+		"lookahead":   yamlfile.Into(&d.def.Lookahead, readLookahead),
 		"bpmn":        func(n yamlfile.Node) { source = &n },
 		"tasks":       yamlfile.Keep(&d.tasks),
 		"constraints": yamlfile.Keep(&d.constraints),

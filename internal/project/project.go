@@ -4,6 +4,7 @@ package project
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"reflect"
 	"slices"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/forecheck/forecheck/dependency"
 	"github.com/forecheck/forecheck/internal/evaluate"
 	"github.com/forecheck/forecheck/internal/history"
+	"github.com/forecheck/forecheck/internal/project/flow"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -42,6 +44,10 @@ type Origin struct {
 type Process struct {
 	Definition *workflow.Definition  `json:"definition"`
 	Relations  []dependency.Relation `json:"relations,omitempty"`
+	// Flow is that of its model, if it has one. It is no part of its version, since a stored process may lack it.
+	Flow *flow.Flow `json:"flow,omitzero"`
+	// File is where it was read from.
+	File string `json:"-"`
 }
 
 // Label returns what the model calls a task, even if other tasks share that. Without a label, it is the name.
@@ -66,12 +72,24 @@ func (p *Project) Process(name string) *Process {
 // Version is a short digest of the project's content.
 func (p *Project) Version() string {
 	content := *p
-	content.Files, content.Origin = nil, Origin{}
+	content.Files, content.Origin, content.Processes = nil, Origin{}, nil
+	for _, process := range p.Processes {
+		content.Processes = append(content.Processes, process.versioned())
+	}
 	return Digest(&content)
 }
 
 // Version is a short digest of the process's content.
-func (p *Process) Version() string { return Digest(p) }
+func (p *Process) Version() string { return Digest(p.versioned()) }
+
+func (p *Process) versioned() *Process {
+	return &Process{Definition: p.Definition, Relations: p.Relations}
+}
+
+// HasFlowsOf reports whether a project of the same version has the same flows too.
+func (p *Project) HasFlowsOf(other *Project) bool {
+	return slices.EqualFunc(p.Processes, other.Processes, func(a, b *Process) bool { return reflect.DeepEqual(a.Flow, b.Flow) })
+}
 
 // Digest returns a short hash of some part of a project.
 func Digest[T any](content T) string {

@@ -138,6 +138,11 @@ func (s *speller) add(t *decide.Table, target decide.Target, source dependency.S
 	resource := shown.Resource
 	resource.Instance = shown.Instance
 	decision, open := s.deployment.Memory.Preview(t, who, access.Request{Action: access.Action{Name: target.Action}, Resource: resource})
+	if asked := (access.Request{Subject: access.Subject{ID: person}, Action: access.Action{Name: target.Action}, Resource: resource}); !decision.Permit && group == nil {
+		if lent, _ := s.deployment.Memory.Check(&asked); lent.For() != "" {
+			decision, open = lent, []access.Reason{{Code: "substitution", Message: person + " must still stand in for " + lent.For()}}
+		}
+	}
 	shown.Decision, shown.Reasons, shown.Open = decision.Permit, decision.Reasons(), open
 	s.decisions = append(s.decisions, shown)
 }

@@ -45,11 +45,13 @@ type Answer struct {
 	Reasons []access.Reason `json:"reasons,omitempty"`
 	Source  string          `json:"source"`
 	Notes   access.Notes    `json:"notes,omitzero"`
+	// For is whom the subject of a permit stands in for.
+	For string `json:"for,omitempty"`
 }
 
 // AnswerOf spells a decision out.
 func AnswerOf(d access.Decision) Answer {
-	return Answer{d.Outcome(), d.Reasons(), d.Source(), d.Notes()}
+	return Answer{d.Outcome(), d.Reasons(), d.Source(), d.Notes(), d.For()}
 }
 
 // Grid checks the people whose ids contain a text: first those who took part, then candidates, then others.
@@ -118,7 +120,7 @@ func (q Queries) People(named, roles []string, search string, limit int) (people
 	}
 	take(func(yield func(string) bool) {
 		for id, subject := range d.Memory.Subjects() {
-			if !subject.Deleted && !yield(id) {
+			if isOnlyADeputy := subject.Type == "" && subject.Substitutions != nil; !subject.Deleted && !isOnlyADeputy && !yield(id) {
 				return
 			}
 		}

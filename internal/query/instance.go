@@ -29,6 +29,7 @@ type Instance struct {
 	Events     int               `json:"events"`
 	Waiting    []string          `json:"waiting,omitempty"` // ids of events that wait for their task.created
 	Violations []Violation       `json:"violations"`
+	engine.Prospect
 	// Unconfirmed has the ids of the tasks whose performs a restore may have lost.
 	Unconfirmed []string `json:"unconfirmed,omitempty"`
 	// Warnings are about events that count, but look wrong.
@@ -79,6 +80,9 @@ func (q Queries) Instance(ctx context.Context, id string) (*Instance, error) {
 		err = q.Engine.EnsureLoaded(ctx, id)
 	}
 	if err != nil {
+		return nil, err
+	}
+	if view.Prospect, err = q.prospectOf(ctx, id); err != nil {
 		return nil, err
 	}
 	stranded, err := (&holderSearch{Queries: q}).strandedIn(ctx, id)

@@ -17,12 +17,13 @@ import (
 
 // Queries read one engine. They are safe for concurrent use.
 type Queries struct {
-	Engine   *engine.Engine
-	stranded *strandedCount
+	Engine       *engine.Engine
+	stranded     *strandedCount
+	unfinishable *slowCount
 }
 
 // New returns the queries of an engine.
-func New(e *engine.Engine) Queries { return Queries{e, &strandedCount{}} }
+func New(e *engine.Engine) Queries { return Queries{e, &strandedCount{}, &slowCount{}} }
 
 // A Subject is an entry of the directory. Its profile is what was stored, and can be stored again as it is.
 type Subject struct {

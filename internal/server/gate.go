@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -120,7 +121,7 @@ func (s *server) serveTenant(w http.ResponseWriter, r *http.Request, name string
 
 // stores reports whether a route can add to the tenant's log. Purging does, but frees more.
 func stores(route route) bool {
-	return !strings.HasPrefix(route.pattern, "GET ") && route.scopes&(token.Check|token.Operator) == 0 && route.pattern != purgeRoute && route.pattern != playRoute
+	return !strings.HasPrefix(route.pattern, "GET ") && route.scopes&(token.Check|token.Operator) == 0 && !slices.Contains([]string{purgeRoute, playRoute, analysisRoute}, route.pattern)
 }
 
 // serverOf returns the server of a tenant's engine.

@@ -67,6 +67,15 @@ func (s *server) waiting(w http.ResponseWriter, r *http.Request) error {
 	return respond(w, page, err)
 }
 
+func (s *server) unfinishable(w http.ResponseWriter, r *http.Request) error {
+	limit, err := pageLimit(r.URL.Query())
+	if err != nil {
+		return err
+	}
+	page, err := s.engine.Query.Unfinishable(r.Context(), r.URL.Query().Get("after"), limit)
+	return respond(w, page, err)
+}
+
 func pageLimit(values url.Values) (int, error) {
 	if !values.Has("limit") {
 		return query.RunningPage, nil

@@ -116,6 +116,15 @@ func newMetrics(s *server) *metrics {
 		}
 		return math.NaN()
 	})
+	counter("lookahead_unknown_total", "Times that looking ahead has ended without an answer, and so refused nothing.", func(s engine.Stats) int64 { return s.Unforeseen })
+	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "unfinishable_instances", Help: "Running instances that can no longer be finished."}, func() float64 {
+		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		defer cancel()
+		if count, known := e.Query.UnfinishableCount(ctx); known {
+			return float64(count)
+		}
+		return math.NaN()
+	})
 	return &metrics{
 		handler:  promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
 		checks:   newOutcomes(factory, "checks_total", "Checks answered."),

@@ -96,6 +96,7 @@ func TestOpenAPISchemasFitRealCalls(t *testing.T) {
 		{"GET /v1/instances"}, {"GET /v1/instances/{id}"}, {"GET /v1/instances/{id}/events"},
 		{"GET /v1/history"}, {"POST /v1/purge"}, {"GET /v1/stranded"}, {"GET /v1/waiting"}, {"GET /v1/role-conflicts"},
 		{"POST /v1/deployments", `{"dry_run": true, "days": 7, "max_stranded": 9, "files": {"policies/read.rego": "` + rule + `"}}`},
+		{"GET /v1/unfinishable"}, {"POST /v1/analysis", `{"timeout": "20s"}`},
 		{"POST /v1/deployments", `{"files": {"policies/read.rego": "` + rule + `"}}`}, {"GET /v1/deployments"},
 		{"POST /v1/rollback", `{"version": "` + p.Version() + `"}`},
 		{"POST /v1/tenants", `{"name": "x", "quotas": {"entries": 5}}`}, {"PATCH /v1/tenants/{name}", `{"quotas": {"streams": 5}}`},

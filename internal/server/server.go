@@ -27,6 +27,7 @@ const (
 	shutdownGrace = 10 * time.Second
 	purgeRoute    = "POST /v1/purge"
 	readyRoute    = "GET /readyz"
+	analysisRoute = "POST /v1/analysis"
 	playRoute     = "POST /v1/playground"
 )
 
@@ -50,8 +51,8 @@ type server struct {
 	Options
 	engine  *assembly.Assembly
 	metrics *metrics
-	// uploading lets one upload at a time run its scenarios, assessing one impact be worked out, and playing one sandbox be open.
-	uploading, assessing, playing sync.Mutex
+	// Each lets one thing run at a time: an upload's scenarios, an impact, an analysis and a sandbox.
+	uploading, assessing, analysing, playing sync.Mutex
 
 	// servers is set on the default tenant's server, which admits every request. It has one for each open tenant.
 	servers *xsync.Map[*tenant.Running, *server]
@@ -113,6 +114,8 @@ func routes() []route {
 		{"GET /v1/history", admin, (*server).history},
 		{purgeRoute, admin, (*server).purge},
 		{"GET /v1/stranded", admin, (*server).stranded},
+		{"GET /v1/unfinishable", admin, (*server).unfinishable},
+		{analysisRoute, admin, withBody(readStrictly, (*server).analyze)},
 		{"GET /v1/waiting", admin, (*server).waiting},
 		{"GET /v1/role-conflicts", admin, (*server).roleConflicts},
 		{"GET /v1/subjects/{id}", admin, (*server).getSubject},

@@ -210,6 +210,9 @@ func TestADeputysAnswersAndTheirRecordsSayForWhom(t *testing.T) {
 		u.gets(200, "POST /v1/perform", claimBy("ann"), `{"decision":true,"context":{"for":"cleo"}}`)
 	}
 	u.gets(200, "GET /v1/instances/x", "", `"for":"cleo"`)
+	shipped := `{"time": "2026-03-02T09:00:00Z", "outcome": "permit", "for": "dev", "request": ` + claimBy("zoe") + `}`
+	u.gets(200, "POST /v1/decisions", `{"decisions": [`+shipped+`]}`)
+	u.gets(200, "GET /v1/decisions?subject=zoe", "", `"for":"dev"`)
 	if logged := u.gets(200, "GET /v1/decisions?subject=ann", "").Body.String(); strings.Count(logged, `"for":"cleo"`) != 4 {
 		t.Errorf("the log has %s", logged)
 	}

@@ -4,8 +4,12 @@ package assembly
 
 import (
 	"context"
+	"errors"
+	"log/slog"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/analyze"
 	"github.com/forecheck/forecheck/internal/audit"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
 	"github.com/forecheck/forecheck/internal/engine"
@@ -68,6 +72,17 @@ func Open(ctx context.Context, p *project.Project, s engine.Store, options Optio
 // Sandbox opens an assembly that shares nothing with this one but what the library has worked out.
 func (a *Assembly) Sandbox(ctx context.Context, p *project.Project, s engine.Store, clock decide.Clock) (*Assembly, error) {
 	return Open(ctx, p, s, Options{Options: engine.Options{Clock: clock, Log: a.Options.Log, Library: a.Options.Library, Confined: a.Options.Confined}})
+}
+
+// Analyze tells of each process of a project that is not deployed whether it can be finished.
+func Analyze(ctx context.Context, p *project.Project, depth analyze.Depth, timeout time.Duration) (_ []analyze.Report, err error) {
+	began := time.Now()
+	a, err := Open(ctx, p, &store.Discard{}, Options{Options: engine.Options{Log: slog.New(slog.DiscardHandler)}})
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, a.Close()) }()
+	return a.Query.Analyze(ctx, depth, max(timeout-time.Since(began), timeout/2))
 }
 
 // RollBack makes an earlier version take effect again, as an upload.

@@ -23,7 +23,9 @@ type Question struct {
 	Follows bool
 	// OnlyFor, if it is set, asks whether the subject is permitted as that person's deputy, and in no other way.
 	OnlyFor string
-	Clock   Clock
+	// Quiet leaves the built-in reasons out of a deny.
+	Quiet bool
+	Clock Clock
 
 	// Decision is the answer, once Decide has returned no error. Each step writes it in place, since copying it from
 	// one to the next would be a fifth of a cache hit.
@@ -73,6 +75,8 @@ type Evaluator interface {
 	Ruling() (Ruling, error)
 	// Underlying returns what they say of the question that the answer rests on: see [Underlying].
 	Underlying() (Ruling, error)
+	// DeadEnd returns the task that is left with nobody if someone takes the scope's, perhaps for a principal, or "".
+	DeadEnd(taker, principal string) (string, error)
 	// Override returns the scope in which the subject may override the task's duties, or nil if it holds no role for that.
 	Override() (*Scope, error)
 }
@@ -103,12 +107,17 @@ func (q *Question) Decide(scopes []Scope) (failure error) {
 	return failure
 }
 
-// decideIn permits a subject in their own right, or as a deputy.
-func (q *Question) decideIn(s *Scope) error {
+// decideIn permits a subject in their own right, or as a deputy, unless that is a dead end.
+func (q *Question) decideIn(s *Scope) (err error) {
 	if q.Subject.IsDeputy() {
-		return q.decideForDeputy(s)
+		err = q.decideForDeputy(s)
+	} else {
+		err = q.decideAs(s, "")
 	}
-	return q.decideAs(s, "")
+	if err != nil || !q.Decision.Permit || s.others != nil && s.outlook == 0 {
+		return err
+	}
+	return q.lookAhead(s)
 }
 
 // decideAs permits a request if something grants it and nothing objects. It is the twin of policies/decision.rego. With
@@ -234,6 +243,8 @@ func (q *Question) builtIn(s *Scope, verb Verb, borrows bool) (err error) {
 		return cmp.Or(err, ErrMiss)
 	case failed == 0 && len(verdict.Reasons)+len(failures) == 0:
 		q.Decision = access.Decision{Permit: true}
+	case q.Quiet:
+		q.Decision = access.Decision{}
 	default:
 		q.Decision = q.refuse(s, verdict, verb, class, failed, failures)
 	}

@@ -95,6 +95,8 @@ type Table struct {
 
 	// Inputs is nil unless a verdict has tests, or a rule compares the starter.
 	Inputs *Inputs
+	// Outlook is nil unless the task's process looks ahead.
+	Outlook *Outlook
 
 	// Name and Bound are only for the wording of reasons: the task or process, and for each duty who it binds to the
 	// task, or why its quorum applies.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/forecheck/forecheck/internal/input/spelling"
 
@@ -65,6 +66,9 @@ type Memory struct {
 	// never changed.
 	holders *xsync.Map[holder, []*Entry]
 
+	// directoryVersion is the highest version of any subject.
+	directoryVersion atomic.Int64
+
 	mu sync.Mutex // serializes changes
 	// roleBits gives each role a bit as it turns up, for as long as there are bits.
 	roleBits map[string]uint64
@@ -87,6 +91,8 @@ type summary struct {
 	// named has a bit for each subject that has a row of its own. Subjects can share a bit, and those who are
 	// spelt alike do. With a crowd, every bit is set.
 	named uint64
+	// outlook is the result of [Outlook.clearAsOf].
+	outlook int64
 }
 
 const numbered = 1 << 63
@@ -112,10 +118,10 @@ func NewMemory(policy Policy, limit int, clock Clock) *Memory {
 	}
 	m.entries = cache.NewMemory(limit, m.forget)
 	m.rulesFor[UseObject] = policy.Rules
-	m.onClaim, m.onComplete = policy.Underlying.bearingOn(access.Task, "claim"), policy.Underlying.bearingOn(access.Task, "complete")
+	m.onClaim, m.onComplete = policy.Underlying.BearingOn(access.Task, "claim"), policy.Underlying.BearingOn(access.Task, "complete")
 	for _, resource := range []string{access.Definition, access.Process, access.Task} {
 		for _, verb := range VerbsOf(cache.KeyOf(&access.Resource{Type: resource}).Kind) {
-			m.rulesFor[verb] = policy.Rules.bearingOn(resource, verb.String())
+			m.rulesFor[verb] = policy.Rules.BearingOn(resource, verb.String())
 		}
 	}
 	return m
@@ -161,6 +167,7 @@ func (m *Memory) Subjects() iter.Seq2[string, *Subject] {
 func (m *Memory) PutSubject(subject *Subject) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.directoryVersion.Store(max(m.directoryVersion.Load(), subject.Version))
 	standing := Standing{Entry: subject, hash: spelling.Hash(subject.ID)}
 	standing.plain = subject.Type == access.User && !subject.Deleted && len(subject.Effects) == 0 && subject.Until.IsZero() &&
 		len(subject.Substitutions) == 0
@@ -213,7 +220,7 @@ func (m *Memory) Put(entry *Entry) {
 	t := &entry.Table
 	roles, allRoles := m.bitsOf(t.Roles)
 	managers, allManagers := m.bitsOf(t.Managers)
-	s := summary{others: t.Others, roles: roles, managers: managers}
+	s := summary{others: t.Others, roles: roles, managers: managers, outlook: t.Outlook.clearAsOf()}
 	if allRoles && allManagers && len(t.Users) == 0 {
 		s.roles |= numbered
 	}

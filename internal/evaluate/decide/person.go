@@ -50,8 +50,8 @@ type Inputs struct {
 	Values [][]string `json:"values,omitempty"`
 }
 
-// noValue is the key of what "by" cannot compare. Any other key begins with a letter for its type.
-const noValue = "?"
+// NoValue is the key of what "by" cannot compare. Any other key begins with a letter for its type.
+const NoValue = "?"
 
 // ValueKey returns a text that is the same for equal values of a property.
 func ValueKey(properties access.Properties, name string) string {
@@ -71,7 +71,7 @@ func appendValueKey(key []byte, properties access.Properties, name string) []byt
 			return append(append(key, 'n'), exact.RatString()...)
 		}
 	}
-	return append(key, noValue...)
+	return append(key, NoValue...)
 }
 
 // compare settles a test with "by".
@@ -82,7 +82,7 @@ func (t *Test) compare(entry *Subject, values []string) Truth {
 	var room [128]byte
 	own := appendValueKey(room[:0], entry.Properties, t.By)
 	switch {
-	case string(own) == noValue:
+	case string(own) == NoValue:
 		return Unknown
 	case len(values) == 0:
 		return True

@@ -76,6 +76,17 @@ func (p *preview) Verdict(verb Verb, class Class) (*Verdict, error) {
 	return settled, nil
 }
 
+func (p *preview) DeadEnd(taker, _ string) (string, error) {
+	outlook := p.table.Outlook
+	if !p.group && taker != "" && !outlook.Untold {
+		return outlook.DeadEnd(taker), nil
+	}
+	if outlook.Untold || outlook.Others != "" || len(outlook.People) > 0 {
+		p.open = append(p.open, access.Reason{Code: "dead_end", Message: "the instance must still be finishable afterwards"})
+	}
+	return "", nil
+}
+
 func (*preview) Truth(string, Case) (Truth, error) { return True, nil }
 
 func (p *preview) Recipient() Scope {

@@ -97,8 +97,8 @@ func (rules Rules) MayGrantInInstance(r *access.Request, standing Standing) bool
 	return false
 }
 
-// bearingOn returns the rules that might apply to some request for an action on a definition, process or task.
-func (rules Rules) bearingOn(resource, action string) Rules {
+// BearingOn returns the rules that might apply to some request for an action on a definition, process or task.
+func (rules Rules) BearingOn(resource, action string) Rules {
 	env := Env{Request: &access.Request{Action: access.Action{Name: action}, Resource: access.Resource{Type: resource}}, unknown: ^origins(Constant, ActionName, ResourceType)}
 	return slices.DeleteFunc(slices.Clone(rules), func(rule Rule) bool { return rule.Allow || rule.When.holds(&env) == no })
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/forecheck/forecheck/internal/input/textfile"
+	"github.com/forecheck/forecheck/internal/project/flow"
 )
 
 // The limits on one file.
@@ -39,6 +40,8 @@ type Process struct {
 	First []string
 	// Calls has the ids of what it calls, which may be in other files. It is sorted.
 	Calls []string
+	// Flow says which tasks are done on a way to its end. A call has the id of what it calls.
+	Flow []flow.Node
 }
 
 // A Task is a user task, a manual task or a task of no particular type.

@@ -75,7 +75,7 @@ func (e *element) keep(attrs []xml.Attr) error {
 		switch a.Name.Local {
 		case "assignee", "candidateUsers", "candidateGroups":
 		case "id", "name", "sourceRef", "targetRef", "attachedToRef", "processRef", "calledElement", "processId",
-			"isExecutable", "isInterrupting", "isForCompensation", "triggeredByEvent":
+			"isExecutable", "isInterrupting", "isForCompensation", "triggeredByEvent", "default":
 			if a.Name.Space != "" {
 				continue
 			}

@@ -230,7 +230,11 @@ func (m *model) describe() ([]Process, error) {
 		}
 	}
 	for i := range processes {
-		processes[i].Calls = sorted(processes[i].Calls)
+		dynamic := map[string]bool{}
+		for _, task := range processes[i].Tasks {
+			dynamic[task.ID] = task.Dynamic
+		}
+		processes[i].Calls, processes[i].Flow = sorted(processes[i].Calls), m.flowOf(m.processes[i], dynamic)
 	}
 	return processes, nil
 }

@@ -352,6 +352,49 @@ paths:
           content:
             application/json: {schema: {type: object, required: [tasks], properties: {tasks: {type: array, items: {$ref: '#/components/schemas/TaskRef'}}}}}
         default: {$ref: '#/components/responses/Error'}
+  /v1/unfinishable:
+    get:
+      operationId: listUnfinishable
+      summary: List the running instances that can no longer be finished
+      security: [{token: [admin]}]
+      parameters:
+        - {name: after, in: query, schema: {type: string}, description: The value of next on the page before.}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
+      responses:
+        '200':
+          description: The instances, by id. If there may be more, next is the value for after, even on a page that is short or empty.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [instances]
+                properties:
+                  next: {type: string}
+                  instances:
+                    type: array
+                    items: {type: object, required: [id, process], properties: {id: {type: string}, process: {type: string}, stuck: {type: string}}}
+        default: {$ref: '#/components/responses/Error'}
+  /v1/analysis:
+    post:
+      operationId: analyze
+      summary: Tell whether each process can be finished with this server's directory
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                files: {type: object, additionalProperties: {type: string, contentEncoding: base64}, description: A project to analyse in place of the one in effect.}
+                timeout: {type: string, default: 10s, description: At most 60s.}
+      responses:
+        '200':
+          description: A report for each process.
+          content:
+            application/json: {schema: {type: object, required: [processes], properties: {processes: {type: array, items: {$ref: '#/components/schemas/Report'}}}}}
+        default: {$ref: '#/components/responses/Error'}
   /v1/role-conflicts:
     get:
       operationId: listRoleConflicts
@@ -786,6 +829,8 @@ components:
         tasks: {type: array, items: {$ref: '#/components/schemas/Task'}}
         events: {type: integer}
         waiting: {type: array, items: {type: string}}
+        finishable: {type: boolean, description: Left out if the instance has ended or the answer is not known.}
+        stuck: {type: string, description: A task that nobody is left for.}
         unconfirmed: {type: array, items: {type: string}, description: The ids of the tasks whose performs a restore may have lost.}
         violations: {type: array, items: {$ref: '#/components/schemas/Violation'}}
         warnings: {type: array, items: {$ref: '#/components/schemas/Violation'}}
@@ -901,6 +946,25 @@ components:
         warnings: {type: array, items: {type: string}}
         impact: {$ref: '#/components/schemas/Impact'}
         error: {type: string, description: Only in the error event of a stream.}
+    Report:
+      type: object
+      required: [process, finishable, plan, conflict, critical]
+      properties:
+        process: {type: string}
+        finishable: {type: [boolean, 'null'], description: Null if the time ran out.}
+        plan: {type: object, additionalProperties: {type: string}}
+        order: {type: array, items: {type: string}}
+        variables: {type: object}
+        conflict: {type: array, items: {type: string}}
+        reason: {type: string}
+        critical: {type: array, items: {type: string}}
+        gaps:
+          type: array
+          items:
+            type: object
+            properties: {when: {type: string}, through: {type: string}, conflict: {type: array, items: {type: string}}, reason: {type: string}}
+        partial: {type: boolean}
+        assumes: {type: array, items: {type: string}}
     Deployment:
       type: object
       required: [version]

@@ -88,6 +88,7 @@ components:
         outcome: {enum: [permit, deny, not_applicable, indeterminate]}
         reasons: {type: array, items: {$ref: '#/components/schemas/Reason'}}
         source: {type: string}
+        for: {type: string, description: Whom the subject of a permit stands in for.}
         notes: {type: object, description: Obligations and advice and overruled policies.}
     Grid:
       type: object
@@ -140,7 +141,7 @@ components:
       required: [starters, story, now, grid, entries, choices, scenario]
       properties:
         starters: {type: array, items: {type: string}, description: Some people who hold a role that may start it.}
-        story: {type: array, items: {type: object, required: [text], properties: {text: {type: string}, for: {type: string}, answer: {$ref: '#/components/schemas/Answer'}}}}
+        story: {type: array, items: {type: object, required: [text], properties: {text: {type: string}, answer: {$ref: '#/components/schemas/Answer'}}}}
         now: {type: string, format: date-time}
         instance: {$ref: '#/components/schemas/Instance', description: Its id is playground. It is absent if the start was refused.}
         grid: {$ref: '#/components/schemas/Grid'}

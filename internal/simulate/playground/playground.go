@@ -74,8 +74,6 @@ type Result struct {
 type Moment struct {
 	Text   string        `json:"text"`
 	Answer *query.Answer `json:"answer,omitzero"`
-	// For is whom the subject of a permitted request stood in for.
-	For string `json:"for,omitempty"`
 }
 
 // Play runs on the project of a live engine and some of its people, which it only reads.

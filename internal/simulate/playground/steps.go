@@ -121,7 +121,7 @@ func (s *sandbox) ask(how string, r access.Request) (permit bool, _ error) {
 		decision, _ = s.engine.Perform(s.ctx, s.nextID(), r)
 		text = fmt.Sprintf("%s tries to %s %s %s", r.Subject.ID, r.Action.Name, r.Resource.Type, r.Resource.ID)
 	}
-	s.Story = append(s.Story, Moment{text, new(query.AnswerOf(decision)), decision.For()})
+	s.Story = append(s.Story, Moment{text, new(query.AnswerOf(decision))})
 	s.script.request(how, r, decision)
 	return decision.Permit, nil
 }

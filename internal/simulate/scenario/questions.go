@@ -144,7 +144,10 @@ func (r *reader) state(n yamlfile.Node, _ *expectation) func(*run) error {
 func stateOf(instance *query.Instance, entries int) map[string][]string {
 	state := map[string][]string{
 		"status": {string(instance.Status)}, "outdated": {strconv.FormatBool(instance.Outdated)},
-		"cached": {strconv.FormatBool(entries > 0)}, "violations": nil, "stranded": nil,
+		"cached": {strconv.FormatBool(entries > 0)}, "violations": nil, "stranded": nil, "finishable": {"unknown"},
+	}
+	if instance.Finishable != nil {
+		state["finishable"] = []string{strconv.FormatBool(*instance.Finishable)}
 	}
 	for _, violation := range instance.Violations {
 		state["violations"] = append(state["violations"], violation.Code)
