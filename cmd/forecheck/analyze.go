@@ -51,7 +51,7 @@ func (c *analyzeCommand) analyze(ctx context.Context) (analysis server.Analysis,
 	}
 	request := server.AnalysisRequest{Timeout: c.Timeout.String()}
 	if c.Dir != "" {
-		p, problems := project.Load(c.Dir)
+		p, problems := project.LoadForAnalysis(c.Dir)
 		if err := problems.Err(); err != nil {
 			return analysis, err
 		}

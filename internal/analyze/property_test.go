@@ -36,11 +36,8 @@ func TestAgreesWithBruteForce(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			s, dir := newSample(seed), t.TempDir()
 			testenv.Must(t, writeFiles(dir, s.files()))
-			p, problems := project.Load(dir)
-			if problems.Err() != nil {
-				met["contradiction"]++
-				return
-			}
+			p, problems := project.LoadForAnalysis(dir)
+			testenv.Must(t, problems.Err())
 			for name, text := range s.files() {
 				t.Logf("%s:\n%s", name, text)
 			}
@@ -53,7 +50,7 @@ func TestAgreesWithBruteForce(t *testing.T) {
 		})
 	}
 	t.Log(met)
-	for _, outcome := range []string{"finishable", "unfinishable", "critical", "dead end", "harmless", "dead end by assignment", "doomed"} {
+	for _, outcome := range []string{"finishable", "unfinishable", "critical", "dead end", "harmless", "harmless by assignment", "doomed"} {
 		if met[outcome] == 0 && *seeds > 50 {
 			t.Errorf("no sample has had the outcome %q", outcome)
 		}

@@ -17,7 +17,7 @@ import (
 
 func reportsOn(t *testing.T, dir string) map[string]analyze.Report {
 	t.Helper()
-	p, problems := project.Load(dir)
+	p, problems := project.LoadForAnalysis(dir)
 	testenv.Must(t, problems.Err())
 	return reportsFor(t, p)
 }

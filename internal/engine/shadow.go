@@ -139,7 +139,14 @@ func (q *Question) RestsOnSamePeople(other *Question) bool {
 	if decide.OverrideReason(&q.Request) != "" || len(q.sources)+len(other.sources) > 0 { // those look up more than they note
 		return false
 	}
+	if q.looksAhead() || other.looksAhead() { // that reads the whole directory
+		return false
+	}
 	return slices.EqualFunc(q.people, other.people, func(a, b lookedUp) bool { return a.id == b.id && SameEntry(a.entry, b.entry) })
+}
+
+func (q *Question) looksAhead() bool {
+	return slices.ContainsFunc(q.scopes, func(s *scope) bool { return s.foresight != nil })
 }
 
 // SameEntry reports whether two entries of the directory, which may be nil, say the same.

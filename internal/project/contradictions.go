@@ -52,10 +52,13 @@ func (d duty) lineOf(other duty) string {
 
 // contradicts reports a contradiction. It is only a warning if it needs a condition that not all of its duties have.
 func (d duty) contradicts(fact, onlyWhen string) {
-	if onlyWhen == "" {
-		d.place.Errorf("%s, so the constraints contradict each other; drop one", fact)
-	} else {
+	switch {
+	case onlyWhen != "":
 		d.place.Warnf("%s, so the constraints contradict each other when %s", fact, onlyWhen)
+	case d.draft.lenient:
+		d.place.Warnf("%s, so the constraints contradict each other", fact)
+	default:
+		d.place.Errorf("%s, so the constraints contradict each other; drop one", fact)
 	}
 }
 

@@ -18,7 +18,9 @@ type loader struct {
 	callable map[string][]*draft
 	hints    hints
 	// partial is set if only one part of a project is read, so that names from the others cannot be checked.
-	partial  bool
+	partial bool
+	// lenient makes constraints that contradict each other a warning.
+	lenient  bool
 	rules    *evaluate.Rules // nil if there are none, or they have errors
 	rulesDir string
 	history  *historyReader
@@ -39,8 +41,16 @@ func newLoader() *loader {
 }
 
 // Load reads a project folder. The project is usable only if the problems have no error.
-func Load(dir string) (*Project, yamlfile.Problems) {
+func Load(dir string) (*Project, yamlfile.Problems) { return newLoader().load(dir) }
+
+// LoadForAnalysis is [Load], except that constraints may contradict each other: the analysis says what that leads to.
+func LoadForAnalysis(dir string) (*Project, yamlfile.Problems) {
 	l := newLoader()
+	l.lenient = true
+	return l.load(dir)
+}
+
+func (l *loader) load(dir string) (*Project, yamlfile.Problems) {
 	l.readFolder(dir, "")
 	l.warnOfUnusedModels(dir)
 	return l.finish()

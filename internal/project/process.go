@@ -24,6 +24,8 @@ type draft struct {
 	def     *workflow.Definition
 	root    yamlfile.Node
 	hints   *hints
+	// lenient is the loader's.
+	lenient bool
 	// tasks is read once every file has picked its BPMN process; constraints and relations once all tasks are known.
 	tasks, constraints, relations yamlfile.Node
 
@@ -49,7 +51,7 @@ type draft struct {
 
 func (l *loader) newDraft(name string, root yamlfile.Node) *draft {
 	d := &draft{
-		def: &workflow.Definition{Process: name}, root: root, hints: &l.hints,
+		def: &workflow.Definition{Process: name}, root: root, hints: &l.hints, lenient: l.lenient,
 		byName: map[string]*workflow.TaskDefinition{}, byLabel: map[string][]*workflow.TaskDefinition{},
 		places:     map[*workflow.TaskDefinition]yamlfile.Node{},
 		modelLines: map[*workflow.TaskDefinition]int{}, dynamic: map[*workflow.TaskDefinition]bool{},

@@ -10,11 +10,11 @@ import (
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 
-func lookingAhead(t *testing.T) *user {
+func lookingAhead(t *testing.T) user {
 	p, problems := project.Load("../../testdata/lookahead")
 	testenv.Must(t, problems.Err())
 	s := newSite(t, siteOptions{project: p})
-	return s.as("", s.root)
+	return s.operator()
 }
 
 func loanEvents(id string, checks int) string {

@@ -105,5 +105,5 @@ func (rules Rules) BearingOn(resource, action string) Rules {
 
 // MayApplyTo reports whether the rule might apply to some request for an action on a definition, process or task.
 func (r *Rule) MayApplyTo(resource, action string) bool {
-	return len(Rules{*r}.bearingOn(resource, action)) > 0
+	return len(Rules{*r}.BearingOn(resource, action)) > 0
 }
