@@ -25,9 +25,9 @@ var forbidden = map[string]string{
 	`pep(/.*)?|internal/evaluate/decide`: `open-policy-agent|^database/sql$|temporal|internal/(engine|store|project)`,
 	`internal/store`:                     `open-policy-agent|internal/(project|engine|evaluate|history)`,
 	`internal/evaluate/reference`:        `forecheck/(internal|cache|dependency|workflow)`,
-	`internal/(evaluate|cluster|project|history|outside|usage|speculate)`: `internal/engine`,
+	`internal/(analyze|analyze/staffing|evaluate|cluster|project|history|outside|usage|speculate)`: `internal/engine`,
 	`internal/engine`: `internal/(audit$|query|usage|outside/services|history/retention|speculate|server|console|simulate)`,
-	`internal/(engine/assembly|audit|query|usage/control|outside/services|history/retention)`: `internal/(server|console|simulate)`,
+	`internal/(engine/assembly|audit|engine/query|usage/control|outside/services|history/retention)`: `internal/(server|console|simulate)`,
 	`internal/server(/.*)?`:            `internal/console`,
 	`[^e].*|examples/(orders|trust).*`: `internal/testing`,
 }

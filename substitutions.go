@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/workflow"
 )
 

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/pep"
 	"github.com/forecheck/forecheck/workflow"

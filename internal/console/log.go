@@ -7,7 +7,7 @@ import (
 
 	"github.com/forecheck/forecheck/internal/audit"
 	"github.com/forecheck/forecheck/internal/audit/decisionlog"
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/usage/control"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/engine/assembly"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"
 )

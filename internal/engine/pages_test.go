@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/forecheck/forecheck/internal/engine"
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/store"
 	"github.com/forecheck/forecheck/workflow"
 )

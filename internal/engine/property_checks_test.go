@@ -7,7 +7,7 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/testing/proptest"
 	"github.com/forecheck/forecheck/workflow"
 )

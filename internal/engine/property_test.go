@@ -8,8 +8,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/project"
-	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/internal/testing/proptest"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 	"github.com/forecheck/forecheck/workflow"

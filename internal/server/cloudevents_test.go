@@ -16,7 +16,7 @@ import (
 	cloudhttp "github.com/cloudevents/sdk-go/v2/protocol/http"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 )
 
 func TestASubjectThatIsReadAndWrittenBackGainsNoRole(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"github.com/forecheck/forecheck/access"
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 )
 
 func (s *server) getSubject(w http.ResponseWriter, r *http.Request) error {

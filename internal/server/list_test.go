@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 

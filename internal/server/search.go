@@ -12,8 +12,8 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
-	"github.com/forecheck/forecheck/internal/query"
 )
 
 type searchBody struct {

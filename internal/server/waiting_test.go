@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/forecheck/forecheck/internal/query"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/testing/testenv"
 )
 

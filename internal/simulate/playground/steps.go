@@ -10,9 +10,9 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/dependency"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/input/wellformed"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
-	"github.com/forecheck/forecheck/internal/query"
 	"github.com/forecheck/forecheck/workflow"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/engine/query"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
-	"github.com/forecheck/forecheck/internal/query"
 )
 
 // request reads a request in the short form of scenarios, and also returns it as text for a report.
