@@ -59,6 +59,8 @@ type Change struct {
 
 	// observe is set by Walk.
 	observe func(Step)
+	// unread is set if nobody looks at Variables.
+	unread bool
 }
 
 // A TaskChange is a task before and after a change. A side on which the task was not active is nil.
@@ -83,13 +85,13 @@ func (in *Instance) Start() *Record { return in.start }
 func (in *Instance) Definition() *Definition { return in.definition }
 
 // Variables returns the process variables. No update changes a map that was returned, so a caller may keep it.
-func (in *Instance) Variables() access.Properties { return in.variables.share() }
+func (in *Instance) Variables() access.Properties { return in.variables.share().Map() }
+
+// VariablesNow is [Instance.Variables] for a caller that may need only some of them, and so spares a copy of many.
+func (in *Instance) VariablesNow() Variables { return in.variables.share() }
 
 // Variable returns the value of one variable, and whether it is set.
-func (in *Instance) Variable(name string) (value any, set bool) {
-	value, set = in.variables.values[name]
-	return value, set
-}
+func (in *Instance) Variable(name string) (value any, set bool) { return in.variables.Get(name) }
 
 // Active returns the tasks that have not ended, oldest first. An instance that has ended has none.
 func (in *Instance) Active() []*Task { return in.active }
@@ -100,7 +102,8 @@ func (in *Instance) ObjectID(variable string) (id string, ok bool) {
 	if variable == "" {
 		return "", true
 	}
-	switch value := in.variables.values[variable].(type) {
+	value, _ := in.Variable(variable)
+	switch value := value.(type) {
 	case string:
 		return value, value != ""
 	case json.Number:
@@ -150,7 +153,7 @@ func (in *Instance) Refold(catalog Catalog) Change {
 		change.Tasks = append(change.Tasks, TaskChange{Before: task})
 	}
 	in.state = state{}
-	var discarded Change
+	discarded := Change{unread: true}
 	for _, r := range in.records.all {
 		discarded.forget()
 		in.apply(r, catalog, &discarded)
@@ -163,7 +166,7 @@ func (in *Instance) Refold(catalog Catalog) Change {
 
 // forget empties the lists of a change that nobody reads, and keeps their memory.
 func (c *Change) forget() {
-	c.Tasks, c.Tallied, c.Variables = c.Tasks[:0], c.Tallied[:0], c.Variables[:0]
+	c.Tasks, c.Tallied = c.Tasks[:0], c.Tallied[:0]
 }
 
 // apply is the life cycle of a process.
@@ -172,7 +175,7 @@ func (in *Instance) apply(r ranked, catalog Catalog, change *Change) {
 	case in.start == nil && r.Type == ProcessStarted:
 		change.step(Step{Record: r.Record})
 		in.start, in.definition, in.status = r.Record, catalog(r.Record), Running
-		in.variables = variables{values: r.Variables}
+		in.variables.update(r.Record)
 		in.tallyStart(r.Subject)
 		change.All, change.Duties = true, true
 		for _, waited := range in.stopWaiting("") {
@@ -185,8 +188,10 @@ func (in *Instance) apply(r ranked, catalog Catalog, change *Change) {
 	case in.status.Ended():
 	case r.Type == ProcessUpdated:
 		change.step(Step{Record: r.Record})
-		in.variables.update(r.Variables)
-		change.Variables = slices.AppendSeq(slices.Grow(change.Variables, len(r.Variables)), maps.Keys(r.Variables))
+		in.variables.update(r.Record)
+		if !change.unread && change.observe == nil {
+			change.Variables = slices.AppendSeq(slices.Grow(change.Variables, len(r.Variables)), maps.Keys(r.Variables))
+		}
 	case statusAfter[r.Type] != "" && statusAfter[r.Type] != in.status:
 		change.step(Step{Record: r.Record})
 		in.status, change.All = statusAfter[r.Type], true

@@ -7,8 +7,10 @@ import "slices"
 type lateIndex struct {
 	// byTask has the records of each task id, sorted.
 	byTask map[string][]ranked
-	// updated has the last update of each variable before the instance's end.
+	// updated has the last update of each variable before the instance's end, leaving out the updates of many
+	// variables, which are in large.
 	updated map[string]rank
+	large   []ranked
 	// paused is the last suspension or resumption, and end the first completion or cancellation. Either may be nil.
 	paused, end *rank
 }
@@ -20,6 +22,8 @@ func (x *lateIndex) note(r ranked) {
 	case r.Type.OfTask():
 		x.byTask[r.TaskID] = insertRanked(x.byTask[r.TaskID], r)
 	case x.end != nil && x.end.compare(r.rank) < 0:
+	case r.Type == ProcessUpdated && hasManyVariables(r.Record):
+		x.large = append(x.large, r)
 	case r.Type == ProcessUpdated:
 		for name := range r.Variables {
 			if last, set := x.updated[name]; !set || last.compare(r.rank) < 0 {
@@ -31,6 +35,14 @@ func (x *lateIndex) note(r ranked) {
 	case statusAfter[r.Type] != "" && (x.paused == nil || x.paused.compare(r.rank) < 0):
 		x.paused = new(r.rank)
 	}
+}
+
+// isLastUpdate reports whether a record that has been noted is the last to set a variable.
+func (x *lateIndex) isLastUpdate(r ranked, name string) bool {
+	return x.updated[name] == r.rank && !slices.ContainsFunc(x.large, func(other ranked) bool {
+		_, sets := other.Variables[name]
+		return sets && r.rank.compare(other.rank) < 0
+	})
 }
 
 // applyLate folds the record that was added last, and does not sort last. It takes the records that it folds off the
@@ -53,11 +65,11 @@ func (in *Instance) applyLate(r ranked, budget *int, change *Change) bool {
 	case r.Type.OfTask():
 		*budget -= len(x.byTask[r.TaskID])
 		return in.refoldTask(r, x.byTask[r.TaskID], change)
-	case x.end != nil && *x.end == r.rank:
+	case x.end != nil && *x.end == r.rank, hasManyVariables(r.Record):
 		return false
 	case r.Type == ProcessUpdated:
 		for name, value := range r.Variables {
-			if x.updated[name] == r.rank {
+			if x.isLastUpdate(r, name) {
 				in.variables.own(1)[name] = value
 				change.Variables = append(change.Variables, name)
 			}

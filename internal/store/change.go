@@ -174,7 +174,7 @@ func encode[T any](change *T, size int) ([]byte, error) {
 		return json.Marshal(change)
 	}
 	buffer := bytes.NewBuffer(make([]byte, 0, size+size/3)) // the encoder wants a quarter to spare
-	err := json.MarshalWrite(buffer, change)
+	err := json.MarshalWrite(buffer, change, packed.AnyOrder)
 	return buffer.Bytes(), err
 }
 

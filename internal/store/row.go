@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"database/sql/driver"
 	"encoding/binary"
+	"hash"
 	"slices"
 	"strconv"
 
@@ -55,13 +56,14 @@ func (r *row) appendValues(args arguments) arguments {
 type hasher struct {
 	tenant string
 	buffer []byte
+	sha    hash.Hash
 }
 
-// content encodes a row after a hash. The encoding is part of the format.
-func (h *hasher) content(hash []byte, r *row) []byte {
-	b := binary.BigEndian.AppendUint64(append(h.buffer[:0], hash...), uint64(r.position))
+// beginning encodes a row after a hash, up to its body, which follows it and is not copied. The encoding is part of the format.
+func (h *hasher) beginning(link []byte, r *row) []byte {
+	b := binary.BigEndian.AppendUint64(append(h.buffer[:0], link...), uint64(r.position))
 	b = binary.BigEndian.AppendUint64(b, uint64(r.kind))
-	h.buffer = appendFields(b, r.key, r.parent, r.body)
+	h.buffer = binary.BigEndian.AppendUint32(appendFields(b, r.key, r.parent), uint32(len(r.body)))
 	return h.buffer
 }
 
@@ -72,11 +74,23 @@ func appendFields(b []byte, fields ...[]byte) []byte {
 	return b
 }
 
-func (h *hasher) hash(previous Hash, r *row) Hash { return sha256.Sum256(h.content(previous[:], r)) }
+func (h *hasher) hash(previous Hash, r *row) Hash {
+	if h.sha == nil {
+		h.sha = sha256.New()
+	}
+	h.sha.Reset()
+	h.sha.Write(h.beginning(previous[:], r))
+	h.sha.Write(r.body)
+	return Hash(h.sha.Sum(h.buffer[:0]))
+}
 
 func (h *hasher) checksum(r *row) checksum {
-	h.buffer = append(h.content(r.hash, r), h.tenant...)
-	return checksumOf(h.buffer)
+	var sum xxhash.Digest
+	sum.Reset()
+	_, _ = sum.Write(h.beginning(r.hash, r)) // none of these can fail
+	_, _ = sum.Write(r.body)
+	_, _ = sum.WriteString(h.tenant)
+	return checksum(sum.Sum64() & checksumMask)
 }
 
 // chain gives a row its hash and checksum, and returns the hash.

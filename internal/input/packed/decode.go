@@ -128,23 +128,33 @@ func (r *reader) member(text jsontext.Value) (member any, err error) {
 	if known, found := r.short[string(text[:min(len(text), short+1)])]; found && len(text) <= short {
 		return known, nil
 	}
-	switch text.Kind() {
-	case '{', '[':
+	if kind := text.Kind(); kind == '{' || kind == '[' {
 		member, err = r.packer.pack(text)
-	case '"':
-		var unquoted string
-		err = json.Unmarshal(text, &unquoted)
-		member = unquoted
-	case '0':
-		member = stdjson.Number(text)
-		if err := access.CheckNumber(string(text)); err != nil {
-			return nil, &json.SemanticError{Err: err}
-		}
-	case 't', 'f':
-		member = text.Kind() == 't'
+	} else {
+		member, err = scalarOf(text)
 	}
 	if err == nil && len(text) <= short && len(r.short) < most {
 		r.short[string(text)] = member
 	}
 	return member, err
+}
+
+func scalarOf(text jsontext.Value) (any, error) {
+	switch text.Kind() {
+	case '"':
+		if bytes.IndexByte(text, '\\') < 0 {
+			return string(text[1 : len(text)-1]), nil
+		}
+		unquoted, err := jsontext.AppendUnquote(make([]byte, 0, len(text)), text)
+		return string(unquoted), err
+	case '0':
+		digits := string(text)
+		if err := access.CheckNumber(digits); err != nil {
+			return nil, &json.SemanticError{Err: err}
+		}
+		return stdjson.Number(digits), nil
+	case 't', 'f':
+		return text.Kind() == 't', nil
+	}
+	return nil, nil
 }

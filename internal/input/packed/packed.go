@@ -1,8 +1,8 @@
 // Package packed keeps the arrays and objects of a large input as text, until something reads them. As Go values, 8 MiB
 // of JSON such as [{"":0},…] take 400 MiB.
 //
-// A [Value] occurs only as a member of [access.Properties], never deeper, and is written as the JSON that it stands
-// for. Code that looks inside a member calls [Open] on it first. No Value leaves this module.
+// In an input, a [Value] occurs only as a member of [access.Properties], never deeper. It is written as the JSON that it
+// stands for. Code that looks inside one calls [Value.Member], or else [Open]. No Value leaves this module.
 package packed
 
 import (
@@ -25,6 +25,7 @@ type Value struct {
 	// text is just what [access.Properties] would write for the value.
 	text   []byte
 	opened atomic.Pointer[any]
+	known  atomic.Pointer[findings]
 }
 
 // Size returns the length of the value's JSON.
@@ -91,8 +92,8 @@ func Equal(a, b any) bool {
 	case x == nil && y == nil:
 		return reflect.DeepEqual(a, b)
 	}
-	first, err := access.Properties{"": a}.MarshalJSON()
-	second, _ := access.Properties{"": b}.MarshalJSON()
+	first, err := textOf(a)
+	second, _ := textOf(b)
 	return err == nil && bytes.Equal(first, second)
 }
 
