@@ -188,6 +188,7 @@ func TestTenTimesTheVariablesSubjectsOrRulesCostAtMostTwelveTimes(t *testing.T) 
 				events = append(events, update(2*i+2))
 			}
 			r.apply(events...)
+			r.must(r.Wait(t.Context()))
 			return func(round int) { r.apply(update(2*round + 1)) }
 		},
 		"a change of roles and a search among subjects": func(size int) func(int) {

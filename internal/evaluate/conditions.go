@@ -126,20 +126,25 @@ func (c *Conditions) Truth(ctx context.Context, text string, about *decide.Case)
 		return decide.Untold, false, parsed.err
 	}
 	if parsed.Comparison != nil {
-		if truth := parsed.Comparison.Truth(about); truth != decide.Untold {
+		if truth := parsed.Comparison.Truth(comparedIn(about, parsed.Comparison)); truth != decide.Untold {
 			return truth, true, nil
 		}
 	}
-	input, err := parsed.Input(about)
-	if err != nil {
-		return decide.Untold, false, err
+	input, read := parsed.Read(about), inputKey{}
+	read.add(text)
+	read.add(input)
+	if read.err != nil {
+		return decide.Untold, false, read.err
 	}
-	key := sha256.Sum256(appendTexts(nil, text, input.String()))
+	key := sha256.Sum256(read.bytes())
 	if truth, found := c.truths.get(key[:]); found {
 		return truth, true, nil
 	}
 	if keepingIn(ctx).only {
 		return decide.Untold, false, decide.ErrMiss
+	}
+	if isAhead(ctx) && packed.IsLarge(input) {
+		return decide.Untold, false, ErrLarge
 	}
 	truth, err := c.Evaluate(ctx, text, about)
 	if err == nil {
@@ -186,22 +191,54 @@ func (c *Conditions) inputs(task *workflow.TaskDefinition, in *workflow.Instance
 	if c.ReadStarter(task) {
 		inputs.Starter = in.Start().Subject
 	}
+	var comparisons []*decide.Comparison
 	for _, requirement := range c.Requirements(task) {
 		for _, alternative := range requirement.Any {
-			parsed := c.byText[alternative.Text]
-			for _, read := range parsed.Reads {
-				value, set := in.Variable(read.Key)
-				if !set || read.Root != decide.OfVariables || parsed.Comparison == nil {
-					continue
-				}
-				if inputs.Variables == nil {
-					inputs.Variables = access.Properties{}
-				}
-				inputs.Variables[read.Key] = packed.Open(value)
+			if alternative.Comparison != nil {
+				comparisons = append(comparisons, alternative.Comparison)
 			}
 		}
 	}
+	inputs.Variables = comparedVariables(in.Variable, comparisons...)
 	return inputs
+}
+
+// comparedVariables returns what some comparisons need of the variables, or nil.
+func comparedVariables(get func(name string) (any, bool), comparisons ...*decide.Comparison) (some access.Properties) {
+	paths := map[string][][]string{}
+	for _, comparison := range comparisons {
+		for _, term := range [...]*decide.Term{&comparison.Left, &comparison.Right} {
+			if term.Root == decide.OfVariables {
+				paths[term.Key] = append(paths[term.Key], term.Below)
+			}
+		}
+	}
+	for name, below := range paths {
+		value, set := get(name)
+		if !set {
+			continue
+		}
+		if some == nil {
+			some = access.Properties{}
+		}
+		some[name] = partOf(value, below, compared)
+	}
+	return some
+}
+
+// comparedIn returns a case in which a comparison finds no large variable to open.
+func comparedIn(about *decide.Case, comparison *decide.Comparison) *decide.Case {
+	_, left := about.Variables[comparison.Left.Key].(*packed.Value)
+	_, right := about.Variables[comparison.Right.Key].(*packed.Value)
+	if !left && !right {
+		return about
+	}
+	narrow := *about
+	narrow.Variables = comparedVariables(func(name string) (any, bool) {
+		value, set := about.Variables[name]
+		return value, set
+	}, comparison)
+	return &narrow
 }
 
 // Since words the values that make a quorum apply, as in ", since amount is 600,000".
@@ -211,7 +248,8 @@ func (c *Conditions) Since(duty *Duty) string {
 	}
 	var facts []string
 	for _, read := range c.byText[duty.When].Reads {
-		if shown := decide.WordVariable(duty.Declarer.Variables(), read.Key); shown != "" && read.Key != "" {
+		value, _ := duty.Declarer.Variable(read.Key)
+		if shown := decide.WordVariable(access.Properties{read.Key: compared(value)}, read.Key); shown != "" && read.Key != "" {
 			facts = append(facts, read.Key+" is "+shown)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/forecheck/forecheck/access"
+	"github.com/forecheck/forecheck/internal/evaluate/condition"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/input/packed"
 	"github.com/forecheck/forecheck/workflow"
@@ -37,7 +38,7 @@ type Setting struct {
 	id        string
 	status    workflow.Status
 	start     *workflow.Record
-	variables access.Properties
+	variables workflow.Variables
 	task      *workflow.Task
 }
 
@@ -46,7 +47,7 @@ func SettingOf(in *workflow.Instance, task *workflow.Task) Setting {
 	if in == nil || in.Start() == nil {
 		return Setting{}
 	}
-	return Setting{id: in.ID(), status: in.Status(), start: in.Start(), variables: in.Variables(), task: task}
+	return Setting{id: in.ID(), status: in.Status(), start: in.Start(), variables: in.VariablesNow(), task: task}
 }
 
 // PerformersOf returns the sorted ids of the performers of each task that an instance's definition has.
@@ -87,7 +88,7 @@ func (s *Setting) document() document {
 	if s.start != nil {
 		instance := withoutEmpty(document{
 			"id": s.id, "process": s.start.Process, "status": string(s.status), "starter": s.start.Subject,
-			"parent": s.start.Parent, "variables": object(s.variables),
+			"parent": s.start.Parent, "variables": s.variables,
 		})
 		if s.Performers != nil {
 			instance["performers"] = object(s.Performers)
@@ -108,13 +109,16 @@ func (s *Setting) document() document {
 func (s *Setting) Documents() (instance, starter access.Properties) {
 	doc := s.document()
 	instance, _ = doc["instance"].(document)
+	if instance != nil {
+		instance["variables"] = object(s.variables.Map())
+	}
 	starter, _ = doc["starter"].(document)
 	return instance, starter
 }
 
 // Case returns what the conditions of duties see of the setting, for someone with a directory entry or nil.
 func (s *Setting) Case(id string, entry *decide.Subject) decide.Case {
-	return decide.Case{SubjectID: id, Subject: entry, StarterID: s.start.Subject, Starter: s.Starter, Variables: s.variables}
+	return decide.Case{SubjectID: id, Subject: entry, StarterID: s.start.Subject, Starter: s.Starter, Variables: s.variables.Map()}
 }
 
 func listOf(names []string) []any {
@@ -141,14 +145,23 @@ func object(properties access.Properties) document {
 	return properties
 }
 
-func ruleInput(r *access.Request, standing decide.Standing, setting *Setting) document {
-	properties := object(r.Subject.Properties)
-	if standing.Entry != nil && len(standing.Entry.Properties) > 0 {
+func subjectInput(subject *access.Subject, standing decide.Standing) document {
+	properties := object(subject.Properties)
+	switch {
+	case standing.Entry == nil || len(standing.Entry.Properties) == 0:
+	case len(properties) == 0:
+		properties = standing.Entry.Properties
+	default:
 		properties = maps.Clone(properties)
 		maps.Copy(properties, standing.Entry.Properties)
 	}
+	return document{"id": subject.ID, "type": subject.Type, "roles": listOf(standing.Roles()), "properties": properties}
+}
+
+// ruleInput returns the input with its values still packed, and the instance's variables as [workflow.Variables].
+func ruleInput(r *access.Request, standing decide.Standing, setting *Setting) document {
 	doc := setting.document()
-	doc["subject"] = document{"id": r.Subject.ID, "type": r.Subject.Type, "roles": listOf(standing.Roles()), "properties": properties}
+	doc["subject"] = subjectInput(&r.Subject, standing)
 	doc["action"] = document{"name": r.Action.Name, "properties": object(r.Action.Properties)}
 	doc["resource"] = document{"type": r.Resource.Type, "id": r.Resource.ID, "properties": object(r.Resource.AllProperties())}
 	doc["history"] = object(setting.History)
@@ -164,37 +177,54 @@ func (r *Rules) input(req *access.Request, standing decide.Standing, setting *Se
 		if len(path) > 1 {
 			above, _ = doc[path[0]].(document)
 		}
-		if properties, found := above[last].(document); found {
-			above[last] = r.readOf(properties, slices.Clip(path))
+		if properties, found := above[last]; found {
+			above[last] = r.readOf(properties, path)
 		}
 	}
-	return ast.InterfaceToValue(doc)
+	return condition.ValueOf(doc)
 }
 
-// readOf returns the properties at a path with none of them packed. Of packed or many ones, it takes only those that
-// some rule may read.
-func (r *Rules) readOf(properties document, path []string) document {
+// readOf returns the properties or variables at a path. Of packed or many ones, it takes only what some rule may read.
+func (r *Rules) readOf(holder any, path []string) document {
 	const many = 32
-	if len(properties) <= many {
-		return packed.Plain(properties, func(name string) bool {
-			return slices.ContainsFunc(r.reads, func(read *reads) bool { return read.touches(append(path, name)...) })
-		})
+	all, _ := holder.(document)
+	variables, areVariables := holder.(workflow.Variables)
+	if areVariables && !variables.Many() {
+		all = variables.Map()
 	}
-	some := document{}
+	if !variables.Many() && len(all) <= many && !hasPacked(all) {
+		return all
+	}
+	below := map[string][][]string{}
 	for _, rule := range r.reads {
 		for _, read := range rule.paths {
-			if hasPrefix(path, read...) {
-				return packed.Plain(properties, packed.All)
+			switch {
+			case hasPrefix(path, read...) && areVariables:
+				return variables.Map()
+			case hasPrefix(path, read...):
+				return all
+			case hasPrefix(read, path...):
+				name := read[len(path)]
+				below[name] = append(below[name], read[len(path)+1:])
 			}
-			if !hasPrefix(read, path...) {
-				continue
-			}
-			if value, found := properties[read[len(path)]]; found {
-				some[read[len(path)]] = packed.Open(value)
-			}
+		}
+	}
+	some := document{}
+	for name, paths := range below {
+		if value, found := valueAt(holder, []string{name}); found {
+			some[name] = partOf(value, paths, func(whole any) any { return whole })
 		}
 	}
 	return some
+}
+
+func hasPacked(properties document) bool {
+	for _, value := range properties {
+		if _, isPacked := value.(*packed.Value); isPacked {
+			return true
+		}
+	}
+	return false
 }
 
 // Facts returns the values from the setting that the rules' conditions compare, for [decide.Table.Facts].
@@ -210,25 +240,10 @@ func (r *Rules) Facts(setting *Setting) access.Properties {
 			value = true // of a whole instance or task, conditions ask only whether there is one
 		}
 		if found {
-			facts[key] = value
+			facts[key] = compared(value)
 		}
 	}
 	return facts
-}
-
-func valueAt(doc document, path []string) (value any, found bool) {
-	for _, key := range path {
-		value, found = doc[key]
-		if !found {
-			return nil, false
-		}
-		value = packed.Open(value)
-		doc, _ = value.(document)
-		if properties, isProperties := value.(access.Properties); isProperties {
-			doc = properties
-		}
-	}
-	return value, found
 }
 
 // ComparesVariable reports whether [Rules.Facts] depends on the process variable.

@@ -8,12 +8,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/rego"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
-	"github.com/forecheck/forecheck/internal/input/packed"
 )
 
 // RuleTimeout is how long a project's rules may take over one request.
@@ -43,11 +41,9 @@ type Rules struct {
 	// An allow grants only business objects, so other requests do not evaluate it.
 	denyOnly, denyAndAllow rego.PreparedEvalQuery
 	rulings                memo[decide.Ruling]
+	preparation            preparation
 	evaluations            *atomic.Int64 // shared with the underlying rules
 }
-
-// maxMemoKey keeps one huge request from flushing the memo.
-const maxMemoKey = 16 << 10
 
 // Data returns the rules as far as data can say them.
 func (r *Rules) Data() decide.Rules { return r.data }
@@ -135,17 +131,6 @@ func (r *Rules) Decide(ctx context.Context, req *access.Request, standing decide
 	return r.decide(ctx, req, standing, setting, now, false)
 }
 
-// WorthPreparing reports whether, for some subject, a request may meet a rule that needs OPA and can be remembered.
-func (r *Rules) WorthPreparing(req *access.Request, setting *Setting) bool {
-	env := decide.AnySubject(req, r.Facts(setting), setting.Starter)
-	for i := range r.data {
-		if _, settled := r.data[i].Applies(&env); !settled && r.data[i].Opaque && r.reads[i].volatile == "" {
-			return true
-		}
-	}
-	return false
-}
-
 // Prepare evaluates a request ahead of time, unless the result could not be remembered. It reports whether the rules
 // ended in time. A real request will meet any other error again.
 func (r *Rules) Prepare(ctx context.Context, req *access.Request, standing decide.Standing, setting *Setting) (inTime bool) {
@@ -158,18 +143,31 @@ func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide
 	if ruling, ok := r.data.Settle(&env); ok {
 		return ruling, true, nil
 	}
-	key, volatile, err := r.key(&env, ruleInput(req, standing, setting))
-	if err != nil {
-		return decide.Ruling{}, false, notJSON(err)
+	return r.recall(ctx, &env, ruleInput(req, standing, setting), setting, now, ahead)
+}
+
+// recall returns a ruling that the conditions do not settle, from the memo or else from OPA.
+func (r *Rules) recall(ctx context.Context, env *decide.Env, input document, setting *Setting, now time.Time, ahead bool) (ruling decide.Ruling, known bool, err error) {
+	open := r.unsettled(env)
+	if ahead && open.volatile {
+		return ruling, false, nil
 	}
-	memorable := !volatile && len(key) <= maxMemoKey
+	read := inputKey{text: open.states}
+	read.addAt(input, open.paths)
+	if read.err != nil {
+		return ruling, false, notJSON(read.err)
+	}
+	key, memorable := read.bytes(), !open.volatile
 	if memorable {
 		ruling, known = r.rulings.get(key)
 	}
-	if known || ahead && !memorable {
-		return ruling, known, nil
+	if known {
+		return ruling, true, nil
 	}
-	evaluate := func() (decide.Ruling, error) { return r.Evaluate(ctx, req, standing, setting, now) }
+	if (ahead || isAhead(ctx)) && r.readsLarge(input) {
+		return ruling, false, ErrLarge
+	}
+	evaluate := func() (decide.Ruling, error) { return r.Evaluate(ctx, env.Request, env.Standing, setting, now) }
 	if k := keepingIn(ctx); k.Kept != nil {
 		ruling, err = keptOrRun(k.rulings, k.only, r, key, evaluate)
 	} else {
@@ -183,48 +181,32 @@ func (r *Rules) decide(ctx context.Context, req *access.Request, standing decide
 
 func notJSON(err error) error { return fmt.Errorf("the request's properties are not JSON: %w", err) }
 
-// key encodes all of the input that the ruling depends on. Volatile is set if it depends on more than the input.
-func (r *Rules) key(env *decide.Env, input document) (key []byte, volatile bool, _ error) {
-	key = make([]byte, 0, 128)
-	var paths [][]string
-	for i := range r.data {
-		applies, settled := r.data[i].Applies(env)
-		key = append(key, bits(applies, settled))
-		if !settled {
-			paths, volatile = append(paths, r.reads[i].paths...), volatile || r.reads[i].volatile != ""
-		}
-	}
-	slices.SortFunc(paths, slices.Compare)
-	for _, path := range slices.CompactFunc(paths, slices.Equal) {
-		text, err := textAt(input, path)
-		if err != nil {
-			return nil, false, err
-		}
-		key = appendTexts(key, text)
-	}
-	return key, volatile, nil
+// openRules are what is left to do once the rules' conditions have been tested.
+type openRules struct {
+	// states has, for each rule, whether it may apply and whether that settles it.
+	states []byte
+	// paths are what the unsettled ones read, each once.
+	paths [][]string
+	// volatile is set if one of those depends on more than the input, and memorable if one needs OPA and does not.
+	volatile, memorable bool
 }
 
-// textAt writes the value at a path as Rego would, and converts no more of the input than that needs. It is empty if
-// there is no such value.
-func textAt(input document, path []string) (string, error) {
-	var inner any = input
-	for doc, isDocument := input, true; isDocument && len(path) > 0; doc, isDocument = inner.(document) {
-		var found bool
-		inner, found = doc[path[0]]
-		if !found {
-			return "", nil
+func (r *Rules) unsettled(env *decide.Env) openRules {
+	open := openRules{states: make([]byte, 0, 128)}
+	for i := range r.data {
+		applies, settled := r.data[i].Applies(env)
+		open.states = append(open.states, bits(applies, settled))
+		if settled {
+			continue
 		}
-		inner, path = packed.Open(inner), path[1:]
+		volatile := r.reads[i].volatile != ""
+		open.paths = append(open.paths, r.reads[i].paths...)
+		open.volatile = open.volatile || volatile
+		open.memorable = open.memorable || r.data[i].Opaque && !volatile
 	}
-	converted, err := ast.InterfaceToValue(inner)
-	if err != nil {
-		return "", err
-	}
-	if value, err := converted.Find(refOf(path)); err == nil {
-		return value.String(), nil
-	}
-	return "", nil
+	slices.SortFunc(open.paths, slices.Compare)
+	open.paths = slices.CompactFunc(open.paths, slices.Equal)
+	return open
 }
 
 // Evaluate runs OPA on a normalized request, using neither conditions nor the memo.

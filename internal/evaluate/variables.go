@@ -1,8 +1,6 @@
 package evaluate
 
 import (
-	"maps"
-
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/forecheck/forecheck/access"
@@ -12,7 +10,14 @@ import (
 
 // ReadsVariable reports whether some rule may read a process variable.
 func (r *Rules) ReadsVariable(name string) bool {
-	return r.touches("instance", "variables", name)
+	for _, rule := range r.reads { // an event can ask for a million names, so this allocates nothing
+		for _, path := range rule.paths {
+			if hasPrefix(variablesPath, path...) || hasPrefix(path, variablesPath...) && path[len(variablesPath)] == name {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Waived returns the messages of the deny rules that an override has set aside for a task's owner. The override was
@@ -27,22 +32,34 @@ func (r *Rules) Waived(in *workflow.Instance, task *workflow.Task) []string {
 
 // changedSince reports whether one of the variables that are read has another value than when a record arrived.
 func changedSince(in *workflow.Instance, since *workflow.Record, isRead func(name string) bool) bool {
-	then := variablesAt(in, since.Position)
-	for name, now := range in.Variables() {
-		if was, set := then[name]; isRead(name) && (!set || !sameValue(was, now)) {
+	then := variablesAt(in, since.Position, isRead)
+	for name, was := range then { // a late start or end can take a variable away
+		if now, set := in.Variable(name); !set || !sameValue(was, now) {
 			return true
 		}
 	}
-	for name := range then { // a late start or end can take a variable away
-		if _, set := in.Variable(name); !set && isRead(name) {
-			return true
+	for record := range in.Records() {
+		for name := range record.Variables {
+			if _, wasSet := then[name]; wasSet || !isRead(name) {
+				continue
+			}
+			if _, set := in.Variable(name); set {
+				return true
+			}
 		}
 	}
 	return false
 }
 
-// variablesAt returns an instance's variables as the records that arrived before a position had them.
-func variablesAt(in *workflow.Instance, position int64) access.Properties {
+// variablesAt returns the variables that are read, as the records that arrived before a position had them.
+func variablesAt(in *workflow.Instance, position int64, isRead func(name string) bool) access.Properties {
+	copyRead := func(to, from access.Properties) {
+		for name, value := range from {
+			if isRead(name) {
+				to[name] = value
+			}
+		}
+	}
 	var start *workflow.Record
 	updated, ended := access.Properties{}, false
 	for record := range in.Records() {
@@ -51,25 +68,20 @@ func variablesAt(in *workflow.Instance, position int64) access.Properties {
 		case record.Type == workflow.ProcessStarted && start == nil:
 			start = record
 		case record.Type == workflow.ProcessUpdated && !ended:
-			maps.Copy(updated, record.Variables)
+			copyRead(updated, record.Variables)
 		case record.Type == workflow.ProcessCompleted, record.Type == workflow.ProcessCancelled:
 			ended = true
 		}
 	}
 	then := access.Properties{}
 	if start != nil {
-		maps.Copy(then, start.Variables)
-		maps.Copy(then, updated)
+		copyRead(then, start.Variables)
+		copyRead(then, updated)
 	}
 	return then
 }
 
 // sameValue compares as Rego does, for which 100 and 100.0 are one number.
 func sameValue(a, b any) bool {
-	if packed.Equal(a, b) {
-		return true
-	}
-	first, firstErr := ast.InterfaceToValue(packed.Open(a))
-	second, secondErr := ast.InterfaceToValue(packed.Open(b))
-	return firstErr == nil && secondErr == nil && first.Compare(second) == 0
+	return packed.Equal(a, b) || packed.Alike(a, b, func(a, b string) bool { return ast.Number(a).Compare(ast.Number(b)) == 0 })
 }
