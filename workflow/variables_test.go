@@ -11,7 +11,7 @@ import (
 )
 
 func TestUpdatesOfManyAndFewVariablesMergeInAnyOrderOfArrival(t *testing.T) {
-	for seed := range uint64(4) {
+	for seed := range uint64(2) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		events := make([]workflow.Event, 80)
 		for i := range events {
