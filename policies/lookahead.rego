@@ -17,8 +17,12 @@ taker := {"id": recipient.id, "principal": object.get(holder_outcome(recipient, 
 } else := {"id": subject.id, "principal": object.get(outcome, "for", "")} if {
 	kind == "task"
 	action in {"claim", "complete"}
-	not input.task.owner
+	adds_a_performer
 }
+
+adds_a_performer if not input.task.owner
+
+adds_a_performer if outcome["for"]
 
 is_override if {
 	asks_for_override

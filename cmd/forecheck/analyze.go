@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -74,7 +75,7 @@ func printReports(reports []analyze.Report) {
 	for _, r := range reports {
 		switch {
 		case r.Finishable == nil:
-			say("%s: unknown, since the search has ended without an answer; try a longer --timeout", r.Process)
+			say("%s: unknown, since the search has ended without an answer; see any notes below, or try a longer --timeout", r.Process)
 		case *r.Finishable:
 			say("%s can be finished%s:", r.Process, withVariables(r))
 		default:
@@ -100,7 +101,7 @@ func printReports(reports []analyze.Report) {
 			say("  Note: %s.", assumption)
 		}
 		if r.Partial {
-			say("  The time ran out before this report was complete; try a longer --timeout.")
+			say("  This report is not complete; see any notes above, or try a longer --timeout.")
 		}
 	}
 }
@@ -108,7 +109,8 @@ func printReports(reports []analyze.Report) {
 func withVariables(r analyze.Report) string {
 	var values []string
 	for _, name := range slices.Sorted(maps.Keys(r.Variables)) {
-		values = append(values, fmt.Sprintf("%s is %.60v", name, r.Variables[name]))
+		value, _ := json.Marshal(r.Variables[name]) // it is made of JSON values
+		values = append(values, fmt.Sprintf("%s is %.60s", name, value))
 	}
 	if values == nil {
 		return ""

@@ -118,7 +118,7 @@ func (a *analysis) words(t trial, duties []duty, tasks []taskOf) (string, error)
 	case len(tasks) == 0 && len(duties) == 0:
 		return "nobody may start it", nil
 	case len(duties) == 0:
-		return "nobody may do " + joined(titles, "or"), nil
+		return "nobody may do " + joined(titles, "or") + a.whyNobody(tasks), nil
 	case len(constraints) == 0:
 		return fmt.Sprintf("no candidate for %s meets %s", joined(titles, "or"), joined(texts, "and")), nil
 	}
@@ -126,7 +126,35 @@ func (a *analysis) words(t trial, duties []duty, tasks []taskOf) (string, error)
 	if needsDifferentPeople(constraints, tasks) && people < len(tasks) && len(constraints) == len(duties) {
 		return fmt.Sprintf("%s need %s different %s; there %s", joined(titles, "and"), number(len(tasks)), whoIn(tasks), thereAre(people)), err
 	}
-	return fmt.Sprintf("no choice of people keeps %s; %s", joined(texts, "and"), joined(counts, "and")), err
+	return fmt.Sprintf("no choice of people keeps %s; %s", joined(texts, "and"), joined(counts, "and")) + hintAt(constraints), err
+}
+
+func (a *analysis) whyNobody(tasks []taskOf) string {
+	if slices.ContainsFunc(tasks, a.hasCandidates) {
+		return ", since the project's rules deny it to every candidate"
+	}
+	var roles []string
+	for _, t := range tasks {
+		roles = append(roles, t.task.Candidates.Roles...)
+	}
+	if roles == nil {
+		return ", since it names no candidates"
+	}
+	slices.Sort(roles)
+	return ", since nobody has the role " + joined(slices.Compact(roles), "or")
+}
+
+// hintAt names what counts beside the number of people.
+func hintAt(constraints []*workflow.Constraint) string {
+	for _, c := range constraints {
+		switch {
+		case c.By != "":
+			return ", but their " + c.By + " does not fit"
+		case c.Kind == workflow.Quorum && c.Reset != nil && len(c.Reset.Tasks) > 0:
+			return "; only completions after the last task that resets the quorum count"
+		}
+	}
+	return ""
 }
 
 // candidates words how many may hold each task, and counts them all together.

@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"cmp"
+	"fmt"
 
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -76,6 +77,25 @@ func (a *analysis) addRanges(report *Report) error {
 		}
 		if err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+// addValues reports the texts and truth values that conditions name, and for which the process is not finishable.
+func (a *analysis) addValues(report *Report) error {
+	for _, v := range a.variables {
+		for i := 0; i < len(v.named) && !v.rough; i++ {
+			t := trial{given: v, value: v.named[i]}
+			found, err := a.find(t)
+			if found == nil && err == nil {
+				gap := Gap{When: fmt.Sprintf("%s == %#v", v.name(), t.value)}
+				gap.Conflict, err = a.conflict(t)
+				report.Gaps = append(report.Gaps, gap)
+			}
+			if err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -50,8 +50,8 @@ const (
 func (w *World) Reports(ctx context.Context, defs []*workflow.Definition, depth Depth, timeout time.Duration) ([]Report, error) {
 	deadline := time.Now().Add(timeout)
 	reports, analyses, results := make([]Report, len(defs)), make([]*analysis, len(defs)), make([]*result, len(defs))
-	// inTurn gives each process an equal share of the time that is left.
-	inTurn := func(work func(i int) error) error {
+	// forEach gives each process an equal share of the time that is left.
+	forEach := func(work func(i int) error) error {
 		for i := range defs {
 			share, cancel := context.WithTimeout(ctx, time.Until(deadline)/time.Duration(len(defs)-i))
 			analyses[i].within(share)
@@ -79,9 +79,9 @@ func (w *World) Reports(ctx context.Context, defs []*workflow.Definition, depth 
 		}
 		return err
 	}
-	err := inTurn(decide)
+	err := forEach(decide)
 	if err == nil {
-		err = inTurn(func(i int) error {
+		err = forEach(func(i int) error {
 			if err := decide(i); err != nil { // with the time that the others have left
 				return err
 			}
@@ -98,8 +98,8 @@ func (a *analysis) complete(report *Report, found *result, depth Depth) (err err
 	}
 	report.Plan, report.Variables = map[string]string{}, found.variables
 	times := map[string]int{}
-	for i, s := range found.steps {
-		name := workflow.Start
+	for _, i := range inTurn(found.steps) {
+		s, name := found.steps[i], workflow.Start
 		if s.task != nil {
 			name = a.nameOf(s.frame.def, s.task.Name)
 		}
@@ -117,9 +117,28 @@ func (a *analysis) complete(report *Report, found *result, depth Depth) (err err
 		err = a.addRanges(report)
 	}
 	if err == nil {
+		err = a.addValues(report)
+	}
+	if err == nil {
 		err = a.addBranches(report, found)
 	}
 	return err
+}
+
+// inTurn returns the indexes of a plan's steps. Those that a quorum has added at the end move to their place on the way:
+// after the same task, or else before the one that waits.
+func inTurn(steps []step) (order []int) {
+	for i, s := range steps {
+		at := slices.IndexFunc(order, func(other int) bool { return steps[other].at == s.at })
+		if at < 0 {
+			at = len(order)
+		}
+		for at < len(order) && steps[order[at]].at == s.at && steps[order[at]].task.Definition == s.task.Definition {
+			at++
+		}
+		order = slices.Insert(order, at, i)
+	}
+	return order
 }
 
 // nameOf returns a task's name as a constraint of the process would write it.
@@ -161,6 +180,11 @@ func idsOf(found *plan) (ids []string) {
 func (a *analysis) assumptions() (all []string) {
 	if _, others := a.Rules.Foreseeable(nil); others > 0 {
 		all = append(all, fmt.Sprintf("%d of the project's deny rules cannot be told before an instance is there, and are taken not to object", others))
+	}
+	for _, v := range a.variables {
+		if v.rough {
+			all = append(all, fmt.Sprintf("a condition computes with %s or compares it with another variable, so only some of its values are tried", v.name()))
+		}
 	}
 	for _, def := range a.definitions {
 		f, _ := a.Flow(def)

@@ -66,7 +66,7 @@ func TestReportsSayWhy(t *testing.T) {
 tasks: {a: {roles: [clerk]}, b: {roles: [clerk]}, c: {roles: [clerk]}, d: {roles: [clerk]}, e: {roles: [clerk]}}
 constraints: [{bind: [e, a]}, {separate: [a, b, c, d]}]`,
 			want: "false | a, b, c and d need four different people with the role clerk; there are three | separate: [a, b, c, d]"},
-		"no candidate": {process: `tasks: {a: {roles: [clerk], next: [b]}, b: {roles: [clrek]}}`, want: "false | nobody may do b"},
+		"no candidate": {process: `tasks: {a: {roles: [clerk], next: [b]}, b: {roles: [clrek]}}`, want: "false | nobody may do b, since nobody has the role clrek"},
 		"no end": {process: `tasks: {a: {roles: [clerk], next: [b]}, b: {roles: [clerk], next: [a]}}`,
 			want: "false | no way leads to an end, since every task has a next one"},
 		"a branch": {process: `
@@ -98,6 +98,17 @@ constraints: [{separate: [$start, a]}]`,
 			want: "false | no choice of people keeps require: subject.branch == starter.branch and separate: [$start, a]; three may do a" +
 				" | require: subject.branch == starter.branch & separate: [$start, a]"},
 		"a condition that only OPA reads": {process: `tasks: {a: {roles: [clerk], require: [subject.limit / 2 > 40000]}}`, want: "true | cy"},
+		"a date between two others": {process: `tasks: {a: {roles: [clerk], require: ['variables.day > "2026-06-30"', 'variables.day < "2026-12-31"']}}`,
+			want: `true | day == "2026-06-30": no candidate for a meets require: variables.day > "2026-06-30"` +
+				` | day == "2026-12-31": no candidate for a meets require: variables.day < "2026-12-31"`},
+		"a kind of case": {process: `
+tasks: {a: {roles: [risk], next: [b]}, b: {roles: [risk]}}
+constraints: [{separate: [a, b], when: variables.kind == "mortgage"}]`,
+			want: `true | cy | kind == "mortgage": a and b need two different people with the role risk; there is one`},
+		"a rule against claims alone": {process: `tasks: {a: {roles: [clerk]}}`, rules: `package policy
+deny contains "no claims" if input.action.name == "claim"`, want: "true"},
+		"a rule against completions": {process: `tasks: {a: {roles: [clerk]}}`, rules: `package policy
+deny contains "never" if input.action.name == "complete"`, want: "false | nobody may do a, since the project's rules deny it to every candidate"},
 		"rules": {process: `tasks: {a: {roles: [clerk]}}`, rules: `package policy
 deny contains "north" if input.subject.properties.branch != "south"
 deny contains "frozen" if input.instance.variables.frozen
@@ -124,6 +135,16 @@ func TestTheBankWithoutItsRiskOfficerCannotPayLargeInvoices(t *testing.T) {
 	report := reportsFor(t, p)["invoice"]
 	if !*report.Finishable || len(report.Gaps) != 1 || report.Gaps[0].When != "amount > 500,000" || !strings.Contains(report.Gaps[0].Reason, "risk: 1") {
 		t.Errorf("got %+v", report)
+	}
+}
+
+func TestAPlanMeetsAQuorumBeforeTheTaskThatWaits(t *testing.T) {
+	dir := t.TempDir()
+	testenv.Must(t, writeFiles(dir, map[string]string{"subjects.yaml": threeClerks, "processes/p.yaml": `
+tasks: {a: {roles: [clerk], next: [b]}, b: {roles: [clerk]}}
+constraints: [{quorum: {task: a, before: b, people: 2}}]`}))
+	if got := reportsOn(t, dir)["p"].Order; !slices.Equal(got, []string{"a", "a#2", "b"}) {
+		t.Errorf("got %v", got)
 	}
 }
 

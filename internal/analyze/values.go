@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/condition"
@@ -27,6 +28,8 @@ type variable struct {
 	others []any
 	list   []any
 	isList bool
+	// named has those of the others that a condition itself names.
+	named []any
 	// rough is set if only OPA can read a condition on it, so that its values are no more than guesses.
 	rough bool
 }
@@ -65,7 +68,7 @@ func (w *World) variablesOf(conditions []*condition.Condition) []*variable {
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
 		v := byName[name]
 		slices.Sort(v.bounds)
-		v.bounds, all = slices.Compact(v.bounds), append(all, v)
+		v.bounds, v.list, v.named, all = slices.Compact(v.bounds), distinct(v.list), distinct(v.named), append(all, v)
 	}
 	return all
 }
@@ -92,7 +95,7 @@ func (v *variable) compare(c *decide.Comparison, isLeft bool, staff *Staff) {
 	values := valuesOf(other, staff)
 	switch {
 	case c.Op == decide.Truthy:
-		v.others = append(v.others, !c.Not, c.Not)
+		v.others, v.named = append(v.others, !c.Not, c.Not), append(v.named, true, false)
 		return
 	case c.Op == decide.In && !isLeft:
 		v.isList, v.list = true, append(v.list, values...)
@@ -113,13 +116,28 @@ func (v *variable) compare(c *decide.Comparison, isLeft bool, staff *Staff) {
 		number, isNumber := numberOf(value)
 		if isNumber {
 			v.bounds, v.fixed[number] = append(v.bounds, number), v.fixed[number] || other.Root == decide.NoRoot
-		} else {
-			v.others, hasText = append(v.others, value), true
+			continue
+		}
+		v.others, hasText = append(v.others, value), true
+		if other.Root == decide.NoRoot {
+			v.named = append(v.named, value)
+		}
+		if text, isText := value.(string); isText && (c.Op == decide.Less || c.Op == decide.LessOrEqual) {
+			v.others = append(v.others, beside(text)...)
 		}
 	}
 	if hasText {
 		v.others = append(v.others, unheardOf, "\U0010FFFF", "!", true, false)
 	}
+}
+
+// beside returns texts that sort next to one. The last comes before every other that sorts after it; for a date, the
+// days around it make better examples.
+func beside(text string) (texts []any) {
+	if day, err := time.Parse(time.DateOnly, text); err == nil {
+		texts = append(texts, day.AddDate(0, 0, 1).Format(time.DateOnly), day.AddDate(0, 0, -1).Format(time.DateOnly))
+	}
+	return append(texts, text+"\x00")
 }
 
 // valuesOf returns all that a term can be, with a list's items in its place.
@@ -135,7 +153,7 @@ func valuesOf(t *decide.Term, staff *Staff) (values []any) {
 	}
 	add(t.Constant["value"])
 	if t.Root == decide.OfVariables {
-		return append(values, json.Number("1"), unheardOf)
+		return append(values, json.Number("1"), json.Number("1000000000000"), unheardOf)
 	}
 	for i := 0; t.Root != decide.NoRoot && i < len(staff.everyone()); i++ {
 		person := staff.everyone()[i]
@@ -212,14 +230,22 @@ func (v *variable) values(yield func(any) bool) {
 			return
 		}
 	}
-	tried := map[string]bool{}
-	for _, value := range v.others {
-		key := fmt.Sprintf("%T %[1]v", value)
-		if !tried[key] && !yield(value) {
+	for _, value := range distinct(v.others) {
+		if !yield(value) {
 			return
 		}
-		tried[key] = true
 	}
+}
+
+func distinct(values []any) (firsts []any) {
+	seen := map[string]bool{}
+	for _, value := range values {
+		key := fmt.Sprintf("%T %[1]v", value)
+		if !seen[key] {
+			seen[key], firsts = true, append(firsts, value)
+		}
+	}
+	return firsts
 }
 
 // set returns some variables with this one set.

@@ -88,13 +88,16 @@ func (s *scope) lookaheadInput(ctx context.Context) (*lookaheadInput, error) {
 		principals = append(principals, principal.who.ID)
 	}
 	s.ctx = ctx
-	for i := 0; i < len(principals) && taker.who.ID != "" && (s.recipient != nil || s.table.Owner == ""); i++ {
-		task, err := s.DeadEnd(taker.who.ID, principals[i])
+	for _, principal := range principals {
+		if taker.who.ID == "" || s.recipient == nil && s.table.Owner != "" && principal == "" {
+			continue
+		}
+		task, err := s.DeadEnd(taker.who.ID, principal)
 		if err != nil {
 			return nil, err
 		}
 		if task != "" {
-			stuck[principals[i]] = task
+			stuck[principal] = task
 		}
 	}
 	return &lookaheadInput{s.table.Outlook.Warn, map[string]map[string]string{taker.who.ID: stuck}}, nil

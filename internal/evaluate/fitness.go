@@ -88,9 +88,15 @@ func (f *Fitness) Truth(condition string, about decide.Case) (decide.Truth, erro
 	return truth, err
 }
 
-// Underlying takes a rule that its conditions cannot settle not to object.
+// Underlying asks about completing the task, which needs no claim. It takes a rule that its conditions cannot settle not
+// to object.
 func (f *Fitness) Underlying() (decide.Ruling, error) {
-	env := decide.Env{Request: &f.question.Request, Standing: f.question.Subject, Facts: f.Facts, Starter: f.Setting.Starter}
+	if len(f.Rules) == 0 {
+		return decide.Ruling{}, nil
+	}
+	request := f.question.Request
+	request.Action.Name = "complete"
+	env := decide.Env{Request: &request, Standing: f.question.Subject, Facts: f.Facts, Starter: f.Setting.Starter}
 	for i := range f.Rules {
 		if applies, settled := f.Rules[i].Applies(&env); applies && settled && !slices.Contains(f.table.Waived, f.Rules[i].Message) {
 			return decide.Ruling{Deny: []string{f.Rules[i].Message}}, nil
@@ -116,7 +122,7 @@ func (*Fitness) DeadEnd(string, string) (string, error) { return "", nil }
 // Override implements [decide.Evaluator].
 func (*Fitness) Override() (*decide.Scope, error) { return nil, nil }
 
-// Foreseeable returns the deny rules whose objection to a claim can be told before the task is there, and how many
+// Foreseeable returns the deny rules whose objection to a completion can be told before the task is there, and how many
 // others there are. They are plain comparisons of what will be the same then. IsSet says which variables are known; it is
 // nil if there is no instance yet.
 func (r *Rules) Foreseeable(isSet func(variable string) bool) (rules decide.Rules, others int) {
@@ -131,12 +137,12 @@ func (r *Rules) Foreseeable(isSet func(variable string) bool) (rules decide.Rule
 		case path[0] == "starter", hasPrefix(path, "instance", "starter"), hasPrefix(path, "instance", "parent"):
 			return isSet == nil
 		}
-		return path[0] == "history" || path[0] == "resource" && path[1] != "type" ||
+		return path[0] == "task" && (path[1] == "status" || path[1] == "owner") || path[0] == "history" || path[0] == "resource" && path[1] != "type" ||
 			(path[0] == "instance" || path[0] == "task") && (path[1] == "id" || path[1] == "performers") || hasPrefix(path, "instance", "status")
 	}
 	for i, rule := range r.underlying.data {
 		switch {
-		case len(r.underlying.data[i:i+1].BearingOn(access.Task, "claim")) == 0:
+		case len(r.underlying.data[i:i+1].BearingOn(access.Task, "complete")) == 0:
 		case rule.Opaque || slices.ContainsFunc(r.underlying.reads[i].paths, isUnknown):
 			others++
 		default:

@@ -58,7 +58,7 @@ func (q *Question) lookAhead(s *Scope) (err error) {
 		taker, principal = q.Request.Recipient(), q.RecipientFor
 	}
 	isClear := s.outlook > 0 && s.outlook >= q.memory.directoryVersion.Load() && principal == ""
-	if isClear || s.Table.Outlook == nil || q.Overridden || q.Verb == Complete && s.Table.Owner != "" {
+	if isClear || s.Table.Outlook == nil || q.Overridden || q.Verb == Complete && s.Table.Owner != "" && principal == "" {
 		return nil
 	}
 	outlook, task := s.Table.Outlook, ""

@@ -43,6 +43,16 @@
     - {perform: {subject: max, action: claim, task: check}, expect: permit, for: ann}
     - state: {finishable: true}
 
+- name: a deputy who is needed later does not complete his principal's task
+  steps:
+    - process.started: {process: loan, variables: {amount: 5000}}
+    - task.created: {task: check}
+    - {perform: {subject: ann, action: claim, task: check}, expect: permit}
+    - substitute: {id: s, for: ann, deputy: rik, until: 2026-03-09T09:00Z}
+    - {perform: {subject: rik, action: complete, task: check}, expect: deny, reasons: [dead_end]}
+    - substitute: {id: s, for: ann, deputy: ben, until: 2026-03-09T09:00Z}
+    - {perform: {subject: ben, action: complete, task: check}, expect: permit, for: ann}
+
 - name: with warn, a dead end is permitted with advice
   steps:
     - process.started: {process: payout}
