@@ -1,4 +1,4 @@
-.PHONY: test lint bench dist services
+.PHONY: test lint bench bench-staffing dist services
 
 test: services bin/temporal
 	go test ./...
@@ -14,6 +14,9 @@ bench: bin/temporal
 	@tools/services.sh wrk
 	cd bench && go run .
 
+bench-staffing: bin/ortools/installed
+	cd bench && go run . -only staffing -python ../bin/ortools/bin/python
+
 dist:
 	@tools/dist.sh dist
 
@@ -25,3 +28,8 @@ bin/golangci-lint: tools/lint/go.mod
 
 bin/temporal: tools/temporal/go.mod tools/temporal/main.go
 	cd tools/temporal && go build -o ../../$@ .
+
+bin/ortools/installed: bench/peers/requirements.txt
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet -r $<
+	touch $@

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/pprof"
+	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9/logging"
@@ -41,6 +42,8 @@ var measures = []struct {
 	{"churn", churn},
 	{"restart", restart},
 	{"impact", impactOfTypo},
+	{"bank", lookingAhead},
+	{"staffing", hardStaffing},
 	{"history", payments},
 	{"retention", retention},
 	{"predictions", predictions},
@@ -71,6 +74,9 @@ func main() {
 	began := time.Now()
 	fmt.Printf("%s, %d cores\n\n| measure | Forecheck | baseline | result | target | |\n|---|--:|--:|--:|--:|---|\n", runtime.Version(), runtime.NumCPU())
 	for _, m := range measures {
+		if m.name == "staffing" && !strings.Contains(*only, m.name) { // it takes ten minutes, and needs Python
+			continue
+		}
 		if regexp.MustCompile(*only).MatchString(m.name) {
 			m.run(current)
 			current.End()
