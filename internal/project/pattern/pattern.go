@@ -6,8 +6,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"maps"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -22,27 +20,6 @@ import (
 
 // Files are a project's texts, by their paths. A pattern that fails leaves them as they were.
 type Files map[string]string
-
-// Duty adds a separation or a binding, and returns the file that it changed.
-func (f Files) Duty(kind workflow.ConstraintKind, first, second workflow.TaskRef) (string, error) {
-	switch {
-	case first.Task == "" || second.Task == "":
-		return "", access.Invalid.Errorf("choose both tasks")
-	case first.Process != second.Process:
-		return "", access.Invalid.Errorf("choose two tasks of one process")
-	case first == second:
-		return "", access.Invalid.Errorf("choose two different tasks")
-	}
-	item, err := yamlfile.OneLine(map[workflow.ConstraintKind][]string{kind: {first.Task, second.Task}})
-	for _, name := range slices.Sorted(maps.Keys(f)) {
-		var head struct{ Process string }
-		if strings.HasPrefix(strings.ToLower(name), "processes/") && yaml.Unmarshal([]byte(f[name]), &head) == nil &&
-			cmp.Or(head.Process, strings.TrimSuffix(path.Base(name), path.Ext(name))) == first.Process {
-			return name, cmp.Or(err, f.insert(name, "constraints", "- "+unbraced(item)))
-		}
-	}
-	return "", access.Invalid.Errorf("no readable file in processes defines %q", first.Process)
-}
 
 // A Limit bounds each subject's sum of an action's property within a window.
 type Limit struct{ Name, Action, Resource, Property, Most, Window string }
@@ -155,7 +132,7 @@ func key(name string) string {
 	return "[" + quote(name) + "]"
 }
 
-// insert adds a line, which is an item or a pair, under a key at the top of a YAML file. Where the file is in block
+// insert adds a line, which is a pair, under a key at the top of a YAML file. Where the file is in block
 // style, all else stays exactly as it was written.
 func (f Files) insert(name, key, line string) error {
 	var document, added yaml.Node
@@ -176,8 +153,8 @@ func (f Files) insert(name, key, line string) error {
 	switch news := added.Content[0]; {
 	case root.Kind != yaml.MappingNode || value != nil && value.Kind != news.Kind && value.ShortTag() != "!!null":
 		return access.Invalid.Errorf("%s must be mended first: there is no place for %s in it", name, key)
-	case value != nil && slices.ContainsFunc(value.Content, func(old *yaml.Node) bool { return same(old, news.Content[0]) }):
-		return access.Conflict.Errorf("%s already has %s among its %s", name, cmp.Or(news.Content[0].Value, "that"), key)
+	case value != nil && slices.ContainsFunc(value.Content, func(old *yaml.Node) bool { return old.Value == news.Content[0].Value }):
+		return access.Conflict.Errorf("%s already has %s among its %s", name, news.Content[0].Value, key)
 	case value == nil && root.Style != yaml.FlowStyle && root.Column == 1:
 		f[name] = strings.TrimLeft(strings.TrimRight(text, "\n")+"\n\n", "\n") + key + ":\n  " + line + "\n"
 		return nil
@@ -204,9 +181,4 @@ func (f Files) insert(name, key, line string) error {
 	}
 	f[name] = out.String()
 	return nil
-}
-
-// same reports whether two nodes say the same, however they are written.
-func same(a, b *yaml.Node) bool {
-	return a.Kind == b.Kind && a.Value == b.Value && slices.EqualFunc(a.Content, b.Content, same)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/forecheck/forecheck/workflow"
 )
 
-const tasks = "tasks: {ask: {roles: [clerk]}, 'yes, #1': {roles: [clerk]}}\n"
+const tasks = "tasks: {ask: {roles: [senior]}, 'yes, #1': {roles: [clerk]}}\n"
 
 var ask, agree = workflow.TaskRef{Process: "leave", Task: "ask"}, workflow.TaskRef{Process: "leave", Task: "yes, #1"}
 
@@ -27,35 +27,30 @@ func passes(t *testing.T, f pattern.Files, steps string) {
 	}
 }
 
-func TestADutyHoldsHoweverTheFileIsWritten(t *testing.T) {
-	const limit = "limit: {task: ask, times: 9}"
+func TestAPatternHoldsHoweverTheFileIsWritten(t *testing.T) {
+	const old = "old: {when: {event: task.completed}, grant: {role: other}}"
 	for _, text := range []string{
-		"# kept\n" + tasks,
-		tasks + "constraints:\n  # kept\n  - " + limit,
-		tasks + "constraints: # kept\n- " + limit + "\nstart: [clerk]\n",
-		tasks + "constraints: [{" + limit + "}] # kept\n",
-		"# kept\nconstraints:\n" + tasks,
-		"---\n# kept\n  " + tasks,
-		"# kept\n{" + tasks + "}",
+		"# kept\nsets: {}\n",
+		"rules:\n  # kept\n  " + old,
+		"rules: # kept\n    " + old + "\nsets: {}\n",
+		"rules: {" + old + "} # kept\n",
+		"# kept\nrules:\nsets: {}",
+		"---\n# kept\n  sets: {}",
+		"# kept\n{sets: {}}",
 	} {
-		for kind, answers := range map[workflow.ConstraintKind][2]string{workflow.Separate: {"deny", "permit"}, workflow.Bind: {"permit", "deny"}} {
-			f := pattern.Files{"processes/leave.yaml": "process: leave\n" + text}
-			if strings.Contains(text, "---") || strings.Contains(text, "\n{") {
-				f["processes/leave.yaml"] = strings.Replace(text, "tasks:", map[bool]string{true: "process: leave\n  ", false: "process: leave, "}[strings.Contains(text, "---")]+"tasks:", 1)
-			}
-			name, err := f.Duty(kind, ask, agree)
-			testenv.Must(t, err)
-			if !strings.Contains(f[name], "# kept") || strings.Contains(text, limit) != strings.Contains(f[name], limit) {
-				t.Errorf("%q has become %q", text, f[name])
-			}
-			passes(t, f, `
+		f := pattern.Files{"processes/leave.yaml": "process: leave\n" + tasks, "history.yaml": text}
+		name, err := f.Right(pattern.Right{Name: "seasoned", Role: "senior", Task: agree, Times: 1})
+		testenv.Must(t, err)
+		if !strings.Contains(f[name], "# kept") || strings.Contains(text, old) != strings.Contains(f[name], old) {
+			t.Errorf("%q has become %q", text, f[name])
+		}
+		passes(t, f, `
   - process.started: {instance: a, process: leave}
   - task.created: {task: ask}
-  - task.completed: {task_id: ask, subject: ann}
   - task.created: {task: 'yes, #1', task_id: b}
-  - {check: {subject: ann, action: claim, task: b}, expect: `+answers[0]+`}
-  - {check: {subject: ben, action: claim, task: b}, expect: `+answers[1]+`}`)
-		}
+  - task.completed: {task_id: b, subject: ann}
+  - {check: {subject: ann, action: claim, task: ask}, expect: permit}
+  - {check: {subject: ben, action: claim, task: ask}, expect: deny}`)
 	}
 }
 
@@ -91,7 +86,7 @@ func TestARightIsEarnedAndLapses(t *testing.T) {
 }
 
 func TestARefusedPatternChangesNothing(t *testing.T) {
-	before := pattern.Files{"processes/leave.yaml": "process: leave\nconstraints: 5\n" + tasks, "history.yaml": "sets: [", "policies/taken.rego": "package policy"}
+	before := pattern.Files{"processes/leave.yaml": "process: leave\n" + tasks, "history.yaml": "sets: [", "policies/taken.rego": "package policy"}
 	f := maps.Clone(before)
 	limit := func(name, most string) func() (string, error) {
 		return func() (string, error) {
@@ -99,14 +94,11 @@ func TestARefusedPatternChangesNothing(t *testing.T) {
 		}
 	}
 	for want, try := range map[string]func() (string, error){
-		"no place for constraints": func() (string, error) { return f.Duty(workflow.Bind, ask, agree) },
-		"two different tasks":      func() (string, error) { return f.Duty(workflow.Bind, ask, ask) },
-		"of one process": func() (string, error) {
-			return f.Duty(workflow.Bind, ask, workflow.TaskRef{Process: "other", Task: "a"})
+		"no place for rules": func() (string, error) {
+			return pattern.Files{"history.yaml": "rules: 5"}.Right(pattern.Right{Name: "a", Role: "b", Task: ask, Times: 1})
 		},
-		"1 or more":         func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b", Task: ask}) },
-		"choose the task":   func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b", Times: 1}) },
-		"choose both tasks": func() (string, error) { return f.Duty(workflow.Bind, ask, workflow.TaskRef{}) },
+		"1 or more":       func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b", Task: ask}) },
+		"choose the task": func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b", Times: 1}) },
 		`"for" must be a span`: func() (string, error) {
 			return f.Right(pattern.Right{Name: "a", Role: "b", Task: ask, Times: 1, For: "a month"})
 		},
@@ -126,15 +118,11 @@ func TestARefusedPatternChangesNothing(t *testing.T) {
 
 func TestAPatternIsNotAddedTwice(t *testing.T) {
 	f := pattern.Files{"processes/leave.yaml": "process: leave\n" + tasks}
-	for _, add := range []func() (string, error){
-		func() (string, error) { return f.Duty(workflow.Bind, ask, agree) },
-		func() (string, error) { return f.Right(pattern.Right{Name: "a", Role: "b", Task: ask, Times: 1}) },
-	} {
-		_, err := add()
-		testenv.Must(t, err)
-		once := maps.Clone(f)
-		if _, err := add(); err == nil || !strings.Contains(err.Error(), "already has") || !maps.Equal(f, once) {
-			t.Errorf("got %v; the files are %q", err, f)
-		}
+	right := pattern.Right{Name: "a", Role: "b", Task: ask, Times: 1}
+	_, err := f.Right(right)
+	testenv.Must(t, err)
+	once := maps.Clone(f)
+	if _, err := f.Right(right); err == nil || !strings.Contains(err.Error(), "already has") || !maps.Equal(f, once) {
+		t.Errorf("got %v; the files are %q", err, f)
 	}
 }
