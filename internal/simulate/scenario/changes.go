@@ -3,7 +3,9 @@ package scenario
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
@@ -17,7 +19,7 @@ type stepKind func(*reader, yamlfile.Node, *expectation) func(*run) error
 func stepKinds() map[string]stepKind {
 	kinds := map[string]stepKind{
 		"check": (*reader).check, "perform": (*reader).perform, "worklist": (*reader).worklist, "state": (*reader).state,
-		"subjects": putSubjects, "delete": deleteSubjects, "clock": setClock, "advance": advanceClock,
+		"subjects": (*reader).putSubjects, "delete": deleteSubjects, "clock": setClock, "advance": advanceClock,
 		"deploy": deploy, "restart": restart, "event": (*reader).business, "purge": (*reader).purge, "outside": setOutsideAnswers,
 		"substitute": (*reader).substitute, "end_substitution": (*reader).endSubstitution,
 	}
@@ -91,13 +93,17 @@ func addNames(fields yamlfile.Fields, targets map[string]*string) {
 	}
 }
 
-func putSubjects(_ *reader, n yamlfile.Node, _ *expectation) func(*run) error {
+func (r *reader) putSubjects(n yamlfile.Node, want *expectation) func(*run) error {
 	subjects := project.ReadSubjects(n)
+	outcome, refused := want.refusal("subjects")
+	if refused {
+		r.expectations++
+	}
 	return func(run *run) (err error) {
-		for id, subject := range subjects {
-			err = cmp.Or(err, run.Engine.PutSubject(run.ctx, id, subject))
+		for _, id := range slices.Sorted(maps.Keys(subjects)) {
+			err = cmp.Or(err, run.Engine.PutSubject(run.ctx, id, subjects[id]))
 		}
-		return err
+		return outcome(err)
 	}
 }
 

@@ -24,3 +24,9 @@
     - {check: {subject: ann, action: claim, task: onboard}, expect: deny}
     - subjects: {ann: {roles: [clerk]}}
     - {check: {subject: ann, action: claim, task: onboard}, expect: permit, source: cache}
+
+- name: nobody can be given both roles, directly or by inheritance
+  steps:
+    - {subjects: {zoe: {roles: [payer, vendor-master]}}, refused: invalid}
+    - {subjects: {zoe: {roles: [treasurer, vendor-master]}}, refused: invalid}
+    - subjects: {zoe: {roles: [treasurer]}}
