@@ -1,6 +1,7 @@
 package project
 
 import (
+	"errors"
 	"strings"
 
 	"github.com/forecheck/forecheck/internal/evaluate/condition"
@@ -75,14 +76,16 @@ func (l *loader) readCondition(n yamlfile.Node, parse func(string) (*condition.C
 	if !ok {
 		return ""
 	}
-	l.conditions[text] = true
+	if _, known := l.conditions[text]; !known {
+		l.conditions[text] = nil
+	}
 	if len(l.conditions) > MaxConditions {
 		n.Errorf("the project has more than %d different conditions, which is the limit", MaxConditions)
 		return ""
 	}
 	c, err := parse(text)
 	switch {
-	case len(text) > condition.MaxLength:
+	case len(text) > condition.MaxLength, errors.Is(err, condition.ErrJoined):
 		n.Errorf("%v", err)
 	case threeDigits.MatchString(text) && (err != nil || len(c.Reads) == 0):
 		n.Errorf("%q is no condition; if a comma has cut it off the one before, %s", text, thousandsAdvice)
@@ -96,6 +99,10 @@ func (l *loader) readCondition(n yamlfile.Node, parse func(string) (*condition.C
 		if quoted := quotedRoot.FindString(text); quoted != "" {
 			n.Warnf("%s is in quotes, so it is that very text; leave them out to read the value", quoted)
 		}
+		if c.Instead != "" {
+			n.Warnf("this is true as soon as one item differs, even if another is equal; to say that none is equal, write %s", c.Instead)
+		}
+		l.noteOrdered(c, n)
 		l.noteMentions(c, n)
 		return text
 	}
@@ -123,7 +130,7 @@ func (l *loader) readResetVariables(n yamlfile.Node) []string {
 	for _, name := range names {
 		if bare, prefixed := strings.CutPrefix(name, "variables."); prefixed {
 			n.Errorf("reset takes the variable's name alone; write %s", bare)
-		} else {
+		} else if !isPath(name) {
 			l.variables = append(l.variables, mention{name: name, place: n, optional: true})
 		}
 	}

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/forecheck/forecheck/internal/evaluate/condition"
@@ -50,7 +52,7 @@ func (l *loader) readConstraints(d *draft) {
 }
 
 func (r *constraintReader) read(item yamlfile.Node) {
-	tasks, people := yamlfile.Into(&r.Tasks, r.refs), yamlfile.Into(&r.People, yamlfile.Node.Count)
+	tasks, people := yamlfile.Into(&r.Tasks, r.refs), yamlfile.Into(&r.People, readPositive)
 	kind := func(kind workflow.ConstraintKind, read func(yamlfile.Node)) func(yamlfile.Node) {
 		return func(n yamlfile.Node) {
 			r.Kind, r.kinds = kind, r.kinds+1
@@ -61,7 +63,7 @@ func (r *constraintReader) read(item yamlfile.Node) {
 		"separate": kind(workflow.Separate, tasks),
 		"bind":     kind(workflow.Bind, tasks),
 		"limit": kind(workflow.Limit, func(n yamlfile.Node) {
-			n.Fields(yamlfile.Fields{"task": tasks, "times": yamlfile.Into(&r.Times, yamlfile.Node.Count)}, "task", "times")
+			n.Fields(yamlfile.Fields{"task": tasks, "times": yamlfile.Into(&r.Times, readPositive)}, "task", "times")
 		}),
 		"at_most": kind(workflow.AtMost, func(n yamlfile.Node) {
 			n.Fields(yamlfile.Fields{"people": people, "tasks": tasks}, "people", "tasks")
@@ -72,6 +74,14 @@ func (r *constraintReader) read(item yamlfile.Node) {
 		"by":              yamlfile.Into(&r.By, r.loader.readBy),
 		"reset":           r.readReset,
 	})
+}
+
+func readPositive(n yamlfile.Node) int {
+	count, err := strconv.ParseUint(n.Text(), 10, 31)
+	if err != nil || count == 0 {
+		n.Errorf("expected a whole number here, at least 1 and at most %d", math.MaxInt32)
+	}
+	return int(count)
 }
 
 func (r *constraintReader) refs(n yamlfile.Node) (refs []workflow.TaskRef) {
@@ -90,7 +100,7 @@ func (r *constraintReader) readQuorum(n yamlfile.Node) {
 	n.Fields(yamlfile.Fields{
 		"task":      yamlfile.Into(&task, r.refs),
 		"before":    yamlfile.Into(&before, r.refs),
-		"people":    yamlfile.Into(&r.People, yamlfile.Node.Count),
+		"people":    yamlfile.Into(&r.People, readPositive),
 		"including": yamlfile.Into(&r.Including, r.loader.readIncluding),
 	}, "task", "before", "people")
 	if len(task) == 1 && len(before) == 1 {
@@ -109,7 +119,7 @@ func (l *loader) readIncluding(n yamlfile.Node) map[string]int {
 			role.Errorf("including needs a number from 1 for the role %q; write it as {risk: 1}, with a space after the colon", role.Name())
 			continue
 		}
-		including[role.Name()] = value.Count()
+		including[role.Name()] = readPositive(value)
 		l.roles = append(l.roles, mention{name: role.Name(), place: role})
 	}
 	if len(including) > MaxIncluding {
@@ -157,16 +167,12 @@ func (r *constraintReader) valueFault() string {
 		return "separate needs two different tasks; to get different people for repeats of one task, use limit: {task: …, times: 1}"
 	case r.Kind == workflow.Limit && (len(r.Tasks) != 1 || hasStart):
 		return "limit takes one task, which cannot be " + workflow.Start
-	case r.Kind == workflow.Limit && r.Times < 1:
-		return "times must be at least 1"
 	case r.Kind == workflow.Quorum && (noTask || hasStart):
 		return "quorum takes one task and one before, and neither can be " + workflow.Start
 	case r.Kind == workflow.Quorum && r.draft.qualify(r.Tasks[0]) == r.draft.qualify(r.Tasks[1]):
 		return "a task cannot wait for itself; before names the task that follows the quorum"
 	case r.Kind == workflow.Quorum && r.resetsItself():
 		return "the reset names the quorum's own task, so each completion would void the others; name the task that begins a round"
-	case (r.Kind == workflow.Quorum || r.Kind == workflow.AtMost) && r.People < 1:
-		return "people must be at least 1"
 	case noTask:
 		return string(r.Kind) + " needs a task"
 	}

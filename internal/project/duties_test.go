@@ -96,12 +96,20 @@ func TestEachFaultOfAConditionIsReportedOnce(t *testing.T) {
 		"long any":         {listing("any: " + many), "p.yaml:5: error…limit of 64"},
 		"long condition":   {listing("subject.limit > " + strings.Repeat("(", 5000)), "p.yaml:5: error…limit of 4096"},
 
-		"unknown property":  {listing("starter.brnch == 1"), `p.yaml:5: warning…did you mean "branch"?`},
-		"optional property": {listing(`not 1 in object.get(subject, "conflict", [])`), `p.yaml:5: warning…did you mean "conflicts"?`},
-		"as in a rule":      {listing("subject.properties.limit > 1"), "p.yaml:5: warning…write subject.limit"},
-		"unknown role":      {listing(`not "risc" in subject.roles`), `p.yaml:5: warning…did you mean "risk"?`},
-		"limit as text":     {listing("subject.limit > 1").with("subjects.yaml", "ann:\n  properties:\n    limit: 50,000"), "subjects.yaml:2: warning…as a number"},
-		"limit cut short":   {listing("subject.limit > 1").with("subjects.yaml", "ann: {properties: {limit: 50,000}}"), "subjects.yaml:1: warning…thousands"},
+		"unknown property":   {listing("starter.brnch == 1"), `p.yaml:5: warning…did you mean "branch"?`},
+		"optional property":  {listing(`not 1 in object.get(subject, "conflict", [])`), `p.yaml:5: warning…did you mean "conflicts"?`},
+		"as in a rule":       {listing("subject.properties.limit > 1"), "p.yaml:5: warning…write subject.limit"},
+		"unknown role":       {listing(`not "risc" in subject.roles`), `p.yaml:5: warning…did you mean "risk"?`},
+		"limit as text":      {listing("subject.limit > 1").with("subjects.yaml", "ann:\n  properties:\n    limit: 50,000"), "subjects.yaml:3: warning…as a number"},
+		"limit with a unit":  {listing("subject.limit > variables.a").with("subjects.yaml", "ann:\n  properties:\n    limit: 9 EUR"), "subjects.yaml:3: warning…letter by letter"},
+		"unit in a min":      {listing("min([starter.limit, variables.a]) == variables.a").with("subjects.yaml", "ann: {properties: {limit: 9k}}"), "subjects.yaml:1: warning…letter by letter"},
+		"unit in a map":      {listing("subject.limit[variables.c] > variables.a").with("subjects.yaml", "ann: {properties: {limit: {x: 9k}}}"), "subjects.yaml:1: warning…letter by letter"},
+		"local date":         {listing("subject.until > variables.a").with("subjects.yaml", "ann: {properties: {until: 1/2/2026}}"), "subjects.yaml:1: warning…2026-01-31"},
+		"unit in a constant": {listing(`variables.a > "9 EUR"`), "p.yaml:5: warning…letter by letter"},
+		"one differs":        {listing("variables.banned[_] != subject.id"), "p.yaml:5: warning…write not subject.id in variables.banned"},
+		"differs from one":   {listing("subject.id != variables.banned[i]"), "p.yaml:5: warning…write not subject.id in variables.banned"},
+		"a part differs":     {listing("variables.banned[_].id != subject.id"), "p.yaml:5: warning…write not x in list"},
+		"limit cut short":    {listing("subject.limit > 1").with("subjects.yaml", "ann: {properties: {limit: 50,000}}"), "subjects.yaml:1: warning…thousands"},
 	})
 }
 
@@ -111,19 +119,30 @@ func TestEachFaultOfAConstraintIsReportedOnce(t *testing.T) {
 		return "quorum: {task: approve, before: pay, people: 2, including: " + roles + "}"
 	}
 	reportedOnce(t, map[string]fault{
-		"stray when":         {staffed("bind: ask", "when: variables.x"), `p.yaml:4: error…no "- " of their own`},
-		"by on a limit":      {staffed("{limit: {task: ask, times: 1}, by: branch}"), "p.yaml:3: error…only with separate and bind"},
-		"empty by":           {staffed("{bind: ask, by: }"), "p.yaml:3: error…single value"},
-		"by with a root":     {staffed("{bind: ask, by: subject.branch}"), "p.yaml:3: error…write branch"},
-		"by roles":           {staffed("{bind: ask, by: roles}"), "p.yaml:3: error…properties"},
-		"by what nobody has": {staffed("{bind: ask, by: brunch}"), `p.yaml:3: warning…did you mean "branch"?`},
-		"reset on a bind":    {staffed("{bind: ask, reset: {tasks: pay}}"), "p.yaml:3: error…only with limit and quorum"},
-		"reset as a list":    {staffed(two + "\n  reset: [ask]"), "p.yaml:3: error…reset needs tasks or variables"},
-		"unknown reset task": {staffed(two + "\n  reset: {tasks: aks}"), `p.yaml:4: error…did you mean "ask"?`},
-		"reset with a root":  {staffed(two + "\n  reset: {variables: variables.amount}"), "p.yaml:4: error…write amount"},
-		"misspelt variable":  {staffed(two + large + "\n  reset: {variables: amont}"), `p.yaml:5: warning…did you mean "amount"?`},
-		"quorum resets":      {staffed(two + "\n  reset: {tasks: approve}"), "p.yaml:3: error…quorum's own task"},
-		"limit resets":       {staffed("{limit: {task: ask, times: 1}, reset: {tasks: ask}}"), "p.yaml:3: warning…limit's own task"},
+		"stray when":           {staffed("bind: ask", "when: variables.x"), `p.yaml:4: error…no "- " of their own`},
+		"by on a limit":        {staffed("{limit: {task: ask, times: 1}, by: branch}"), "p.yaml:3: error…only with separate and bind"},
+		"empty by":             {staffed("{bind: ask, by: }"), "p.yaml:3: error…single value"},
+		"by with a root":       {staffed("{bind: ask, by: subject.branch}"), "p.yaml:3: error…write branch"},
+		"by roles":             {staffed("{bind: ask, by: roles}"), "p.yaml:3: error…properties"},
+		"by what nobody has":   {staffed("{bind: ask, by: brunch}"), `p.yaml:3: warning…did you mean "branch"?`},
+		"reset on a bind":      {staffed("{bind: ask, reset: {tasks: pay}}"), "p.yaml:3: error…only with limit and quorum"},
+		"reset as a list":      {staffed(two + "\n  reset: [ask]"), "p.yaml:3: error…reset needs tasks or variables"},
+		"unknown reset task":   {staffed(two + "\n  reset: {tasks: aks}"), `p.yaml:4: error…did you mean "ask"?`},
+		"reset with a root":    {staffed(two + "\n  reset: {variables: variables.amount}"), "p.yaml:4: error…write amount"},
+		"misspelt variable":    {staffed(two + large + "\n  reset: {variables: amont}"), `p.yaml:5: warning…did you mean "amount"?`},
+		"quorum resets":        {staffed(two + "\n  reset: {tasks: approve}"), "p.yaml:3: error…quorum's own task"},
+		"limit resets":         {staffed("{limit: {task: ask, times: 1}, reset: {tasks: ask}}"), "p.yaml:3: warning…limit's own task"},
+		"reset of a part":      {staffed(two + "\n  reset: {variables: loan.amount}"), "p.yaml:3: error…name loan,"},
+		"reset of an item":     {staffed("{limit: {task: ask, times: 1}, reset: {variables: 'items[0]'}}"), "p.yaml:3: error…name items,"},
+		"reset of a read part": {staffed(two + "\n  when: variables.loan.amount > 5\n  reset: {variables: loan.amount}"), "p.yaml:3: error…name loan,"},
+		"reset read both ways": {staffed(two + "\n  when: variables.a.b > variables[\"a.b\"]\n  reset: {variables: a.b}"), "p.yaml:3: error…name a,"},
+		"stale separation":     {staffed(two, "separate: [ask, approve]"+large), "p.yaml:3: warning…reset: {variables: [amount]}"},
+		"stale after tasks":    {staffed(two+"\n  reset: {tasks: ask}", "at_most: {people: 2, tasks: approve}"+large), "p.yaml:3: warning…depends on amount"},
+		"stale requirement": {
+			files{file: "tasks: {approve: {users: [a, b], require: subject.id != variables.payee}, pay: {users: a}}\nconstraints:\n- " + two},
+			"p.yaml:3: warning…depends on payee",
+		},
+		"people with a dot":  {staffed("at_most: {people: 2.0, tasks: ask}"), "p.yaml:3: error…at least 1"},
 		"nobody at most":     {staffed("at_most: {people: 0, tasks: ask}"), "p.yaml:3: error…at least 1"},
 		"waits for itself":   {staffed("quorum: {task: ask, before: p/ask, people: 1}"), "p.yaml:3: error…wait for itself"},
 		"quorum of starts":   {staffed("quorum: {task: $start, before: ask, people: 1}"), "p.yaml:3: error…neither can be $start"},
@@ -152,13 +171,41 @@ func TestEachFaultOfAConstraintIsReportedOnce(t *testing.T) {
 	})
 }
 
+func TestJoinedConditionsGetTheirAdviceOnce(t *testing.T) {
+	for _, joint := range []string{"and", "or", "&", "|", "&&", "||"} {
+		for _, form := range []string{
+			"subject.limit > 1 %s subject.limit < 5", "(subject.limit > 1) %s (subject.limit < 5)", "variables.a %s variables.b",
+			"variables.a %s not variables.b", `startswith(subject.id, "a") %s endswith(subject.id, "b")`,
+		} {
+			text := fmt.Sprintf(form, joint)
+			if _, problems := project.Load(listing(text).write(t)); strings.Count(problems.Error(), "under any") != 1 {
+				t.Errorf("%s: %s", text, problems)
+			}
+		}
+	}
+}
+
+func TestTextsThatSortWellGetNoWarning(t *testing.T) {
+	for condition, value := range map[string]string{
+		"subject.x > variables.a": "2026-01-31", "subject.x >= variables.a": "2026-01-31T09:00:00Z", "subject.x < variables.a": "B7",
+		"subject.x == variables.a": "9 EUR", "count(subject.x) > 3": "9 EUR", "subject.x.limit > 3": "{limit: 5, street: 9 Elm Road}",
+	} {
+		if _, problems := project.Load(listing(condition).with("subjects.yaml", "ann: {properties: {x: "+value+"}}").write(t)); len(problems) > 0 {
+			t.Errorf("%s with %s: %s", condition, value, problems)
+		}
+	}
+}
+
 func TestDutiesThatFitTogether(t *testing.T) {
 	const two = "quorum: {task: approve, before: pay, people: 2}"
 	for _, constraints := range [][]string{
 		{"{bind: [ask, pay], by: branch}", "separate: [ask, pay]"},
 		{"{bind: [ask, pay], by: branch}", "{separate: [ask, pay], by: limit}"},
 		{"{bind: [ask, pay], when: variables.amount <= 5}", "{separate: [ask, pay], when: variables.amount > 5}"},
-		{"{bind: approve, when: variables.amount <= 5}", two + "\n  when: variables.amount > 5"},
+		{"{bind: approve, when: variables.amount <= 5}", two + "\n  when: variables.amount > 5\n  reset: {variables: amount}"},
+		{"{separate: [ask, pay], when: variables.amount > 5}", two},
+		{two + "\n  when: variables[\"loan.amount\"] > 5\n  reset: {variables: loan.amount}"},
+		{two + "\n  reset: {variables: [loan, loan.amount]}"},
 		{"{bind: approve, by: branch}", "at_most: {people: 2, tasks: [$start, approve]}", "separate: [$start, approve]", two + "\n  reset: {tasks: pay}"},
 		{"quorum: {task: approve, before: pay, people: 2, including: {clerk: 2, risk: 1}}"},
 	} {

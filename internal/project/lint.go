@@ -14,6 +14,8 @@ func (l *loader) lint() {
 	l.lintExclusions(holders)
 	l.lintMentions(holders)
 	l.lintQuorums()
+	l.lintResetPaths()
+	l.lintStaleApprovals()
 	for _, d := range l.drafts {
 		if d.fromLog {
 			continue

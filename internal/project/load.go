@@ -30,14 +30,16 @@ type loader struct {
 	// order is the key order in policies.yaml, and named has every node of that file that names a policy.
 	order yamlfile.Node
 	named []yamlfile.Node
-	// conditions has the text of each condition that was read.
-	conditions map[string]bool
+	// conditions has the text of each condition that was read, with the variables that it names.
+	conditions map[string][]string
+	// ordered has the paths below each property that conditions compare by size.
+	ordered map[string][][]string
 	// properties, variables and roles are those that duties name, in the order of reading.
 	properties, variables, roles []mention
 }
 
 func newLoader() *loader {
-	return &loader{models: map[string]*model{}, callable: map[string][]*draft{}, conditions: map[string]bool{}}
+	return &loader{models: map[string]*model{}, callable: map[string][]*draft{}, conditions: map[string][]string{}, ordered: map[string][][]string{}}
 }
 
 // Load reads a project folder. The project is usable only if the problems have no error.

@@ -1,8 +1,6 @@
 package project
 
 import (
-	"regexp"
-
 	"github.com/forecheck/forecheck/internal/evaluate/condition"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
@@ -14,22 +12,21 @@ type mention struct {
 	place yamlfile.Node
 	// optional is set if the duty has no objection while the value is missing, so that a typo would go unnoticed.
 	optional bool
-	// ordered is set if the value is compared by size.
-	ordered bool
 }
 
 func (l *loader) noteMentions(c *condition.Condition, place yamlfile.Node) {
 	comparison := c.Comparison
-	ordered := comparison != nil && (comparison.Op == decide.Less || comparison.Op == decide.LessOrEqual)
+	var variables []string
 	for _, read := range c.Reads {
-		switch m := (mention{read.Key, place, read.Optional, ordered}); {
+		switch m := (mention{read.Key, place, read.Optional}); {
 		case read.Key == "":
 		case read.Root == decide.OfVariables:
-			l.variables = append(l.variables, m)
+			l.variables, variables = append(l.variables, m), append(variables, read.Key)
 		case read.Key != "id" && read.Key != "roles":
 			l.properties = append(l.properties, m)
 		}
 	}
+	l.conditions[c.Text] = variables
 	if comparison != nil && comparison.Right.IsRoles() && comparison.Left.Root == decide.NoRoot {
 		if role, isText := comparison.Left.Constant["value"].(string); isText {
 			l.roles = append(l.roles, mention{name: role, place: place})
@@ -58,9 +55,7 @@ func (l *loader) lintProperties() {
 			known[name] = true
 		}
 	}
-	ordered := map[string]bool{}
 	for _, m := range l.properties {
-		ordered[m.name] = ordered[m.name] || m.ordered
 		switch {
 		case known[m.name]:
 		case m.name == "properties":
@@ -69,26 +64,8 @@ func (l *loader) lintProperties() {
 			m.place.Warnf("nobody in subjects.yaml has the property %q%s", m.name, l.hints.near(m.name, func() []string { return sortedKeys(known) }))
 		}
 	}
-	if len(ordered) > 0 {
-		l.lintNumbers(ordered)
-	}
-}
-
-var numberAsText = regexp.MustCompile(`^\d+([,' ]\d{3})*(\.\d+)?$`)
-
-// lintNumbers warns of the properties that duties compare by size, but that YAML has not read as the number meant.
-func (l *loader) lintNumbers(ordered map[string]bool) {
-	for id, place := range l.subjectsFile.Pairs() {
-		properties := l.project.Subjects[id.Name()].Properties
-		for _, name := range sortedKeys(properties) {
-			text, _ := properties[name].(string)
-			if ordered[name] && numberAsText.MatchString(text) {
-				place.Warnf("the %s of %s is text, which has no size; write %q as a number, with no quotes or separators", name, id.Name(), text)
-			}
-			if properties[name] == nil && len(name) == 3 && threeDigits.MatchString(name) {
-				place.Warnf("a comma has cut %s off a property of %s; %s", name, id.Name(), thousandsAdvice)
-			}
-		}
+	if len(l.properties) > 0 {
+		l.lintNumbers()
 	}
 }
 

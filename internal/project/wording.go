@@ -26,7 +26,7 @@ var syntaxAdvice = []struct {
 	{regexp.MustCompile(`\d[_'’.,\pZ]\d{3}\b`), thousandsAdvice},
 	{regexp.MustCompile(`['“”‘’„]`), "put text in straight double quotes"},
 	{regexp.MustCompile(`[$#]\{`), "leave out the ${ }, and write variables. before a variable's name"},
-	{regexp.MustCompile(`&&|\|\||(?i)\s(and|or)\s`), `there is no "and" or "or": list several conditions under require, or under any`},
+	{regexp.MustCompile(`&&|\|\||^[^{\[]*[&|]\s*not\s|(?i)\s(and|or)\s`), `there is no "and" or "or": list several conditions under require, or under any`},
 	{regexp.MustCompile(`\snot\s+in\s`), "not goes first, as in: not x in list"},
 	{regexp.MustCompile(`!([^=]|$)`), "to negate a condition, begin it with not"},
 	{regexp.MustCompile(`=[<>]|<>|[=!]==|[≤≥≠]`), "the comparisons are ==, !=, <, <=, > and >="},

@@ -11,7 +11,7 @@ field(holder, key) := holder[key] if {
 
 # What a variable ranges over.
 items(collection) := collection if {
-	type_name(collection) in {"array", "set", "object"}
+	is_collection(collection)
 } else := fail("no list")
 
 truth(value) := value if {
@@ -48,7 +48,49 @@ among(value, collection) if {
 alike(a, b) if {
 	a != null
 	type_name(a) == type_name(b)
+	not clash(a, b)
 }
+
+# Two collections clash if they have values of different types in the same place.
+clash(a, b) if {
+	is_collection(b)
+	a != b
+	walk(b, [path, part])
+	unlike(object.get({"whole": a}, array.concat(["whole"], path), part), part)
+}
+
+unlike(a, b) if type_name(a) != type_name(b)
+
+# The items of a set have no places.
+unlike(a, b) if {
+	is_set(a)
+	a != b
+	mixed([a, b])
+}
+
+mixed(value) if count({type_name(part) | walk(value, [_, part]); not is_collection(part)}) > 1
+
+is_collection(value) if type_name(value) in {"array", "set", "object"}
+
+# What intersection is given.
+unmixed(value) := value if {
+	not mixed(value)
+} else := fail("of different types")
+
+common(a, b) := a & b if unmixed([a, b])
+
+without(a, b) := a - b if unmixed([a, b])
+
+# What min, max and sort are given.
+sortable(collection) := collection if {
+	every item in items(collection) {
+		is_number(item)
+	}
+} else := collection if {
+	every item in items(collection) {
+		is_word(item)
+	}
+} else := fail("in no order")
 
 ordered(a, b) if {
 	is_number(a)

@@ -21,7 +21,7 @@ constraints:
 
   # One approval per person and round
   - limit: {task: approve, times: 1}
-    reset: &round {tasks: [correct], variables: [amount]}
+    reset: &round {tasks: [correct], variables: [amount, vendor]}
 
   # Enough approvals in this round
   - quorum: {task: approve, before: pay, people: 1}

@@ -23,6 +23,9 @@ import (
 // MaxLength is how many bytes a condition may have.
 const MaxLength = 4096
 
+// ErrJoined is the error for several conditions that are written as one.
+var ErrJoined = errors.New(`a condition is one expression, with no "and", "or" or ";"; list several under require, or under any`)
+
 // roots are the names that a condition can read.
 var roots = map[ast.Var]decide.Root{"subject": decide.OfSubject, "starter": decide.OfStarter, "variables": decide.OfVariables}
 
@@ -36,6 +39,11 @@ type Condition struct {
 	// Excludes is set if it may be there to keep certain people out, and not to say who qualifies: it reads the subject,
 	// and is more than a plain comparison or sum.
 	Excludes bool
+	// Ordered has the values that it compares by size as they are, with no function applied. A path ends before a computed key.
+	Ordered []decide.Term
+	// Instead is set if the condition holds once any one item of a list differs, as list[_] != x does. It has the
+	// condition for "none is equal", which is more often meant.
+	Instead string
 
 	query             rego.PreparedEvalQuery
 	negated, iterates bool
@@ -73,7 +81,7 @@ func Parse(text string) (*Condition, error) {
 	case err != nil:
 		return nil, fmt.Errorf("the condition is no Rego expression: %s", firstMessage(err))
 	case len(body) != 1:
-		return nil, errors.New(`a condition is one expression, with no "and", "or" or ";"; list several under require, or under any`)
+		return nil, ErrJoined
 	}
 	c := &Condition{Text: text, Comparison: comparisonOf(body[0]), negated: body[0].Negated}
 	if err := c.compile(body[0]); err != nil {
@@ -100,7 +108,10 @@ func (c *Condition) compile(expr *ast.Expr) error {
 	if err := errors.Join(r.err, err); err != nil {
 		return err
 	}
-	c.Reads, c.iterates = r.reads, r.iterates
+	c.Reads, c.Ordered, c.iterates = r.reads, r.ordered, r.iterates
+	if r.iterates && expr.IsCall() && expr.Operator().String() == ast.NotEqual.Name {
+		c.Instead = noneEqual(expr.Operand(0), expr.Operand(1))
+	}
 	c.query, err = rego.New(rego.Compiler(compiler), rego.ParsedQuery(query), rego.StrictBuiltinErrors(true)).PrepareForEval(context.Background())
 	if err == nil {
 		return nil

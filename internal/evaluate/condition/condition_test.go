@@ -34,6 +34,11 @@ func TestWhatIsMissingOrOfTheWrongTypeIsNeitherTrueNorFalse(t *testing.T) {
 			`not "x" in object.get(subject, "conflicts", [])`, `startswith(subject.branch, "B")`, `subject.roles[_] == "risk"`,
 			`every item in variables.items { item.price < subject.limit }`, `sum([i.price | some i in variables.items]) == 55`,
 			`starter.id == "gone"`, `subject.branch in {"B7", "B8"}`, `(subject.limit * 2) > variables.amount`,
+			`subject.limit >= min([variables.amount, 2000])`, `max({variables.day, subject.until}) == subject.until`, `sort(variables.ids) == [7]`,
+			`[subject.id, 1] != [starter.id, 1]`, `{subject.id} != {starter.id}`, `{subject.id, 7} == {7, "ann"}`, `[variables.empty] != [variables.ids]`,
+			`count({subject.id} & {n | some n in variables.names}) == 0`, `count({subject.id} - {starter.id}) == 1`, `subject.limit - 1 == 999`,
+			`count({subject.id} | {starter.id}) == 2`, `count(intersection({{subject.id}, {"ann"}})) == 1`, `not [subject.id] in [["ben"]]`,
+			`max(variables.ids) - min(variables.ids) == 0`,
 		},
 		decide.False: {
 			`subject.limit > variables.amount`, `variables.urgent`, `variables.empty[_] == 1`, `count(variables.items) > 2`,
@@ -47,6 +52,11 @@ func TestWhatIsMissingOrOfTheWrongTypeIsNeitherTrueNorFalse(t *testing.T) {
 			`count([i | some i in variables.absent]) == 0`, `count([i | some i in variables.amount]) == 0`, `subject.text * 2 > 1`,
 			`count([i | some i in variables.odd; i.price > 10]) == 0`, `every i in variables.odd { i.price > 1 }`, `max(variables.empty) > 1`,
 			`variables.amount[_] == 1`, `subject.limits[variables.day] > 0`,
+			`subject.limit >= min([variables.currency, 1])`, `max([variables.currency, 1]) == "EUR"`, `sort([variables.urgent, 1])[1] == 1`,
+			`min([variables.written, subject.text]) == "1000"`, `sum([variables.written, 1]) > 0`, `[subject.id] != [variables.amount]`,
+			`{subject.id} != {variables.amount}`, `{"a": [subject.id]} != {"a": [variables.amount]}`, `[variables.ids] != [variables.names]`,
+			`not [subject.id] in [variables.ids]`, `count({subject.id} & {i | some i in variables.ids}) == 0`, `[{subject.id}] != [{7}]`,
+			`count({subject.id} - {variables.amount}) == 1`, `count(intersection({{subject.id}, {variables.amount}})) == 0`,
 		},
 	} {
 		for _, text := range texts {

@@ -23,12 +23,19 @@ var strictOperators = map[string]string{
 	ast.LessThan.Name: "below", ast.GreaterThan.Name: "above", ast.LessThanEq.Name: "at_most", ast.GreaterThanEq.Name: "at_least",
 }
 
+// setOperators has the same for the operators that match the items of two sets.
+var setOperators = map[string]string{ast.And.Name: "common", ast.Minus.Name: "without"}
+
+// guards has the function of strict.rego through which the argument of a built-in must pass.
+var guards = map[string]string{ast.Min.Name: "sortable", ast.Max.Name: "sortable", ast.Sort.Name: "sortable", ast.Intersection.Name: "unmixed"}
+
 // unbounded are built-ins that write somewhere, read the clock, or can run for ever on a few bytes.
 var unbounded = []string{"print", "trace", "internal.print", "rego.", "crypto.x509.", "strings.render_template", "graph.reachable_paths"}
 
 // A rewriter turns a condition into a query that calls the strict functions, and notes what it reads.
 type rewriter struct {
-	reads []Read
+	reads   []Read
+	ordered []decide.Term
 	// names has the variables in it that are no roots.
 	names []string
 	// iterates is set if it ranges over a list outside any braces or brackets, and depth counts those.
@@ -202,6 +209,16 @@ func (r *rewriter) call(call []*ast.Term) *ast.Term {
 	case strictOperators[name] != "" && len(arguments) == 2 && !slices.ContainsFunc(arguments, ast.NullTerm().Equal):
 		r.checkOrder(name, arguments)
 		return strict(strictOperators[name], r.terms(arguments)...)
+	case (name == ast.And.Name || name == ast.Or.Name) && slices.ContainsFunc(arguments, isNoSet):
+		r.fail(ErrJoined)
+	case setOperators[name] != "" && len(arguments) == 2 && !slices.ContainsFunc(arguments, isNoSet):
+		return strict(setOperators[name], r.terms(arguments)...)
+	case guards[name] != "" && len(arguments) > 0:
+		if guards[name] == "sortable" {
+			r.ordered = append(r.ordered, valuesIn(arguments[0])...)
+		}
+		guarded := strict(guards[name], r.term(arguments[0]))
+		return ast.CallTerm(append([]*ast.Term{call[0], guarded}, r.terms(arguments[1:])...)...)
 	case name == ast.ObjectGet.Name && len(arguments) == 3 && rootOf(arguments[0]) != "":
 		return ast.CallTerm(call[0], r.root(rootOf(arguments[0]), arguments[1:], true), r.term(arguments[1]), r.term(arguments[2]))
 	}
@@ -216,12 +233,16 @@ func rootOf(term *ast.Term) ast.Var {
 	return ""
 }
 
-// checkOrder refuses a comparison that no value could make true or false.
+// checkOrder notes what a comparison orders, and refuses one that no value could make true or false.
 func (r *rewriter) checkOrder(operator string, arguments []*ast.Term) {
 	op := comparisons[operator].op
+	if op != decide.Less && op != decide.LessOrEqual {
+		return
+	}
 	for _, argument := range arguments {
+		r.ordered = append(r.ordered, valuesIn(argument)...)
 		constant, isConstant := termOf(argument)
-		if !isConstant || constant.Root != decide.NoRoot || op != decide.Less && op != decide.LessOrEqual {
+		if !isConstant || constant.Root != decide.NoRoot {
 			continue
 		}
 		if itself := (decide.Comparison{Op: op, Left: constant, Right: constant}); itself.Truth(&decide.Case{}) == decide.Unknown {

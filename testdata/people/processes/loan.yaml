@@ -16,6 +16,6 @@ constraints:
     when: variables.amount > 100
   - quorum: {task: approve, before: pay, people: 3, including: {risk: 1}}
     when: variables.amount * 2 > 1000000
-    reset: {variables: [amount]}
+    reset: {variables: [amount, vendor]}
   - quorum: {task: approve, before: pay, people: 2}
-    reset: {tasks: [request], variables: [amount]}
+    reset: {tasks: [request], variables: [amount, vendor]}
