@@ -124,7 +124,7 @@ func (l *loader) finish() (*Project, yamlfile.Problems) {
 	for _, d := range l.drafts {
 		l.readConstraints(d)
 		d.readRelations()
-		d.process.Flow, d.process.File = l.flowOf(d), d.root.Path()
+		d.process.Flow, d.process.File, d.process.Lines = l.flowOf(d), d.root.Path(), d.dutyLines()
 	}
 	l.lint()
 	l.lintHistory()

@@ -125,6 +125,19 @@ func (d *draft) addTask(task *workflow.TaskDefinition, place yamlfile.Node) {
 	d.places[task] = place
 }
 
+func (d *draft) dutyLines() map[string]int {
+	lines := map[string]int{"": d.root.Line()}
+	for _, task := range slices.Backward(d.def.Tasks) {
+		for _, requirement := range task.Require {
+			lines["require: "+requirement.String()] = d.places[task].Line()
+		}
+	}
+	for i, c := range d.def.Constraints {
+		lines[c.String()] = d.constraintPlaces[i].Line()
+	}
+	return lines
+}
+
 func (l *loader) readTasks(d *draft) {
 	lines := map[*workflow.TaskDefinition]int{}
 	for key, body := range d.tasks.Pairs() {

@@ -48,6 +48,9 @@ type Process struct {
 	Flow *flow.Flow `json:"flow,omitzero"`
 	// File is where it was read from.
 	File string `json:"-"`
+	// Lines has the line there of each constraint, and of the first task with each requirement, by the duty's text.
+	// The text "" has the line on which the process begins.
+	Lines map[string]int `json:"-"`
 }
 
 // Label returns what the model calls a task, even if other tasks share that. Without a label, it is the name.

@@ -54,9 +54,19 @@ func warnOfUnfinishable(p *project.Project, problems *yamlfile.Problems) {
 	}
 	for i, r := range reports {
 		if r.Finishable != nil && !*r.Finishable && !r.LacksCandidates {
-			yamlfile.At(p.Processes[i].File, 0, problems).Warnf("%s cannot be finished by the people in subjects.yaml: %s", r.Process, r.Reason)
+			yamlfile.At(p.Processes[i].File, lineOf(p.Processes[i], r.Duties), problems).Warnf("%s cannot be finished by the people in subjects.yaml: %s", r.Process, r.Reason)
 		}
 	}
+}
+
+// lineOf returns the line of the first of some duties that a process has itself, or else its own first line.
+func lineOf(process *project.Process, duties []string) int {
+	for _, duty := range duties {
+		if line, found := process.Lines[duty]; found {
+			return line
+		}
+	}
+	return process.Lines[""]
 }
 
 func folderProblems(dir string) yamlfile.Problems {
