@@ -46,6 +46,9 @@ func TestProcessesAndTheirTasks(t *testing.T) {
 		},
 		{ID: "empty", Line: 9},
 	}
+	for i := range got {
+		got[i].Flow = nil // only the tasks matter here
+	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
