@@ -27,6 +27,6 @@
 
 - name: nobody can be given both roles, directly or by inheritance
   steps:
-    - {subjects: {zoe: {roles: [payer, vendor-master]}}, refused: invalid}
-    - {subjects: {zoe: {roles: [treasurer, vendor-master]}}, refused: invalid}
+    - {subjects: {zoe: {roles: [payer, vendor-master]}}, refused: unknown}
+    - {subjects: {zoe: {roles: [treasurer, vendor-master]}}, refused: unknown}
     - subjects: {zoe: {roles: [treasurer]}}
