@@ -4,14 +4,18 @@ package forecheck
 
 # Those for whom a person stands in now, in the instance at hand.
 principals(person) := sort({substitution["for"] |
-	not person.outsider
 	input.task
+	some substitution in in_force(person)
+	covers(substitution.processes)
+})
+
+in_force(person) := [substitution |
+	not person.outsider
 	some substitution in input.substitutions
 	substitution.deputy == person.id
 	substitution.from_ns <= input.now_ns
 	input.now_ns < substitution.until_ns
-	covers(substitution.processes)
-})
+]
 
 covers(processes) if count(processes) == 0
 
@@ -34,14 +38,31 @@ rests_on_anothers_task if {
 attempt(id) := {"for": id, "principal": why_not_lent(id), "deputy": array.concat(why_not_borrowed(id), objections)}
 
 # The principal's side: the same request, or if the deputy owns the task, whether the principal may hold it.
-why_not_lent(id) := why_not_hold(named(id), "hold", of_the_task) if {
+why_not_lent(id) := withheld(subject, id) if {
+	true
+} else := why_not_hold(named(id), "hold", of_the_task) if {
 	action in {"complete", "use"}
 	input.task.owner == subject.id
 } else := hers if {
 	who := as_subject(named(id))
 	readings := object.get(input, ["principal_history", id], {})
-	hers := in_own_right with input.request.subject as who with input.history as readings with input.lending as true
+	deputy := subject.id
+	hers := in_own_right with input.request.subject as who with input.history as readings with input.lending as true with input.asker as deputy
 }
+
+# Why a principal lends a deputy nothing, whatever she may do herself. It is undefined if there is no such reason.
+withheld(deputy, id) := [{"code": "not_candidate", "message": "nobody may combine roles that exclude each other"}] if {
+	some other in array.concat([deputy], [named(substitution["for"]) | some substitution in in_force(deputy)])
+	some role in other.roles
+	role in named(id).excluded
+} else := [{"code": "not_candidate", "message": "a task that was given by an override is for its owner alone"}] if {
+	input.task.overridden
+	input.task.owner == id
+}
+
+why_not_lent_to_hold(deputy, id, assumed) := withheld(deputy, id) if {
+	true
+} else := why_not_hold(named(id), "hold", assumed)
 
 # The deputy's side, besides the objections of rules.
 why_not_borrowed(id) := [] if {
@@ -64,7 +85,7 @@ holder_outcome(person, act, assumed) := first_way(person, [why_not_hold(person, 
 	id == object.get(input, "only_for", id)
 	tried := {
 		"for": id,
-		"principal": why_not_hold(named(id), "hold", assumed),
+		"principal": why_not_lent_to_hold(person, id, assumed),
 		"deputy": why_not_hold(person, act, object.union(assumed, borrowing)),
 	}
 ])

@@ -36,26 +36,44 @@ is_compared(duty, _, act) if {
 
 # An act "counts" if decision.rego, with input.judging, permits it on the history before it.
 quorum_count(duty) := {
-	"has": count(groups),
-	"including": [object.union(share, {"has": count(having(groups, people, share.role))}) | some share in duty.including],
-	"voided": count([act | some act in completions; act.before_reset]) > 0,
-	"discounted": count([act | some act in completions; not act.before_reset; not act.counts]) > 0,
+	"has": count_apart(counted, ""),
+	"including": [object.union(share, {"has": count_apart(counted, share.role)}) | some share in duty.including],
+	"voided": count([act | some act in completions(duty); act.before_reset]) > 0,
 } if {
-	completions := [act | some act in duty.tasks[0].acts; act.performs; act.completed; count(act.people) > 0]
-	counted := [act | some act in completions; act.counts; not act.before_reset]
-	people := [person | some person in counted[_].people]
-	links := {person.id: one_with(person, counted, people) | some person in people}
-	groups := {graph.reachable(links, {person.id}) | some person in people}
+	valid := [act | some act in completions(duty); act.counts; not act.before_reset]
+	people := [person | some person in valid[_].people]
+	counted := [object.union(act, {"who": {identity(person, people) | some person in act.people}}) |
+		some act in valid
+		every person in act.people {
+			identity(person, people)
+		}
+	]
 }
 
-having(groups, people, role) := {group | some group in groups; some person in people; person.id in group; role in person.roles}
+completions(duty) := [act | some act in duty.tasks[0].acts; act.performs; act.completed; count(act.people) > 0]
 
-# A deputy and whom they acted for are one person. So are ids that are spelt alike, unless the directory had both.
-one_with(person, acts, people) := {other.id | some act in acts; act.people[_].id == person.id; some other in act.people} | {other.id |
-	some other in people
-	other.spelling == person.spelling
-	false in {alike.listed | some alike in people; alike.spelling == person.spelling}
+# Ids that are spelt alike are one person, unless the directory had both. An id that could be either of two is nobody's.
+identity(person, people) := person.spelling if {
+	count({other.id | some other in people; other.spelling == person.spelling; other.listed}) < 2
+} else := person.id if person.listed
+
+# Counts completions that share no person, of those in which someone had a role, or with "", of all. Rego cannot search for
+# the most acts of deputies that share nobody. So each says for which roles it is "picked", and that choice is checked here.
+count_apart(acts, role) := count(alone) + count(apart) if {
+	having := [act | some act in acts; has_role(act, role)]
+	alone := {act.who | some act in having; count(act.who) == 1}
+	pairs := {act.who | some act in having; count(act.who) == 2; role in act.picked}
+	apart := {pair |
+		some pair in pairs
+		every other in (alone | pairs) - {pair} {
+			count(pair & other) == 0
+		}
+	}
 }
+
+has_role(_, "")
+
+has_role(act, role) if role in act.people[_].roles
 
 # For each task that a duty names, a person's part in it. A constraint looks at the other tasks only.
 members(duty, id) := [facts |

@@ -25,6 +25,7 @@ facts_about(person, act, assumed) := {
 	"duties": [object.union(summed_up(duty), {"tasks": members(duty, person.id)}) | some duty in duties],
 	"person": {
 		"properties": person.properties,
+		"discreet": person.id != object.get(input, "asker", input.request.subject.id),
 		"truths": [requirement.truths[person.id] | some requirement in input.task.require],
 	},
 	"bounds": object.get(input, ["use", "bounds"], []),

@@ -8,13 +8,14 @@ named(id) := as_type(id, object.get(input.directory, [id, "type"], "user"))
 
 # An outsider gets no built-in grant. A barred subject gets none from the project either: it was deleted, or its type
 # is not the directory's. Roles come from the directory alone, never from a request.
-as_type(id, type) := {"id": id, "outsider": true, "barred": true, "roles": [], "properties": {}, "effects": []} if {
+as_type(id, type) := {"id": id, "outsider": true, "barred": true, "roles": [], "excluded": [], "properties": {}, "effects": []} if {
 	is_barred(input.directory[id], type)
 } else := {
 	"id": id,
 	"outsider": is_outsider(id, type),
 	"barred": false,
 	"roles": object.get(input.directory, [id, "roles"], []),
+	"excluded": object.get(input.directory, [id, "excluded"], []),
 	"properties": object.get(input.directory, [id, "properties"], {}),
 	"effects": object.get(input.directory, [id, "effects"], []),
 }

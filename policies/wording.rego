@@ -24,7 +24,23 @@ left_open[sprintf("{%d}", [i])] := bound_by(duty) if {
 
 left_open[sprintf("{%d}", [i])] := duty.since if some i, duty in duties
 
+left_open[sprintf("{%d}", [count(duties) + i])] := discounted(duty) if {
+	some i, duty in duties
+	duty.kind == "quorum"
+}
+
 left_open[sprintf("{r%d}", [i])] := requirement.words if some i, requirement in input.task.require
+
+discounted(duty) := concat("", [sprintf("; a completion by %s does not count, since %s", [either(sort(ids)), why[1]]) |
+	some why in [[false, "it broke a duty"], [true, "they were no candidate"]]
+	ids := {act.people[0].id |
+		some act in completions(duty)
+		not act.before_reset
+		not act.counts
+		object.get(act, "no_candidate", false) == why[0]
+	}
+	count(ids) > 0
+])
 
 bound_by(duty) := "one of many" if {
 	some member in duty.tasks

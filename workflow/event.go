@@ -106,6 +106,8 @@ type Record struct {
 	For string `json:"for,omitempty"`
 	// Roles has the roles of those among the record's people whose roles event rules had changed when it arrived.
 	Roles map[string][]string `json:"roles,omitempty"`
+	// Simulated is set on an event of a scenario, whose time is taken as it is given.
+	Simulated bool `json:"simulated,omitzero"`
 	// Position is its place in the store's log, and so its order of arrival.
 	Position int64 `json:"-"`
 }
@@ -113,7 +115,7 @@ type Record struct {
 // AheadOfClock reports whether the event is dated more than five minutes after its arrival. Its time is then taken to
 // be wrong, since otherwise it would sort after every event that really follows it.
 func (r *Record) AheadOfClock() bool {
-	return !r.Arrived.IsZero() && r.Time.After(r.Arrived.Add(5*time.Minute))
+	return !r.Simulated && !r.Arrived.IsZero() && r.Time.After(r.Arrived.Add(5*time.Minute))
 }
 
 func (r *Record) untimed() bool { return r.Time.IsZero() || r.AheadOfClock() }

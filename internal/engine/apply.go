@@ -160,7 +160,7 @@ func (s *State) step(ic *instanceChange, effects *Effects) {
 	if in.Start() != nil {
 		// These outdate nothing in the rest of the family.
 		ic.Duties = ic.Duties || slices.ContainsFunc(ic.Variables, s.Deployment.catalog.conditions.RequirementsRead)
-		ic.All = ic.All || len(ic.Tallied) > 0 && s.Deployment.comparesPerformers
+		ic.All = ic.All || s.Deployment.comparesPerformers && (len(ic.Tallied) > 0 || ic.Duties && in.hasDeputy)
 		step := s.Deployment.Plan(in).Step(&in.Instance, ic.Change)
 		effects.Revoke = append(effects.Revoke, step.Revoke...)
 		s.Deployment.revokeCrowds(ic, step.Revoke, effects)

@@ -131,7 +131,7 @@ func (d *Deployment) putSubject(s *store.Subject, position int64) *decide.Subjec
 	entry := &decide.Subject{
 		ID: s.ID, Type: kind, Roles: roles, Properties: s.Entry.Properties,
 		Deleted: s.Deleted, Version: max(position, d.directory.deputyChanged[s.ID]), Effects: now.Effects, Until: now.Until,
-		Substitutions: d.directory.substitutionsOf(s.ID, math.MaxInt64),
+		Substitutions: d.directory.substitutionsOf(s.ID, math.MaxInt64), Excluded: d.roles().excludedBy(roles),
 	}
 	if s.Deleted {
 		entry.Former = d.formerly(s.ID, math.MaxInt64)

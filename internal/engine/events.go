@@ -26,6 +26,15 @@ type touch struct {
 // Apply records events, all or none. It returns once they are durable and no entry that they outdate can be
 // served.
 func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.Receipt, error) {
+	return e.record(ctx, events, false)
+}
+
+// ApplySimulated is Apply for a scenario, whose events may be dated any time after its clock.
+func (e *Engine) ApplySimulated(ctx context.Context, events []workflow.Event) (workflow.Receipt, error) {
+	return e.record(ctx, events, true)
+}
+
+func (e *Engine) record(ctx context.Context, events []workflow.Event, simulated bool) (workflow.Receipt, error) {
 	if len(events) > access.MaxBatch {
 		return workflow.Receipt{}, access.TooLarge.Errorf("the batch has %d events, over the limit of %d", len(events), access.MaxBatch)
 	}
@@ -33,7 +42,7 @@ func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.R
 	instances := make([]string, 0, len(events))
 	var business []string
 	for i := range events {
-		records[i] = &workflow.Record{Event: events[i]}
+		records[i] = &workflow.Record{Event: events[i], Simulated: simulated}
 		if err := wellformed.Event(&records[i].Event); err != nil {
 			return workflow.Receipt{}, atEvent(i, &events[i], err)
 		}

@@ -104,7 +104,7 @@ func (s *State) spread(changed *instanceChanges) {
 		for _, member := range f.members {
 			f.announced[member.Definition()]++
 			member.version = s.Position
-			if len(member.Active()) > 0 {
+			if len(member.Active()) > 0 || member.Live() && s.Deployment.readsPrincipals(member) {
 				changed.of(member).Duties = true
 			}
 		}

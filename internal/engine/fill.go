@@ -77,6 +77,9 @@ func (f *filler) complete(table *decide.Table, task *workflow.Task) {
 	setting := evaluate.SettingOf(&f.instance.Instance, task)
 	if f.comparesPerformers && f.performers == nil && f.instance.Start() != nil {
 		f.performers = evaluate.PerformersOf(&f.instance.Instance)
+		if f.readsPrincipals(f.instance) {
+			f.actsOf(f.instance, false, &f.pending).AddPrincipals(f.performers, &f.instance.Instance)
+		}
 	}
 	setting.Performers = f.performers
 	f.Rules.Complete(table, &setting)

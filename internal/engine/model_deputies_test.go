@@ -22,6 +22,18 @@ func (v modelView) principals(deputy modelSubject, t *modelTask) (principals []m
 	return principals
 }
 
+// lends reports whether a deputy gets anything at all on a task from someone whom he stands in for.
+func (v modelView) lends(principal, deputy modelSubject, t *modelTask) bool {
+	others := []modelSubject{deputy}
+	for _, s := range v.substitutions {
+		if s.Deputy == deputy.id && !v.now.Before(s.From) && v.now.Before(s.Until) {
+			others = append(others, v.named(s.For))
+		}
+	}
+	clashes := func(other modelSubject) bool { return v.excluded(slices.Concat(principal.roles, other.roles)) != nil }
+	return !slices.ContainsFunc(others, clashes) && !t.overriddenFor(principal.id)
+}
+
 // standsInFor returns, sorted, all through whom a request's subject is permitted.
 func (v modelView) standsInFor(r access.Request) (ids []string) {
 	deputy := v.subject(r.Subject)
@@ -56,7 +68,7 @@ func (v modelView) permitsDeputy(his modelSetting, principal modelSubject) bool 
 	// She cannot complete a task that he owns, so then it is enough that she could claim it.
 	ownsThroughHer := t.owner() == deputy.id && v.available(t) && v.inTime(t) && v.qualifies(principal, t)
 	switch {
-	case v.denies(his):
+	case v.denies(his), !v.lends(principal, deputy, t):
 		return false
 	case r.Resource.IsObject():
 		uses := slices.ContainsFunc(t.def.Uses, func(use workflow.Permission) bool {
@@ -82,7 +94,7 @@ func (v modelView) holdsFor(who modelSubject, t *modelTask) (principal string, m
 		return "", true
 	}
 	for _, principal := range v.principals(who, t) {
-		if v.qualifies(principal, t) && len(v.objections(who, t, modelAsDeputy))+len(v.underlying("claim", who, t)) == 0 {
+		if v.lends(principal, who, t) && v.qualifies(principal, t) && len(v.objections(who, t, modelAsDeputy))+len(v.underlying("claim", who, t)) == 0 {
 			return principal.id, true
 		}
 	}
@@ -111,6 +123,9 @@ func (v modelView) keepsDuties(t *modelTask, people ...modelSubject) bool {
 	who, principal := people[0], people[len(people)-1]
 	if !slices.ContainsFunc(v.principals(who, t), func(p modelSubject) bool { return p.id == principal.id }) {
 		principal = who // the substitution has ended since his claim
+	}
+	if principal.id != who.id && !v.lends(principal, who, t) {
+		return false
 	}
 	return t.hasCandidate(principal) && len(v.dutyCodes(principal, t, modelInOwnRight))+len(v.dutyCodes(who, t, modelAsDeputy)) == 0
 }

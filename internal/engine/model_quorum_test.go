@@ -46,42 +46,23 @@ func (d modelDuty) approvals(after int) (acts []modelAct) {
 
 // reachedBy reports whether some completions make up a quorum.
 func (d modelDuty) reachedBy(acts []modelAct) bool {
-	people := modelPeople(acts)
 	for role, needed := range d.Including {
-		for _, roles := range people {
-			if slices.Contains(roles, role) {
-				needed--
-			}
+		lacksRole := func(a modelAct) bool {
+			return !slices.ContainsFunc(a.people, func(who modelSubject) bool { return slices.Contains(who.roles, role) })
 		}
-		if needed > 0 {
+		if modelMostApart(slices.DeleteFunc(slices.Clone(acts), lacksRole)) < needed {
 			return false
 		}
 	}
-	return len(people) >= d.People
+	return modelMostApart(acts) >= d.People
 }
 
-// modelPeople returns the roles of each of the different people behind some acts. Acts that share someone are one person's.
-func modelPeople(acts []modelAct) (people [][]string) {
-	taken := map[int]bool{}
-	var gather func(i int) []string
-	gather = func(i int) (roles []string) {
-		taken[i] = true
-		for _, who := range acts[i].people {
-			roles = append(roles, who.roles...)
-		}
-		for j := range acts {
-			if !taken[j] && acts[i].sharesSomeoneWith(acts[j]) {
-				roles = append(roles, gather(j)...)
-			}
-		}
-		return roles
+// modelMostApart returns the size of the largest set of acts that share nobody.
+func modelMostApart(acts []modelAct) int {
+	if len(acts) == 0 {
+		return 0
 	}
-	for i := range acts {
-		if !taken[i] {
-			people = append(people, gather(i))
-		}
-	}
-	return people
+	return max(modelMostApart(acts[1:]), 1+modelMostApart(slices.DeleteFunc(slices.Clone(acts[1:]), acts[0].sharesSomeoneWith)))
 }
 
 // sharesSomeoneWith takes two spellings for one person, unless the directory had each at the time of its act.

@@ -99,7 +99,9 @@ var modelRules = []modelRule{
 		}},
 	{"performers.rego", `deny contains "did a" if { input.task.name == "c"; input.subject.id in input.instance.performers.a }`, false,
 		func(_ *model, s modelSetting) bool {
-			return s.task != nil && s.task.name == "c" && slices.ContainsFunc(s.instance.named("a"), func(t *modelTask) bool { return t.performer == s.subject.id })
+			return s.task != nil && s.task.name == "c" && slices.ContainsFunc(s.instance.named("a"), func(t *modelTask) bool {
+				return t.performer != "" && slices.ContainsFunc(t.act.people, func(who modelSubject) bool { return who.id == s.subject.id })
+			})
 		}},
 	{"advice.rego", `advice contains "any" if input.action.name != "view"
 		advice contains {"id": "task"} if input.task.name == "b"

@@ -46,7 +46,9 @@ func (d *Deployment) AskAbout(ctx context.Context, p Past) *Question {
 	case access.Definition:
 		q.add(evaluate.DefinitionScene(resource.ID, d.Definition(resource.ID)), workflow.NewInstance(""), nil, nil)
 	case access.Process:
-		q.add(evaluate.ProcessScene(in), in, nil, nil)
+		scene := evaluate.ProcessScene(in)
+		scene.Acts = p.acts
+		q.add(scene, in, nil, nil)
 	default:
 		if task.Status == workflow.Completed { // the step only says who it was
 			task = new(*task)

@@ -59,17 +59,22 @@ func (d *Deployment) PersonAt(id string, r *workflow.Record) *decide.Subject {
 	entry = cmp.Or(entry, &decide.Subject{ID: id})
 	entry.Substitutions = substitutions
 	if earned {
-		entry.Roles = roles
+		entry.Roles, entry.Excluded = roles, d.rolesAt(r.Position).excludedBy(roles)
 	}
 	return entry
 }
 
+// rolesAt returns the rules of the project that was in effect at a position.
+func (d *Deployment) rolesAt(position int64) roleRules {
+	if n := sort.Search(len(d.seeds), func(i int) bool { return d.seeds[i].position > position }); n > 0 {
+		return d.seeds[n-1].roleRules
+	}
+	return roleRules{project: &project.Project{}}
+}
+
 // personAt returns what a subject had been given at a position, or nil.
 func (d *Deployment) personAt(id string, position int64) *decide.Subject {
-	then := roleRules{project: &project.Project{}}
-	if n := sort.Search(len(d.seeds), func(i int) bool { return d.seeds[i].position > position }); n > 0 {
-		then = d.seeds[n-1].roleRules
-	}
+	then := d.rolesAt(position)
 	given := d.directory.subject(id, position).Subject
 	if profile, seeded := then.project.Subjects[id]; given == nil && seeded {
 		given = &store.Subject{ID: id, Entry: profile}
@@ -79,6 +84,7 @@ func (d *Deployment) personAt(id string, position int64) *decide.Subject {
 	}
 	standing, _ := then.standingOf(given, nil)
 	entry := &decide.Subject{ID: id, Type: cmp.Or(given.Entry.Type, access.User), Roles: standing.Roles, Properties: given.Entry.Properties, Deleted: given.Deleted}
+	entry.Excluded = then.excludedBy(standing.Roles)
 	if given.Deleted {
 		entry.Former = d.formerly(id, position)
 	}

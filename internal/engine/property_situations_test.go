@@ -29,7 +29,7 @@ var propSituations = map[string]func(v modelView, t *modelTask) bool{
 		return !d.reachedBy(approvals) && d.reachedBy(apart)
 	}),
 	"a quorum lacks only a role": propQuorum(func(_ modelView, d modelDuty, approvals []modelAct) bool {
-		return len(modelPeople(approvals)) >= d.People && !d.reachedBy(approvals)
+		return modelMostApart(approvals) >= d.People && !d.reachedBy(approvals)
 	}),
 	"a quorum is reset by a variable": propQuorum(func(_ modelView, d modelDuty, approvals []modelAct) bool {
 		return !d.reachedBy(approvals) && d.reachedBy(d.approvals(-1)) && d.lastReset() == d.home.lastChange["amount"]

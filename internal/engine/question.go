@@ -123,7 +123,7 @@ func (q *Question) addNamed(s *State, in *Instance, key cache.Key) {
 	case cache.Definition:
 		q.add(evaluate.DefinitionScene(key.ID, q.Deployment.Definition(key.ID)), &in.Instance, nil, nil)
 	case cache.Process:
-		q.add(evaluate.ProcessScene(&in.Instance), &in.Instance, nil, nil)
+		q.addWithoutTask(evaluate.ProcessScene(&in.Instance), in)
 	case cache.Task:
 		q.addTask(s, in, key.ID)
 	default:
@@ -131,7 +131,7 @@ func (q *Question) addNamed(s *State, in *Instance, key cache.Key) {
 			q.addPermissions(in, task, q.Request.Subject.ID)
 		}
 		if len(q.scopes) == 0 {
-			q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
+			q.addWithoutTask(evaluate.UnboundScene(), in)
 		}
 		for i := 0; q.Subject.IsDeputy() && i < len(in.Active()); i++ {
 			q.addPrincipalsPermissions(in, in.Active()[i])
@@ -180,6 +180,13 @@ func (q *Question) addTask(s *State, in *Instance, id string) {
 		scope.foresight, scope.table.Outlook = s.Foresight(in), &decide.Outlook{Warn: mode == workflow.WarnOfDeadEnds}
 		q.version = max(q.version, scope.foresight.view.asOf)
 	}
+}
+
+func (q *Question) addWithoutTask(scene evaluate.Scene, in *Instance) {
+	if q.Deployment.readsPrincipals(in) {
+		scene.Acts = q.Deployment.actsOf(in, q.forReference, &q.pending)
+	}
+	q.add(scene, &in.Instance, nil, nil)
 }
 
 func (q *Question) taskScene(in *Instance, id string, task *workflow.Task) evaluate.Scene {
@@ -243,8 +250,8 @@ func (q *Question) addAllowing(s *State, covered map[string]bool) {
 	q.cached = false
 	d, before := q.Deployment, len(q.scopes)
 	for id, in := range s.Instances {
-		if in.Live() && !covered[id] && (q.forReference || d.Rules.MayAllow(q.ForRules(id), q.Subject, new(d.settingOf(&in.Instance, nil, d.Memory.Subject)))) {
-			q.add(evaluate.UnboundScene(), &in.Instance, nil, nil)
+		if in.Live() && !covered[id] && (q.forReference || d.readsPrincipals(in) || d.Rules.MayAllow(q.ForRules(id), q.Subject, new(d.settingOf(&in.Instance, nil, d.Memory.Subject)))) {
+			q.addWithoutTask(evaluate.UnboundScene(), in)
 		}
 	}
 	slices.SortFunc(q.scopes[before:], func(a, b *scope) int { return cmp.Compare(a.instance, b.instance) })

@@ -62,6 +62,8 @@ type actInput struct {
 	Counts      bool          `json:"counts"`
 	Own         bool          `json:"own"`
 	BeforeReset bool          `json:"before_reset"`
+	NoCandidate bool          `json:"no_candidate"`
+	Picked      []string      `json:"picked"`
 }
 
 type personInput struct {
@@ -104,7 +106,10 @@ func describeDuty(duty *evaluate.Duty, conditions *evaluate.Conditions) dutyInpu
 		}
 		acts, own, since := duty.Acts(i)
 		for _, act := range acts {
-			member.Acts = append(member.Acts, actInput{describePeople(act.People), act.Completed, act.Performs, act.Kept, act.Counts, act == own, act.Order <= since})
+			member.Acts = append(member.Acts, actInput{
+				People: describePeople(act.People), Completed: act.Completed, Performs: act.Performs, Kept: act.Kept, Counts: act.Counts,
+				Own: act == own, BeforeReset: act.Order <= since, NoCandidate: act.NoCandidate, Picked: duty.Picked(act),
+			})
 		}
 		input.Tasks = append(input.Tasks, member)
 	}

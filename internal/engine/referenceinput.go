@@ -57,6 +57,7 @@ type taskInput struct {
 	Status        workflow.Status      `json:"status"`
 	Owner         string               `json:"owner,omitzero"`
 	Waived        bool                 `json:"waived"`
+	Overridden    bool                 `json:"overridden"`
 	WaivedReasons []access.Reason      `json:"waived_reasons"`
 	Defined       bool                 `json:"defined"`
 	Candidates    *workflow.Candidates `json:"candidates"`
@@ -126,7 +127,7 @@ func (q *Question) describe(s *scope, scene *evaluate.Scene, in *workflow.Instan
 	for _, id := range scene.Named() {
 		input.know(id, q.person(id))
 	}
-	holders := q.holdersIn(s, in)
+	holders := q.holdersIn(s)
 	for _, id := range holders {
 		input.know(id, q.person(id))
 		input.addSubstitutions(q.person(id))
@@ -158,7 +159,7 @@ func (q *Question) describe(s *scope, scene *evaluate.Scene, in *workflow.Instan
 	}
 	t := &taskInput{
 		ID: task.ID, Name: task.Name, Title: task.Name, Status: task.Status, Owner: task.Owner(),
-		Waived: scene.IsWaived(), Candidates: task.Candidates,
+		Waived: scene.IsWaived(), Overridden: s.table.Overridden, Candidates: task.Candidates,
 	}
 	if task.Override != nil {
 		t.WaivedReasons = slices.DeleteFunc(slices.Clone(task.Override.Waived), func(reason access.Reason) bool {
@@ -186,11 +187,12 @@ func (q *Question) describe(s *scope, scene *evaluate.Scene, in *workflow.Instan
 	return input
 }
 
-// holdersIn returns everyone of whom the reference may ask whether they may hold a scope's task.
-func (q *Question) holdersIn(s *scope, in *workflow.Instance) []string {
+// holdersIn returns everyone of whom the reference may ask whether they may hold a scope's task, and all whom
+// those stand in for.
+func (q *Question) holdersIn(s *scope) []string {
 	ids := append([]string{q.Request.Subject.ID, q.Request.Recipient(), s.table.Owner}, q.alsoAbout...)
 	for i, n := 0, len(ids); i < n && s.task != nil; i++ {
-		ids = append(ids, new(decide.RecipientStanding(q.person(ids[i]))).Principals(in.Definition().Process, q.now)...)
+		ids = append(ids, new(decide.RecipientStanding(q.person(ids[i]))).Principals("", q.now)...)
 	}
 	slices.Sort(ids)
 	return slices.Compact(ids)

@@ -37,6 +37,8 @@ type review struct {
 type judgement struct {
 	permit    bool
 	principal string
+	// noCandidate is set on a refusal to which no duty adds.
+	noCandidate bool
 }
 
 // reviews has the last review of a family, the last one that the reference has judged, and the last look ahead.
@@ -182,7 +184,7 @@ func (v *review) actIn(ctx context.Context, step *workflow.Step) *evaluate.Act {
 		mayCount := step.After.Status == workflow.Completed && d.catalog.isInQuorum(step.Instance.Definition(), step.Before.Definition)
 		if mayCount || !r.Performed && d.directory.mayBeOfDeputy(r) {
 			j := v.judgement(ctx, step, act.People[0], principal)
-			act.Counts, principal = j.permit, cmp.Or(principal, j.principal)
+			act.Counts, act.NoCandidate, principal = j.permit, j.noCandidate, cmp.Or(principal, j.principal)
 		}
 	}
 	if principal != "" {
@@ -227,6 +229,7 @@ func (v *review) judge(ctx context.Context, step *workflow.Step, actor evaluate.
 	case !settled && step.After.Status == workflow.Completed && slices.Contains(principals, owner):
 		ways = []string{owner, ""}
 	}
+	noCandidate := true
 	for _, onlyFor := range ways {
 		request := access.Request{Subject: access.Subject{ID: actor.ID}, Resource: access.Resource{Type: access.Task, ID: step.Before.ID, Instance: step.Instance.ID()}}
 		q := v.deployment.AskAbout(ctx, Past{Step: *step, Request: request, Subject: actor.Entry, acts: v.acts, judging: true, forReference: v.forReference})
@@ -240,8 +243,13 @@ func (v *review) judge(ctx context.Context, step *workflow.Step, actor evaluate.
 			break
 		}
 		if err != nil || decision.Permit {
-			return judgement{decision.Permit, decision.For()}, err
+			return judgement{permit: decision.Permit, principal: decision.For()}, err
 		}
+		noCandidate = !slices.ContainsFunc(decision.Reasons(), isOfDuty)
 	}
-	return judgement{}, nil
+	return judgement{noCandidate: noCandidate}, nil
+}
+
+func isOfDuty(reason access.Reason) bool {
+	return decide.IsViolation(reason.Code) || reason.Code == "incomplete"
 }

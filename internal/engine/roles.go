@@ -59,6 +59,20 @@ func (r roleRules) withImplied(given []string) []string {
 	return slices.Compact(roles)
 }
 
+// excludedBy returns, sorted, the roles that cannot be held together with some others.
+func (r roleRules) excludedBy(held []string) (excluded []string) {
+	for role, others := range r.project.Excludes {
+		if slices.Contains(held, role) {
+			excluded = append(excluded, others...)
+		}
+		if slices.ContainsFunc(others, func(other string) bool { return slices.Contains(held, other) }) {
+			excluded = append(excluded, role)
+		}
+	}
+	slices.Sort(excluded)
+	return slices.Compact(excluded)
+}
+
 // check refuses roles that bring two which exclude each other.
 func (r roleRules) check(roles []string) error {
 	conflicts := r.project.Conflicts(r.withImplied(roles))

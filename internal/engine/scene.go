@@ -47,11 +47,14 @@ func (p pending) run(ctx context.Context) error {
 // taskScene returns the scene of a task, which may be nil. The caller holds the engine's lock.
 func (d *Deployment) taskScene(in *Instance, id string, task *workflow.Task, forReference bool, later *pending) evaluate.Scene {
 	at := evaluate.Situation{Family: d.foldsOf(in), Instance: &in.Instance, ID: id, Task: task}
-	if task != nil && task.Definition != nil {
+	if task != nil && task.Definition != nil || d.readsPrincipals(in) {
 		at.Acts = d.actsOf(in, forReference, later)
 	}
 	return d.sceneOf(withoutOPA, at, forReference, later)
 }
+
+// readsPrincipals reports whether the performers that the rules read in an instance may include someone who had a deputy.
+func (d *Deployment) readsPrincipals(in *Instance) bool { return d.readsPerformers && in.hasDeputy }
 
 // sceneOf settles each "when" if the context allows, except for the reference, which settles them itself.
 func (d *Deployment) sceneOf(ctx context.Context, at evaluate.Situation, forReference bool, later *pending) evaluate.Scene {

@@ -28,6 +28,8 @@ type scope struct {
 	// recipient is the same scope for whom the task is handed to, and principals for those whom the person stands in for.
 	recipient  *scope
 	principals []*scope
+	// clashes is set on a principal's scope if roles that exclude each other would meet in the deputy.
+	clashes bool
 	// override is set if the subject asks for one and holds a role for it.
 	override *override
 	// foresight is set if the task's process looks ahead.
@@ -40,6 +42,7 @@ type scope struct {
 func (q *Question) add(scene evaluate.Scene, in *workflow.Instance, task *workflow.Task, permission *workflow.Permission) *scope {
 	blank := scope{question: q, instance: in.ID(), task: task, table: scene.Table(), setting: q.Deployment.settingOf(in, task, q.intact)}
 	blank.setting.History = q.history
+	scene.Acts.AddPrincipals(blank.setting.Performers, in)
 	if q.Verb == decide.Assign || q.Verb == decide.Delegate {
 		blank.recipient = blank.about(&scene, in, q.Recipient.Subject(q.Request.Recipient()), q.Recipient, decide.Receive)
 		blank.recipient.addPrincipals(&scene, in, decide.Receive)
@@ -81,6 +84,7 @@ func (s *scope) addPrincipals(scene *evaluate.Scene, in *workflow.Instance, verb
 	for _, id := range s.standing.Principals(in.Definition().Process, q.now) {
 		standing := decide.RecipientStanding(q.intact(id))
 		principal := s.about(scene, in, standing.Subject(id), standing, lent)
+		principal.clashes = s.standing.ClashesWith(standing, q.now, q.intact)
 		if q.Deployment.History != nil && lent.IsAction() && !q.withoutRules {
 			principal.setting.History = q.read(principal.asking(q.named(s.instance)))
 		}
@@ -115,7 +119,7 @@ func (s *scope) Recipient() decide.Scope { return s.recipient.in(s.ctx) }
 // Principals implements [decide.Evaluator].
 func (s *scope) Principals() (all []decide.Principal) {
 	for _, p := range s.principals {
-		all = append(all, decide.Principal{ID: p.who.ID, Standing: p.standing, Scope: p.in(s.ctx)})
+		all = append(all, decide.Principal{ID: p.who.ID, Standing: p.standing, Scope: p.in(s.ctx), Clashes: p.clashes})
 	}
 	return all
 }

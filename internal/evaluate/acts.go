@@ -1,8 +1,10 @@
 package evaluate
 
 import (
+	"slices"
 	"sync"
 
+	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
 	"github.com/forecheck/forecheck/workflow"
 )
@@ -11,8 +13,8 @@ import (
 type Act struct {
 	// People has whoever acted, and then whom they stood in for, if anyone. It is empty for a completion by nobody known.
 	People []Person
-	// Counts is set on a completion that a quorum counts.
-	Counts bool
+	// Counts is set on a completion that a quorum counts, and NoCandidate on one that broke no duty and still does not.
+	Counts, NoCandidate bool
 	// Performs is set while the act is the one that gives the task its performer. Kept is set unless it was released.
 	Completed, Performs, Kept bool
 	// Order is its place among the steps of the family.
@@ -79,6 +81,23 @@ func (a *Acts) Of(instance, task string) *Act {
 		return nil
 	}
 	return a.present[place{instance, task}]
+}
+
+// AddPrincipals adds those whom deputies acted for to the result of [PerformersOf]. That and the acts may be nil.
+func (a *Acts) AddPrincipals(performers access.Properties, in *workflow.Instance) {
+	if a == nil || !a.hasDeputy {
+		return
+	}
+	for name := range performers {
+		var ids []string
+		for _, act := range a.byName[place{in.ID(), name}] {
+			for i := 0; act.Performs && i < len(act.People); i++ {
+				ids = append(ids, act.People[i].ID)
+			}
+		}
+		slices.Sort(ids)
+		performers[name] = listOf(slices.Compact(ids))
+	}
 }
 
 // Add adds a step. If that is an act, the caller has set its People and Counts.

@@ -6,7 +6,6 @@ import (
 
 	"github.com/forecheck/forecheck/access"
 	"github.com/forecheck/forecheck/internal/evaluate/decide"
-	"github.com/forecheck/forecheck/internal/input/spelling"
 	"github.com/forecheck/forecheck/workflow"
 )
 
@@ -18,7 +17,7 @@ type count struct {
 	since   int
 	// values has, for each task of a constraint with "by", how often each value occurs in the acts that it compares.
 	values []map[string]int
-	quorum quorumFacts
+	quorum quorum
 }
 
 type countKey struct {
@@ -161,88 +160,4 @@ func (duty *Duty) compared() (keys []string) {
 	}
 	slices.Sort(keys)
 	return slices.Compact(keys)
-}
-
-// A Shortfall is how many more people a quorum needs, of anyone or else of those with a role.
-type Shortfall struct {
-	Role   string
-	People int
-}
-
-// Shortfalls returns what a quorum will lack once the claimed tasks are completed, and whom it counts by then. After a
-// reset, it lacks everyone.
-func (duty *Duty) Shortfalls(afterReset bool) (lacks []Shortfall, counted []Person) {
-	acts := duty.count.acts[0]
-	if afterReset {
-		acts = nil
-	}
-	facts, counted := countQuorum(duty.Constraint, acts, duty.count.since, true)
-	lacks = append(lacks, Shortfall{"", duty.People - facts.Has})
-	for _, share := range facts.Including {
-		lacks = append(lacks, Shortfall{share.Role, share.People - share.Has})
-	}
-	return lacks, counted
-}
-
-// countQuorum also returns those whom it counts. With hopeful set, it counts each claim like a completion.
-func countQuorum(c *workflow.Constraint, acts []*Act, since int, hopeful bool) (facts quorumFacts, people []Person) {
-	same := sameness{}
-	for _, act := range acts {
-		switch {
-		case !act.Performs || !act.Completed && !hopeful || len(act.People) == 0:
-		case act.Completed && act.Order <= since:
-			facts.Voided = true
-		case act.Completed && !act.Counts:
-			facts.Discounted = true
-		default:
-			people = append(people, act.People...)
-			same.join(act.People[0].ID, act.People[len(act.People)-1].ID)
-		}
-	}
-	unlisted := map[string]string{} // an id of each spelling that the directory lacked
-	for _, person := range people {
-		if !person.Entry.IsListed() {
-			unlisted[spelling.Of(person.ID)] = person.ID
-		}
-	}
-	for i := 0; i < len(people) && len(unlisted) > 0; i++ {
-		if other, found := unlisted[spelling.Of(people[i].ID)]; found {
-			same.join(people[i].ID, other)
-		}
-	}
-	facts.Has = same.count(people, "")
-	for _, role := range slices.Sorted(maps.Keys(c.Including)) {
-		facts.Including = append(facts.Including, shareFacts{role, c.Including[role], same.count(people, role)})
-	}
-	return facts, people
-}
-
-// sameness leads from an id toward the one that stands for all who count as the same person.
-type sameness map[string]string
-
-func (s sameness) root(id string) string {
-	next, found := s[id]
-	if !found {
-		return id
-	}
-	s[id] = s.root(next)
-	return s[id]
-}
-
-func (s sameness) join(a, b string) {
-	a, b = s.root(a), s.root(b)
-	if a != b {
-		s[a] = b
-	}
-}
-
-// count counts the different people, or else those of them who had a role.
-func (s sameness) count(people []Person, role string) int {
-	roots := map[string]bool{}
-	for _, person := range people {
-		if role == "" || person.Entry != nil && slices.Contains(person.Entry.Roles, role) {
-			roots[s.root(person.ID)] = true
-		}
-	}
-	return len(roots)
 }

@@ -57,9 +57,8 @@ type dutyFacts struct {
 type quorumFacts struct {
 	Has       int          `json:"has"`
 	Including []shareFacts `json:"including,omitempty"`
-	// Voided is set if a reset has left a completion out, and Discounted if a broken duty has.
-	Voided     bool `json:"voided"`
-	Discounted bool `json:"discounted"`
+	// Voided is set if a reset has left a completion out.
+	Voided bool `json:"voided"`
 }
 
 type shareFacts struct {
@@ -163,7 +162,7 @@ func (d *dutyFacts) appendKey(key []byte) []byte {
 		key = append(key, bits(m.Self, m.Involved, m.Kept, m.Performed, m.Unknown))
 	}
 	if q := d.quorum; q != nil {
-		key = append(appendInts(key, q.Has, len(q.Including)), bits(q.Voided, q.Discounted))
+		key = append(appendInts(key, q.Has, len(q.Including)), bits(q.Voided))
 		for _, share := range q.Including {
 			key = appendInts(appendTexts(key, share.Role), share.People, share.Has)
 		}

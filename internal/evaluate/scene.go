@@ -16,6 +16,9 @@ import (
 // A Scene is the state around one resource, from which the facts about any subject can be read. It is good
 // only until the instance changes.
 type Scene struct {
+	// Acts are those of the instance's family. They may be nil if neither a duty nor a rule reads them.
+	Acts *Acts
+
 	base   Facts
 	task   *workflow.Task
 	duties []Duty
@@ -75,12 +78,13 @@ type Situation struct {
 func (r *Rules) TaskScene(at Situation) Scene {
 	in, task := at.Instance, at.Task
 	s := ProcessScene(in)
-	s.base.kind, s.table.Name, s.task = cache.Task, at.ID, task
+	s.base.kind, s.table.Name, s.task, s.Acts = cache.Task, at.ID, task, at.Acts
 	if task == nil {
 		return s
 	}
 	s.table.Name, s.table.Roles, s.table.Users = task.Name, task.Candidates.Roles, task.Candidates.Users
 	s.table.Owner, s.table.Since, s.table.Waived = task.Owner(), task.Since, r.Waived(in, task)
+	s.table.Overridden = task.Override != nil && task.Owner() != ""
 	s.base.task = taskFacts{Status: task.Status, Owner: "nobody"}
 	if task.Status == workflow.Claimed {
 		s.base.task.Owner = "other"
@@ -124,6 +128,11 @@ func (s *Scene) addDuties(at *Situation) {
 			s.table.Bound = setAt(s.table.Bound, index, at.Conditions.Since(&duty))
 		}
 		s.duties = append(s.duties, duty)
+	}
+	for i, duty := range s.duties {
+		if duty.Kind == workflow.Quorum {
+			s.table.Bound = setAt(s.table.Bound, len(s.duties)+i, duty.count.quorum.discounted)
+		}
 	}
 }
 
@@ -292,7 +301,7 @@ func (s *Scene) dutyFacts(pastIn func(duty *Duty, member int) past) []dutyFacts 
 		}
 		all[i] = dutyFacts{constraint: duty.Constraint, full: duty.full, tasks: members}
 		if duty.Kind == workflow.Quorum {
-			all[i].quorum = &duty.count.quorum
+			all[i].quorum = &duty.count.quorum.quorumFacts
 		}
 	}
 	return all

@@ -6,6 +6,7 @@
 #
 # Messages are templates. Whoever shows one fills in {subject}, {name}, {owner}, {candidates}, {managers} and
 # {0}, {1} … (for the duty with that index: the people to whom it is bound, or the values that make its quorum apply).
+# The numbers go on past the last duty, for whose completions each quorum leaves out.
 # {r0}, {r1} … are the task's requirements in words.
 package forecheck.builtin
 
@@ -20,7 +21,7 @@ settled := {
 }
 
 # All reasons against the request, given input.person too.
-whole := array.concat(settled.reasons, [failure(test) | some test in tests])
+whole := array.concat(settled.reasons, failures)
 
 # What must be true to hold a task, besides the duties and the hours.
 to_hold := {"member", "running", "task_active", "candidate"}

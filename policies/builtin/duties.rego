@@ -74,7 +74,11 @@ label(task) := "the start" if {
 	task.name == "$start"
 } else := text(task.name)
 
-labels(tasks) := concat(" and ", [label(task) | some task in tasks])
+labels(tasks) := concat(" and ", [concat(", ", array.slice(names, 0, last)), names[last]]) if {
+	names := [label(task) | some task in tasks]
+	last := count(names) - 1
+	last > 0
+} else := concat("", [label(task) | some task in tasks])
 
 period(duty) := "round" if {
 	duty.reset

@@ -5,6 +5,7 @@
 #
 #   truths       for each requirement, whether each of its conditions is "true", "false" or "unknown" (../condition)
 #   properties   the directory's
+#   discreet     true if someone else will read the reasons, which then tell nothing of the person's properties
 #   borrows      true for a deputy, who must meet only the requirements that keep people out
 #
 # and each constraint with "by" has "values": those that its other people had when they acted, with null for none.
@@ -39,7 +40,8 @@ compared := [test |
 		"by": duty.by,
 		"same": same,
 		"reason": objection(duty, code, sprintf("{name} needs someone %s whoever did %s, so not {subject}", [relative_to(by, same), others])),
-		"unknown": objection(duty, code, sprintf("{name} compares people's %s, and that of {subject}, or of whoever did %s, is missing or of another type", [by, others])),
+		"unknown": objection(duty, code, sprintf("{name} compares people's %s, and that of whoever did %s is missing, or of another type than that of {subject}", [by, others])),
+		"lacking": objection(duty, code, sprintf("{name} compares people's %s, and {subject} has none that can be compared", [by])),
 	}
 ]
 
@@ -51,8 +53,15 @@ relative_to(by, true) := sprintf("of the same %s as", [by])
 
 relative_to(by, false) := sprintf("of another %s than", [by])
 
+failures := sort({{"code": failure(test).code, "message": "{subject} does not meet a requirement of {name}"} | some test in tests}) if {
+	input.person.discreet
+} else := [failure(test) | some test in tests]
+
 # The reason why the person fails a test. It is undefined if they pass.
-failure(test) := test.unknown if {
+failure(test) := test.lacking if {
+	test.by
+	not is_value(object.get(input.person.properties, [test.by], null))
+} else := test.unknown if {
 	result(test) == "unknown"
 } else := test.reason if {
 	result(test) != "true"
@@ -66,9 +75,7 @@ result(test) := comparison(object.get(input.person.properties, [test.by], null),
 } else := "true" if {
 	"true" in input.person.truths[test.index]
 } else := "false" if {
-	every truth in input.person.truths[test.index] {
-		truth == "false"
-	}
+	"false" in input.person.truths[test.index]
 } else := "unknown"
 
 comparison(own, values, same) := "unknown" if {

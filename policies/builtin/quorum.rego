@@ -7,9 +7,9 @@ unmet_quorums contains objection(duty, "quorum", message) if {
 	some i, duty in input.duties
 	duty.kind == "quorum"
 	falls_short(duty)
-	message := sprintf("{name} needs %s to complete %s%s{%d}; it has %s%s%s", [
+	message := sprintf("{name} needs %s to complete %s%s{%d}; it has %s%s{%d}", [
 		people(duty.people), label(duty.tasks[0]), from_roles(duty, "people"), i,
-		number(duty.has), from_roles(duty, "has"), left_out(duty),
+		so_far(duty), voided(duty), count(input.duties) + i,
 	])
 }
 
@@ -22,7 +22,8 @@ falls_short(duty) if {
 
 from_roles(duty, field) := concat("", [sprintf(", %s from %s", [number(share[field]), text(share.role)]) | some share in duty.including])
 
-left_out(duty) := concat("", array.concat(
-	["; those from before the last reset are void" | duty.voided],
-	["; those that broke a duty do not count" | duty.discounted],
-))
+so_far(duty) := "none" if {
+	duty.has == 0
+} else := concat("", [number(duty.has), from_roles(duty, "has")])
+
+voided(duty) := concat("", ["; those from before the last reset are void" | duty.voided])

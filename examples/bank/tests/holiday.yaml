@@ -36,3 +36,22 @@
     - {check: {subject: paul, action: claim, task: pay}, expect: deny, reasons: [quorum], source: cache}
     - {perform: {subject: mia, action: complete, task: second}, expect: permit}
     - {check: {subject: paul, action: claim, task: pay}, expect: permit, source: cache}
+
+- name: a deputy is no way round roles that exclude each other
+  steps:
+    - process.started: {process: invoice, subject: ann, variables: {amount: 900, vendor: globex}}
+    - task.created: {task: approve}
+    - {perform: {subject: ben, action: complete, task: approve}, expect: permit}
+    - task.created: {task: pay}
+    - substitute: {for: paul, deputy: will, until: 2026-03-10T00:00Z}
+    - {check: {subject: will, action: claim, task: pay}, expect: deny, message: roles that exclude each other, source: cache}
+    - subjects: {will: {roles: []}}
+    - {check: {subject: will, action: claim, task: pay}, expect: permit, for: paul, source: cache}
+    # Nor may he keep vendors by an earned role, or for someone else.
+    - event: {type: vendors.entrusted, subject: will}
+    - {check: {subject: will, action: claim, task: pay}, expect: deny}
+    - advance: 8h
+    - {check: {subject: will, action: claim, task: pay}, expect: permit, for: paul}
+    - subjects: {zoe: {roles: [vendor-keeper]}}
+    - substitute: {for: zoe, deputy: will, until: 2026-03-10T00:00Z, processes: [vendor]}
+    - {check: {subject: will, action: claim, task: pay}, expect: deny, source: cache}

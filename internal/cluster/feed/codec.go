@@ -119,6 +119,7 @@ type wireTable struct {
 	Task        string            `json:"task,omitempty"`
 	FactsIfOpen access.Properties `json:"facts_if_open,omitzero"`
 	Waived      []string          `json:"waived,omitempty"`
+	Overridden  bool              `json:"overridden,omitzero"`
 	Inputs      *decide.Inputs    `json:"inputs,omitzero"`
 	Outlook     *decide.Outlook   `json:"outlook,omitzero"`
 }
@@ -141,6 +142,7 @@ func (p *parts) encode(entry *decide.Entry) (_ []byte, err error) {
 	table := func(t *decide.Table) wireTable {
 		w := wireTable{Name: t.Name, Roles: t.Roles, Users: t.Users, Managers: t.Managers, Others: row(t.Others), Owner: t.Owner, Since: t.Since, Facts: t.Facts, Bound: t.Bound}
 		w.Task, w.FactsIfOpen, w.Waived, w.Inputs, w.Outlook = t.Task, t.FactsIfOpen, t.Waived, t.Inputs, t.Outlook
+		w.Overridden = t.Overridden
 		if len(t.Users) > 0 && p.userIDs[&t.Users[0]] != "" {
 			w.Users, w.UsersPart = nil, p.userIDs[&t.Users[0]]
 		}
@@ -214,6 +216,7 @@ func (t *Tier) resolve(ctx context.Context, w *wireEntry) (_ *decide.Entry, err 
 	table := func(w *wireTable) decide.Table {
 		t := decide.Table{Name: shared(w.Name), Roles: t.parts.roles(w.Roles), Users: w.Users, Managers: t.parts.roles(w.Managers), Others: row(w.Others), Owner: shared(w.Owner), Since: w.Since, Facts: w.Facts, Bound: w.Bound}
 		t.Task, t.FactsIfOpen, t.Waived, t.Inputs, t.Outlook = w.Task, w.FactsIfOpen, w.Waived, w.Inputs, w.Outlook
+		t.Overridden = w.Overridden
 		if w.UsersPart != "" {
 			t.Users = get(w.UsersPart).Users
 		}

@@ -40,6 +40,8 @@ type Question struct {
 
 	// lending is set on the question about a deputy's principal.
 	lending bool
+	// asker is who made the request, if the question is about someone else in it.
+	asker string
 	// A question that is put to a memory has that, the position that it showed when the check began, and the entry
 	// that the scopes come from.
 	memory *Memory
@@ -146,7 +148,7 @@ func (q *Question) decideAs(s *Scope, principal string) (err error) {
 // about returns the same question about someone else.
 func (q *Question) about(id string, standing Standing, verb Verb) Question {
 	other := Question{Request: q.Request, Verb: verb, Subject: standing, Recipient: q.Recipient, Clock: q.Clock, memory: q.memory, shown: q.shown, entry: q.entry}
-	other.Request.Subject = standing.Subject(id)
+	other.Request.Subject, other.asker = standing.Subject(id), cmp.Or(q.asker, q.Request.Subject.ID)
 	return other
 }
 

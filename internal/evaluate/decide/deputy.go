@@ -17,6 +17,8 @@ type Principal struct {
 	ID       string
 	Standing Standing
 	Scope    Scope
+	// Clashes is the result of [Standing.ClashesWith].
+	Clashes bool
 }
 
 func (s *Standing) substitutions() []workflow.Substitution {
@@ -43,6 +45,18 @@ func (s *Standing) appendPrincipals(ids []string, process string, at time.Time) 
 		}
 	}
 	return ids
+}
+
+// ClashesWith reports whether a principal has a role that excludes one of the deputy's, or one of anyone else whom the
+// deputy stands in for at the time, in whatever process. Person looks up the directory.
+func (s *Standing) ClashesWith(principal Standing, at time.Time, person func(string) *Subject) bool {
+	if principal.Entry == nil || len(principal.Entry.Excluded) == 0 {
+		return false
+	}
+	var room [4]string
+	return s.HoldsAny(principal.Entry.Excluded) || slices.ContainsFunc(s.appendPrincipals(room[:0], "", at), func(id string) bool {
+		return RecipientStanding(person(id)).HoldsAny(principal.Entry.Excluded)
+	})
 }
 
 func (q *Question) standsInFor(principal, process string) bool {
@@ -149,21 +163,37 @@ func (q *Question) principals(s *Scope, all []Principal) ([]Principal, error) {
 		if known && verb == Hold {
 			scope, known = q.taskScope(s)
 		}
+		standing := RecipientStanding(entry)
+		clashes := q.Subject.ClashesWith(standing, q.Clock(), func(id string) *Subject {
+			other, served := q.memory.person(id, q.shown)
+			known = known && served
+			return other
+		})
 		if !known {
 			return nil, ErrMiss
 		}
-		all = append(all, Principal{id, RecipientStanding(entry), scope})
+		all = append(all, Principal{id, standing, scope, clashes})
 	}
 	return all, nil
 }
 
 // lend decides the principal's side.
 func (q *Question) lend(p *Principal) (access.Decision, error) {
+	switch {
+	case p.Clashes:
+		return notLent("nobody may combine roles that exclude each other"), nil
+	case p.Scope.Table.Overridden && p.Scope.Table.Owner == p.ID:
+		return notLent("a task that was given by an override is for its owner alone"), nil
+	}
 	theirs := q.about(p.ID, p.Standing, LentVerb(q.Verb, p.Scope.Table.Owner == q.Request.Subject.ID))
 	theirs.lending = true
 	err := theirs.decideAs(&p.Scope, "")
 	q.RecipientFor = theirs.RecipientFor
 	return theirs.Decision, err
+}
+
+func notLent(why string) access.Decision {
+	return access.Deny(access.Reason{Code: "not_candidate", Message: why})
 }
 
 // borrow sets the decision to what the built-in grants say of a deputy whose principal is permitted.

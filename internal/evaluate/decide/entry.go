@@ -86,6 +86,8 @@ type Table struct {
 	Task  string
 	Owner string
 	Since time.Time // when Owner became the owner
+	// Overridden is set if Owner got the task by an override.
+	Overridden bool
 	// Facts are the values from the instance and the task that the project's rules compare.
 	Facts access.Properties
 	// FactsIfOpen are the facts as they would be if the task had no owner. They are nil if that makes no difference.
@@ -99,7 +101,7 @@ type Table struct {
 	Outlook *Outlook
 
 	// Name and Bound are only for the wording of reasons: the task or process, and for each duty who it binds to the
-	// task, or why its quorum applies.
+	// task, or why its quorum applies. After those comes, for each duty, whose completions its quorum leaves out.
 	Name  string
 	Bound []string
 }

@@ -9,7 +9,7 @@ import (
 
 // handOver adds the recipient's side to the decision on who gives a task away. It is the twin of policies/handover.rego.
 func (q *Question) handOver(s *Scope) error {
-	receiver, err := q.receiver(s)
+	receiver, err := q.receiver(s, false)
 	q.Decision, q.RecipientFor = both(q.Decision, receiver), receiver.For()
 	if err != nil || q.Decision.Permit || q.lending || OverrideReason(&q.Request) == "" {
 		return err
@@ -24,15 +24,22 @@ func (q *Question) handOver(s *Scope) error {
 	if err := q.builtIn(override, Override, false); err != nil {
 		return err
 	}
-	excused, err := q.receiver(override)
+	excused, err := q.receiver(override, false)
 	q.Decision, q.RecipientFor = both(q.Decision, excused), ""
+	if err == nil && q.Decision.Permit {
+		receiver, err = q.receiver(s, true)
+	}
 	q.Overridden, q.Waived = q.Decision.Permit, receiver.Reasons()
 	return err
 }
 
-// receiver decides whether the recipient of a task could claim it, if it were open.
-func (q *Question) receiver(s *Scope) (access.Decision, error) {
+// receiver decides whether the recipient of a task could claim it, if it were open. For the record of an override,
+// the reasons are in full, as the recipient would be told them.
+func (q *Question) receiver(s *Scope, inFull bool) (access.Decision, error) {
 	theirs, scope := q.about(q.Request.Recipient(), q.Recipient, Receive), *s
+	if inFull {
+		theirs.asker = ""
+	}
 	if s.Evaluator != nil {
 		scope = s.Evaluator.Recipient()
 	}

@@ -23,6 +23,8 @@ type Test struct {
 	// Reason is given if the test is false, and Unknown if a value is missing or of the wrong type.
 	Reason  access.Reason `json:"reason"`
 	Unknown access.Reason `json:"unknown"`
+	// Lacking is given in place of Unknown if the person has no value of their own for By.
+	Lacking access.Reason `json:"lacking,omitzero"`
 }
 
 // A Requirement is met if one of its alternatives is true.
@@ -104,10 +106,14 @@ func (t *Test) compare(entry *Subject, values []string) Truth {
 	return truthOf(!t.Same)
 }
 
+func (t *Test) isLackedBy(entry *Subject) bool {
+	return t.Requirement == nil && (entry == nil || ValueKey(entry.Properties, t.By) == NoValue)
+}
+
 // A failure is a test that a person has not passed.
 type failure struct {
-	index   int
-	unknown bool
+	index            int
+	unknown, lacking bool
 }
 
 // take appends the tests that the subject fails.
@@ -131,14 +137,15 @@ func (q *Question) take(s *Scope, tests []*Test, borrows bool, failures []failur
 			return nil, err
 		}
 		if truth != True {
-			failures = append(failures, failure{i, truth == Unknown})
+			failures = append(failures, failure{i, truth == Unknown, truth == Unknown && test.isLackedBy(about.Subject)})
 		}
 	}
 	return failures, nil
 }
 
+// truth is Unknown only if every alternative is.
 func (r *Requirement) truth(about *Case, evaluator Evaluator) (Truth, error) {
-	result := False
+	result := Unknown
 	for _, alternative := range r.Any {
 		var err error
 		truth := Untold
@@ -153,8 +160,8 @@ func (r *Requirement) truth(about *Case, evaluator Evaluator) (Truth, error) {
 			return Untold, cmp.Or(err, ErrMiss)
 		case True:
 			return True, nil
-		case Unknown:
-			result = Unknown
+		case False:
+			result = False
 		}
 	}
 	return result, nil
@@ -175,6 +182,9 @@ func (q *Question) starter(s *Scope) (_ *Subject, known bool) {
 
 // refuse returns the deny for a verdict of which some open constraints and tests have failed.
 func (q *Question) refuse(s *Scope, verdict *Verdict, verb Verb, class Class, failed uint32, failures []failure) access.Decision {
+	if id := q.Request.Subject.ID; len(failures) > 0 && q.asker != "" && q.asker != id {
+		return access.Deny(append(s.Table.word(verdict, failed, nil, id), s.Table.wordDiscreetly(verdict, failures, id)...)...)
+	}
 	isPlain := !slices.ContainsFunc(failures, func(f failure) bool { return f.unknown || len(verdict.Open)+f.index >= MaxOpen })
 	if s.Evaluator != nil || s.hasCrowd() || !isPlain {
 		return access.Deny(s.Table.word(verdict, failed, failures, q.Request.Subject.ID)...)

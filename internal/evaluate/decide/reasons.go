@@ -2,6 +2,7 @@ package decide
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -42,13 +43,27 @@ func (t *Table) word(verdict *Verdict, failed uint32, failures []failure, subjec
 	for _, f := range failures {
 		test := verdict.Tests[f.index]
 		reason := test.Reason
-		if f.unknown {
+		switch {
+		case f.lacking:
+			reason = test.Lacking
+		case f.unknown:
 			reason = test.Unknown
 		}
 		reason.Message = t.fill(reason.Message, subject, test.Requirement)
 		reasons = append(reasons, reason)
 	}
 	return reasons
+}
+
+// wordDiscreetly gives a reason for each code of the failed tests, to be read by someone other than the subject. To say
+// which test it was would tell the reader something of the subject's properties.
+func (t *Table) wordDiscreetly(verdict *Verdict, failures []failure, subject string) (reasons []access.Reason) {
+	message := t.fill("{subject} does not meet a requirement of {name}", subject, nil)
+	for _, f := range failures {
+		reasons = append(reasons, access.Reason{Code: verdict.Tests[f.index].Reason.Code, Message: message})
+	}
+	slices.SortFunc(reasons, func(a, b access.Reason) int { return strings.Compare(a.Code, b.Code) })
+	return slices.Compact(reasons)
 }
 
 // fill replaces the placeholders, such as {subject}, that let many subjects and tasks share one verdict.

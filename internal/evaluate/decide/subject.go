@@ -17,6 +17,8 @@ type Subject struct {
 	Roles      []string          `json:"roles,omitempty"` // sorted, the inherited ones included
 	Properties access.Properties `json:"properties,omitempty"`
 	Deleted    bool              `json:"deleted,omitzero"`
+	// Excluded has, sorted, the roles that one of the subject's own excludes.
+	Excluded []string `json:"excluded,omitempty"`
 	// Former is what a deleted subject last was.
 	Former *Subject `json:"former,omitzero"`
 	// Substitutions are those in which the subject is the deputy, sorted by whom they are for.

@@ -3,6 +3,8 @@ package decide
 import (
 	"cmp"
 	"fmt"
+	"math"
+	"math/big"
 	"strconv"
 	"strings"
 
@@ -77,11 +79,26 @@ func (a value) words() string {
 		return strconv.FormatBool(a.float == 1)
 	case len(a.text) > longest:
 	case a.kind == number:
-		return withCommas(cmp.Or(a.text, strconv.FormatFloat(a.float, 'f', -1, 64)))
+		return withCommas(a.digits())
 	case a.kind == text:
 		return strconv.Quote(a.text)
 	}
 	return ""
+}
+
+// digits writes a number with no exponent and no zeros at the end of a fraction, unless it is very large or very small.
+func (a value) digits() string {
+	digits := cmp.Or(a.text, strconv.FormatFloat(a.float, 'f', -1, 64))
+	if size := math.Abs(a.float); strings.ContainsAny(digits, "eE") && size > 1e-20 && size < 1e30 {
+		if exact, ok := new(big.Rat).SetString(digits); ok {
+			places, _ := exact.FloatPrec()
+			return exact.FloatString(places)
+		}
+	}
+	if strings.Contains(digits, ".") && !strings.ContainsAny(digits, "eE") {
+		return strings.TrimSuffix(strings.TrimRight(digits, "0"), ".")
+	}
+	return digits
 }
 
 // listed is words, and also lists the items of an array.

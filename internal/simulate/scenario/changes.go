@@ -82,7 +82,7 @@ func (r *reader) send(e workflow.Event, want *expectation) func(*run) error {
 		r.expectations++
 	}
 	return func(run *run) error {
-		_, err := run.Engine.Apply(run.ctx, []workflow.Event{e})
+		_, err := run.Engine.ApplySimulated(run.ctx, []workflow.Event{e})
 		return outcome(err)
 	}
 }

@@ -11,7 +11,6 @@
 
 - name: a late event takes its place by time, and a perform sorts after all before it
   steps:
-    - clock: 2030-01-01T08:59:00Z
     - process.started: {process: order, time: 2030-01-01T09:00:00Z}
     - task.created: {task: request, time: 2030-01-01T09:01:00Z}
     - task.released: {task: request, time: 2030-01-01T09:03:00Z}

@@ -69,3 +69,63 @@
     - restart:
     - {check: {subject: pat, action: claim, task: pay}, expect: deny, message: it has one}
     - state: {violations: []}
+
+- name: a task that was given by an override gives a deputy nothing
+  steps:
+    - process.started: {process: loan, subject: ann, variables: {amount: 2000000, vendor: zenith, contract: c1}}
+    - task.created: {task: approve}
+    - substitute: {for: ben, deputy: max, until: 2026-03-09T09:00Z}
+    - substitute: {for: ben, deputy: pat, until: 2026-03-09T09:00Z}
+    - {perform: {subject: max, action: assign, task: approve, properties: {to: ben, reason: urgent}}, expect: permit}
+    - {check: {subject: ben, action: complete, task: approve}, expect: permit}
+    - {perform: {subject: max, action: complete, task: approve}, expect: deny}
+    - {check: {subject: pat, action: complete, task: approve}, expect: deny, message: for its owner alone, source: cache}
+    - {check: {subject: pat, action: sign, resource: contract, id: c1, properties: {pages: 2}}, expect: deny}
+    - {check: {subject: pat, action: release, task: approve}, expect: deny}
+    - {check: {subject: ben, action: delegate, task: approve, properties: {to: pat}}, expect: deny}
+    - {worklist: {subject: pat, action: complete}, expect: []}
+
+- name: a deputy's further approvals take nothing from a quorum
+  steps:
+    - process.started: {process: loan, subject: ann, variables: {amount: 7000, vendor: zenith}}
+    - task.created: {task: pay}
+    - task.created: {task: approve, task_id: a1}
+    - task.created: {task: approve, task_id: a2}
+    - task.created: {task: approve, task_id: a3}
+    - task.created: {task: approve, task_id: a4}
+    - substitute: {id: s, for: cy, deputy: dan, until: 2026-03-09T09:00Z}
+    - {perform: {subject: dan, action: complete, task: a1}, expect: permit, for: cy}
+    - end_substitution: s
+    - substitute: {for: mia, deputy: dan, until: 2026-03-09T09:00Z}
+    - {perform: {subject: dan, action: complete, task: a2}, expect: permit, for: mia}
+    - {check: {subject: pat, action: claim, task: pay}, expect: deny, message: it has one}
+    - {perform: {subject: cy, action: complete, task: a3}, expect: permit}
+    - {check: {subject: pat, action: claim, task: pay}, expect: permit}
+    - {perform: {subject: mia, action: complete, task: a4}, expect: permit}
+    - {check: {subject: pat, action: claim, task: pay}, expect: permit}
+
+- name: a refusal tells nothing of someone else's properties
+  steps:
+    - subjects: {cy: {roles: [approver], properties: {limit: 900000, conflicts: [acme]}}}
+    - process.started: {process: loan, subject: ann, variables: {amount: 7000, vendor: acme}}
+    - task.created: {task: approve}
+    - substitute: {for: cy, deputy: pat, until: 2026-03-09T09:00Z}
+    - {check: {subject: cy, action: claim, task: approve}, expect: deny, message: must not}
+    - {check: {subject: pat, action: claim, task: approve}, expect: deny, message: "but cy does not meet a requirement of approve"}
+    - {check: {subject: max, action: assign, task: approve, properties: {to: cy}}, expect: deny, message: cy does not meet a requirement of approve}
+
+- name: a rule finds both a deputy and the principal among the performers
+  steps:
+    - process.started: {process: order, subject: ann}
+    - task.created: {task: archive}
+    - task.created: {task: receive}
+    - substitute: {for: ben, deputy: dan, until: 2026-03-09T09:00Z}
+    - {check: {subject: ben, action: claim, task: archive}, expect: permit}
+    - {perform: {subject: dan, action: claim, task: receive}, expect: permit, for: ben}
+    - {check: {subject: ben, action: claim, task: archive}, expect: deny, message: whoever received, source: cache}
+    - task.released: {task_id: receive}
+    - {check: {subject: ben, action: claim, task: archive}, expect: permit}
+    - task.completed: {task_id: receive, subject: dan}
+    - restart:
+    - {check: {subject: ben, action: claim, task: archive}, expect: deny, message: whoever received}
+    - {check: {subject: ann, action: claim, task: archive}, expect: permit}

@@ -47,7 +47,7 @@
     - {check: {subject: pat, action: claim, task: pay}, expect: permit}
     - task.created: {task: request, seq: 2}
     - task.completed: {task_id: request, subject: cy, seq: 3}
-    - {check: {subject: pat, action: claim, task: pay}, expect: deny, message: those that broke a duty do not count}
+    - {check: {subject: pat, action: claim, task: pay}, expect: deny, message: "a completion by cy does not count, since it broke a duty"}
     - task.completed: {task_id: pay, subject: pat, seq: 9}
     - state: {violations: [separation, quorum]}
 
@@ -57,3 +57,20 @@
     - task.created: {task: pay}
     - task.claimed: {task_id: pay, subject: pat}
     - {check: {subject: max, action: assign, task: pay, properties: {to: ben, reason: urgent}}, expect: deny, reasons: [quorum]}
+
+- name: a refusal says whose completion does not count, and a second report does not change who it was
+  steps:
+    - process.started: {process: loan, subject: ann, variables: {amount: 600000, vendor: acme}}
+    - task.created: {task: approve}
+    - task.completed: {task_id: approve, subject: pat}
+    - task.completed: {task_id: approve, subject: mia}
+    - task.created: {task: pay}
+    - check: {subject: pat, action: claim, task: pay}
+      expect: deny
+      message: "600,000; it has none; a completion by pat does not count, since"
+    - process.started: {process: loan, subject: ann, variables: {amount: 500, vendor: acme}}
+    - subjects: {zoe: {properties: {limit: 500}}}
+    - task.created: {task: approve}
+    - task.completed: {task_id: approve, subject: zoe}
+    - task.created: {task: pay}
+    - {check: {subject: pat, action: claim, task: pay}, expect: deny, message: "by zoe does not count, since they were no candidate"}
