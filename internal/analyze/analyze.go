@@ -42,10 +42,16 @@ type Staff struct {
 	// all and byRole are sorted by id, and have only those who are listed.
 	all    []*decide.Subject
 	byRole map[string][]*decide.Subject
+
+	mu sync.Mutex
+	// byValue has, for each property that was asked for, the people by its [decide.ValueKey].
+	byValue map[string]map[string][]*decide.Subject
 }
 
 // NewStaff takes some entries, which nobody may change afterwards.
-func NewStaff(byID *btree.Map[string, *decide.Subject]) *Staff { return &Staff{byID: byID} }
+func NewStaff(byID *btree.Map[string, *decide.Subject]) *Staff {
+	return &Staff{byID: byID, byValue: map[string]map[string][]*decide.Subject{}}
+}
 
 func (s *Staff) entry(id string) *decide.Subject {
 	entry, _ := s.byID.Get(id)

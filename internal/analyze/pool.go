@@ -174,14 +174,13 @@ func (p *planner) poolOf(j *job, reset []*workflow.Constraint) (*pool, error) {
 		_, set := in.Variable(variable)
 		return !set && variable != "" && j.isToCome()
 	}
-	fitness, err := p.fitnessOf(j,
-		func(c *workflow.Constraint) bool { return c.Kind == workflow.Quorum || slices.Contains(reset, c) },
-		func(r *decide.Requirement) bool { return p.reads(r, isUnset) })
+	assumes := func(r *decide.Requirement) bool { return p.reads(r, isUnset) }
+	fitness, err := p.fitnessOf(j, func(c *workflow.Constraint) bool { return c.Kind == workflow.Quorum || slices.Contains(reset, c) }, assumes)
 	if err != nil {
 		return nil, err
 	}
 	fitness.Rules, _ = p.Rules.Foreseeable(func(variable string) bool { return !isUnset(variable) })
-	made := p.newPool(j, fitness)
+	made := p.newPool(j, fitness, assumes)
 	made.reset, j.pools = reset, append(j.pools, made)
 	return made, nil
 }
@@ -216,12 +215,13 @@ func (p *planner) suppose(j *job, s *supposition) error {
 	everyConstraint := func(*workflow.Constraint) bool { return true }
 	isAssumed := func(r *decide.Requirement) bool { return s.off[duty{requirement: r}] || p.reads(r, s.isFree) }
 	needsStarter := func(r *decide.Requirement) bool { return !isAssumed(r) && p.readsStarter(r) }
-	fitness, err := p.fitnessOf(j, everyConstraint, func(r *decide.Requirement) bool { return isAssumed(r) || needsStarter(r) })
+	assumes := func(r *decide.Requirement) bool { return isAssumed(r) || needsStarter(r) }
+	fitness, err := p.fitnessOf(j, everyConstraint, assumes)
 	if err != nil {
 		return err
 	}
 	fitness.Rules, _ = p.Rules.Foreseeable(nil)
-	j.pools = []*pool{p.newPool(j, fitness)}
+	j.pools = []*pool{p.newPool(j, fitness, assumes)}
 	if slices.ContainsFunc(p.Conditions.Requirements(j.task.Definition), needsStarter) {
 		j.withStarter, err = p.fitnessOf(j, everyConstraint, isAssumed)
 		j.withStarter.Rules = fitness.Rules
@@ -248,12 +248,15 @@ func (p *planner) fitnessOf(j *job, omits func(*workflow.Constraint) bool, assum
 	}, cmp.Or(failure, p.budget.Spend(50))
 }
 
-func (p *planner) newPool(j *job, fitness *evaluate.Fitness) *pool {
+func (p *planner) newPool(j *job, fitness *evaluate.Fitness, assumes func(*decide.Requirement) bool) *pool {
 	var named []*decide.Subject
 	for _, id := range slices.Concat(p.hints[j.task.Name], j.task.Candidates.Users) {
 		named = append(named, p.Staff.person(id))
 	}
 	lists := [][]*decide.Subject{named}
+	if short, found := p.shortlist(j, assumes); found {
+		return &pool{planner: p, fitness: fitness, source: j.candidatesIn(from(append(lists, short...)...))}
+	}
 	for _, role := range j.task.Candidates.Roles {
 		lists = append(lists, p.Staff.holders(role))
 	}

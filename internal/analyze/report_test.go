@@ -109,6 +109,11 @@ constraints: [{separate: [a, b], when: variables.kind == "mortgage"}]`,
 deny contains "no claims" if input.action.name == "claim"`, want: "true"},
 		"a rule against completions": {process: `tasks: {a: {roles: [clerk]}}`, rules: `package policy
 deny contains "never" if input.action.name == "complete"`, want: "false | nobody may do a, since the project's rules deny it to every candidate"},
+		"people who are looked up": {process: `
+tasks:
+  a: {roles: [clerk], require: [{any: ['subject.id == "ann"', 'subject.branch == "south"']}]}
+  b: {roles: [clerk], require: [{any: ['"south" == subject.branch', 'subject.id == "ann"', 'subject.id == "nobody"']}]}
+constraints: [{separate: [a, b]}]`, want: "true | ann & cy"},
 		"rules": {process: `tasks: {a: {roles: [clerk]}}`, rules: `package policy
 deny contains "north" if input.subject.properties.branch != "south"
 deny contains "frozen" if input.instance.variables.frozen
