@@ -26,15 +26,19 @@ type touch struct {
 // Apply records events, all or none. It returns once they are durable and no entry that they outdate can be
 // served.
 func (e *Engine) Apply(ctx context.Context, events []workflow.Event) (workflow.Receipt, error) {
-	return e.record(ctx, events, false)
+	return Intake{Engine: e}.Apply(ctx, events)
 }
 
-// ApplySimulated is Apply for a scenario, whose events may be dated any time after its clock.
-func (e *Engine) ApplySimulated(ctx context.Context, events []workflow.Event) (workflow.Receipt, error) {
-	return e.record(ctx, events, true)
+// An Intake takes events into an engine.
+type Intake struct {
+	Engine *Engine
+	// Simulated is set for a scenario, whose events may be dated any time after its clock.
+	Simulated bool
 }
 
-func (e *Engine) record(ctx context.Context, events []workflow.Event, simulated bool) (workflow.Receipt, error) {
+// Apply is as described at [Engine.Apply].
+func (intake Intake) Apply(ctx context.Context, events []workflow.Event) (workflow.Receipt, error) {
+	e := intake.Engine
 	if len(events) > access.MaxBatch {
 		return workflow.Receipt{}, access.TooLarge.Errorf("the batch has %d events, over the limit of %d", len(events), access.MaxBatch)
 	}
@@ -42,7 +46,7 @@ func (e *Engine) record(ctx context.Context, events []workflow.Event, simulated 
 	instances := make([]string, 0, len(events))
 	var business []string
 	for i := range events {
-		records[i] = &workflow.Record{Event: events[i], Simulated: simulated}
+		records[i] = &workflow.Record{Event: events[i], Simulated: intake.Simulated}
 		if err := wellformed.Event(&records[i].Event); err != nil {
 			return workflow.Receipt{}, atEvent(i, &events[i], err)
 		}

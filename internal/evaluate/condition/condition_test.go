@@ -79,21 +79,23 @@ func TestWhatIsMissingOrOfTheWrongTypeIsNeitherTrueNorFalse(t *testing.T) {
 
 func TestAFaultyConditionIsRefusedWithItsCause(t *testing.T) {
 	for text, want := range map[string]string{
-		``:                                   "is empty",
-		`subject.limit >=`:                   "no Rego expression",
-		`subjet.limit > 1`:                   `did you mean "subject"`,
-		`amount > 1`:                         "write variables.amount",
-		`subject.branch == north`:            `not "north"`,
-		`input.subject.id == "a"`:            "with no input",
-		`subject.a = 1`:                      "compares with ==",
-		`subject.a; subject.b`:               "one expression",
-		`subject.a and subject.b`:            "one expression",
-		`subject.limit > "1,000"`:            "without quotes",
-		`time.now_ns() > 1`:                  "cannot call time.now_ns",
-		`length(subject.a) > 1`:              "no function length",
-		`some x in subject.roles`:            "true or false",
-		`not subject.roles[_] == "a"`:        "not x in list",
-		strings.Repeat("1+", 4096) + "1 > 0": "over the limit",
+		``:                                    "is empty",
+		`subject.limit >=`:                    "no Rego expression",
+		`subjet.limit > 1`:                    `did you mean "subject"`,
+		`amount > 1`:                          "write variables.amount",
+		`subject.branch == north`:             `not "north"`,
+		`input.subject.id == "a"`:             "with no input",
+		`subject.a = 1`:                       "compares with ==",
+		`subject.a; subject.b`:                "one expression",
+		`subject.a and subject.b`:             "one expression",
+		`subject.limit > "1,000"`:             "without quotes",
+		`time.now_ns() > 1`:                   "cannot call time.now_ns",
+		`length(subject.a) > 1`:               "no function length",
+		`count([1 | subject.a = 1]) == 0`:     "no plain =",
+		`count([1 | 0, 1 in subject.a]) == 0`: "only after",
+		`some x in subject.roles`:             "true or false",
+		`not subject.roles[_] == "a"`:         "not x in list",
+		strings.Repeat("1+", 4096) + "1 > 0":  "over the limit",
 	} {
 		if _, err := condition.Parse(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40s gives %v; want %q", text, err, want)

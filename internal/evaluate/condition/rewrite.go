@@ -206,6 +206,10 @@ func (r *rewriter) call(call []*ast.Term) *ast.Term {
 		r.fail(fmt.Errorf("Rego has no function %s", name)) //nolint:staticcheck // a name
 	case builtin.Nondeterministic || slices.ContainsFunc(unbounded, func(prefix string) bool { return strings.HasPrefix(name, prefix) }):
 		r.fail(fmt.Errorf("a condition cannot call %s, since it depends on people and variables alone; write a rule for that", name))
+	case name == ast.Equality.Name: // neither this nor the next can be made to fail on a wrong type
+		r.fail(errors.New("a condition compares with == and assigns with :=, and has no plain ="))
+	case name == ast.MemberWithKey.Name:
+		r.fail(errors.New(`a condition has "key, value in x" only after "some"; compare with x[key] == value`))
 	case strictOperators[name] != "" && len(arguments) == 2 && !slices.ContainsFunc(arguments, ast.NullTerm().Equal):
 		r.checkOrder(name, arguments)
 		return strict(strictOperators[name], r.terms(arguments)...)

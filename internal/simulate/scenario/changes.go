@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/forecheck/forecheck/internal/engine"
 	"github.com/forecheck/forecheck/internal/input/yamlfile"
 	"github.com/forecheck/forecheck/internal/project"
 	"github.com/forecheck/forecheck/workflow"
@@ -82,7 +83,7 @@ func (r *reader) send(e workflow.Event, want *expectation) func(*run) error {
 		r.expectations++
 	}
 	return func(run *run) error {
-		_, err := run.Engine.ApplySimulated(run.ctx, []workflow.Event{e})
+		_, err := engine.Intake{Engine: run.Engine.Engine, Simulated: true}.Apply(run.ctx, []workflow.Event{e})
 		return outcome(err)
 	}
 }
