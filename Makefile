@@ -1,7 +1,7 @@
 .PHONY: test lint bench bench-staffing dist services
 
 test: services bin/temporal
-	go test ./...
+	go test -timeout 30m ./...
 	go test -race -short -timeout 30m ./internal/engine ./internal/evaluate/... ./internal/cluster/... ./cache/... ./pep
 
 lint: bin/golangci-lint
