@@ -73,11 +73,12 @@ func TestFullTenantTakesNoMoreEventsButAnswersAndIsAdministered(t *testing.T) {
 	}
 	acme.gets(429, "POST /v1/events", requested("ben", ""))
 	acme.mayClaim("cleo", true)
+	acme.gets(200, "PUT /v1/substitutions/x", standsIn("ann", "dev"))
+	acme.gets(200, "DELETE /v1/substitutions/x", "")
 	acme.gets(200, "DELETE /v1/subjects/ann", "")
 	acme.gets(200, "PUT /v1/subjects/dev", `{"properties": {"note": "`+strings.Repeat("n", 3<<20)+`"}}`)
 	acme.gets(429, "PUT /v1/subjects/zoe", "{}")
 	acme.gets(429, "PUT /v1/substitutions/x", standsIn("ann", "dev"))
-	acme.gets(200, "DELETE /v1/substitutions/x", "")
 	acme.gets(200, purgeRoute, "")
 	globex.gets(200, "POST /v1/events", requested("ben", ""))
 	s.operator().gets(200, "PATCH /v1/tenants/acme", `{"quotas": {"stored_mib": 12}}`)
