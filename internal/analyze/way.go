@@ -239,7 +239,7 @@ func (w *walk) take(j *job, at vertex, times int) bool {
 
 // precedes reports whether one step is done before another can be.
 func (w *walk) precedes(a, b step) bool {
-	if a.at == b.at || a.at.frame == nil || b.job.task != nil && !b.isToCome() {
+	if a.at == b.at || a.at.frame == nil || b.task != nil && !b.isToCome() {
 		return false
 	}
 	seen := map[vertex]bool{}
