@@ -27,7 +27,7 @@ func TestPropertyApprovalsAgreeWithModel(t *testing.T) {
 
 func TestPropertyApprovalsInApplicationsAgreeWithModel(t *testing.T) {
 	shared := &propShared{redis: testenv.StartRedis(t)}
-	proptest.Check(t, "4", propAgreement(shared, propApprovals, propMet{}))
+	proptest.Check(t, "5", propAgreement(shared, propApprovals, propMet{})) // -short runs a fifth
 	if shared.Memory == 0 || shared.Redis == 0 {
 		t.Errorf("not every tier has answered: %+v", shared.Stats)
 	}

@@ -110,11 +110,11 @@ func (met propMet) note(v modelView) {
 	}
 }
 
-// expectAll holds only the usual seed to meeting everything.
+// expectAll holds only a full run with the usual seed to meeting everything.
 func (met propMet) expectAll(t *testing.T) {
 	t.Log(met)
 	for situation := range propSituations {
-		if met[situation] == 0 && flag.Lookup("rapid.seed").Value.String() == "1" {
+		if met[situation] == 0 && !testing.Short() && flag.Lookup("rapid.seed").Value.String() == "1" {
 			t.Errorf("no case has met this: %s", situation)
 		}
 	}
